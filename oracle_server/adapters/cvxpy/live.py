@@ -36,7 +36,7 @@ from oracle_server.model.linear import Floats
 
 log = logging.getLogger(__name__)
 
-_NESTED = (cp.perspective, indicator, PartialProblem, SuppFuncAtom)
+_NESTED = (indicator, PartialProblem, SuppFuncAtom)
 
 
 class CvxpyOracle(LiveOracle):
@@ -310,7 +310,8 @@ def _refuse_nested(part: Any) -> None:
     waiting = [part]
     while waiting:
         node = waiting.pop()
-        if isinstance(node, _NESTED):
+        # CVXPY 1.10 renamed the class of the perspective, but kept its module.
+        if isinstance(node, _NESTED) or type(node).__module__ == "cvxpy.atoms.perspective":
             raise InputError(
                 f"load cannot take CVXPY's {type(node).__name__}; state it with variables and "
                 "constraints, or solve it yourself through oracle_server.from_function"
