@@ -27,7 +27,7 @@ docs: $(VENV)/.installed-docs
 	$(BIN)/zensical build --clean --strict
 
 fuzz: $(VENV)/.installed-dev
-	$(BIN)/python -m tests.numerics.fuzz $(ARGS)
+	$(BIN)/python -m tests.differential.fuzz $(ARGS)
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'

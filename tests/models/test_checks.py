@@ -16,8 +16,8 @@ from oracle_server.model.linear import Matrix
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status
 from oracle_server.solvers.highs import Highs
+from tests.differential.model import SmallModel
 from tests.models.random_models import ask
-from tests.numerics.generator import Ugly
 
 INF = math.inf
 
@@ -69,7 +69,7 @@ def test_rays():
 
 @pytest.mark.parametrize("big", [1e6, 1e9, 1e12])
 def test_a_big_m_earns_its_row_no_leeway(big):
-    model = Ugly()
+    model = SmallModel()
     dose, on = model.variable(0, 1), model.variable(0, 1, True)
     model.row({dose: 1, on: -big}, lower=2**-11 - big)
     check = FeasibilityCheck(model.build(), np.ones(2))
@@ -91,7 +91,7 @@ def test_a_solver_that_lies_about_an_lp_is_not_believed(monkeypatch, lie, small)
     solve = Highs.solve
     monkeypatch.setattr(Highs, "solve", lambda *given: LIES[lie](solve(*given)))
     monkeypatch.setattr(exact, "LARGEST", exact.LARGEST * small)
-    model = Ugly()
+    model = SmallModel()
     plants = [model.variable(0, INF, costs=(cost, 1)) for cost in (1, 3)]
     model.row({plants[0]: 1, plants[1]: 2}, lower=4)
     oracle = ModelOracle("", model.build(), solver=SolverChoice(Highs))

@@ -1,66 +1,11 @@
-"""Seeded small LPs and MIPs with the numbers that real models have."""
+"""Seeded small LPs and MIPs with penalties, big-M rows and coefficients from 1e-6 to 1e12."""
 
 import math
-import random
-from dataclasses import dataclass, field
 
-from gap_oracle import Sense
-from oracle_server.model.builder import ModelBuilder
-
-INF = math.inf
+from tests.differential.model import INF
 
 
-@dataclass
-class Ugly:
-    """Terms map a variable to its coefficient. Each objective is minimised until it is built."""
-
-    variables: list = field(default_factory=list)  # (lower, upper, integer)
-    rows: list = field(default_factory=list)  # (terms, lower, upper)
-    costs: tuple = field(default_factory=lambda: ({}, {}))
-    constants: list = field(default_factory=lambda: [0.0, 0.0])
-    signs: tuple = (1, 1)
-
-    def variable(self, lower, upper, integer=False, costs=(0, 0)):
-        for terms, cost in zip(self.costs, costs):
-            terms[len(self.variables)] = float(cost)
-        self.variables.append((float(lower), float(upper), integer))
-        return len(self.variables) - 1
-
-    def row(self, terms, lower=-INF, upper=INF):
-        self.rows.append(({j: float(a) for j, a in terms.items()}, float(lower), float(upper)))
-
-    @property
-    def largest(self):
-        groups = [*self.costs, *(terms for terms, _, _ in self.rows)]
-        return max(abs(a) for terms in groups for a in terms.values())
-
-    def build(self):
-        builder = ModelBuilder()
-        for j, (lower, upper, integer) in enumerate(self.variables):
-            builder.add_variable(f"x{j}", lower, upper, integer=integer)
-        for i, (terms, lower, upper) in enumerate(self.rows):
-            builder.add_row(f"r{i}", terms.items(), lower, upper)
-        for k, (terms, constant, sign) in enumerate(zip(self.costs, self.constants, self.signs)):
-            signed = [(j, sign * cost) for j, cost in terms.items()]
-            builder.add_objective(
-                f"f{k}", Sense.MIN if sign > 0 else Sense.MAX, signed, sign * constant
-            )
-        return builder.build()
-
-
-def ugly_model(seed):
-    draw = random.Random(seed)
-    model = Ugly(signs=(draw.choice([1, 1, -1]), draw.choice([1, 1, -1])))
-    draw.choice([_supply, _sales, _fixed_charge, _knapsack, _minimum_dose, _schedule, _wild])(
-        model, draw
-    )
-    for k in range(2):
-        if draw.random() < 0.35:
-            model.constants[k] = draw.choice([1, 1, -1]) * _number(draw, 0, 12)
-    return model
-
-
-def _number(draw, low, high):
+def number(draw, low, high):
     """One to three digits, between these powers of ten."""
     return float(f"{10 ** draw.uniform(low, high):.{draw.randint(1, 3)}g}")
 
@@ -70,7 +15,7 @@ def _large(draw):
 
 
 def _penalties(draw):
-    return _large(draw), draw.choice([0, 0, _number(draw, 0, 2), _large(draw)])
+    return _large(draw), draw.choice([0, 0, number(draw, 0, 2), _large(draw)])
 
 
 def _opposed(draw, sizes):
@@ -82,28 +27,28 @@ def _sizes(draw):
     return [10.0 ** draw.choice([-5, -4, -2, 0, 1, 1, 2, 4]) for _ in range(2)]
 
 
-def _supply(model, draw):
+def supply(model, draw):
     """Two plants and a penalty on the demand that they leave unmet."""
-    demand, sizes = _number(draw, -1, 8), _sizes(draw)
+    demand, sizes = number(draw, -1, 8), _sizes(draw)
     tops = [draw.choice([INF, 1e9, demand * draw.choice([0.4, 0.5, 0.7, 2])]) for _ in range(2)]
     plants = [model.variable(0, top, costs=_opposed(draw, sizes)) for top in tops]
     unmet = model.variable(0, INF, costs=_penalties(draw))
     model.row(dict.fromkeys([*plants, unmet], 1), demand, draw.choice([demand, INF]))
 
 
-def _sales(model, draw):
+def sales(model, draw):
     """A tiny gain on a huge amount, beside a penalty."""
     sold = model.variable(
-        0, INF, costs=(-_number(draw, -6, -1), draw.choice([0, _number(draw, -3, 1)]))
+        0, INF, costs=(-number(draw, -6, -1), draw.choice([0, number(draw, -3, 1)]))
     )
     short = model.variable(0, INF, costs=_penalties(draw))
-    model.row({sold: 1, short: 1}, lower=_number(draw, 0, 8))
-    model.row({sold: draw.randint(1, 4), short: -draw.randint(0, 1)}, upper=_number(draw, 7, 9))
+    model.row({sold: 1, short: 1}, lower=number(draw, 0, 8))
+    model.row({sold: draw.randint(1, 4), short: -draw.randint(0, 1)}, upper=number(draw, 7, 9))
 
 
-def _fixed_charge(model, draw):
+def fixed_charge(model, draw):
     """Plants that a big-M row keeps shut until they are paid for."""
-    demand, sizes, supplies = _number(draw, -2, 4), _sizes(draw), []
+    demand, sizes, supplies = number(draw, -2, 4), _sizes(draw), []
     for _ in range(2):
         made = model.variable(0, draw.choice([INF, INF, 0.8 * demand]), costs=_opposed(draw, sizes))
         charges = [float(f"{cost * demand:.3g}") for cost in _opposed(draw, sizes)]
@@ -115,7 +60,7 @@ def _fixed_charge(model, draw):
     model.row(dict.fromkeys(supplies, 1), lower=demand)
 
 
-def _knapsack(model, draw):
+def knapsack(model, draw):
     """Binaries, of which one or two are penalised."""
     sizes = draw.choice([[100, 100], _sizes(draw)])
     whole = draw.random() < 0.5
@@ -130,19 +75,19 @@ def _knapsack(model, draw):
     model.row(weights, lower=round(need))
 
 
-def _minimum_dose(model, draw):
+def minimum_dose(model, draw):
     """`dose >= least` if on, written with a big M."""
-    least, big = _number(draw, -4, 2), _large(draw)
-    dose = model.variable(0, draw.choice([INF, 1000]), costs=(_number(draw, 1, 2) / least, 0))
-    on = model.variable(0, 1, True, (_number(draw, 0, 2), -_number(draw, 0, 1)))
+    least, big = number(draw, -4, 2), _large(draw)
+    dose = model.variable(0, draw.choice([INF, 1000]), costs=(number(draw, 1, 2) / least, 0))
+    on = model.variable(0, 1, True, (number(draw, 0, 2), -number(draw, 0, 1)))
     model.row({dose: 1, on: -big}, lower=least - big)
-    model.constants[:] = _number(draw, 1, 3), _number(draw, 1.1, 2)
+    model.constants[:] = number(draw, 1, 3), number(draw, 1.1, 2)
 
 
-def _schedule(model, draw):
+def schedule(model, draw):
     """Jobs on one machine, kept apart by big-M rows."""
     big, count = _large(draw), draw.choice([2, 2, 3])
-    lengths = [_number(draw, -1, 1) for _ in range(count)]
+    lengths = [number(draw, -1, 1) for _ in range(count)]
     starts = [model.variable(0, INF, costs=_opposed(draw, [10, 10])) for _ in lengths]
     for first in starts:
         for second in starts[:first]:
@@ -151,16 +96,16 @@ def _schedule(model, draw):
             model.row({second: 1, first: -1, before: -big}, upper=-lengths[second])
 
 
-def _wild(model, draw):
+def unstructured(model, draw):
     """No structure: coefficients of any size, around a point that is mostly feasible."""
     low, high = draw.choice([(-1, 2), (-3, 3), (-6, 6), (-6, 9), (-6, 12)])
 
     def coefficient():
-        return draw.choice([-1, 1, 1]) * _number(draw, *draw.choice([(0, 1), (0, 1), (low, high)]))
+        return draw.choice([-1, 1, 1]) * number(draw, *draw.choice([(0, 1), (0, 1), (low, high)]))
 
     point = []
     for integer in [False] * draw.randint(1, 3) + [True] * draw.randint(0, 2):
-        top = draw.randint(1, 2) if integer else _number(draw, -1, 5)
+        top = draw.randint(1, 2) if integer else number(draw, -1, 5)
         open_ended = not integer and draw.random() < 0.15
         model.variable(0, INF if open_ended else top, integer, (coefficient(), coefficient()))
         point.append(draw.randint(0, top) if integer else draw.uniform(0, top))
@@ -168,3 +113,6 @@ def _wild(model, draw):
         terms = {j: coefficient() for j in range(len(point)) if draw.random() < 0.8}
         side = float(f"{sum(a * point[j] for j, a in terms.items()):.4g}")
         model.row(terms, *draw.choice([(side, INF), (-INF, side), (side, INF), (side, side)]))
+
+
+FAMILIES = supply, sales, fixed_charge, knapsack, minimum_dose, schedule, unstructured

@@ -1,0 +1,46 @@
+"""The differential tests at length. `make fuzz` runs 20,000 cases."""
+
+import argparse
+import logging
+import sys
+import traceback
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from tests.differential.comparisons import Verdict, compare
+
+# A seed takes the comparison at its position here, modulo the length.
+ROTATION = ["enumeration"] * 7 + ["reductions", "solvers", "units"]
+MOST_PARTIAL = 1 / 200
+
+
+def verdict_of(seed, comparison=None):
+    name = comparison or ROTATION[seed % len(ROTATION)]
+    try:
+        return name, compare(name, seed)
+    except Exception:
+        return name, Verdict("crash", [traceback.format_exc(limit=-3)])
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.differential.fuzz", description=__doc__)
+    parser.add_argument("--cases", type=int, default=20_000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--comparison", choices=sorted(set(ROTATION)), help="only this one")
+    parser.add_argument("--processes", type=int)
+    args = parser.parse_args()
+    seeds, counts = range(args.first, args.first + args.cases), Counter()
+    with ProcessPoolExecutor(args.processes, initializer=logging.disable) as pool:
+        verdicts = pool.map(partial(verdict_of, comparison=args.comparison), seeds, chunksize=10)
+        for seed, (name, verdict) in zip(seeds, verdicts):
+            counts.update(wrong=int(bool(verdict.faults)), partial=int(bool(verdict.partial)))
+            for kind, texts in ("WRONG", verdict.faults), ("partial", verdict.partial):
+                if texts:
+                    print(f"{kind} seed {seed}, {name}, {verdict.subject}: {texts[0]}", flush=True)
+    print(f"{args.cases:,} cases: {counts['wrong']} wrong, {counts['partial']} partial")
+    return bool(counts["wrong"]) or counts["partial"] > MOST_PARTIAL * args.cases
+
+
+if __name__ == "__main__":
+    sys.exit(main())
