@@ -17,9 +17,9 @@ from approximator.runs.request import Request
 from approximator.runs.resume import Earlier
 from approximator.runs.run import run
 from gap_oracle import InputError, Oracle
-from gap_oracle.settings import File
+from gap_oracle.common.settings import File
+from gap_oracle.common.where import parse_conditions
 from gap_oracle.text import printable
-from gap_oracle.where import parse_conditions
 
 log = logging.getLogger(__name__)
 

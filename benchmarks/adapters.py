@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.table import Job, Row
-from gap_oracle.where import Where
+from gap_oracle.common.where import Where
 from oracle_server import load
 from oracle_server.adapters.base import Request, requested_objectives
 

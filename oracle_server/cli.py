@@ -12,8 +12,8 @@ from contextlib import closing, suppress
 from typing import TYPE_CHECKING, TextIO
 
 from gap_oracle import InputError, OracleError
-from gap_oracle.flags import Parser, add_problem_flags, exit_code_of
-from gap_oracle.settings import Settings, count, seconds
+from gap_oracle.common.flags import Parser, add_problem_flags, exit_code_of
+from gap_oracle.common.settings import Settings, count, seconds
 from oracle_server.serving import logs
 from oracle_server.serving.settings import PREFIX, check_listen, read_tls, take_token
 

@@ -14,7 +14,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 from gap_oracle import MAX_OBJECTIVES, InputError, Vector
-from gap_oracle.flags import Parser, exit_code_of
+from gap_oracle.common.flags import Parser, exit_code_of
 
 Points = dict[str, Vector]
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from gap_oracle import InputError, Oracle
-from gap_oracle.flags import PROBLEM_FLAGS
+from gap_oracle.common.flags import PROBLEM_FLAGS
+from gap_oracle.common.where import Where, parse_conditions
 from gap_oracle.text import did_you_mean
 from gap_oracle.validation import check_objective_count
-from gap_oracle.where import Where, parse_conditions
 from oracle_server.problems import KINDS
 from oracle_server.spec import ProblemSpec, ReadOptions, sense_of
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gap_oracle import InputError, Sense
-from gap_oracle.where import Where
+from gap_oracle.common.where import Where
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from approximator.cli.flags import parser
 from gap_oracle import InputError
-from gap_oracle.flags import exit_code_of
+from gap_oracle.common.flags import exit_code_of
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -17,8 +17,8 @@ from approximator.core.faults import OtherProblemError
 from approximator.core.stop import NEVER, Stop
 from approximator.files import replace_file
 from gap_oracle import InputError, Oracle, ParetoError
+from gap_oracle.common.where import parse_conditions
 from gap_oracle.text import printable
-from gap_oracle.where import parse_conditions
 
 if TYPE_CHECKING:
     from approximator.core.tolerance import Tolerance

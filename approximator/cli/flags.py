@@ -9,8 +9,8 @@ from typing import Any
 from approximator.algorithms import ALGORITHMS
 from approximator.connection.flags import add_connection_flags
 from gap_oracle import InputError
-from gap_oracle.flags import Parser, add_problem_flags, declare_problem_flags
-from gap_oracle.settings import count
+from gap_oracle.common.flags import Parser, add_problem_flags, declare_problem_flags
+from gap_oracle.common.settings import count
 from gap_oracle.text import did_you_mean
 
 _ABOUT = """\

@@ -26,7 +26,7 @@ from gap_oracle import (
     Parameters,
     RestrictQuery,
 )
-from gap_oracle.flags import private_arguments
+from gap_oracle.common.flags import private_arguments
 from gap_oracle.text import how_it_ended
 
 if TYPE_CHECKING:

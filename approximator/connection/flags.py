@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from gap_oracle.settings import Settings, count, read_token, seconds
+from gap_oracle.common.settings import Settings, count, read_token, seconds
 
 if TYPE_CHECKING:
     from approximator.connection.remote import RemoteOracle

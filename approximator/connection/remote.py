@@ -23,7 +23,13 @@ from gap_oracle import (
     RestrictQuery,
     wire,
 )
-from gap_oracle.settings import File, checked_token, quiet_grpc, read_authorities, read_identity
+from gap_oracle.common.settings import (
+    File,
+    checked_token,
+    quiet_grpc,
+    read_authorities,
+    read_identity,
+)
 
 Q = TypeVar("Q", GapQuery, RestrictQuery)
 

@@ -8,7 +8,7 @@ import threading
 from dataclasses import dataclass
 
 from gap_oracle import InputError
-from gap_oracle.settings import is_loopback, join_address, split_address
+from gap_oracle.common.settings import is_loopback, join_address, split_address
 
 DNS_SECONDS = 3.0
 _SCHEME = re.compile(r"(unix|unix-abstract|vsock|xds):|[a-z][a-z0-9+.-]*://")

@@ -18,8 +18,8 @@ from approximator.runs.resume import Earlier
 from approximator.runs.run import run
 from approximator.views.progress import ProgressLine, progress_line
 from gap_oracle import InputError, Oracle, ParetoError, Sense
+from gap_oracle.common.where import Condition
 from gap_oracle.text import printable
-from gap_oracle.where import Condition
 
 _IDLE_SECONDS = 0.1
 

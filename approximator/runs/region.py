@@ -12,7 +12,7 @@ from approximator.search.line import FreeRuler, least
 from approximator.search.steps import Step, UndecidedError
 from approximator.search.task import GapLimits, Task
 from gap_oracle import Objective, Sense
-from gap_oracle.where import Condition
+from gap_oracle.common.where import Condition
 
 # A best value that took less than this to find within the slack is then found exactly.
 _QUICK_SECONDS = 2.0

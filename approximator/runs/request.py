@@ -11,9 +11,9 @@ from approximator import algorithms
 from approximator.core.tolerance import DEFAULT_EPS, FINEST_RELATIVE, Tolerance, Tolerances
 from approximator.dispatch.driver import RETRY_SECONDS
 from gap_oracle import Description, InputError, Objective, Parameters
+from gap_oracle.common.where import Condition
 from gap_oracle.text import did_you_mean
 from gap_oracle.validation import check_objective_count
-from gap_oracle.where import Condition
 
 # A tolerance must be this many times the oracle's rounding to leave room for a proof.
 _LEAST_HEADROOM = 10

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gap_oracle import InputError
-from gap_oracle.where import Where
+from gap_oracle.common.where import Where
 from oracle_server.adapters.base import (
     LiveOracle,
     Request,

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 from gap_oracle import Description, InputError, Parameters, Sense, Vector
+from gap_oracle.common.where import Where
 from gap_oracle.validation import check_objective_count
-from gap_oracle.where import Where
 from oracle_server.base import Problem
 from oracle_server.solvers.base import Options
 from oracle_server.spec import readings, sense_of

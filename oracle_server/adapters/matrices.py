@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gap_oracle import InputError, Sense
-from gap_oracle.where import Where
+from gap_oracle.common.where import Where
 from oracle_server import solvers
 from oracle_server.adapters import fit
 from oracle_server.adapters.arrays import Columns

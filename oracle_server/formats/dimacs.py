@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from gap_oracle import InputError, Sense
+from gap_oracle.common.where import Where
 from gap_oracle.text import did_you_mean
 from gap_oracle.validation import check_objective_count
-from gap_oracle.where import Where
 from oracle_server.formats.network import ENDS, Network, check_arc_count, network_of, whole_number
 from oracle_server.formats.source import ending_of, read_text
 from oracle_server.formats.tables.cells import Row, Sheet, folded

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from gap_oracle import InputError, Sense
+from gap_oracle.common.where import Condition, Where
 from gap_oracle.text import did_you_mean
-from gap_oracle.where import Condition, Where
 from oracle_server.model.linear import INFINITE, LinearModel, LinearObjective, Row, quoted
 from oracle_server.spec import readings
 

@@ -14,8 +14,8 @@ from gap_oracle import (
     Parameters,
     RestrictQuery,
 )
+from gap_oracle.common.where import Where
 from gap_oracle.text import did_you_mean
-from gap_oracle.where import Where
 from oracle_server import adapters, base
 from oracle_server.execution.offloaded import Offloaded
 from oracle_server.problems.function import FunctionProblem

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from gap_oracle import InputError, OracleError, ParetoError
-from gap_oracle.settings import quiet_grpc
+from gap_oracle.common.settings import quiet_grpc
 from oracle_server.execution.base import Executor, explain
 from oracle_server.execution.offloaded import executor_of
 from oracle_server.loading import kind_from_flags, load_from_flags

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 
 from gap_oracle import InputError, Outcome
-from gap_oracle.settings import join_address
+from gap_oracle.common.settings import join_address
 
 _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300, 1800, 3600, 14400)
 

@@ -14,8 +14,8 @@ from contextlib import suppress
 from typing import TextIO
 
 from gap_oracle import ParetoError
-from gap_oracle.flags import Parser, add_problem_flags
-from gap_oracle.settings import count
+from gap_oracle.common.flags import Parser, add_problem_flags
+from gap_oracle.common.settings import count
 from oracle_server.execution.base import progress
 from oracle_server.execution.link import die_with
 from oracle_server.serving import logs

@@ -7,7 +7,7 @@ from typing import Any
 
 import grpc
 
-from gap_oracle.settings import File, checked_token
+from gap_oracle.common.settings import File, checked_token
 from oracle_server.serving.settings import read_tls
 
 # Probes and proxies cannot hold a token, and health tells nothing of the problem.

@@ -12,7 +12,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from gap_oracle import InputError, Oracle, wire
-from gap_oracle.settings import File, join_address, quiet_grpc
+from gap_oracle.common.settings import File, join_address, quiet_grpc
 from oracle_server.execution.base import Executor
 from oracle_server.execution.dispatcher import Dispatcher
 from oracle_server.execution.offloaded import executor_of

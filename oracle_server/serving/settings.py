@@ -3,7 +3,7 @@
 import os
 
 from gap_oracle import InputError
-from gap_oracle.settings import (
+from gap_oracle.common.settings import (
     File,
     is_loopback,
     read_authorities,

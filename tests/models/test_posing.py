@@ -6,8 +6,8 @@ import pytest
 
 import oracle_server
 from gap_oracle import InputError, Sense
-from gap_oracle.flags import Parser, add_problem_flags, private_arguments
-from gap_oracle.where import parse_condition
+from gap_oracle.common.flags import Parser, add_problem_flags, private_arguments
+from gap_oracle.common.where import parse_condition
 from oracle_server.loading import load_from_flags
 from tests.models.reading import front
 

@@ -10,7 +10,7 @@ import pytest
 import oracle_server
 from approximator import approximate
 from gap_oracle import InputError
-from gap_oracle.durations import seconds_of
+from gap_oracle.common.durations import seconds_of
 from tests.models.reading import front
 
 TRIALS = """number,values_0,values_1,user_attrs_violation,state

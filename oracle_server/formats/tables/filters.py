@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from gap_oracle.common.where import Condition
 from gap_oracle.text import did_you_mean
-from gap_oracle.where import Condition
 
 if TYPE_CHECKING:
     from oracle_server.formats.tables.table import Table

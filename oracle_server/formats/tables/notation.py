@@ -10,7 +10,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from gap_oracle import InputError, durations
+from gap_oracle import InputError
+from gap_oracle.common import durations
 from oracle_server.formats.tables.cells import BLOCK_ROWS, Column
 from oracle_server.formats.tables.numerals import COMMA, POINT, Form, Numerals, is_numeral
 

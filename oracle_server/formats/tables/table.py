@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gap_oracle import InputError, Sense
+from gap_oracle.common.where import Condition
 from gap_oracle.scope import Scope
 from gap_oracle.text import abridged, did_you_mean
 from gap_oracle.validation import check_objective_count
-from gap_oracle.where import Condition
 from oracle_server.formats.tables.cells import (
     MAX_COLUMNS,
     Body,

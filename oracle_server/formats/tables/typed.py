@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gap_oracle import durations
+from gap_oracle.common import durations
 from oracle_server.formats.tables.cells import Column
 
 _NUMBERS = (int, float, Decimal, np.integer, np.floating, np.bool_)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gap_oracle import durations
+from gap_oracle.common import durations
 from gap_oracle.errors import InputError
 from gap_oracle.scope import Scope
 from gap_oracle.text import did_you_mean
