@@ -20,7 +20,7 @@ from benchmarks.plot import Race
 from benchmarks.table import OURS, Job, Row, duration, speed_up
 from gap_oracle import Sense
 from oracle_server.formats.models import read_model
-from oracle_server.model.linear import LinearObjective
+from oracle_server.model.base import ModelObjective
 
 COLUMNS = "Model", "Run", "Seconds", "Points", "Calls", "Cover proved", "Speed-up"
 LOOSE = "--slack", "50%"
@@ -146,7 +146,7 @@ def dams() -> Iterator[Row]:
     path, senses = judge.instance("real/dams.mps.gz"), {"energy": Sense.MAX, "ghg": Sense.MIN}
     model = read_model(path)
     names = np.array(model.variables)
-    objectives = tuple(LinearObjective(k, v, (names == k) * 1.0) for k, v in senses.items())
+    objectives = tuple(ModelObjective(k, v, (names == k) * 1.0) for k, v in senses.items())
     attempt = peers.run("loop", replace(model, objectives=objectives), 10, eps=0.05)
     rival = Loop(attempt.seconds, len(attempt.points) if attempt.finished else None)
     yield rival.row("`dams`, 5%")

@@ -20,7 +20,7 @@ import numpy as np
 
 from benchmarks.judge import Lacking
 from oracle_server.base import usable_cores
-from oracle_server.model.linear import LinearModel
+from oracle_server.model.base import Model
 
 HERE = Path(__file__).resolve().parent
 HOME = Path(os.environ.get("PEERS_HOME") or HERE.parents[1])
@@ -61,7 +61,7 @@ def benpy_python() -> Path:
     raise Lacking("benpy, which needs a C compiler and GLPK's headers")
 
 
-def run(script: str, model: LinearModel, time_limit: float, **settings: object) -> Attempt:
+def run(script: str, model: Model, time_limit: float, **settings: object) -> Attempt:
     signs = np.array([objective.sense.sign for objective in model.objectives])
     interpreter = sys.executable if script in ("loop", "grid") else python()
     command = [interpreter, HERE / f"{script}.py", "model.npz"]
@@ -85,7 +85,7 @@ def run(script: str, model: LinearModel, time_limit: float, **settings: object) 
     return Attempt(np.reshape(points, (-1, len(signs))) * signs, seconds, finished)
 
 
-def _save(path: Path, model: LinearModel, signs: np.ndarray, **settings: object) -> None:
+def _save(path: Path, model: Model, signs: np.ndarray, **settings: object) -> None:
     assert not any(objective.constant for objective in model.objectives)
     np.savez(
         path,

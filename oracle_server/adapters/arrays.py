@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gap_oracle import InputError
 from oracle_server.adapters.base import Point
 from oracle_server.adapters.fit import misfit
-from oracle_server.model.linear import INFINITE, Floats, Indices, Matrix, Quadratic
+from oracle_server.model.base import INFINITE, Floats, Indices, Matrix, Quadratic
 
 
 def bounds(values: ArrayLike, absent: float | None = None) -> Floats:

@@ -12,7 +12,7 @@ from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
 from oracle_server.adapters.matrices import Expression, LiveModelOracle
-from oracle_server.model.linear import LinearModel, LinearObjective, Row, Special
+from oracle_server.model.base import Model, ModelObjective, Row, Special
 from oracle_server.solvers.cpsat import CpSat
 
 # How many of its literals each of these constraints lets be true.
@@ -61,7 +61,7 @@ class _CpModel(opaque.SolverAdapter):
                 rows.append(row)
                 constraint.copy_from(empty)  # Intervals are known by their place.
         more = len(rest.constraints) - len(rows) + len(rest.assumptions) + len(rest.search_strategy)
-        self.model = LinearModel(
+        self.model = Model(
             arrays.distinct(variable.name for variable in rest.variables),
             np.array([domain[0] for domain in domains], float),
             np.array([domain[-1] for domain in domains], float),
@@ -135,7 +135,7 @@ def _as_row(constraint: Any, name: str) -> Row | None:
     return None
 
 
-def _objectives(proto: Any) -> tuple[LinearObjective, ...]:
+def _objectives(proto: Any) -> tuple[ModelObjective, ...]:
     if proto.has_floating_point_objective():
         own, factor = proto.floating_point_objective, 1.0
         sense = Sense.MAX if own.maximize else Sense.MIN

@@ -9,7 +9,7 @@ import numpy as np
 
 from gap_oracle import InputError, Sense
 from oracle_server.adapters.base import Point
-from oracle_server.model.linear import Floats, LinearModel, Row, Special
+from oracle_server.model.base import Floats, Model, Row, Special
 
 # A limit may be missed by this share of the terms that it limits, or of 1.
 SHARE = 1e-5
@@ -24,7 +24,7 @@ def misfit(fault: str) -> InputError:
     )
 
 
-def check_solution(model: LinearModel, point: Point, x: Floats) -> None:
+def check_solution(model: Model, point: Point, x: Floats) -> None:
     noise = NOISE * np.abs(x).max(initial=0)
     for fault in _faults(model, x, noise):
         raise misfit(fault)
@@ -47,7 +47,7 @@ def check_value(
             raise misfit(f"its {name} is {stated:.10g}, but here that comes to {found:.10g}")
 
 
-def _faults(model: LinearModel, x: Floats, noise: float) -> Iterator[str]:
+def _faults(model: Model, x: Floats, noise: float) -> Iterator[str]:
     names, matrix = model.variables, model.matrix
     for j in _outside(x, model.lower, model.upper, np.abs(x), noise):
         yield _missed(names[j], x[j], model.lower[j], model.upper[j])

@@ -14,11 +14,11 @@ from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
 from oracle_server.adapters.matrices import Expression, LiveModelOracle
-from oracle_server.model.linear import (
+from oracle_server.model.base import (
     Floats,
     Indicator,
-    LinearModel,
-    LinearObjective,
+    Model,
+    ModelObjective,
     Quadratic,
     Row,
     Semicontinuous,
@@ -78,7 +78,7 @@ class _Gurobipy(opaque.SolverAdapter):
         special = self._special(model, np.isin(kinds, ["S", "N"]), lower, upper)
         kinds[[rule.column for rule in special.indicators]] = "B"
         binary, semi = kinds == "B", np.isin(kinds, ["S", "N"])
-        self.model = LinearModel(
+        self.model = Model(
             arrays.distinct(model.getAttr("VarName")),
             np.select([binary, semi], [lower.clip(min=0), lower.clip(max=0)], lower),
             np.select([binary, semi], [upper.clip(max=1), upper.clip(min=0)], upper),
@@ -180,13 +180,13 @@ def _is_indicator(constraint: Any) -> bool:
     return bool(constraint.GenConstrType == GRB.GENCONSTR_INDICATOR)
 
 
-def _objectives(model: Any) -> tuple[LinearObjective, ...]:
+def _objectives(model: Any) -> tuple[ModelObjective, ...]:
     def sense(weight: float) -> Sense:
         return Sense.MAX if model.ModelSense * (weight or 1) < 0 else Sense.MIN
 
     if not model.IsMultiObj:
         costs, squares = np.array(model.getAttr("Obj"), float), _squares(model)
-        own = LinearObjective(opaque.OBJECTIVE, sense(1), costs, model.ObjCon, quadratic=squares)
+        own = ModelObjective(opaque.OBJECTIVE, sense(1), costs, model.ObjCon, quadratic=squares)
         return (own,) if costs.any() or squares else ()
     objectives = []
     # Objectives are selected by a parameter, and the user's must stay.
@@ -195,7 +195,7 @@ def _objectives(model: Any) -> tuple[LinearObjective, ...]:
         for place in range(copy.NumObj):
             copy.Params.ObjNumber = place
             name, costs = copy.ObjNName or f"OBJ{place}", np.array(copy.getAttr("ObjN"), float)
-            objectives.append(LinearObjective(name, sense(copy.ObjNWeight), costs, copy.ObjNCon))
+            objectives.append(ModelObjective(name, sense(copy.ObjNWeight), costs, copy.ObjNCon))
     return tuple(objectives)
 
 

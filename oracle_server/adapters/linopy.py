@@ -21,11 +21,11 @@ from oracle_server.adapters.arrays import (
 )
 from oracle_server.adapters.base import LiveOracle, Request
 from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
-from oracle_server.model.linear import (
+from oracle_server.model.base import (
     Floats,
     Indicator,
     Indices,
-    LinearModel,
+    Model,
     Row,
     Semicontinuous,
     Sos,
@@ -74,7 +74,7 @@ class LinopyAdapter(Adapter):
         semicontinuous = marked("semi_continuous")
         rows = _Rows(live, [c for _, c in live.constraints.items() if not c.is_indicator])
         own = [] if live.objective.expression.empty else [self.expression(live.objective)]
-        self.model = LinearModel(
+        self.model = Model(
             variables=_variable_names(variables, masks),
             lower=np.where(semicontinuous, np.minimum(lower, 0), lower),
             upper=np.where(semicontinuous, np.maximum(upper, 0), upper),

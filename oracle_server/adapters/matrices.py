@@ -26,11 +26,11 @@ from oracle_server.adapters.base import (
     warn_of_constant,
 )
 from oracle_server.mip.oracle import ModelOracle
-from oracle_server.model.linear import (
+from oracle_server.model.base import (
     Floats,
     Indices,
-    LinearModel,
-    LinearObjective,
+    Model,
+    ModelObjective,
     Quadratic,
 )
 from oracle_server.problems.posing import Names, constrained
@@ -54,9 +54,9 @@ class Expression:
             total += self.quadratic.terms(x).sum()
         return float(total)
 
-    def objective(self, name: str, sense: Sense, width: int) -> LinearObjective:
+    def objective(self, name: str, sense: Sense, width: int) -> ModelObjective:
         costs = np.bincount(self.columns, self.values, width).astype(np.float64)
-        return LinearObjective(name, sense, costs, float(self.constant), quadratic=self.quadratic)
+        return ModelObjective(name, sense, costs, float(self.constant), quadratic=self.quadratic)
 
 
 class Adapter(ABC):
@@ -67,7 +67,7 @@ class Adapter(ABC):
     # What the user calls the model.
     name: str
     # With the model's own objectives, and the user's name for each variable, none of them twice.
-    model: LinearModel
+    model: Model
     # Whatever else tells this instance from others, as JSON: constraints that `model` leaves out.
     identity: object = "model"
 
@@ -95,7 +95,7 @@ class Adapter(ABC):
             f"a {self.title} model takes no solution; read one with oracle.value(point, expression)"
         )
 
-    def choose_solver(self, model: LinearModel, request: Request) -> SolverChoice:
+    def choose_solver(self, model: Model, request: Request) -> SolverChoice:
         """`model` has the requested objectives, and the rows of `where` after its own."""
         return solvers.choose(request.solver, request.options, model)
 
@@ -121,7 +121,7 @@ class _Reader:
     """Reads the model's expressions at a point."""
 
     def __init__(
-        self, adapter: Adapter, request: Request, objectives: tuple[LinearObjective, ...]
+        self, adapter: Adapter, request: Request, objectives: tuple[ModelObjective, ...]
     ) -> None:
         self.adapter, self._request = adapter, request
         self._objectives = {objective.name: objective for objective in objectives}
@@ -153,7 +153,7 @@ class _Reader:
         return Expression(np.arange(len(x)), found.costs, found.constant, found.quadratic).at(x)
 
 
-def posed(adapter: Adapter, request: Request) -> LinearModel:
+def posed(adapter: Adapter, request: Request) -> Model:
     """The model with the requested objectives, and with the constraints of `where`."""
     model = adapter.model
     objectives = (
@@ -180,7 +180,7 @@ def _names(adapter: Adapter) -> Names:
     return Names(adapter.model, _PLACE, adapter.expression_names)
 
 
-def _objective(adapter: Adapter, asked: RequestedObjective) -> LinearObjective:
+def _objective(adapter: Adapter, asked: RequestedObjective) -> ModelObjective:
     if not asked.readings():
         return _stated(adapter, asked.name, asked.sense, asked.expression)
     for label, name in asked.readings():
@@ -194,7 +194,7 @@ def _objective(adapter: Adapter, asked: RequestedObjective) -> LinearObjective:
     return found if "=" in asked.name and not asked.expression else replace(found, name=asked.name)
 
 
-def _stated(adapter: Adapter, name: str, sense: Sense, expression: Any) -> LinearObjective:
+def _stated(adapter: Adapter, name: str, sense: Sense, expression: Any) -> ModelObjective:
     try:
         stated = adapter.expression(expression)
     except InputError as error:
@@ -202,7 +202,7 @@ def _stated(adapter: Adapter, name: str, sense: Sense, expression: Any) -> Linea
     return stated.objective(name, sense, len(adapter.model.variables))
 
 
-def _check_numbers(model: LinearModel) -> None:
+def _check_numbers(model: Model) -> None:
     """A gap in the user's data arrives as NaN, which a solver would take for something else."""
     matrix = model.matrix
     for what, names, places in (

@@ -10,7 +10,7 @@ from gap_oracle import InputError
 from oracle_server import solvers
 from oracle_server.adapters.base import Request
 from oracle_server.adapters.matrices import Adapter
-from oracle_server.model.linear import Floats, LinearModel
+from oracle_server.model.base import Floats, Model
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Options, Solver, SolverChoice
 
@@ -47,7 +47,7 @@ class SolverAdapter(Adapter):
     # What `model` leaves out, if it is opaque. It is plain data, so it can be sent to a worker.
     rest: Any = None
 
-    def choose_solver(self, model: LinearModel, request: Request) -> SolverChoice:
+    def choose_solver(self, model: Model, request: Request) -> SolverChoice:
         if request.solver.lower() not in ("auto", self.solver):
             if model.special.opaque:
                 raise InputError(

@@ -13,7 +13,7 @@ from gap_oracle import InputError, Sense
 from oracle_server.adapters.arrays import bounds, by_rows, distinct
 from oracle_server.adapters.base import LiveOracle, Request
 from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
-from oracle_server.model.linear import Floats, Indices, LinearModel, Sos, Special
+from oracle_server.model.base import Floats, Indices, Model, Sos, Special
 
 
 def load(model: Any, request: Request) -> LiveOracle:
@@ -47,7 +47,7 @@ class PulpAdapter(Adapter):
         )
         sense = Sense.MAX if problem.sense == pulp.LpMaximize else Sense.MIN
         own = [] if problem.objective is None else [problem.objective]
-        self.model = LinearModel(
+        self.model = Model(
             variables=distinct(variable.name for variable in variables),
             lower=bounds([variable.lowBound for variable in variables], -math.inf),
             upper=bounds([variable.upBound for variable in variables], math.inf),

@@ -46,7 +46,7 @@ from oracle_server.adapters.matrices import (
     LiveModelOracle,
     no_number,
 )
-from oracle_server.model.linear import Floats, Indices, LinearModel, Row, Sos, Special
+from oracle_server.model.base import Floats, Indices, Model, Row, Sos, Special
 
 _TAKEN = {Block, Constraint, NamedExpression, ExternalFunction, Objective, Param, Port, RangeSet}
 _TAKEN |= {Set, SOSConstraint, Suffix, Var}
@@ -99,7 +99,7 @@ class PyomoAdapter(Adapter):
         constraints = [row[0] for row in linear]
         limits = [(v.value, v.value) if v.fixed else v.bounds for v in self._variables]
         width = len(self._variables)
-        self.model = LinearModel(
+        self.model = Model(
             variables=distinct(variable.name for variable in self._variables),
             lower=bounds([lower for lower, _ in limits], -math.inf),
             upper=bounds([upper for _, upper in limits], math.inf),

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyscipopt import Expr, Model
+import pyscipopt
+from pyscipopt import Expr
 
 from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
 from oracle_server.adapters.matrices import Expression, LiveModelOracle
-from oracle_server.model.linear import LinearModel, LinearObjective, Special
+from oracle_server.model.base import Model, ModelObjective, Special
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Options
 from oracle_server.solvers.scip import Scip
@@ -28,7 +29,7 @@ _DECISIVE = ("constraints", "pricers", "benders")
 
 
 def load(model: Any, request: Request) -> LiveOracle:
-    if not isinstance(model, Model):
+    if not isinstance(model, pyscipopt.Model):
         raise InputError(f"give the PySCIPOpt Model, not a {type(model).__name__}")
     return LiveModelOracle(_PyScipOpt(model), request)
 
@@ -43,8 +44,8 @@ class _Rest:
 
 
 class _Holder(opaque.Holder, Scip):
-    def _blank(self, program: Program) -> tuple[Model, list[Any]]:
-        scip: Any = Model()
+    def _blank(self, program: Program) -> tuple[pyscipopt.Model, list[Any]]:
+        scip: Any = pyscipopt.Model()
         scip.hideOutput()
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "rest.cip")).write_text(self._rest.text)
@@ -72,7 +73,7 @@ class _PyScipOpt(opaque.SolverAdapter):
         self._columns = {variable.ptr(): column for column, variable in enumerate(x)}
         entries = self._linear_rows(model, constraints)
         rows = [constraints[place] for place in entries]
-        self.model = LinearModel(
+        self.model = Model(
             arrays.distinct(variable.name for variable in x),
             arrays.bounds([variable.getLbOriginal() for variable in x]),
             arrays.bounds([variable.getUbOriginal() for variable in x]),
@@ -149,7 +150,7 @@ def _helpers(model: Any, constraints: list[Any]) -> set[int]:
 
 
 def _parameters(model: Any) -> Options:
-    given, defaults = model.getParams(), Model().getParams()
+    given, defaults = model.getParams(), pyscipopt.Model().getParams()
     for name in sorted(given.keys() - defaults.keys()):
         kind, plugin, *_ = name.split("/")
         if kind in _DECISIVE:
@@ -164,10 +165,10 @@ def _parameters(model: Any) -> Options:
     }
 
 
-def _objectives(model: Any, x: list[Any]) -> tuple[LinearObjective, ...]:
+def _objectives(model: Any, x: list[Any]) -> tuple[ModelObjective, ...]:
     costs = np.array([variable.getObj() for variable in x], float)
     sense = Sense.MAX if model.getObjectiveSense() == "maximize" else Sense.MIN
-    own = LinearObjective(opaque.OBJECTIVE, sense, costs, model.getObjoffset())
+    own = ModelObjective(opaque.OBJECTIVE, sense, costs, model.getObjoffset())
     return (own,) if costs.any() else ()
 
 

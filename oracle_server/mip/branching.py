@@ -18,7 +18,7 @@ from oracle_server.mip.context import Context, padded
 from oracle_server.mip.history import History
 from oracle_server.mip.integer import leaking_column
 from oracle_server.mip.linear import LpResult, solve_again, solve_lp
-from oracle_server.model.linear import Floats, Indices
+from oracle_server.model.base import Floats, Indices
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Method
 

@@ -12,7 +12,7 @@ from oracle_server.mip import tolerances
 from oracle_server.mip.feasibility import snapped
 from oracle_server.mip.history import History, Point
 from oracle_server.mip.subproblem import Subproblem
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Controls, Solver, SolverChoice, SolverResult, Status
 

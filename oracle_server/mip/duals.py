@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oracle_server.mip import tolerances
+from oracle_server.model.base import Floats, Special
 from oracle_server.model.bounds import least_terms
-from oracle_server.model.linear import Floats, Special
 from oracle_server.model.program import Program
 
 

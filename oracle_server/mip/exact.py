@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 from oracle_server.model.program import Program
 
 # Rows times columns. Fractions grow with both, and this many take a few seconds at worst.

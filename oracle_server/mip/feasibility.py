@@ -3,13 +3,13 @@
 import numpy as np
 
 from oracle_server.mip import tolerances
-from oracle_server.model.linear import Floats, LinearModel, Row, Special
+from oracle_server.model.base import Floats, Model, Row, Special
 
 
 class FeasibilityCheck:
     """`units` holds the usual size of each variable."""
 
-    def __init__(self, model: LinearModel, units: Floats) -> None:
+    def __init__(self, model: Model, units: Floats) -> None:
         self._model, matrix = model, model.matrix
         # What an integer or a fixed variable adds is known exactly, so it earns its row no leeway.
         self._continuous = (~model.integer & (model.lower < model.upper))[matrix.columns]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from oracle_server.base import fingerprint
-from oracle_server.model.linear import LinearModel, Quadratic, Row
+from oracle_server.model.base import Model, Quadratic, Row
 
 
-def model_fingerprint(model: LinearModel, identity: object) -> str:
+def model_fingerprint(model: Model, identity: object) -> str:
     """Results hold it, so the recipe must never change."""
     matrix = model.matrix
     return fingerprint(
@@ -19,7 +19,7 @@ def model_fingerprint(model: LinearModel, identity: object) -> str:
     )
 
 
-def _beyond_linear(model: LinearModel) -> list[object]:
+def _beyond_linear(model: Model) -> list[object]:
     special, size = model.special, len(model.variables)
     parts: list[object] = []
     for place, objective in enumerate(model.objectives):

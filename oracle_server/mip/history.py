@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 
 T = TypeVar("T")
 

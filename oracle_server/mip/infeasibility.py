@@ -6,8 +6,8 @@ from gap_oracle import Cancellation
 from oracle_server.mip import tolerances
 from oracle_server.mip.duals import check_farkas_ray
 from oracle_server.mip.linear import elastic
+from oracle_server.model.base import Model, quoted
 from oracle_server.model.bounds import row_ranges, variable_bounds
-from oracle_server.model.linear import LinearModel, quoted
 from oracle_server.model.reductions import unreduced
 from oracle_server.solvers.base import Controls
 from oracle_server.solvers.highs import Highs
@@ -15,7 +15,7 @@ from oracle_server.solvers.highs import Highs
 _MOST_NAMES = 6
 
 
-def empty_interval(model: LinearModel) -> str:
+def empty_interval(model: Model) -> str:
     """Names a variable or a row whose own two bounds leave it no value, if there is one."""
     for what, names, (lower, upper) in (
         ("variable", model.variables, variable_bounds(model)),
@@ -26,7 +26,7 @@ def empty_interval(model: LinearModel) -> str:
     return ""
 
 
-def explain(model: LinearModel, cancellation: Cancellation) -> str:
+def explain(model: Model, cancellation: Cancellation) -> str:
     least, most = row_ranges(model.matrix, *variable_bounds(model))
     miss = np.maximum(least - model.row_upper, model.row_lower - most)
     for row in np.flatnonzero(miss > tolerances.ROW_MISS).tolist():
@@ -39,7 +39,7 @@ def explain(model: LinearModel, cancellation: Cancellation) -> str:
     return f"no {'whole-number ' * bool(model.integer.any())}values of the variables meet every row"
 
 
-def _conflict(model: LinearModel, cancellation: Cancellation) -> list[int]:
+def _conflict(model: Model, cancellation: Cancellation) -> list[int]:
     """The rows that the LP relaxation cannot meet together."""
     program = unreduced(model).program
     eased = elastic(program)

@@ -13,8 +13,8 @@ from oracle_server.mip import tolerances
 from oracle_server.mip.context import Context, padded
 from oracle_server.mip.feasibility import snapped
 from oracle_server.mip.linear import has_ray, solve_again
+from oracle_server.model.base import Floats
 from oracle_server.model.bounds import propagate
-from oracle_server.model.linear import Floats
 from oracle_server.model.program import Program
 from oracle_server.model.scaling import coarse_units
 from oracle_server.solvers.base import Feature, SolverResult, Status

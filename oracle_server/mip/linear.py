@@ -16,8 +16,8 @@ from oracle_server.mip.duals import (
     check_primal_ray,
     dual_bound,
 )
+from oracle_server.model.base import Floats, Matrix
 from oracle_server.model.bounds import propagate
-from oracle_server.model.linear import Floats, Matrix
 from oracle_server.model.program import Program
 from oracle_server.model.scaling import coarse_units, cost_unit, range_units, row_units
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status

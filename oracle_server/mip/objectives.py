@@ -7,8 +7,8 @@ import numpy as np
 
 from gap_oracle import Objective
 from oracle_server.mip import tolerances
+from oracle_server.model.base import Floats, ModelObjective, Quadratic
 from oracle_server.model.bounds import least_terms
-from oracle_server.model.linear import Floats, LinearObjective, Quadratic
 from oracle_server.model.program import Program
 from oracle_server.model.scaling import cost_unit
 
@@ -99,7 +99,7 @@ class ScaledObjective:
         return linear if self.quadratic is None else np.append(linear, self.quadratic.terms(x))
 
 
-def scale_objective(objective: LinearObjective, boxed: Program, units: Floats) -> ScaledObjective:
+def scale_objective(objective: ModelObjective, boxed: Program, units: Floats) -> ScaledObjective:
     """`boxed` has the implied bounds. A quadratic objective needs `units` of 1."""
     sign, costs, quadratic = objective.sense.sign, objective.costs, objective.quadratic
     terms, on_integers = costs * units, not costs[~boxed.integer].any()
@@ -142,7 +142,7 @@ def common_step(costs: Floats) -> float:
     return 0.0
 
 
-def _rounding(objective: LinearObjective, terms: Floats, boxed: Program) -> float:
+def _rounding(objective: ModelObjective, terms: Floats, boxed: Program) -> float:
     """From the smallest term, so that a penalty that no solution uses costs no precision."""
     sizes, constant = np.abs(terms[terms != 0]), abs(objective.constant)
     if not len(sizes):
@@ -155,7 +155,7 @@ def _rounding(objective: LinearObjective, terms: Floats, boxed: Program) -> floa
     return tolerances.ROUNDING * smallest + tolerances.DECIMAL_NOISE * constant
 
 
-def _extent(objective: LinearObjective, boxed: Program) -> tuple[float, float]:
+def _extent(objective: ModelObjective, boxed: Program) -> tuple[float, float]:
     """The least and the greatest value. They may cross if the model is infeasible."""
     if objective.quadratic is not None:
         return -math.inf, math.inf

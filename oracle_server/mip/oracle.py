@@ -33,7 +33,7 @@ from oracle_server.mip.fingerprint import model_fingerprint
 from oracle_server.mip.history import History, Point
 from oracle_server.mip.scaled import scale
 from oracle_server.mip.subproblem import Subproblem
-from oracle_server.model.linear import Floats, LinearModel, LinearObjective
+from oracle_server.model.base import Floats, Model, ModelObjective
 from oracle_server.solvers.base import SolverChoice
 
 
@@ -50,7 +50,7 @@ class ModelOracle(Problem):
     def __init__(
         self,
         name: str,
-        model: LinearModel,
+        model: Model,
         *,
         solver: SolverChoice | None = None,
         detail: Callable[[Floats], Mapping[str, Any]] | None = None,
@@ -164,9 +164,9 @@ class ModelOracle(Problem):
         return Answer(0, Outcome.UNKNOWN, solution, reason=reason)
 
 
-def maximise(model: LinearModel, gains: Floats, cancellation: Cancellation) -> Floats | None:
+def maximise(model: Model, gains: Floats, cancellation: Cancellation) -> Floats | None:
     """The solution that gains most, for a kind that explains how near it came to being feasible."""
-    model = replace(model, objectives=(LinearObjective("gain", Sense.MAX, gains),))
+    model = replace(model, objectives=(ModelObjective("gain", Sense.MAX, gains),))
     oracle = ModelOracle("", model, detail=lambda x: {"x": x})
     answer = oracle.solve_restrict(RestrictQuery((-math.inf,), (1.0,)), {}, cancellation)
     return answer.solution.detail["x"] if answer.solution and answer.bound is not None else None

@@ -9,8 +9,8 @@ import numpy as np
 from oracle_server.mip import tolerances
 from oracle_server.mip.feasibility import FeasibilityCheck
 from oracle_server.mip.objectives import ScaledObjective, scale_objective
+from oracle_server.model.base import Floats, Matrix, Model, Row, quoted
 from oracle_server.model.bounds import propagate
-from oracle_server.model.linear import Floats, LinearModel, Matrix, Row, quoted
 from oracle_server.model.program import Program
 from oracle_server.model.reductions import Reduction, reduce, unreduced
 from oracle_server.model.scaling import row_units, variable_units
@@ -83,7 +83,7 @@ class ScaledModel:
         return matrix
 
 
-def scale(model: LinearModel, solver: type[Solver]) -> ScaledModel:
+def scale(model: Model, solver: type[Solver]) -> ScaledModel:
     """Only a linear model is reduced and scaled, and only for a solver that works in doubles."""
     linear = not model.special and not any(each.quadratic for each in model.objectives)
     adjustable = linear and Feature.CONTINUOUS in solver.features
@@ -135,7 +135,7 @@ def _is_ill_scaled(program: Program, objectives: tuple[ScaledObjective, ...]) ->
 
 
 def _warn_of_dropped(
-    model: LinearModel, reduction: Reduction, scaled: Matrix, reach: Floats, smallest: float
+    model: Model, reduction: Reduction, scaled: Matrix, reach: Floats, smallest: float
 ) -> None:
     """Name a coefficient that no scaling lets a solver see, if its variable can grow to matter."""
     sizes = np.abs(scaled.values)

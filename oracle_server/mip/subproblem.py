@@ -9,7 +9,7 @@ import numpy as np
 from gap_oracle import GapQuery, RestrictQuery, Vector
 from oracle_server.mip import tolerances
 from oracle_server.mip.scaled import ScaledModel
-from oracle_server.model.linear import Floats, Quadratic
+from oracle_server.model.base import Floats, Quadratic
 from oracle_server.model.program import Program
 from oracle_server.model.scaling import cost_unit
 

@@ -19,7 +19,7 @@ from oracle_server.mip.context import Context
 from oracle_server.mip.history import History
 from oracle_server.mip.linear import LpResult, solve_lp
 from oracle_server.mip.subproblem import Subproblem
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 from oracle_server.solvers.base import Method
 
 # With fewer rows the simplex method always wins.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oracle_server.model.linear import INFINITE, Floats, LinearModel, Matrix
+from oracle_server.model.base import INFINITE, Floats, Matrix, Model
 from oracle_server.model.program import Program
 
 # A stated bound this near to a whole number was meant as one.
@@ -10,7 +10,7 @@ _NEARLY = 1e-9
 _MOST_PASSES = 6
 
 
-def variable_bounds(model: LinearModel) -> tuple[Floats, Floats]:
+def variable_bounds(model: Model) -> tuple[Floats, Floats]:
     """The stated bounds, rounded inward for integers."""
     return (
         np.where(model.integer, np.ceil(model.lower - _NEARLY), model.lower),

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gap_oracle import Sense
-from oracle_server.model.linear import (
+from oracle_server.model.base import (
     INFINITE,
     Floats,
     Indicator,
-    LinearModel,
-    LinearObjective,
     Mask,
     Matrix,
+    Model,
+    ModelObjective,
     Quadratic,
     Row,
     Semicontinuous,
@@ -125,7 +125,7 @@ class ModelBuilder:
     def is_binary(self, column: int) -> bool:
         return bool(self.integer[column]) and self.lower[column] >= 0 and self.upper[column] <= 1
 
-    def build(self) -> LinearModel:
+    def build(self) -> Model:
         squares = self._quadratics()
         linear = np.ones(len(self.rows), dtype=bool)
         linear[[*self.objectives, *self.dropped, *self.indicators, *squares]] = False
@@ -142,12 +142,12 @@ class ModelBuilder:
             bounds = float(row_lower[index]), float(row_upper[index])
             return Row(self.rows[index], *terms, *bounds, squares.get(index))
 
-        def objective(index: int, sense: Sense, constant: float) -> LinearObjective:
+        def objective(index: int, sense: Sense, constant: float) -> ModelObjective:
             costs, name = apart.column(places[index]), self.rows[index]
-            return LinearObjective(name, sense, costs, constant, quadratic=squares.get(index))
+            return ModelObjective(name, sense, costs, constant, quadratic=squares.get(index))
 
         constraints = sorted(squares.keys() - self.objectives.keys() - self.dropped)
-        return LinearModel(
+        return Model(
             variables=tuple(self.variables),
             lower=lower,
             upper=upper,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from oracle_server.model.linear import Floats, Mask, Matrix, Quadratic, Special
+from oracle_server.model.base import Floats, Mask, Matrix, Quadratic, Special
 
 # Terms of this size lose digits that matter when they cancel.
 _LARGE_TERM = 1e4

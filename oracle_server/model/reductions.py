@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle_server.model.bounds import row_ranges, variable_bounds
-from oracle_server.model.linear import (
+from oracle_server.model.base import (
     INFINITE,
     Floats,
     Indices,
-    LinearModel,
-    LinearObjective,
     Mask,
+    Model,
+    ModelObjective,
     Row,
 )
+from oracle_server.model.bounds import row_ranges, variable_bounds
 from oracle_server.model.program import Program
 
 # A row this long slows every pivot.
@@ -30,7 +30,7 @@ class Reduction:
     """A model's constraints and objectives on the `kept` variables, and the way back."""
 
     program: Program
-    objectives: tuple[LinearObjective, ...]
+    objectives: tuple[ModelObjective, ...]
     kept: Mask
     # Which of the model's rows each of the program's is.
     rows: Indices
@@ -48,14 +48,14 @@ class Reduction:
         return whole
 
 
-def unreduced(model: LinearModel) -> Reduction:
+def unreduced(model: Model) -> Reduction:
     program = _constraints(model)
     objectives = [_through_integers(program, _fixed_in(program, o)) for o in model.objectives]
     kept, rows = np.ones(len(model.variables), dtype=bool), np.arange(len(model.rows))
     return Reduction(program, tuple(objectives), kept, rows, np.zeros(len(kept)))
 
 
-def reduce(model: LinearModel) -> Reduction:
+def reduce(model: Model) -> Reduction:
     """Without one-entry rows, fixed variables, and variables that only report a sum of others.
 
     The model must have no special constraints and no quadratic objective.
@@ -87,7 +87,7 @@ def reduce(model: LinearModel) -> Reduction:
     )
 
 
-def _constraints(model: LinearModel) -> Program:
+def _constraints(model: Model) -> Program:
     return Program(
         np.zeros(len(model.variables)),
         0.0,
@@ -120,7 +120,7 @@ def _with_rows_as_bounds(program: Program) -> tuple[Program, Mask]:
     return program.within(lower + 0.0, upper + 0.0), needed
 
 
-def _reporting_entry(program: Program, rows: Mask, objectives: list[LinearObjective]) -> int | None:
+def _reporting_entry(program: Program, rows: Mask, objectives: list[ModelObjective]) -> int | None:
     """A continuous variable that stands in one equation only, and is a whole objective or a sum.
 
     Slack variables are left alone: they are many, and putting in a penalised one would bury the
@@ -170,7 +170,7 @@ def _definition(program: Program, entry: int) -> Row:
     return Row("", matrix.columns[others], -matrix.values[others] / pivot, constant, constant)
 
 
-def _substituted(program: Program, objective: LinearObjective, entries: Indices) -> LinearObjective:
+def _substituted(program: Program, objective: ModelObjective, entries: Indices) -> ModelObjective:
     """With the variables of these entries replaced by what their equations say."""
     matrix = program.matrix
     rows, columns = matrix.rows[entries], matrix.columns[entries]
@@ -184,14 +184,14 @@ def _substituted(program: Program, objective: LinearObjective, entries: Indices)
     return replace(objective, costs=costs, constant=constant)
 
 
-def _fixed_in(program: Program, objective: LinearObjective) -> LinearObjective:
+def _fixed_in(program: Program, objective: ModelObjective) -> ModelObjective:
     """Modelling tools write a constant as a variable that is fixed at 1."""
     fixed = (program.lower == program.upper) & np.isfinite(program.lower) & (objective.costs != 0)
     constant = math.fsum([objective.constant, *(objective.costs[fixed] * program.lower[fixed])])
     return replace(objective, costs=objective.costs * ~fixed, constant=constant)
 
 
-def _through_integers(program: Program, objective: LinearObjective) -> LinearObjective:
+def _through_integers(program: Program, objective: ModelObjective) -> ModelObjective:
     """See through `cost = 3 x + 5 y`: such a variable is continuous in name only."""
     matrix, integer = program.matrix, program.integer
     if not integer.any() or objective.quadratic is not None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from oracle_server.model.linear import Floats, Matrix
+from oracle_server.model.base import Floats, Matrix
 from oracle_server.model.program import Program
 
 # Powers of two between which variables and coefficients are left as they are.

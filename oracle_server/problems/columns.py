@@ -6,7 +6,7 @@ import numpy as np
 
 from gap_oracle import Sense
 from oracle_server.formats.tables.table import Table
-from oracle_server.model.linear import LARGEST_COEFFICIENT, Floats, LinearObjective
+from oracle_server.model.base import LARGEST_COEFFICIENT, Floats, ModelObjective
 
 
 def coefficients(table: Table, column: str) -> Floats:
@@ -37,8 +37,8 @@ def check_distinct(table: Table, column: str, keys: Sequence[object], cure: str)
             )
 
 
-def sums(table: Table, senses: Mapping[str, Sense]) -> tuple[LinearObjective, ...]:
+def sums(table: Table, senses: Mapping[str, Sense]) -> tuple[ModelObjective, ...]:
     return tuple(
-        LinearObjective(column, sense, coefficients(table, column), unit=table.unit(column))
+        ModelObjective(column, sense, coefficients(table, column), unit=table.unit(column))
         for column, sense in senses.items()
     )

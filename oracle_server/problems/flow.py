@@ -22,8 +22,8 @@ from oracle_server.base import Problem, check_parameters
 from oracle_server.formats.network import ENDS, network_of
 from oracle_server.formats.tables.table import read_table
 from oracle_server.mip.oracle import ModelOracle, maximise, without_noise
+from oracle_server.model.base import Floats, Model
 from oracle_server.model.builder import ModelBuilder
-from oracle_server.model.linear import Floats, LinearModel
 from oracle_server.problems import columns
 from oracle_server.spec import ProblemSpec
 
@@ -89,7 +89,7 @@ class Flows(Problem):
         flows = [[nodes[tail], nodes[head], flow] for (tail, head), flow in arcs]
         return {"flows": flows, "lines": self._network.lines[used].tolist()}
 
-    def _shortage(self, model: LinearModel, source: int, target: int, stop: Cancellation) -> str:
+    def _shortage(self, model: Model, source: int, target: int, stop: Cancellation) -> str:
         lower, upper = np.minimum(model.row_lower, 0), np.maximum(model.row_upper, 0)
         outflow = model.matrix.row(source)
         x = maximise(replace(model, row_lower=lower, row_upper=upper), outflow, stop)

@@ -11,8 +11,8 @@ import numpy as np
 from gap_oracle import InputError, Oracle
 from oracle_server.formats.tables.table import Table, read_table
 from oracle_server.mip.oracle import ModelOracle
+from oracle_server.model.base import Floats
 from oracle_server.model.builder import ModelBuilder
-from oracle_server.model.linear import Floats
 from oracle_server.problems import columns
 from oracle_server.problems.posing import Names, constrained
 from oracle_server.solvers import choose

@@ -13,8 +13,8 @@ from oracle_server import solvers
 from oracle_server.formats.network import ENDS, Network, network_of
 from oracle_server.formats.tables.table import read_table
 from oracle_server.mip.oracle import ModelOracle, maximise
+from oracle_server.model.base import Floats, Model
 from oracle_server.model.builder import ModelBuilder
-from oracle_server.model.linear import Floats, LinearModel
 from oracle_server.problems import columns
 from oracle_server.spec import ProblemSpec
 
@@ -60,7 +60,7 @@ def _odd_part(graph: Network) -> str:
     return ""
 
 
-def _left_over(graph: Network, model: LinearModel, cancellation: Cancellation) -> str:
+def _left_over(graph: Network, model: Model, cancellation: Cancellation) -> str:
     loose = replace(model, row_lower=0 * model.row_lower)
     x = maximise(loose, np.ones(len(graph.ends)), cancellation)
     if x is None:

@@ -12,8 +12,8 @@ from oracle_server.formats.tables.cells import folded
 from oracle_server.formats.tables.table import Table, read_table
 from oracle_server.mip.objectives import common_step
 from oracle_server.mip.oracle import ModelOracle
+from oracle_server.model.base import Floats, Model, ModelObjective
 from oracle_server.model.builder import ModelBuilder
-from oracle_server.model.linear import Floats, LinearModel, LinearObjective
 from oracle_server.problems import columns
 from oracle_server.spec import ProblemSpec
 
@@ -62,7 +62,7 @@ def load(spec: ProblemSpec) -> Oracle:
     whole = bool(tick and times.sum() < _MOST_TICKS * tick)
     durations = np.round(times / tick) if whole else times
 
-    def extended(objective: LinearObjective) -> LinearObjective:
+    def extended(objective: ModelObjective) -> ModelObjective:
         costs = np.append(objective.costs * (objective is not time), np.zeros(len(workflow.rows)))
         total = (objective is time) * (tick if whole else 1.0)
         return replace(objective, costs=np.append(costs, total))
@@ -79,7 +79,7 @@ def load(spec: ProblemSpec) -> Oracle:
     )
 
 
-def _model(workflow: Workflow, durations: Floats, whole: bool) -> LinearModel:
+def _model(workflow: Workflow, durations: Floats, whole: bool) -> Model:
     """Its variables: one per option, then when each step ends, then when the whole does."""
     builder = ModelBuilder()
     for row in range(len(durations)):

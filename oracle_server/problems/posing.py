@@ -11,7 +11,7 @@ import numpy as np
 from gap_oracle import InputError, Sense
 from gap_oracle.common.where import Condition, Where
 from gap_oracle.text import did_you_mean
-from oracle_server.model.linear import INFINITE, LinearModel, LinearObjective, Row, quoted
+from oracle_server.model.base import INFINITE, Model, ModelObjective, Row, quoted
 from oracle_server.spec import readings
 
 # Pyomo writes the constraint `co2` as c_u_co2_, c_l_co2_ or c_e_co2_, and a range as two rows.
@@ -20,9 +20,7 @@ _PYOMO_ROW = re.compile(r"(?:c_[elu]|r_l)_(.+)_")
 _MOST_COMPARED = 5000
 
 
-def posed(
-    model: LinearModel, objectives: Mapping[str, Sense], where: Where, place: str
-) -> LinearModel:
+def posed(model: Model, objectives: Mapping[str, Sense], where: Where, place: str) -> Model:
     """The model with these objectives, or else its own, and the constraints of `where`.
 
     A key of `objectives` is NAME or LABEL=NAME. `place` names the model in messages.
@@ -45,11 +43,11 @@ def mentioned_by(objectives: Iterable[str], where: Where) -> Callable[[str], boo
     return lambda name: _as_exported(name) in spellings
 
 
-def constrained(model: LinearModel, where: Where, names: "Names") -> LinearModel:
+def constrained(model: Model, where: Where, names: "Names") -> Model:
     """The model with the constraints of `where`. Their order changes nothing."""
     own = {objective.name: objective for objective in model.objectives}
     conditions = where.constraints({name: objective.sense for name, objective in own.items()})
-    limits: dict[tuple[str, bool], tuple[LinearObjective, float, float]] = {}
+    limits: dict[tuple[str, bool], tuple[ModelObjective, float, float]] = {}
     for condition in conditions:
         name = condition.objective_of(own)
         expression = own[name] if name else names.expression(condition)
@@ -62,9 +60,7 @@ def constrained(model: LinearModel, where: Where, names: "Names") -> LinearModel
     return model
 
 
-def _limited(
-    model: LinearModel, expression: LinearObjective, lower: float, upper: float
-) -> LinearModel:
+def _limited(model: Model, expression: ModelObjective, lower: float, upper: float) -> Model:
     lower, upper = (_less(limit, expression.constant) for limit in (lower, upper))
     columns = np.flatnonzero(expression.costs)
     name = f"--where {expression.name}"
@@ -93,12 +89,12 @@ def _less(limit: float, constant: float) -> float:
 class Names:
     """Finds the objective, else the variable, else the row that a name stands for."""
 
-    model: LinearModel
+    model: Model
     place: str
     # The names of a live model's expressions, which its adapter finds. Messages offer them too.
     expressions: Callable[[], Sequence[str]] = tuple
 
-    def objective(self, typed: str, sense: Sense) -> LinearObjective:
+    def objective(self, typed: str, sense: Sense) -> ModelObjective:
         flag = f"--{sense} {typed}"
         # Each reading is tried as typed first, or `cost=x` would be taken for a variable cost_x.
         for spelling in _SPELLINGS:
@@ -108,13 +104,13 @@ class Names:
         *_, (label, name) = readings(typed)
         return replace(self._unnamed(name, flag), name=label or name, sense=sense)
 
-    def expression(self, condition: Condition) -> LinearObjective:
+    def expression(self, condition: Condition) -> ModelObjective:
         for spelling in _SPELLINGS:
             if found := self._find(condition.name, spelling, str(condition)):
                 return found
         return self._unnamed(condition.name, str(condition))
 
-    def _unnamed(self, name: str, flag: str) -> LinearObjective:
+    def _unnamed(self, name: str, flag: str) -> ModelObjective:
         """We call an objective without a name `objective`, and solvers call it `obj`."""
         for objective in self.model.objectives:
             if objective.name == "objective" and name.casefold() == "obj":
@@ -137,7 +133,7 @@ class Names:
 
     def _find(
         self, name: str, spelling: Callable[[str], str] | None, flag: str
-    ) -> LinearObjective | None:
+    ) -> ModelObjective | None:
         wanted = spelling(name) if spelling else name
         for group, names in self._groups() if name else ():
             spelled = list(map(spelling, names)) if spelling else names
@@ -148,19 +144,19 @@ class Names:
                 return self._expression(group, index, names[index])
         return None
 
-    def _expression(self, group: str, index: int, name: str) -> LinearObjective:
+    def _expression(self, group: str, index: int, name: str) -> ModelObjective:
         model = self.model
         if group == "objective":
             return model.objectives[index]
         costs = np.zeros(len(model.variables))
         if group == "variable":
             costs[index] = 1.0
-            return LinearObjective(name, Sense.MIN, costs)
+            return ModelObjective(name, Sense.MIN, costs)
         if index < len(model.rows):
-            return LinearObjective(name, Sense.MIN, model.matrix.row(index))
+            return ModelObjective(name, Sense.MIN, model.matrix.row(index))
         row = model.special.quadratic_rows[index - len(model.rows)]
         np.add.at(costs, row.columns, row.values)
-        return LinearObjective(name, Sense.MIN, costs, quadratic=row.quadratic)
+        return ModelObjective(name, Sense.MIN, costs, quadratic=row.quadratic)
 
     def _unknown(self, name: str, flag: str) -> InputError:
         groups = dict(self._groups())

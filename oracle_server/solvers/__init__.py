@@ -5,7 +5,7 @@ import logging
 
 from gap_oracle import InputError
 from gap_oracle.text import did_you_mean
-from oracle_server.model.linear import LinearModel
+from oracle_server.model.base import Model
 from oracle_server.solvers.base import Feature, Options, Solver, SolverChoice
 from oracle_server.solvers.convexity import convex_terms, square_root
 
@@ -31,7 +31,7 @@ _WORDS = {
 _CONVEX = Feature.CONTINUOUS | Feature.CONVEX_QUADRATIC
 
 
-def choose(name: str, options: Options, model: LinearModel) -> SolverChoice:
+def choose(name: str, options: Options, model: Model) -> SolverChoice:
     """The solver of that name, or the one that suits the model for `auto`, ready to take it."""
     needed, name = needs(model), name.lower()
     if name == "auto":
@@ -60,7 +60,7 @@ def solver_class(name: str) -> type[Solver]:
     return kind
 
 
-def needs(model: LinearModel) -> Feature:
+def needs(model: Model) -> Feature:
     """What a solver must be able to do to take the model."""
     special, terms = model.special, convex_terms(model)
     convex = all(square_root(term, len(model.variables)) is not None for term in terms)
@@ -76,12 +76,12 @@ def needs(model: LinearModel) -> Feature:
     return Feature(sum(feature.value for feature, there in present.items() if there))
 
 
-def is_convex(model: LinearModel) -> bool:
+def is_convex(model: Model) -> bool:
     """Is a blend of solutions a solution, with values no worse than the blend of theirs?"""
     return not model.special.opaque and needs(model) in _CONVEX
 
 
-def _first_able(model: LinearModel, needed: Feature) -> type[Solver]:
+def _first_able(model: Model, needed: Feature) -> type[Solver]:
     best = "clarabel" if needed == _CONVEX else "scip"
     names = dict.fromkeys([best, *SOLVERS] if needed == _CONVEX else SOLVERS)
     refusals = []

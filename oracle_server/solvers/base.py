@@ -8,7 +8,7 @@ from enum import Enum, Flag, auto
 from typing import Any, ClassVar
 
 from gap_oracle import Cancellation
-from oracle_server.model.linear import Floats, LinearModel
+from oracle_server.model.base import Floats, Model
 from oracle_server.model.program import Program
 
 # Under the solver's own names. The command line gives every value as text.
@@ -115,7 +115,7 @@ class Solver(ABC):
 
     @classmethod
     @abstractmethod
-    def check(cls, model: LinearModel, options: Options) -> None:
+    def check(cls, model: Model, options: Options) -> None:
         """Raise InputError for a rejected option, a missing licence, or data it cannot take."""
 
     @abstractmethod

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from gap_oracle.text import did_you_mean
-from oracle_server.model.linear import Floats, LinearModel, Row
+from oracle_server.model.base import Floats, Model, Row
 from oracle_server.model.program import Program
 from oracle_server.solvers import optional
 from oracle_server.solvers.base import Controls, Feature, Options, SolverResult, Status
@@ -51,7 +51,7 @@ class Clarabel(optional.OptionalSolver):
         self._roots: dict[tuple[int, float], Any] = {}
 
     @classmethod
-    def check(cls, model: LinearModel, options: Options) -> None:
+    def check(cls, model: Model, options: Options) -> None:
         for name, value in optional.parsed(options).items():
             settings = clarabel.DefaultSettings()
             if not hasattr(settings, name):

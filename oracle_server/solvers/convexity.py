@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oracle_server.model.linear import LinearModel, Quadratic, Row
+from oracle_server.model.base import Model, Quadratic, Row
 
 # Added to a unit diagonal, so that a singular matrix has a factor in spite of rounding.
 _SHIFT = 1e-10
@@ -47,7 +47,7 @@ def square_root(quadratic: Quadratic, size: int) -> Any | None:
     return sparse.diags_array(pivots**-0.5) @ lu.U @ grow
 
 
-def convex_terms(model: LinearModel) -> list[Quadratic]:
+def convex_terms(model: Model) -> list[Quadratic]:
     """All that must be convex for the model to be: costs to minimise, and sides kept below."""
     terms = [o.quadratic.times(o.sense.sign) for o in model.objectives if o.quadratic]
     return terms + [term for row in model.special.quadratic_rows for term in _sides(row)]

@@ -14,7 +14,7 @@ from cplex.callbacks import MIPInfoCallback
 from cplex.exceptions import CplexError, CplexSolverError, error_codes
 from scipy import sparse
 
-from oracle_server.model.linear import Floats, LinearModel, Quadratic, Row
+from oracle_server.model.base import Floats, Model, Quadratic, Row
 from oracle_server.model.program import Program
 from oracle_server.solvers import optional
 from oracle_server.solvers.base import Controls, Feature, Method, Options, SolverResult, Status
@@ -71,7 +71,7 @@ class Cplex(optional.OptionalSolver):
         self._add_special(program)
 
     @classmethod
-    def check(cls, model: LinearModel, options: Options) -> None:
+    def check(cls, model: Model, options: Options) -> None:
         try:
             solver = cls(optional.program_of(model), options, 1)
             solver._print_to(None)

@@ -10,7 +10,7 @@ from ortools.sat.sat_parameters_pb2 import SatParameters
 
 from gap_oracle import InputError
 from gap_oracle.text import did_you_mean
-from oracle_server.model.linear import LinearModel, quoted
+from oracle_server.model.base import Model, quoted
 from oracle_server.model.program import Program
 from oracle_server.solvers import optional
 from oracle_server.solvers.base import Controls, Feature, Options, SolverResult, Status
@@ -38,7 +38,7 @@ class CpSat(optional.OptionalSolver):
         self._lattice: Lattice | None = None
 
     @classmethod
-    def check(cls, model: LinearModel, options: Options) -> None:
+    def check(cls, model: Model, options: Options) -> None:
         for name, value in options.items():
             solver = cp_model.CpSolver()
             solver.parameters.merge_text_format(str(cls._parsed({name: value})))

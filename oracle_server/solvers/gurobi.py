@@ -12,7 +12,7 @@ from gurobipy import GRB
 from scipy import sparse
 
 from gap_oracle.text import did_you_mean
-from oracle_server.model.linear import Floats, LinearModel, Quadratic, Row
+from oracle_server.model.base import Floats, Model, Quadratic, Row
 from oracle_server.model.program import Program
 from oracle_server.solvers import optional
 from oracle_server.solvers.base import Controls, Feature, Method, Options, SolverResult, Status
@@ -71,7 +71,7 @@ class Gurobi(optional.OptionalSolver):
         self._add_special(program)
 
     @classmethod
-    def check(cls, model: LinearModel, options: Options) -> None:
+    def check(cls, model: Model, options: Options) -> None:
         program = optional.program_of(model)
         try:
             solver = cls(program, options, 1)

@@ -11,7 +11,7 @@ from highspy import HighsModelStatus, HighsStatus, cb
 from highspy._core import _Highs  # The class around it prints a banner in some releases.
 
 from gap_oracle import InputError
-from oracle_server.model.linear import LinearModel, quoted
+from oracle_server.model.base import Model, quoted
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import (
     Controls,
@@ -108,7 +108,7 @@ class Highs(Solver):
         self._basis: Any = None
 
     @classmethod
-    def check(cls, model: LinearModel, options: Options) -> None:
+    def check(cls, model: Model, options: Options) -> None:
         for name, value in options.items():
             if not _set(_silent(), name, value):
                 raise InputError(

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from gap_oracle import InputError
+from oracle_server.model.base import Floats, Indices
 from oracle_server.model.bounds import propagate
-from oracle_server.model.linear import Floats, Indices
 from oracle_server.model.program import Program
 from oracle_server.solvers.optional import by_row
 

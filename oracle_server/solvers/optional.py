@@ -13,13 +13,13 @@ from typing import TypeVar
 import numpy as np
 
 from gap_oracle import Cancellation, InputError
-from oracle_server.model.linear import (
+from oracle_server.model.base import (
     INFINITE,
     Floats,
     Indicator,
     Indices,
-    LinearModel,
     Matrix,
+    Model,
     Row,
 )
 from oracle_server.model.program import Program
@@ -156,7 +156,7 @@ def by_row(matrix: Matrix) -> list[tuple[Indices, Floats]]:
     return [(columns[a:b], values[a:b]) for a, b in pairwise(starts)]
 
 
-def program_of(model: LinearModel) -> Program:
+def program_of(model: Model) -> Program:
     """A program as large as the queries on `model` are, for a solver to admit or refuse."""
     costs = np.array([objective.costs for objective in model.objectives])
     free = np.full(len(costs), math.inf)

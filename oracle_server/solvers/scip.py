@@ -10,11 +10,11 @@ from weakref import WeakSet
 
 import numpy as np
 import pyscipopt
-from pyscipopt import Eventhdlr, Expr, ExprCons, Model
+from pyscipopt import Eventhdlr, Expr, ExprCons
 from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_LPPARAM, PY_SCIP_STAGE, Term
 
 from gap_oracle.text import did_you_mean
-from oracle_server.model.linear import INFINITE, Floats, Indices, LinearModel, Quadratic
+from oracle_server.model.base import INFINITE, Floats, Indices, Model, Quadratic
 from oracle_server.model.program import Program
 from oracle_server.solvers import optional
 from oracle_server.solvers.base import Controls, Feature, Options, SolverResult, Status
@@ -54,8 +54,8 @@ class Scip(optional.OptionalSolver):
         self._tree: _BranchAndBound | None = None
 
     @classmethod
-    def check(cls, model: LinearModel, options: Options) -> None:
-        scip = Model()
+    def check(cls, model: Model, options: Options) -> None:
+        scip = pyscipopt.Model()
         known = scip.getParams()
         for name, value in optional.parsed(options).items():
             if name not in known:
@@ -69,9 +69,9 @@ class Scip(optional.OptionalSolver):
             if scip.getParam(name) != value:
                 raise cls._rejects(name, value, f"it would take {scip.getParam(name)}")
 
-    def _blank(self, program: Program) -> tuple[Model, list[Any]]:
+    def _blank(self, program: Program) -> tuple[pyscipopt.Model, list[Any]]:
         """A model with the variables, and with any constraints that the program does not show."""
-        scip = Model()
+        scip = pyscipopt.Model()
         types = np.where(program.integer, "I", "C")
         types[[rule.column for rule in program.special.indicators]] = "B"
         # Without bounds, or an integer within 0 and 1 would become binary for good.
@@ -97,7 +97,9 @@ class Scip(optional.OptionalSolver):
 class _BranchAndBound:
     """A loaded SCIP model, changed in place from one solve to the next."""
 
-    def __init__(self, scip: Model, x: list[Any], program: Program, options: Options) -> None:
+    def __init__(
+        self, scip: pyscipopt.Model, x: list[Any], program: Program, options: Options
+    ) -> None:
         self._scip: Any = scip
         self._x, self._options = x, options
         scip.hideOutput("display/verblevel" not in options)

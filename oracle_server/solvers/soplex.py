@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pyscipopt.scip import LP, PY_SCIP_LPPARAM
 
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 from oracle_server.model.program import Program
 from oracle_server.solvers import optional
 from oracle_server.solvers.base import Controls, Method, SolverResult, Status

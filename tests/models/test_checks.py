@@ -12,7 +12,7 @@ from oracle_server.mip import exact
 from oracle_server.mip.duals import check_farkas_ray, check_primal_ray, dual_bound
 from oracle_server.mip.feasibility import FeasibilityCheck
 from oracle_server.mip.oracle import ModelOracle
-from oracle_server.model.linear import Matrix
+from oracle_server.model.base import Matrix
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status
 from oracle_server.solvers.highs import Highs

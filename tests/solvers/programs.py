@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from gap_oracle import Cancellation, Sense
-from oracle_server.model.linear import (
+from oracle_server.model.base import (
     Indicator,
-    LinearModel,
-    LinearObjective,
     Matrix,
+    Model,
+    ModelObjective,
     Quadratic,
     Row,
     Semicontinuous,
@@ -80,10 +80,10 @@ def program(costs, dense, row_lower, row_upper, lower=0, upper=math.inf, integer
 
 
 def model_of(p, sense=Sense.MIN):
-    return LinearModel(
+    return Model(
         *(tuple(f"x{j}" for j in range(len(p.costs))), p.lower, p.upper, p.integer),
         *(tuple(f"r{i}" for i in range(len(p.row_lower))), p.row_lower, p.row_upper, p.matrix),
-        (LinearObjective("cost", sense, p.costs, p.offset, quadratic=p.quadratic),),
+        (ModelObjective("cost", sense, p.costs, p.offset, quadratic=p.quadratic),),
         p.special,
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gap_oracle import InputError, Sense
-from oracle_server.model.linear import Row, Special
+from oracle_server.model.base import Row, Special
 from oracle_server.solvers import SOLVERS, choose, is_convex, needs
 from oracle_server.solvers.base import Feature, Status
 from oracle_server.solvers.convexity import square_root

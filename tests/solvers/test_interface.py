@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from gap_oracle import Cancellation
-from oracle_server.model.linear import Row, Special
+from oracle_server.model.base import Row, Special
 from oracle_server.solvers.base import Controls, Feature, Method, Status
 from tests.solvers.programs import (
     FEATURES,

@@ -29,7 +29,7 @@ from oracle_server.adapters.cvxpy.live import CvxpyOracle, LiveProblem
 from oracle_server.adapters.cvxpy.solving import SolveResult, Verdict
 from oracle_server.adapters.cvxpy.statement import Statement, copied, dense, detail, holds
 from oracle_server.base import check_parameters
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 
 # A constraint may be missed by this much of its two sides, or of 1 if the variables are no smaller.
 _FEASIBILITY = 1e-6

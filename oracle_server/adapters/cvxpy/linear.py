@@ -15,7 +15,7 @@ from oracle_server.adapters.base import LeftBehind, Request
 from oracle_server.adapters.cvxpy.live import CvxpyOracle, LiveProblem
 from oracle_server.adapters.cvxpy.statement import Statement, detail, problem_data
 from oracle_server.mip.oracle import ModelOracle
-from oracle_server.model.linear import Indices, LinearModel, LinearObjective
+from oracle_server.model.base import Indices, Model, ModelObjective
 
 # CVXPY replaces a variable that has one of these by a shorter one.
 _PACKED = ("symmetric", "diag", "PSD", "NSD", "sparsity")
@@ -47,7 +47,7 @@ class LinearOracle(ModelOracle, CvxpyOracle):
         return replace(super().describe_instance(parameters), fingerprint=self._digest)
 
 
-def compiled(statement: Statement) -> tuple[LinearModel, Indices]:
+def compiled(statement: Statement) -> tuple[Model, Indices]:
     """The model, and the column of each entry of the user's variables."""
     # Each objective is compiled as an equation with a marker variable, and then taken out again.
     markers = cp.Variable(len(statement.costs))
@@ -67,7 +67,7 @@ def compiled(statement: Statement) -> tuple[LinearModel, Indices]:
     matrix = matrix[:, kept].tocsr()
 
     objectives = tuple(
-        LinearObjective(
+        ModelObjective(
             label,
             sense,
             matrix[[row]].toarray()[0] * (-sense.sign / coefficient),
@@ -88,7 +88,7 @@ def compiled(statement: Statement) -> tuple[LinearModel, Indices]:
     names[columns] = statement.names
     lower, upper, integer = _domains(data)
     limits = bounds(data["b"][rows])
-    model = LinearModel(
+    model = Model(
         variables=tuple(names.tolist()),
         lower=lower[kept],
         upper=upper[kept],

@@ -32,7 +32,7 @@ from oracle_server.adapters.base import (
     warn_of_constant,
 )
 from oracle_server.adapters.cvxpy.statement import Statement, copied, dense, holds
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 
 log = logging.getLogger(__name__)
 

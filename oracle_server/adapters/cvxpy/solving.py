@@ -18,7 +18,7 @@ import scipy.sparse
 
 from gap_oracle import InputError
 from oracle_server.adapters.cvxpy.statement import problem_data
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 from oracle_server.solvers.base import Options
 
 # The dual residual is charged to the bound as if each variable were this many times as large.

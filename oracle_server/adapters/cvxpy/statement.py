@@ -14,7 +14,7 @@ from cvxpy.utilities.canonical import Canonical
 
 from gap_oracle import Sense
 from oracle_server.base import fingerprint
-from oracle_server.model.linear import Floats
+from oracle_server.model.base import Floats
 
 T = TypeVar("T")
 

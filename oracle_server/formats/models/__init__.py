@@ -9,7 +9,7 @@ from gap_oracle import InputError
 from oracle_server.formats.models import pulp
 from oracle_server.formats.models.remarks import LineError, Reading
 from oracle_server.formats.source import ending_of, read_text
-from oracle_server.model.linear import LinearModel, quoted
+from oracle_server.model.base import Model, quoted
 
 _MPS_ROWS = re.compile(r"^[ \t]*ROWS[ \t]*$", re.IGNORECASE | re.MULTILINE)
 
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 def read_model(
     path: Path, encoding: str | None = None, wanted: Callable[[str], bool] | None = None
-) -> LinearModel:
+) -> Model:
     """`wanted` tells which of the file's objectives may be used. The others may be left out."""
     try:
         reading = _read(path, encoding, wanted)

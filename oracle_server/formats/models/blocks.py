@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle_server.model.linear import Floats, Indices, Mask
+from oracle_server.model.base import Floats, Indices, Mask
 
 # In characters. A block that is declined is tried again in pieces of the next size.
 SIZES = (1 << 19, 1 << 15, 1 << 11)

@@ -15,8 +15,8 @@ from oracle_server.formats.models.lp_sections import LISTS, SENSES, Section, sec
 from oracle_server.formats.models.lp_statements import ATTRIBUTES, Statements
 from oracle_server.formats.models.lp_tokens import LABEL, MARK, NUMBER, Tokens
 from oracle_server.formats.models.remarks import LineError, Reading, unsupported
+from oracle_server.model.base import quoted
 from oracle_server.model.builder import ModelBuilder, view
-from oracle_server.model.linear import quoted
 
 _UNSUPPORTED = {
     "general_constraints": "general constraints",

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from oracle_server.formats.models.blocks import Block, Declined, Words, require
 from oracle_server.formats.models.lp_tokens import COMPARISONS, INFINITY, LABEL, NAME
+from oracle_server.model.base import LARGEST_COEFFICIENT, Floats, Indices, Mask
 from oracle_server.model.builder import ModelBuilder, view
-from oracle_server.model.linear import LARGEST_COEFFICIENT, Floats, Indices, Mask
 
 _TERMS = r"(?:[-+]?+[ns]?+v(?:sv|[-+][ns]?+v)*+)?+"
 _ROWS = re.compile(rf"(?:L{_TERMS}[<>=][-+]?+[ns])*+".encode())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from oracle_server.formats.models.blocks import Block
 from oracle_server.formats.models.remarks import LineError
-from oracle_server.model.linear import quoted
+from oracle_server.model.base import quoted
 
 SENSES = ("minimize", "maximize")
 # The sections that list variables.

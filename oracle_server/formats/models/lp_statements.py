@@ -12,8 +12,8 @@ from oracle_server.formats.models.remarks import (
     too_many_objectives,
 )
 from oracle_server.formats.models.special import SOS_KINDS, SpecialConstraints
+from oracle_server.model.base import LARGEST_COEFFICIENT, quoted
 from oracle_server.model.builder import ModelBuilder
-from oracle_server.model.linear import LARGEST_COEFFICIENT, quoted
 
 ATTRIBUTES = ("priority", "weight", "abstol", "reltol")
 

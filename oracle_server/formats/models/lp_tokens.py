@@ -4,7 +4,7 @@ import math
 import re
 
 from oracle_server.formats.models.remarks import LineError
-from oracle_server.model.linear import quoted
+from oracle_server.model.base import quoted
 
 AT_MOST, AT_LEAST = "<=", ">="
 COMPARISONS = {

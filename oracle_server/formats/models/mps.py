@@ -18,7 +18,7 @@ from oracle_server.formats.models.mps_contents import (
 )
 from oracle_server.formats.models.mps_special import QUADRATIC_SECTIONS, SpecialSections
 from oracle_server.formats.models.remarks import LineError, Reading, too_large, unsupported
-from oracle_server.model.linear import LARGEST_COEFFICIENT, quoted
+from oracle_server.model.base import LARGEST_COEFFICIENT, quoted
 
 _SENSES = {
     **dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), Sense.MIN),

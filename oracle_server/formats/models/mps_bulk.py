@@ -13,8 +13,8 @@ from oracle_server.formats.models.mps_contents import (
     UPPER,
     Contents,
 )
+from oracle_server.model.base import LARGEST_COEFFICIENT, Floats, Indices, Mask
 from oracle_server.model.builder import extend, view
-from oracle_server.model.linear import LARGEST_COEFFICIENT, Floats, Indices, Mask
 
 _TYPES = (*BOUNDS_WITH_VALUE, *BOUNDS_WITHOUT_VALUE)
 _TYPE_NUMBERS = {name: number for number, name in enumerate(_TYPES)}

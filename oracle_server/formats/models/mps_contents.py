@@ -16,8 +16,8 @@ from oracle_server.formats.models.remarks import (
     too_many_objectives,
 )
 from oracle_server.formats.models.special import SpecialConstraints
+from oracle_server.model.base import LARGEST_COEFFICIENT, Mask, quoted
 from oracle_server.model.builder import ModelBuilder, view
-from oracle_server.model.linear import LARGEST_COEFFICIENT, Mask, quoted
 
 BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
 BOUNDS_WITHOUT_VALUE = ("FR", "MI", "PL", "BV")

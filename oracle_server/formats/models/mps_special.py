@@ -4,7 +4,7 @@ import math
 
 from oracle_server.formats.models.mps_contents import Contents, number_or_nan
 from oracle_server.formats.models.special import SOS_KINDS
-from oracle_server.model.linear import quoted
+from oracle_server.model.base import quoted
 
 # Section: the factors of an entry on the diagonal and off it. QUADOBJ and QSECTION hold one
 # triangle of Q in x'Qx / 2, QMATRIX holds all of it, and QCMATRIX all of Q in x'Qx.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from oracle_server.formats.models.remarks import LineError
+from oracle_server.model.base import Sos, quoted
 from oracle_server.model.builder import ModelBuilder
-from oracle_server.model.linear import Sos, quoted
 
 SOS_KINDS = {"S1": 1, "S2": 2}
 

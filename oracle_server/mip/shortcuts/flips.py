@@ -16,7 +16,7 @@ from oracle_server.mip import tolerances
 from oracle_server.mip.branching import Tree
 from oracle_server.mip.history import Effort, History
 from oracle_server.mip.subproblem import Subproblem
-from oracle_server.model.linear import Floats, Indices
+from oracle_server.model.base import Floats, Indices
 
 # Each row can make one more variable free to flip, which doubles the number of sets.
 _MOST_ROWS = 16

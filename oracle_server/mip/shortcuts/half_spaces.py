@@ -7,7 +7,7 @@ import numpy as np
 
 from oracle_server.mip.branching import Tree
 from oracle_server.mip.duals import check_farkas_ray, dual_bound
-from oracle_server.model.linear import Matrix
+from oracle_server.model.base import Matrix
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Method
 from oracle_server.solvers.highs import Highs

@@ -1,7 +1,8 @@
-"""A linear or mixed-integer model as plain arrays: what the readers and the builders make."""
+"""An optimisation model as plain arrays: what the readers, the adapters and the builder make."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from fractions import Fraction
 
 import numpy as np
@@ -181,6 +182,47 @@ class Semicontinuous:
     upper: float
 
 
+class ConeKind(Enum):
+    """A closed convex cone, with its entries in Clarabel's order."""
+
+    # (t, x) with |x| <= t.
+    SECOND_ORDER = auto()
+    # (x, y, z) with y * exp(x / y) <= z and y >= 0.
+    EXPONENTIAL = auto()
+    # (x, y, z) with x ** exponent * y ** (1 - exponent) >= |z| and x, y >= 0.
+    POWER = auto()
+    # A positive semidefinite matrix: its upper triangle by columns, off-diagonals times sqrt(2).
+    SEMIDEFINITE = auto()
+
+
+@dataclass(frozen=True)
+class Cone:
+    """One conic constraint, on `size` consecutive rows of `Cones`."""
+
+    name: str
+    kind: ConeKind
+    size: int
+    exponent: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """`matrix @ x + constants` lies in the Cartesian product of `parts`."""
+
+    matrix: Matrix
+    constants: Floats
+    parts: tuple[Cone, ...]
+
+    def values(self, x: Floats) -> Floats:
+        """The point that must lie in the cones."""
+        return self.matrix.times(x) + self.constants
+
+    @property
+    def owners(self) -> Indices:
+        """For each row, the index of its cone."""
+        return np.repeat(np.arange(len(self.parts)), [part.size for part in self.parts])
+
+
 @dataclass(frozen=True, eq=False)
 class Special:
     """The constraints that are no linear rows. A model without them is a relaxation."""
@@ -191,13 +233,14 @@ class Special:
     quadratic_rows: tuple[Row, ...] = ()
     # There are further ones, which only the solver that holds the user's own model knows.
     opaque: bool = False
+    cones: Cones | None = None
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
 
 
 @dataclass(frozen=True, eq=False)
-class LinearObjective:
+class ModelObjective:
     name: str
     sense: Sense
     costs: Floats
@@ -207,7 +250,7 @@ class LinearObjective:
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel:
+class Model:
     """`row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`, with some x integer."""
 
     variables: tuple[str, ...]
@@ -218,7 +261,7 @@ class LinearModel:
     row_lower: Floats
     row_upper: Floats
     matrix: Matrix
-    objectives: tuple[LinearObjective, ...]
+    objectives: tuple[ModelObjective, ...]
     special: Special = field(default_factory=Special)
 
 
