@@ -29,8 +29,8 @@ def quadratic_bounds(context: Context) -> Iterator[float]:
     """That there is no solution, or no least one, is believed if two tries agree."""
     program, statuses = context.subproblem.program, set()
     boxed = program.within(*context.model.implied)
-    for careful in False, True:
-        result = context.solve(program, careful=careful)
+    for strict in False, True:
+        result = context.solve(program, strict=strict)
         statuses.add(result.status)
         context.offer(result.x)
         if result.x is not None and result.duals is not None:

@@ -38,7 +38,7 @@ def bounds(context: Context) -> Iterator[float]:
     if _is_adjustable(context) and context.model.has_big_m and not context.decided:
         bound = _second_opinion(context, bound, time.monotonic() - began)
     yield bound
-    yield _solve(context, program, careful=True)
+    yield _solve(context, program, strict=True)
 
 
 def _first_opinion(context: Context, program: Program) -> float:
@@ -48,31 +48,31 @@ def _first_opinion(context: Context, program: Program) -> float:
         bound = branch_and_cut(context, program, node_limit=nodes, bound_only=True).bound
         if max(bound, context.bound) >= context.cutoff or context.cancellation.is_set():
             return bound
-    return _solve(context, program, careful=False)
+    return _solve(context, program, strict=False)
 
 
 def _second_opinion(context: Context, bound: float, seconds: float) -> float:
     """Beside a big M, presolve or a start can cut off the best solution. So look without both."""
     if bound < context.cutoff:
-        return -math.inf  # The careful solve follows in any case.
+        return -math.inf  # The strict solve follows in any case.
     limit = Cancellation(max(seconds, _LEAST_SECOND_OPINION_SECONDS), context.cancellation)
     part = Context(context.subproblem, context.solvers, context.history, limit)
     part.cutoff = context.cutoff
-    second = _solve(part, context.subproblem.program, careful=True)
+    second = _solve(part, context.subproblem.program, strict=True)
     if part.incumbent and padded(part.cost) < min(bound, context.cost):
         context.consider(part.incumbent)
         return second
     return bound if second == -math.inf else min(bound, second)
 
 
-def _solve(context: Context, program: Program, *, careful: bool) -> float:
+def _solve(context: Context, program: Program, *, strict: bool) -> float:
     """The integrality tolerance lets a big-M row leak, so branch on that variable."""
     bound, waiting = math.inf, [program]
     for _ in range(_MOST_LEAKS):
         part = waiting.pop()
-        result = branch_and_cut(context, part, careful=careful)
+        result = branch_and_cut(context, part, strict=strict)
         if result.status is Status.UNBOUNDED_OR_INFEASIBLE:
-            context.has_ray = _has_ray(context, part, careful)
+            context.has_ray = _has_ray(context, part, strict)
         leak = None if result.x is None else leaking_column(part, result.x)
         if leak is not None and result.x is not None and result.bound < context.cutoff:
             waiting += part.split(leak, result.x[leak])
@@ -86,13 +86,13 @@ def _solve(context: Context, program: Program, *, careful: bool) -> float:
 
 
 def branch_and_cut(
-    context: Context, program: Program, *, careful: bool = False, **controls: Any
+    context: Context, program: Program, *, strict: bool = False, **controls: Any
 ) -> SolverResult:
     """Offer the best solution of a part of the subproblem, found within the query's gap."""
     cutoff, rest = context.cutoff, math.inf
     if context.model.ill_scaled and _is_adjustable(context) and cutoff < math.inf:
         program, rest = _without_dear_integers(program, padded(cutoff)), padded(cutoff)
-    result = _run(context, program, careful, **controls)
+    result = _run(context, program, strict, **controls)
     if result.x is not None:
         refit(context, program, result.x)
     if _start(context, program) is not None and result.bound > padded(context.cost):
@@ -100,7 +100,7 @@ def branch_and_cut(
     return replace(result, bound=min(result.bound, rest))
 
 
-def _run(context: Context, program: Program, careful: bool, **controls: Any) -> SolverResult:
+def _run(context: Context, program: Program, strict: bool, **controls: Any) -> SolverResult:
     subproblem, start = context.subproblem, _start(context, program)
     fixed = program.lower == program.upper
     fixed &= _is_adjustable(context) and (context.model.ill_scaled or 2 * fixed.sum() > len(fixed))
@@ -115,8 +115,8 @@ def _run(context: Context, program: Program, careful: bool, **controls: Any) -> 
     result = context.solve(
         replace(small, offset=small.offset + offset),
         solver,
-        relative_gap=subproblem.relative_gap * (offset == subproblem.offset and not careful),
-        absolute_gap=min(subproblem.absolute_gap, tolerances.HUGE) * (not careful),
+        relative_gap=subproblem.relative_gap * (offset == subproblem.offset and not strict),
+        absolute_gap=min(subproblem.absolute_gap, tolerances.HUGE) * (not strict),
         # A solver would discard a start that lies past the cutoff.
         cutoff=padded(context.cutoff + offset) if start is None else math.inf,
         start=None if start is None else start[~fixed],
@@ -124,7 +124,7 @@ def _run(context: Context, program: Program, careful: bool, **controls: Any) -> 
             max(bound - offset, context.bound)
             >= min(context.cutoff, subproblem.cutoff(cost - offset))
         ),
-        careful=careful,
+        strict=strict,
         **controls,
     )
     x = None
@@ -149,7 +149,7 @@ def refit(context: Context, program: Program, x: Floats) -> None:
         return
     fitted = program.fixing(chosen, x)
     if not context.model.is_linear:
-        context.offer(context.solve(fitted, careful=True).x)
+        context.offer(context.solve(fitted, strict=True).x)
         return
     for result in solve_again(context, fitted):
         if context.offer(result.x) or result.bound.value >= context.cutoff:
@@ -200,10 +200,10 @@ def _has_dropped_terms(context: Context, program: Program) -> bool:
     return bool((moves > tolerances.ROW_MISS).any())
 
 
-def _has_ray(context: Context, program: Program, careful: bool) -> bool:
-    """With special constraints no ray can be checked, so the careful try has the last word."""
+def _has_ray(context: Context, program: Program, strict: bool) -> bool:
+    """With special constraints no ray can be checked, so the strict try has the last word."""
     if context.bound > -math.inf:
         return False
     if _is_adjustable(context):
         return has_ray(context, program, context.solvers.choice)
-    return careful
+    return strict

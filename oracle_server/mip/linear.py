@@ -46,7 +46,7 @@ def solve_lp(context: Context, program: Program, **controls: Any) -> LpResult:
 
 
 def solve_again(context: Context, program: Program) -> Iterator[LpResult]:
-    """Ever more careful tries, with the fixed variables put in exactly. They leave no basis."""
+    """Ever more strict tries, with the fixed variables put in exactly. They leave no basis."""
     fixed = program.lower == program.upper
     rest = program.without(fixed)
     for result in _tries(context, rest):
@@ -84,8 +84,8 @@ def _solve_carefully(
         rows *= larger
     program, boxed = (each.scaled(columns, rows, unit) for each in (program, boxed))
     solver = choice.load(program.relaxed(), context.solvers.threads)
-    solved = context.solve(program.relaxed(), solver, careful=True)
-    result = _checked(context, choice, program, boxed, solved, careful=True)
+    solved = context.solve(program.relaxed(), solver, strict=True)
+    result = _checked(context, choice, program, boxed, solved, strict=True)
     x = None if result.x is None else result.x * columns
     return LpResult(DualBound(result.bound.value * unit), x, has_ray=result.has_ray)
 
@@ -113,7 +113,7 @@ def _checked(
     boxed: Program,
     result: SolverResult,
     *,
-    careful: bool = False,
+    strict: bool = False,
 ) -> LpResult:
     """`boxed` is the program with implied bounds."""
     if result.status is Status.FAILED and result.x is not None and result.duals is not None:
@@ -128,7 +128,7 @@ def _checked(
         x = result.x if result.status is Status.OPTIMAL else None
         return LpResult(_best_bound(boxed, result.duals, result.bound), x, result.basis)
     ray = result.farkas_ray
-    if ray is None or (careful and not _refutes(boxed, ray)):
+    if ray is None or (strict and not _refutes(boxed, ray)):
         ray = _elastic_duals(context, choice, program)
     return LpResult(INFEASIBLE if ray is not None and _refutes(boxed, ray) else NO_BOUND)
 
@@ -201,5 +201,5 @@ def has_ray(context: Context, program: Program, choice: SolverChoice) -> bool:
         row_lower=np.where(np.isinf(program.row_lower), -np.inf, 0.0),
         row_upper=np.where(np.isinf(program.row_upper), np.inf, 0.0),
     )
-    ray = context.solve(cone, choice.load(cone, context.solvers.threads), careful=True).x
+    ray = context.solve(cone, choice.load(cone, context.solvers.threads), strict=True).x
     return ray is not None and any(check_primal_ray(program, each) for each in _variants(ray))

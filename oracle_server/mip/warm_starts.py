@@ -107,7 +107,7 @@ def _warm(context: Context, start: _Solved, distance: float) -> Iterator[LpResul
     earlier.simplex_distance += distance * (result.x is not None)
     yield result
     if result.basis:  # A fresh factorisation clears the errors of many pivots.
-        yield solve_lp(context, context.subproblem.program, basis=result.basis, careful=True)
+        yield solve_lp(context, context.subproblem.program, basis=result.basis, strict=True)
 
 
 def _cold(context: Context, method: Method, size: float) -> LpResult:

@@ -70,7 +70,7 @@ class Controls:
     enough: Callable[[float, float], bool] = lambda cost, bound: False
     node_limit: int | None = None
     # A second try: from scratch, with no presolve and the finest tolerances.
-    careful: bool = False
+    strict: bool = False
     # The start is probably good enough, so spend nothing on heuristics or restarts.
     bound_only: bool = False
     method: Method = Method.ANY
@@ -96,6 +96,8 @@ class SolverResult:
     # Of an infeasible linear program, where it comes for free. Signed like the duals.
     farkas_ray: Floats | None = None
     basis: Any = None
+    # With UNBOUNDED_OR_INFEASIBLE: a direction in which the cost falls without end.
+    ray: Floats | None = None
 
 
 class Solver(ABC):

@@ -64,12 +64,12 @@ class Clarabel(optional.OptionalSolver):
             except Exception as error:
                 raise cls._rejects(name, value, error) from None
 
-    def _settings(self, careful: bool) -> Any:
+    def _settings(self, strict: bool) -> Any:
         settings = clarabel.DefaultSettings()
         ours: dict[str, Any] = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
         # Its defaults take a program with a large optimum for an unbounded one.
         ours |= dict.fromkeys(("tol_infeas_abs", "tol_infeas_rel"), 1e-12)
-        if careful:
+        if strict:
             ours = dict.fromkeys(ours, 1e-13)
             ours |= {"static_regularization_constant": 1e-11, "max_step_fraction": 0.9}
         for name, value in {**ours, **self._options}.items():
@@ -134,7 +134,7 @@ class Clarabel(optional.OptionalSolver):
             sparse.csc_matrix(sparse.vstack([block.matrix for block in blocks])),
             np.concatenate([block.limits for block in blocks]),
             [block.cone for block in blocks],
-            self._settings(controls.careful),
+            self._settings(controls.strict),
         )
         solver.set_termination_callback(stop)
         solution = solver.solve()

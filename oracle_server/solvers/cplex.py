@@ -160,22 +160,22 @@ class Cplex(optional.OptionalSolver):
                 )
 
     def _steer(self, program: Program, controls: Controls) -> None:
-        model, careful, linear = self._cplex, controls.careful, optional.is_linear(program)
+        model, strict, linear = self._cplex, controls.strict, optional.is_linear(program)
         settings = {
             "mip.tolerances.mipgap": min(controls.relative_gap, 1.0),
             "mip.tolerances.absmipgap": controls.absolute_gap,
             "mip.tolerances.uppercutoff": min(controls.cutoff, 1e75),
-            "mip.tolerances.integrality": 0.0 if careful else 1e-6,
+            "mip.tolerances.integrality": 0.0 if strict else 1e-6,
             "mip.limits.nodes": 2**62 if controls.node_limit is None else controls.node_limit,
             # With linear relaxations it fails on some infeasible quadratic programs.
-            "mip.strategy.miqcpstrat": int(careful),
+            "mip.strategy.miqcpstrat": int(strict),
             "lpmethod": _METHODS[controls.method if linear else Method.ANY],
             "solutiontype": 2 if linear and controls.method is Method.INTERIOR_POINT else 0,
-            "advance": int(not careful),
-            "preprocessing.presolve": int(not careful),
-            "emphasis.numerical": int(careful),
-            "simplex.tolerances.feasibility": 1e-9 if careful else 1e-7,
-            "simplex.tolerances.optimality": 1e-9 if careful else 1e-7,
+            "advance": int(not strict),
+            "preprocessing.presolve": int(not strict),
+            "emphasis.numerical": int(strict),
+            "simplex.tolerances.feasibility": 1e-9 if strict else 1e-7,
+            "simplex.tolerances.optimality": 1e-9 if strict else 1e-7,
         }
         self._set(settings)
         if linear and controls.basis:

@@ -157,7 +157,7 @@ class _Search(cp_model.CpSolverSolutionCallback):
         self._costs, self._offset, self._controls = costs, offset, controls
         self._cost, self._bound = math.inf, -math.inf
         self._solver = solver = cp_model.CpSolver()
-        solver.parameters.cp_model_presolve = not controls.careful
+        solver.parameters.cp_model_presolve = not controls.strict
         if controls.node_limit is not None:
             solver.parameters.max_number_of_conflicts = 10 * controls.node_limit
         solver.parameters.merge_text_format(str(parameters))

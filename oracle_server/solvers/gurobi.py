@@ -181,7 +181,7 @@ class Gurobi(optional.OptionalSolver):
                 self._quadratic_rows[i, sense, limit] = self._model.addQConstr(terms, sense, limit)
 
     def _steer(self, program: Program, controls: Controls) -> None:
-        model, careful = self._model, controls.careful
+        model, strict = self._model, controls.strict
         linear, continuous = optional.is_linear(program), optional.is_continuous(program)
         settings = {
             "MIPGap": controls.relative_gap,
@@ -191,23 +191,23 @@ class Gurobi(optional.OptionalSolver):
             "NodeLimit": math.inf if controls.node_limit is None else controls.node_limit,
             "Method": _METHODS[controls.method if linear else Method.ANY],
             "Crossover": 0 if linear and controls.method is Method.INTERIOR_POINT else -1,
-            "BarHomogeneous": 1 if careful else -1,
-            "Presolve": 0 if careful else -1,
-            "NumericFocus": 3 if careful else 0,
-            "IntegralityFocus": int(careful),
-            "FeasibilityTol": 1e-9 if careful else 1e-7,
-            "OptimalityTol": 1e-9 if careful else 1e-7,
-            "IntFeasTol": 1e-9 if careful else 1e-6,
+            "BarHomogeneous": 1 if strict else -1,
+            "Presolve": 0 if strict else -1,
+            "NumericFocus": 3 if strict else 0,
+            "IntegralityFocus": int(strict),
+            "FeasibilityTol": 1e-9 if strict else 1e-7,
+            "OptimalityTol": 1e-9 if strict else 1e-7,
+            "IntFeasTol": 1e-9 if strict else 1e-6,
         }
         for name, value in settings.items():
             if name.lower() not in self._options:
                 model.setParam(name, value)
-        if careful or not linear:
+        if strict or not linear:
             model.reset()  # Or it would resume the last search, with the last cutoff.
         if not continuous:
             unset = np.full(len(self._x), GRB.UNDEFINED)
             self._write("Start", self._x, unset if controls.start is None else controls.start)
-        elif linear and controls.basis and not careful:
+        elif linear and controls.basis and not strict:
             origins, columns, rows = controls.basis
             if np.array_equal(origins, self._origins):
                 model.setAttr("VBasis", self._x, columns)

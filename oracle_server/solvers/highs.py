@@ -44,7 +44,7 @@ _ALWAYS: Options = {
     # Finding the analytic centre can take long, and nothing interrupts it.
     "mip_find_analytic_centre": False,
 }
-_CAREFUL: Options = {
+_STRICT: Options = {
     "presolve": "off",
     "mip_feasibility_tolerance": 1e-9,
     "primal_feasibility_tolerance": 1e-10,
@@ -123,7 +123,7 @@ class Highs(Solver):
                 )
 
     def solve(self, program: Program, controls: Controls) -> SolverResult:
-        if self._highs is None or controls.careful or program.special:
+        if self._highs is None or controls.strict or program.special:
             if not self._load(program):
                 return SolverResult(Status.FAILED, "the model was refused")
         else:
@@ -188,7 +188,7 @@ class Highs(Solver):
             **({} if self._branches else _METHODS[controls.method]),
             **_interior_scales(self._program, controls),
             **(_BOUND_ONLY if controls.bound_only else {}),
-            **(_CAREFUL if controls.careful else {}),
+            **(_STRICT if controls.strict else {}),
             **self._given,
         }
         if self._options.keys() - options.keys():

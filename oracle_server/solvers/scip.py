@@ -180,11 +180,11 @@ class _BranchAndBound:
         return self._epigraph
 
     def _steer(self, controls: Controls) -> None:
-        scip, careful = self._scip, controls.careful
+        scip, strict = self._scip, controls.strict
         settings = {
             "limits/totalnodes": -1 if controls.node_limit is None else controls.node_limit,
-            "presolving/maxrounds": 0 if careful else -1,
-            "numerics/feastol": 1e-9 if careful else 1e-7,
+            "presolving/maxrounds": 0 if strict else -1,
+            "numerics/feastol": 1e-9 if strict else 1e-7,
         }
         scip.setParams({name: v for name, v in settings.items() if name not in self._options})
         scip.setObjlimit(min(controls.cutoff, INFINITE))

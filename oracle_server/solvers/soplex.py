@@ -54,13 +54,13 @@ class Soplex:
         self._program = new
 
     def solve(self, program: Program, controls: Controls, iteration_limit: float) -> SolverResult:
-        lp, careful = self._lp, controls.careful
+        lp, strict = self._lp, controls.strict
         self._change(program)
         for name in (PY_SCIP_LPPARAM.FEASTOL, PY_SCIP_LPPARAM.DUALFEASTOL):
-            lp.setRealParam(name, self._tolerances.get(name, 1e-10 if careful else 1e-7))
-        lp.setIntParam(PY_SCIP_LPPARAM.PRESOLVING, int(not careful))
-        lp.setIntParam(PY_SCIP_LPPARAM.FROMSCRATCH, int(careful))
-        if controls.basis and controls.basis[0] == self._slacks and not careful:
+            lp.setRealParam(name, self._tolerances.get(name, 1e-10 if strict else 1e-7))
+        lp.setIntParam(PY_SCIP_LPPARAM.PRESOLVING, int(not strict))
+        lp.setIntParam(PY_SCIP_LPPARAM.FROMSCRATCH, int(strict))
+        if controls.basis and controls.basis[0] == self._slacks and not strict:
             lp.setBase(*controls.basis[1])
         done = 0
         while not controls.cancellation.is_set() and done < iteration_limit:

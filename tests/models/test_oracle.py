@@ -63,7 +63,7 @@ def test_mixed_models_in_odd_units(method, seed):
 def test_the_second_try_alone_is_right(method, monkeypatch, make, seed):
     solve = integer._solve
     monkeypatch.setattr(
-        integer, "_solve", lambda *given, careful: solve(*given, careful=True) if careful else -INF
+        integer, "_solve", lambda *given, strict: solve(*given, strict=True) if strict else -INF
     )
     check(*make(seed), seed, 4)
 

@@ -84,9 +84,9 @@ def test_variants_of_an_integer_program_agree_with_enumeration(name, feature):
         for turn in range(10):
             best = optimum(p)
             cutoff = random.choice([INF, best + 0.01, best - 0.01])
-            result = solver.solve(p, controls(cutoff=cutoff, start=start, careful=turn == 5))
+            result = solver.solve(p, controls(cutoff=cutoff, start=start, strict=turn == 5))
             if result.status is Status.FAILED and (name, best) == ("cplex", INF):
-                result = solver.solve(p, controls(cutoff=cutoff, careful=True))
+                result = solver.solve(p, controls(cutoff=cutoff, strict=True))
             outcomes.add(best < cutoff)
             if best < cutoff:
                 assert result.status is Status.OPTIMAL, result.remark
@@ -113,7 +113,7 @@ def test_duals_prove_the_optimum_of_each_variant_of_a_linear_program(name, metho
     solver, bases, outcomes = installed(name)(p, {}, 1), [None], set()
     for turn in range(25):
         basis = bases[random.integers(len(bases))]
-        result = solver.solve(p, controls(method=method, basis=basis, careful=turn % 5 == 4))
+        result = solver.solve(p, controls(method=method, basis=basis, strict=turn % 5 == 4))
         assert_proved(p, result)
         rows = LinearConstraint(p.matrix.dense(np.arange(6)), p.row_lower, p.row_upper)
         feasible = milp(p.costs, bounds=(p.lower, p.upper), constraints=rows).success
