@@ -88,7 +88,9 @@ def _parser() -> Parser:
     security.add("--tls-key", "FILE", "its private key")
     security.add("--tls-client-ca", "FILE", "demand client certificates signed by this authority")
     security.add("--token-file", "FILE", "demand the bearer token in this file")
-    security.add_switch("--insecure", "listen beyond loopback with neither TLS nor a token")
+    security.add_switch(
+        "--insecure", "listen beyond loopback without TLS or without authentication"
+    )
 
     add = Settings(parser, "operations", PREFIX).add
     add("--health-listen", "HOST:PORT", "also serve gRPC health here, without TLS, for probes")
@@ -132,7 +134,10 @@ def _run(options: argparse.Namespace) -> int:
     # Loading can take minutes, so first find what is wrong with the flags.
     token = take_token(options.token_file)
     tls = read_tls(options.tls_cert, options.tls_key, options.tls_client_ca)
-    check_listen(options.listen, guarded=bool(tls or token or options.insecure))
+    authenticates = bool(token or options.tls_client_ca)
+    check_listen(
+        options.listen, tls=bool(tls), authenticates=authenticates, insecure=options.insecure
+    )
     with closing(launch(options.files, options.problem, options.workers)) as executor:
         _check_oracle(executor)
         return _serve(executor, options, token, stdout)

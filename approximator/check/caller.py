@@ -69,5 +69,5 @@ class Caller:
             messages.extend(itertools.islice(answers, count + 1))  # One too many is enough to tell.
             call.cancel()
         except grpc.RpcError as error:
-            return RpcResult(messages, error.code(), error.details() or "")
+            return RpcResult(messages, error.code(), self.channel.details(error))
         return RpcResult(messages, Code.OK, "")

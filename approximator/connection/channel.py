@@ -22,13 +22,19 @@ from gap_oracle import (
     wire,
 )
 from gap_oracle.v1 import oracle_pb2 as pb
-from gap_oracle.v1.oracle_pb2_grpc import OracleServiceStub
 
 Code = grpc.StatusCode
 Request = pb.GapRequest | pb.RestrictRequest
 
 CONNECT_SECONDS = 5.0
 _LONGEST_TIMEOUT = 1e8
+# A shorter token could occur in an answer by chance, so it is masked only after "Bearer".
+_SHORTEST_MASKED_TOKEN = 8
+_RESPONSES: dict[str, Any] = {
+    "Describe": pb.DescribeResponse,
+    "Gap": pb.GapResponse,
+    "Restrict": pb.RestrictResponse,
+}
 _OPTIONS = {
     "grpc.max_receive_message_length": -1,
     "grpc.use_local_subchannel_pool": 1,
@@ -77,12 +83,32 @@ class ChannelSettings:
     token: str | None = field(default=None, repr=False)
     call_timeout: float | None = None
     keepalive: float = 0.0
+    insecure: bool = False
+
+    def check_target(self, target: Target) -> None:
+        """Refuse to send the token to another machine without TLS."""
+        if self.token and self.credentials is None and not (target.local or self.insecure):
+            raise InputError(
+                f"the token would cross the network to {target.label} unencrypted\n"
+                "Give --tls or --tls-ca; or --insecure on a network that you trust."
+            )
+
+    def masked(self, data: bytes) -> bytes:
+        """`data` with asterisks in place of the token, which a server may echo in any text.
+
+        The length stays the same, so an encoded message stays valid.
+        """
+        if self.token is None:
+            return data
+        prefix = b"Bearer " if len(self.token) < _SHORTEST_MASKED_TOKEN else b""
+        return data.replace(prefix + self.token.encode(), prefix + b"*" * len(self.token))
 
 
 class Channel:
     """The three RPCs on one target. `describe` and `ask` turn every failure into our errors."""
 
     def __init__(self, target: Target, settings: ChannelSettings) -> None:
+        settings.check_target(target)
         self.target = target
         self._oracle = f"the oracle at {target.label}"
         self._settings = settings
@@ -93,8 +119,16 @@ class Channel:
 
     def _open(self) -> None:
         self._channel = self._dial(CONNECT_SECONDS)
-        self._stub = OracleServiceStub(self._channel)
+        self._methods = {name: self._method(name) for name in _RESPONSES}
         self._hung_up: list[str] = []  # Why we closed this very channel, once we have.
+
+    def _method(self, name: str) -> Any:
+        kind: Any = self._channel.unary_unary if name == "Describe" else self._channel.unary_stream
+        return kind(
+            f"/{wire.SERVICE}/{name}",
+            lambda request: request.SerializeToString(),
+            lambda data: _RESPONSES[name].FromString(self._settings.masked(data)),
+        )
 
     def _dial(self, patience: float) -> grpc.Channel:
         # Despite its name, this option is how long a connection may take to come up.
@@ -146,7 +180,11 @@ class Channel:
 
     def call(self, method: str, request: object, timeout: float | None) -> Any:
         """One RPC as gRPC gives it, errors included."""
-        return getattr(self._stub, method)(request, timeout=timeout, metadata=self._metadata)
+        return self._methods[method](request, timeout=timeout, metadata=self._metadata)
+
+    def details(self, error: grpc.RpcError) -> str:
+        """The text of a failed call's status, without the token."""
+        return self._settings.masked((error.details() or "").encode(errors="replace")).decode()
 
     def describe(self, parameters: Parameters) -> Description:
         hung_up = self._hung_up
@@ -197,12 +235,10 @@ class Channel:
             return OracleUnavailableError(f"lost {self._oracle}: {hung_up[0]}")
         if not isinstance(error, grpc.RpcError):
             raise error
-        return self._meaning(error.code(), error.details() or error.code().name, method)
+        return self._meaning(error.code(), self.details(error) or error.code().name, method)
 
     def _meaning(self, code: Code, details: str, method: str) -> ParetoError:
         oracle = self._oracle
-        if self._settings.token:  # Another's server may echo it.
-            details = details.replace(f"Bearer {self._settings.token}", "Bearer ...")
         if code is Code.INVALID_ARGUMENT:
             return InputError(details)
         if code is Code.RESOURCE_EXHAUSTED:

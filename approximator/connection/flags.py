@@ -21,6 +21,7 @@ def add_connection_flags(parser: argparse.ArgumentParser) -> None:
     add("--tls-key", "FILE", "its private key")
     add("--tls-server-name", "NAME", "the name in the server's certificate, if not the address")
     add("--token-file", "FILE", f"send the bearer token in this file, or else in {PREFIX}TOKEN")
+    settings.add_switch("--insecure", "send the token to another machine without TLS")
     add("--concurrency", "N", "queries at once in all, where a proxy hides replicas", type=count)
     add("--call-timeout", "SECONDS", "cancel a longer call; its answers are UNKNOWN", type=seconds)
     add("--keepalive", "SECONDS", "check on a silent oracle; default 10, 0 for never", type=seconds)
@@ -37,6 +38,7 @@ def connect_from(address: str, args: argparse.Namespace) -> "RemoteOracle":
         tls_key=args.tls_key,
         tls_server_name=args.tls_server_name,
         token=read_token(args.token_file, f"{PREFIX}TOKEN"),
+        insecure=args.insecure,
         concurrency=args.concurrency,
         call_timeout=args.call_timeout,
         keepalive=KEEPALIVE_SECONDS if args.keepalive is None else args.keepalive,

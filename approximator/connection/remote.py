@@ -137,6 +137,7 @@ def connect(
     tls_key: File | None = None,
     tls_server_name: str | None = None,
     token: str | None = None,
+    insecure: bool = False,
     concurrency: int | None = None,
     call_timeout: float | None = None,
     keepalive: float = KEEPALIVE_SECONDS,
@@ -144,7 +145,8 @@ def connect(
     """The oracle at `host:port`, at several of those joined by commas, or at any gRPC target.
 
     Nothing is sent before the first call. The keywords are the connection flags of `approximator`;
-    each of the `tls_` ones implies `tls`.
+    each of the `tls_` ones implies `tls`. A token goes to another machine only over TLS, unless
+    `insecure` is set.
     """
     quiet_grpc()
     if concurrency is not None and concurrency < 1:
@@ -157,5 +159,7 @@ def connect(
         authorities = read_authorities(tls_ca) if tls_ca else None
         credentials = grpc.ssl_channel_credentials(authorities, key, chain)
     token = None if token is None else checked_token(token, "token")
-    settings = ChannelSettings(credentials, tls_server_name, token, call_timeout or None, keepalive)
+    settings = ChannelSettings(
+        credentials, tls_server_name, token, call_timeout or None, keepalive, insecure
+    )
     return RemoteOracle(address, settings, concurrency)

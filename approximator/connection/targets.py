@@ -12,6 +12,7 @@ from gap_oracle.common.settings import is_loopback, join_address, split_address
 
 DNS_SECONDS = 3.0
 _SCHEME = re.compile(r"(unix|unix-abstract|vsock|xds):|[a-z][a-z0-9+.-]*://")
+_SOCKET_FILES = "unix:", "unix-abstract:"
 _HOST = re.compile(r"[\w.-]+")
 
 
@@ -22,6 +23,7 @@ class Target:
     direct: bool = False  # No proxy from the environment may catch it.
     name: str | None = None  # The DNS name that it was found under, which TLS must check.
     balanced: bool = False  # Only gRPC can resolve it, so gRPC spreads its calls too.
+    local: bool = False  # Its traffic stays on this machine.
 
 
 def split(address: str) -> list[str]:
@@ -95,18 +97,21 @@ def _look_up(member: str, found: dict[str, list[str]]) -> None:
 def _targets(member: str, addresses: list[str]) -> list[Target]:
     parts = None if _SCHEME.match(member) else split_address(member)
     if parts is None:
-        return [Target(member, member, balanced=True)]
+        return [Target(member, member, balanced=True, local=member.startswith(_SOCKET_FILES))]
     host, port = parts
     ip = _ip(host)
     local = is_loopback(host) or (ip is not None and ip.is_unspecified)
     local = local or (bool(addresses) and all(map(is_loopback, addresses)))
     if ip is not None and local:
-        return [Target(f"ipv{ip.version}:{member}", member, direct=True)]
+        return [Target(f"ipv{ip.version}:{member}", member, direct=True, local=True)]
     if len(addresses) < 2 or (not local and _is_proxied(host)):
-        return [Target(f"dns:///{member}", member, direct=local)]
+        return [Target(f"dns:///{member}", member, direct=local, local=local)]
     places = [join_address(address, port) for address in addresses]
     scheme = "ipv6" if ":" in addresses[0] else "ipv4"
-    return [Target(f"{scheme}:{place}", f"{member} ({place})", True, member) for place in places]
+    return [
+        Target(f"{scheme}:{place}", f"{member} ({place})", True, member, local=local)
+        for place in places
+    ]
 
 
 def _is_proxied(host: str) -> bool:

@@ -1,6 +1,7 @@
 """The explorer's web server. Only a page that it has served itself can read it or give orders."""
 
 import asyncio
+import logging
 import secrets
 import socket
 import threading
@@ -10,6 +11,7 @@ from typing import Annotated, TypeVar
 
 import msgspec
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
 
 from approximator.explore import tabs
@@ -57,7 +59,7 @@ def serving(exploration: Exploration, listener: socket.socket) -> Iterator[str]:
     port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
     application = web.Application(middlewares=[_guard(port, token)])
     application.add_routes(_Site(exploration).routes())
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(application, access_log=None, logger=_request_log(), shutdown_timeout=1)
     loop = asyncio.new_event_loop()
     loop.run_until_complete(runner.setup())
     loop.run_until_complete(web.SockSite(runner, listener).start())
@@ -70,6 +72,15 @@ def serving(exploration: Exploration, listener: socket.socket) -> Iterator[str]:
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
+
+
+def _request_log() -> logging.Logger:
+    """A log that drops malformed requests, whose errors quote the address with its token."""
+    log = logging.Logger(__name__)
+    log.addFilter(
+        lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+    )
+    return log
 
 
 def _guard(port: int, token: str) -> Middleware:
@@ -91,7 +102,7 @@ def _guard(port: int, token: str) -> Middleware:
             )
         try:
             response = await handler(request)
-        except (InputError, msgspec.MsgspecError) as error:
+        except (InputError, msgspec.MsgspecError, RecursionError) as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         response.headers.update(_HEADERS)
         return response

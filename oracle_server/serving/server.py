@@ -101,7 +101,8 @@ def serve(
     quiet_grpc()
     allow_forking()
     credentials = tls_credentials(tls_cert, tls_key, tls_client_ca)
-    check_listen(listen, guarded=credentials is not None or token is not None or insecure)
+    authenticates = token is not None or tls_client_ca is not None
+    check_listen(listen, tls=bool(credentials), authenticates=authenticates, insecure=insecure)
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers must be from 1 to {MAX_WORKERS:,}, not {workers}")
     with ExitStack() as resources:

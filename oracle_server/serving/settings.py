@@ -42,16 +42,20 @@ def allow_forking() -> None:
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 
 
-def check_listen(listen: str, guarded: bool) -> None:
-    """Refuse an address that is malformed, or open to other machines by oversight."""
+def check_listen(listen: str, *, tls: bool, authenticates: bool, insecure: bool) -> None:
+    """Refuse a malformed address, and one beyond loopback that lacks TLS or authentication."""
     if listen.startswith("unix:"):
         return
     host, _ = host_and_port(listen, "--listen")
-    if not (guarded or is_loopback(host)):
-        raise InputError(
-            f"--listen {listen} would let anyone on the network query this problem\n"
-            "Give --tls-cert and --tls-key, or --token-file; or --insecure on a network you trust."
-        )
+    if insecure or is_loopback(host) or (tls and authenticates):
+        return
+    risk = "read its token and answers" if authenticates else "query this problem"
+    missing = ["--tls-cert and --tls-key"] * (not tls)
+    missing += ["--token-file or --tls-client-ca"] * (not authenticates)
+    raise InputError(
+        f"--listen {listen} would let anyone on the network {risk}\n"
+        f"Give {', and '.join(missing)}; or --insecure on a network that you trust."
+    )
 
 
 def host_and_port(address: str, flag: str) -> tuple[str, int]:

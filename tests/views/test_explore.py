@@ -172,6 +172,8 @@ def test_only_its_own_page_is_served_and_ctrl_c_loses_nothing(tmp_path, monkeypa
                 assert answer(url, f"{path}?{token}", method, **headers)[0] == 403
         for body in ("{", '{"part": 9, "limits": [1, 1], "finer": 2}', '{"part": 0, "limits": []}'):
             assert answer(url, f"/refine?{token}", "POST", body, Origin=own)[0] == 400
+        assert answer(url, f"/refine?{token}", "POST", '{"x":' + "[" * 500_000)[0] == 400
+        assert answer(url, f"/status?{token}&a={'a' * 20_000}")[0] == 400
         while not (status := json.loads(answer(url, f"/status?{token}")[1]))["parts"][0][
             "saveable"
         ]:
@@ -180,6 +182,7 @@ def test_only_its_own_page_is_served_and_ctrl_c_loses_nothing(tmp_path, monkeypa
         _, errors = interrupted(process)
     (kept,) = tmp_path.glob("approximator-*.json")
     assert str(kept) in errors
+    assert "Traceback" not in errors and token not in errors
     assert Result.load(kept).points
 
 

@@ -4,7 +4,19 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
-from gap_oracle import InputError, OracleError, wire
+from approximator import connect
+from approximator.connection import targets
+from approximator.connection.channel import ChannelSettings
+from gap_oracle import (
+    Answer,
+    Cancellation,
+    InputError,
+    OracleError,
+    Outcome,
+    RestrictQuery,
+    Solution,
+    wire,
+)
 from gap_oracle.v1.oracle_pb2_grpc import OracleServiceStub
 from oracle_server.serving.settings import check_listen
 from tests.wire import front
@@ -107,10 +119,52 @@ def test_a_token_that_failed_to_load_does_not_open_the_server(serve, token):
 
 
 @pytest.mark.parametrize("listen", ["0.0.0.0:0", "[::]:0", ":0"])
-def test_listening_beyond_loopback_needs_a_guard_or_the_flag(listen):
-    with pytest.raises(InputError, match="--insecure"):
-        check_listen(listen, guarded=False)
-    check_listen(listen, guarded=True)
+@pytest.mark.parametrize(
+    ("tls", "authenticates", "hint"),
+    [
+        (False, False, "--tls-key, and --token-file"),
+        (True, False, "Give --token-file"),
+        (False, True, "--tls-key;"),
+    ],
+)
+def test_listening_beyond_loopback_needs_both_guards_or_the_flag(listen, tls, authenticates, hint):
+    with pytest.raises(InputError, match=f"{hint}.*--insecure"):
+        check_listen(listen, tls=tls, authenticates=authenticates, insecure=False)
+    check_listen(listen, tls=tls, authenticates=authenticates, insecure=True)
+    check_listen(listen, tls=True, authenticates=True, insecure=False)
+
+
+@pytest.mark.parametrize("address", ["192.0.2.1:50051", "[2001:db8::1]:1", "xds:///oracle"])
+def test_a_token_is_not_sent_to_another_machine_without_tls(address):
+    """Only the rule is asked, so nothing is sent to these addresses."""
+    (target,) = targets.resolve([address])
+    with pytest.raises(InputError, match=r"unencrypted\n.*--insecure"):
+        ChannelSettings(token=TOKEN).check_target(target)
+    ChannelSettings(token=TOKEN, insecure=True).check_target(target)
+    ChannelSettings(grpc.ssl_channel_credentials(), token=TOKEN).check_target(target)
+    ChannelSettings().check_target(target)
+
+
+def test_a_channel_applies_that_rule_before_it_connects(monkeypatch):
+    monkeypatch.setattr(grpc, "insecure_channel", lambda *_: pytest.fail("it dialled"))
+    with pytest.raises(InputError, match="unencrypted"):
+        connect("192.0.2.1:50051", token=TOKEN).describe({})
+
+
+def test_a_token_that_the_server_echoes_is_masked(serve, reach):
+    class Echoing(Listed):
+        def gap(self, queries, parameters, cancellation):
+            solution = Solution(front.FRONT[0], {"headers": [TOKEN]})
+            yield Answer(0, Outcome.UNKNOWN, solution, reason=f"got Bearer {TOKEN}")
+
+        def restrict(self, queries, parameters, cancellation):
+            raise InputError(f"no use for {TOKEN}")
+
+    oracle, stars = reach(serve(Echoing(), token=TOKEN).address, token=TOKEN), "*" * len(TOKEN)
+    (answer,) = oracle.gap([ANY], {}, Cancellation())
+    assert (answer.reason, answer.solution.detail) == (f"got Bearer {stars}", {"headers": [stars]})
+    with pytest.raises(InputError, match=r"no use for \*+$"):
+        list(oracle.restrict([RestrictQuery(ANY.accept, (1, 0), 0.1)], {}, Cancellation()))
 
 
 def test_the_commands_with_every_guard_never_show_the_token(processes, pem, table, tmp_path):
