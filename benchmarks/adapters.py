@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from benchmarks.table import Job, Row
-from gap_oracle.common.where import Where
 from oracle_server import load
-from oracle_server.adapters.base import Request, requested_objectives
+from oracle_server.adapters.base import Request
+from oracle_server.spec import parse_objectives
 
 TARGET = 2.0
 
@@ -106,7 +106,7 @@ def measure(tool, size, tries):
 
     model, cost, co2, own, take = tool(size)
     objectives = {"cost": ("min", cost), "co2": ("min", co2)}
-    request = Request(requested_objectives(objectives), "auto", {}, Where())
+    request = Request(parse_objectives(objectives))
 
     def ours():
         taken = take(model, request)

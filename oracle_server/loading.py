@@ -12,9 +12,8 @@ from gap_oracle import InputError, Oracle
 from gap_oracle.common.flags import PROBLEM_FLAGS
 from gap_oracle.common.where import Where, parse_conditions
 from gap_oracle.text import did_you_mean
-from gap_oracle.validation import check_objective_count
 from oracle_server.problems import KINDS
-from oracle_server.spec import ProblemSpec, ReadOptions, sense_of
+from oracle_server.spec import ProblemSpec, ReadOptions, parse_objectives
 
 # A sense; or a sense and what it applies to, which is a name or a live model's expression.
 Objectives = Mapping[str, str | tuple[str, Any]]
@@ -53,6 +52,7 @@ def load(
         )
     spec = ProblemSpec(
         (),
+        parse_objectives(objectives),
         limits={name: _amount(name, amount) for name, amount in (limits or {}).items()},
         read=_read_options(read_options, where),
         solver=solver or "auto",
@@ -63,11 +63,11 @@ def load(
     if command is not None:
         if paths or kind:
             raise InputError("--command takes the place of FILE and --kind; give one or the other")
-        oracle = _load_command(command, convex, fingerprint, _with_objectives(spec, objectives))
+        oracle = _load_command(command, convex, fingerprint, _by_name(spec))
     elif len(paths) == 1 and not isinstance(paths[0], _NO_MODELS):
-        oracle = _load_live(paths[0], objectives, kind, spec)
+        oracle = _load_live(paths[0], kind, spec)
     else:
-        spec = replace(_with_objectives(spec, objectives), paths=_files(paths))
+        spec = replace(_by_name(spec), paths=_files(paths))
         oracle = _load_kind(_kind(spec.paths[0], kind), spec)
     if cluster is None:
         return oracle
@@ -141,14 +141,13 @@ def _load_command(text: str, convex: bool, fingerprint: str, spec: ProblemSpec) 
     spec.refuse_solver("--command")
     if spec.limits or spec.read.is_for_tables or spec.read.encoding:
         raise InputError("--command reads no file of ours; drop --limit and the table flags")
-    oracle = command.load(text, spec.objectives, convex=convex, fingerprint=fingerprint)
-    spec.where.refuse_constraints(spec.objectives)
+    senses = {objective.text: objective.sense for objective in spec.objectives}
+    oracle = command.load(text, senses, convex=convex, fingerprint=fingerprint)
+    spec.where.refuse_constraints(senses)
     return oracle
 
 
-def _load_live(
-    model: object, objectives: Objectives | None, kind: str | None, spec: ProblemSpec
-) -> Oracle:
+def _load_live(model: object, kind: str | None, spec: ProblemSpec) -> Oracle:
     from oracle_server.formats.tables import frames
 
     if frames.is_table(model):
@@ -156,16 +155,18 @@ def _load_live(
         if frames.is_study(model):
             # A trial that diverged is finished too, with an infinite value.
             read = replace(read, bad_cells=read.bad_cells or "skip")
-            objectives = objectives or frames.objectives_of(model)
+            own = spec.objectives or parse_objectives(frames.objectives_of(model))
+            spec = replace(spec, objectives=own)
         spec = replace(spec, paths=(Path(type(model).__name__),), read=read)
         if (kind := _known_kind(kind or "table")) in ("model", "python"):
             raise InputError(f"a table cannot be of the kind {kind!r}")
-        return _load_kind(kind, _with_objectives(spec, objectives))
+        return _load_kind(kind, _by_name(spec))
     if kind not in (None, "model") or spec.limits or spec.read.is_for_tables:
         raise InputError("a live model takes objectives, solver, solver_options, where and cluster")
     from oracle_server import adapters
 
-    return adapters.load(model, objectives, spec.solver, spec.solver_options, spec.where)
+    request = adapters.Request(spec.objectives, spec.solver, spec.solver_options, spec.where)
+    return adapters.load(model, request)
 
 
 def _files(paths: Sequence[str | os.PathLike[str]]) -> tuple[Path, ...]:
@@ -198,21 +199,8 @@ def _nearest_file(file: Path) -> str:
     return did_you_mean(file.name, alike)
 
 
-def _with_objectives(spec: ProblemSpec, objectives: Objectives | None) -> ProblemSpec:
-    """The objectives become what the flags would name."""
-    objectives = objectives or {}
-    if not isinstance(objectives, Mapping):
-        raise InputError('objectives maps names to senses, such as {"cost": "min"}')
-    check_objective_count(len(objectives))
-    senses = {}
-    for key, given in objectives.items():
-        if not isinstance(given, (tuple, list)):
-            senses[str(key)] = sense_of(key, given)
-        elif len(given) == 2 and isinstance(given[1], (str, int)):
-            senses[f"{key}={given[1]}"] = sense_of(key, given[0])
-        else:
-            raise InputError(f"give {key} a sense, or a sense and a name, such as ('min', 'cost')")
-    return replace(spec, objectives=senses)
+def _by_name(spec: ProblemSpec) -> ProblemSpec:
+    return replace(spec, objectives=tuple(each.by_name() for each in spec.objectives))
 
 
 def _solver_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,12 +1,114 @@
-"""What the user said about a problem: its files and flags."""
+"""What the user said about a problem: its files, objectives and flags."""
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from pathlib import Path
+from typing import Any, Self, TypeVar
 
 from gap_oracle import InputError, Sense
 from gap_oracle.common.where import Where
+from gap_oracle.validation import check_objective_count
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class ObjectiveSpec:
+    """One objective as the user asked for it, by a flag or by an entry of `objectives`."""
+
+    # The flag's text or the entry's key. Without a target, it is NAME or LABEL=NAME.
+    text: str
+    sense: Sense
+    # A name, or a live model's expression. With one, `text` is the label.
+    target: Any = None
+
+    def __str__(self) -> str:
+        suffix = f"={self.target}" if isinstance(self.target, str) else ""
+        return f"--{self.sense} {self.text}{suffix}"
+
+    @property
+    def names(self) -> list[str]:
+        """The names that it may refer to, if it has no expression. Messages use the last."""
+        return [name for _, name in self._readings()]
+
+    def resolve(self, *lookups: Callable[[str], T | None]) -> tuple[str | None, T] | None:
+        """Return its label, if it has one, and the first match of the first lookup with a match.
+
+        A name may contain "=", so the whole text is looked up before any split of it.
+        """
+        for lookup in lookups:
+            for label, name in self._readings():
+                if (found := lookup(name)) is not None:
+                    return label, found
+        return None
+
+    def by_name(self) -> Self:
+        """Return it for a problem without expressions, where a number names a column."""
+        if not isinstance(self.target, str | int | None):
+            raise InputError(
+                f"give {self.text} a sense, or a sense and a name, such as ('min', 'cost')"
+            )
+        return self if self.target is None else replace(self, target=str(self.target))
+
+    def _readings(self) -> list[tuple[str | None, str]]:
+        if self.target is not None:
+            return [(self.text, self.target)] if isinstance(self.target, str) else []
+        places = [place for place, character in enumerate(self.text) if character == "="]
+        splits = [(self.text[:i].strip(), self.text[i + 1 :].strip()) for i in places]
+        return [(None, self.text), *filter(all, splits)]
+
+
+def parse_objectives(objectives: Mapping[Any, Any] | None) -> tuple[ObjectiveSpec, ...]:
+    """Check and convert the `objectives` argument of `load`."""
+    if objectives is None:
+        return ()
+    if not isinstance(objectives, Mapping):
+        raise InputError(
+            'objectives maps names to senses, such as {"cost": "min", "co2": ("min", expression)}'
+        )
+    check_objective_count(len(objectives))
+    return tuple(_parse_objective(key, given) for key, given in objectives.items())
+
+
+def _parse_objective(key: object, given: Any) -> ObjectiveSpec:
+    if not (isinstance(key, str | Integral) and str(key)):
+        found = "empty" if isinstance(key, str) else type(key).__name__
+        raise InputError(
+            f'a key of objectives is a name, not {found}; write {{"co2": ("min", expression)}}'
+        )
+    is_pair = isinstance(given, tuple | list) and len(given) == 2
+    sense, target = given if is_pair else (given, None)
+    if not isinstance(sense, str):
+        raise InputError(f'the objective {key} must be "min", "max", or ("min", expression)')
+    if is_pair and target is None:
+        raise InputError(
+            f"the expression of the objective {key} is None; "
+            "build it from the model's variables, not from the results of a solve"
+        )
+    return ObjectiveSpec(str(key), sense_of(str(key), sense), target)
+
+
+def names_in(objectives: Iterable[ObjectiveSpec]) -> list[str]:
+    """Return every name that these objectives may refer to."""
+    return [name for objective in objectives for name in objective.names]
+
+
+def check_labels(labels: list[str]) -> None:
+    """Refuse two objectives that would be shown under one name."""
+    if len(set(labels)) < len(labels):
+        raise InputError(
+            f"two of the objectives {', '.join(labels)} are the same; "
+            "name it once, or use LABEL=NAME"
+        )
+
+
+def sense_of(name: str, word: object) -> Sense:
+    """Convert "min", "maximise" and the like. `name` is the objective, for the message."""
+    if isinstance(word, str) and (short := re.fullmatch("(min|max)(?:imi[sz]e)?", word.lower())):
+        return Sense(short[1])
+    raise InputError(f"the sense of {name} must be 'min' or 'max', not {word!r}")
 
 
 @dataclass(frozen=True)
@@ -24,19 +126,23 @@ class ReadOptions:
 
     @property
     def is_for_tables(self) -> bool:
+        """Whether an option is set that only a table can use."""
         return any((self.decimal, self.delimiter, self.sheet, self.bad_cells))
 
 
 @dataclass(frozen=True)
 class ProblemSpec:
+    """Everything that a kind's `load` is told."""
+
     paths: tuple[Path, ...]
-    objectives: Mapping[str, Sense] = field(default_factory=dict)
+    objectives: tuple[ObjectiveSpec, ...] = ()
     limits: Mapping[str, float] = field(default_factory=dict)
     read: ReadOptions = ReadOptions()
     solver: str = "auto"
     solver_options: Mapping[str, bool | int | float | str] = field(default_factory=dict)
 
     def refuse_solver(self, problem: str) -> None:
+        """Refuse the solver flags, for a problem that needs no solver."""
         if self.solver.lower() != "auto" or self.solver_options:
             raise InputError(
                 f"{problem} uses none of our solvers; drop --solver and --solver-option"
@@ -44,6 +150,7 @@ class ProblemSpec:
 
     @property
     def where(self) -> Where:
+        """The conditions of --where."""
         return self.read.where
 
     @property
@@ -55,19 +162,5 @@ class ProblemSpec:
 
     @property
     def name(self) -> str:
+        """The problem's name: that of its first file, without the ending."""
         return Path(self.paths[0].name.removesuffix(".gz")).stem
-
-
-def readings(typed: str) -> Iterator[tuple[str | None, str]]:
-    """The label and the name that an objective may stand for. A name that contains = wins."""
-    yield None, typed
-    for place, character in enumerate(typed):
-        label, name = typed[:place].strip(), typed[place + 1 :].strip()
-        if character == "=" and label and name:
-            yield label, name
-
-
-def sense_of(name: str, word: object) -> Sense:
-    if isinstance(word, str) and (short := re.fullmatch("(min|max)(?:imi[sz]e)?", word.lower())):
-        return Sense(short[1])
-    raise InputError(f"the sense of {name} must be 'min' or 'max', not {word!r}")

@@ -19,9 +19,6 @@ from oracle_server.adapters.base import (
     LiveOracle,
     Point,
     Request,
-    RequestedObjective,
-    UnknownObjectiveError,
-    check_labels,
     no_objective,
     warn_of_constant,
 )
@@ -33,8 +30,9 @@ from oracle_server.model.base import (
     ModelObjective,
     Quadratic,
 )
-from oracle_server.problems.posing import Names, constrained
+from oracle_server.model.posing import Names, constrained
 from oracle_server.solvers.base import SolverChoice
+from oracle_server.spec import ObjectiveSpec, check_labels
 
 _PLACE = "the model"
 
@@ -146,10 +144,7 @@ class _Reader:
                 return float(x[column])
             if (named := self.adapter.named(expression)) is not None:
                 return self.adapter.value(named, x)
-            try:
-                found = _names(self.adapter).objective(expression, Sense.MIN)
-            except InputError as error:
-                raise InputError(str(error).removeprefix("--min ")) from None
+            found = _names(self.adapter).expression(expression, expression)
         return Expression(np.arange(len(x)), found.costs, found.constant, found.quadratic).at(x)
 
 
@@ -157,7 +152,7 @@ def posed(adapter: Adapter, request: Request) -> Model:
     """The model with the requested objectives, and with the constraints of `where`."""
     model = adapter.model
     objectives = (
-        tuple(_objective(adapter, asked) for asked in request.objectives) or model.objectives
+        tuple(_objective(adapter, request, each) for each in request.objectives) or model.objectives
     )
     if not objectives:
         raise no_objective(adapter.title)
@@ -180,18 +175,12 @@ def _names(adapter: Adapter) -> Names:
     return Names(adapter.model, _PLACE, adapter.expression_names)
 
 
-def _objective(adapter: Adapter, asked: RequestedObjective) -> ModelObjective:
-    if not asked.readings():
-        return _stated(adapter, asked.name, asked.sense, asked.expression)
-    for label, name in asked.readings():
-        if (expression := adapter.named(name)) is not None:
-            return _stated(adapter, label, asked.sense, expression)
-    try:
-        found = _names(adapter).objective(asked.expression or asked.name, asked.sense)
-    except InputError as error:
-        fault = str(error).removeprefix(f"--{asked.sense} ")
-        raise UnknownObjectiveError.of(asked, fault) from None
-    return found if "=" in asked.name and not asked.expression else replace(found, name=asked.name)
+def _objective(adapter: Adapter, request: Request, objective: ObjectiveSpec) -> ModelObjective:
+    names = _names(adapter)
+    label, found = request.resolve(objective, [adapter.named, *names.lookups], names.unknown)
+    if isinstance(found, ModelObjective):
+        return replace(found, name=label, sense=objective.sense)
+    return _stated(adapter, label, objective.sense, found)
 
 
 def _stated(adapter: Adapter, name: str, sense: Sense, expression: Any) -> ModelObjective:

@@ -32,7 +32,7 @@ class PulpAdapter(Adapter):
         entries = list(chain.from_iterable(terms))
         sets = [(1, name, weights) for name, weights in problem.sos1.items()]
         sets += [(2, name, weights) for name, weights in problem.sos2.items()]
-        others = [problem.objective, *request.expressions()]
+        others = [problem.objective, *(each for _, each in request.expressions())]
         # A variable's `==` builds a constraint, so variables are told apart by id.
         found = dict(zip(map(id, entries), entries))
         for more in (problem._variables, *(s[2] for s in sets), *map(_variables_in, others)):

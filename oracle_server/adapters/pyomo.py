@@ -90,7 +90,8 @@ class PyomoAdapter(Adapter):
         ids = [identity for _, terms, _, _ in linear for identity in terms.linear]
         objectives, sets = self._active(Objective), self._active(SOSConstraint)
         others = [terms for _, terms, _, _ in rows if terms.quadratic]
-        for each in (*objectives, *request.expressions(), *map(self.named, request.names())):
+        given = (each for _, each in request.expressions())
+        for each in (*objectives, *given, *map(self.named, request.names())):
             with suppress(InputError):  # It is refused later, under its label, if it is needed.
                 self._walked[id(each)] = self._walked.get(id(each)) or self._walk(each)
         others += self._walked.values()

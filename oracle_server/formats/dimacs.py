@@ -15,13 +15,15 @@ from oracle_server.formats.source import ending_of, read_text
 from oracle_server.formats.tables.cells import Row, Sheet, folded
 from oracle_server.formats.tables.delimited import lines_of
 from oracle_server.formats.tables.table import table_of
-from oracle_server.spec import ReadOptions, readings
+from oracle_server.spec import ObjectiveSpec, ReadOptions
 
 _WEIGHT = "weight"
 
 
-def read_dimacs(paths: Sequence[Path], names: Sequence[str], options: ReadOptions) -> Network:
-    """`names` either pick files by their stems, or name all of them in order."""
+def read_dimacs(
+    paths: Sequence[Path], objectives: Sequence[ObjectiveSpec], options: ReadOptions
+) -> Network:
+    """`objectives` either pick files by their stems, or name all of them in order."""
     if options.bad_cells == "skip":
         raise InputError("--bad-cells skip does not apply to .gr files, whose arcs must match")
     for path in paths:
@@ -29,7 +31,7 @@ def read_dimacs(paths: Sequence[Path], names: Sequence[str], options: ReadOption
             raise InputError(
                 f"{path}: only .gr files can be given together, one for each objective"
             )
-    files = _by_objective(paths, names)
+    files = _by_objective(paths, objectives)
     check_objective_count(len(files))
     options.where.refuse_constraints(dict.fromkeys(files, Sense.MIN))
     options = replace(options, where=Where())
@@ -44,17 +46,15 @@ def read_dimacs(paths: Sequence[Path], names: Sequence[str], options: ReadOption
     )
 
 
-def _by_objective(paths: Sequence[Path], names: Sequence[str]) -> dict[str, Path]:
+def _by_objective(paths: Sequence[Path], objectives: Sequence[ObjectiveSpec]) -> dict[str, Path]:
     stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
     files = {folded(stem): (stem, path) for stem, path in zip(stems, paths)}
-    picks = [
-        next((each for each in readings(typed) if folded(each[1]) in files), None)
-        for typed in names
-    ]
-    strange = [typed for typed, pick in zip(names, picks) if pick is None]
+    names = [objective.text for objective in objectives]
+    picks = [each.resolve(lambda name: files.get(folded(name))) for each in objectives]
+    strange = [name for name, pick in zip(names, picks) if pick is None]
     if len(files) == len(paths) and not strange:
-        chosen = [(label, *files[folded(name)]) for label, name in filter(None, picks)]
-        return {label or stem: path for label, stem, path in chosen} or dict(files.values())
+        chosen = {label or stem: path for label, (stem, path) in filter(None, picks)}
+        return chosen or dict(files.values())
     # A name that is another file's stem shows that the order is not what was meant.
     crossed = any(folded(n) in files and folded(n) != folded(s) for n, s in zip(names, stems))
     if len(names) == len(paths) and not crossed:
@@ -76,7 +76,7 @@ def _read_one(path: Path, options: ReadOptions) -> Network:
     table = table_of(Sheet((line, [*ENDS, _WEIGHT]), rows, 0, ","), path, options)
     check_arc_count(len(table), arcs, path, line)
     table.numbers(_WEIGHT)  # A bad one is reported here, without the offer to skip its row.
-    return network_of(table, {_WEIGHT: Sense.MIN}, declared=nodes)
+    return network_of(table, [ObjectiveSpec(_WEIGHT, Sense.MIN)], declared=nodes)
 
 
 def _records(text: str) -> Iterator[Row]:

@@ -3,7 +3,7 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -15,6 +15,7 @@ from gap_oracle import InputError, Sense
 from gap_oracle.scope import Scope
 from gap_oracle.text import did_you_mean
 from oracle_server.formats.tables.table import Table
+from oracle_server.spec import ObjectiveSpec
 
 ENDS = ("from", "to")
 _SMALLEST = 1e-100  # The ratio of two costs then fits a double.
@@ -53,7 +54,7 @@ class Network:
 
 
 def network_of(
-    table: Table, objectives: Mapping[str, Sense], *, signed: bool = False, declared: int = 0
+    table: Table, objectives: Sequence[ObjectiveSpec], *, signed: bool = False, declared: int = 0
 ) -> Network:
     """Unless `signed`, a negative cost is refused. Nodes 1 to `declared` exist without arcs too."""
     for end in ENDS:

@@ -2,20 +2,20 @@
 
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from gap_oracle import InputError, Sense
+from gap_oracle import InputError
 from oracle_server.formats.network import ENDS, Network, check_arc_count, network_of, whole_number
 from oracle_server.formats.source import read_text
 from oracle_server.formats.tables.cells import Row, Sheet, folded
 from oracle_server.formats.tables.delimited import lines_of
 from oracle_server.formats.tables.table import table_of
-from oracle_server.spec import ReadOptions
+from oracle_server.spec import ObjectiveSpec, ReadOptions
 
 _STANDARD_COLUMNS = "capacity length free_flow_time b power speed toll link_type"
 _NODES, _LINKS, _FIRST_THRU = "NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE"
@@ -27,7 +27,7 @@ _UNUSED_TAG = re.compile(r"NUMBER OF ZONES|ORIGINAL HEADER|END OF METADATA|(TOLL
 log = logging.getLogger(__name__)
 
 
-def read_tntp(path: Path, objectives: Mapping[str, Sense], options: ReadOptions) -> Network:
+def read_tntp(path: Path, objectives: Sequence[ObjectiveSpec], options: ReadOptions) -> Network:
     parser = _Parser(path)
     rows = parser.rows(read_text(path, options.encoding))
     if (first := next(rows, None)) is None:

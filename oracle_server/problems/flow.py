@@ -25,7 +25,7 @@ from oracle_server.mip.oracle import ModelOracle, maximise, without_noise
 from oracle_server.model.base import Floats, Model
 from oracle_server.model.builder import ModelBuilder
 from oracle_server.problems import columns
-from oracle_server.spec import ProblemSpec
+from oracle_server.spec import ProblemSpec, names_in
 
 _LIVE_INSTANCES = 8
 
@@ -38,7 +38,7 @@ def load(spec: ProblemSpec) -> Oracle:
 
 class Flows(Problem):
     def __init__(self, spec: ProblemSpec) -> None:
-        table = read_table(spec.path, spec.read, [*ENDS, "capacity", *spec.objectives])
+        table = read_table(spec.path, spec.read, [*ENDS, "capacity", *names_in(spec.objectives)])
         self._spec = spec
         self._network = network_of(table, spec.objectives, signed=True)
         self._capacities = columns.not_negative(table, "capacity", table.numbers("capacity"))

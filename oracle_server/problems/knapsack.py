@@ -13,16 +13,16 @@ from oracle_server.formats.tables.table import Table, read_table
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import Floats
 from oracle_server.model.builder import ModelBuilder
+from oracle_server.model.posing import Names, constrained
 from oracle_server.problems import columns
-from oracle_server.problems.posing import Names, constrained
 from oracle_server.solvers import choose
-from oracle_server.spec import ProblemSpec
+from oracle_server.spec import ProblemSpec, names_in
 
 log = logging.getLogger(__name__)
 
 
 def load(spec: ProblemSpec) -> Oracle:
-    table = read_table(spec.path, spec.read, [*spec.objectives, *spec.limits])
+    table = read_table(spec.path, spec.read, [*names_in(spec.objectives), *spec.limits])
     senses = table.objectives(spec.objectives, limits="leave")
     if not spec.limits:
         raise InputError("a knapsack needs a budget; give --limit COLUMN=AMOUNT")

@@ -16,13 +16,13 @@ from oracle_server.mip.oracle import ModelOracle, maximise
 from oracle_server.model.base import Floats, Model
 from oracle_server.model.builder import ModelBuilder
 from oracle_server.problems import columns
-from oracle_server.spec import ProblemSpec
+from oracle_server.spec import ProblemSpec, names_in
 
 
 def load(spec: ProblemSpec) -> Oracle:
     if spec.limits:
         raise InputError("--limit is for a knapsack; a matching takes --min and --max only")
-    table = read_table(spec.path, spec.read, [*ENDS, *spec.objectives])
+    table = read_table(spec.path, spec.read, [*ENDS, *names_in(spec.objectives)])
     graph = network_of(table, spec.objectives, signed=True)
     builder = ModelBuilder()
     for node in graph.nodes:

@@ -3,7 +3,7 @@
 from gap_oracle import InputError, Oracle
 from oracle_server.formats.models import read_model
 from oracle_server.mip.oracle import ModelOracle
-from oracle_server.problems.posing import mentioned_by, posed
+from oracle_server.model.posing import mentioned_by, posed
 from oracle_server.solvers import choose
 from oracle_server.spec import ProblemSpec
 

@@ -14,7 +14,7 @@ from oracle_server.native.kernel import Ints
 from oracle_server.native.paths import Roads
 from oracle_server.native.query_state import QueryState, Span
 from oracle_server.problems.sums import SumProblem
-from oracle_server.spec import ProblemSpec
+from oracle_server.spec import ProblemSpec, names_in
 
 _ROLES = ("source", "target")
 
@@ -22,21 +22,21 @@ _ROLES = ("source", "target")
 def load(spec: ProblemSpec) -> Oracle:
     if spec.limits:
         raise InputError("--limit is for a knapsack; a path takes --min only")
-    for name, sense in spec.objectives.items():
-        if sense is Sense.MAX:
-            raise InputError(f"--max {name}: a path's costs can only be minimised; give --min")
+    for objective in spec.objectives:
+        if objective.sense is Sense.MAX:
+            raise InputError(f"{objective}: a path's costs can only be minimised; give --min")
     return Paths(spec.name, _read(spec))
 
 
 def _read(spec: ProblemSpec) -> Network:
     ending = ending_of(spec.paths[0])
     if ending not in (".gr", ".tntp"):
-        table = read_table(spec.path, spec.read, [*ENDS, *spec.objectives])
+        table = read_table(spec.path, spec.read, [*ENDS, *names_in(spec.objectives)])
         return network_of(table, spec.objectives)
     if spec.read.delimiter or spec.read.sheet:
         raise InputError(f"--delimiter and --sheet do not apply to a {ending} file")
     if ending == ".gr":
-        return read_dimacs(spec.paths, list(spec.objectives), spec.read)
+        return read_dimacs(spec.paths, spec.objectives, spec.read)
     return read_tntp(spec.path, spec.objectives, spec.read)
 
 

@@ -15,7 +15,7 @@ from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import Floats, Model, ModelObjective
 from oracle_server.model.builder import ModelBuilder
 from oracle_server.problems import columns
-from oracle_server.spec import ProblemSpec
+from oracle_server.spec import ProblemSpec, names_in
 
 _STRUCTURE = ("step", "option", "after")
 _MOST_TICKS = 1e7
@@ -40,7 +40,7 @@ class Workflow:
 def load(spec: ProblemSpec) -> Oracle:
     if spec.limits:
         raise InputError("--limit is for a knapsack; a plan takes --min and --max only")
-    table = read_table(spec.path, spec.read, [*_STRUCTURE, *spec.objectives])
+    table = read_table(spec.path, spec.read, [*_STRUCTURE, *names_in(spec.objectives)])
     senses = table.objectives(spec.objectives, exclude=_STRUCTURE)
     steps, options = columns.names(table, "step"), columns.names(table, "option")
     columns.check_distinct(table, "option", list(zip(steps, options)), "name each one once a step")

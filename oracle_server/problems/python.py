@@ -20,7 +20,7 @@ from oracle_server import adapters, base
 from oracle_server.execution.offloaded import Offloaded
 from oracle_server.problems.function import FunctionProblem
 from oracle_server.problems.plugin import failures, script
-from oracle_server.spec import ProblemSpec, readings
+from oracle_server.spec import ObjectiveSpec, ProblemSpec, parse_objectives
 
 _CURE = "write: oracle = oracle_server.from_function(objectives, restrict=FUNCTION)"
 
@@ -55,42 +55,33 @@ def load(spec: ProblemSpec) -> Oracle:
 
 def _live(model: object, spec: ProblemSpec, variables: Mapping[str, Any]) -> adapters.LiveOracle:
     """A name is one of the file's `objectives`, else in its model, else at its top level."""
-    stated = variables.get("objectives")
-    known = stated if isinstance(stated, Mapping) else {}
-    objectives, tool = _objectives(spec, known), adapters.tool_of(model)
+    given, tool = variables.get("objectives"), adapters.tool_of(model)
+    stated = {
+        each.text: each for each in parse_objectives(given if isinstance(given, Mapping) else {})
+    }
     parts = {name: each for name, each in variables.items() if adapters.tool_of(each) == tool}
-    while True:  # Only the adapter knows the model's names.
-        try:
-            return adapters.load(model, objectives, spec.solver, spec.solver_options, spec.where)
-        except adapters.UnknownObjectiveError as error:
-            asked = error.asked
-            label, name = next((r for r in asked.readings() if r[1] in parts), asked.readings()[-1])
-            if name not in parts:
-                listed = f" The file's `objectives` are: {', '.join(map(str, known))}."
-                raise InputError(
-                    f"{error.fault}{listed * bool(known)} An expression at the top level of "
-                    f"{spec.path} can be named too{did_you_mean(name, [*known, *parts]) or '.'}"
-                ) from None
-        found = label, (asked.sense, parts[name])
-        objectives = _labelled([found if e[0] == asked.name else e for e in objectives.items()])
+
+    def hint(name: str) -> str:
+        listed = f"The file's `objectives` are: {', '.join(stated)}. " if stated else ""
+        alike = did_you_mean(name, [*stated, *parts])
+        return (
+            f"{listed}An expression at the top level of {spec.path} can be named too{alike or '.'}"
+        )
+
+    objectives = tuple(_picked(each, stated) for each in spec.objectives) or tuple(stated.values())
+    request = adapters.Request(
+        objectives, spec.solver, spec.solver_options, spec.where, parts, hint
+    )
+    return adapters.load(model, request)
 
 
-def _labelled(objectives: list[tuple[str, Any]]) -> Mapping[str, Any]:
-    adapters.check_labels([label for label, _ in objectives])
-    return dict(objectives)
-
-
-def _objectives(spec: ProblemSpec, known: Mapping[str, Any]) -> Mapping[str, Any]:
-    chosen: list[tuple[str, Any]] = []
-    for typed, sense in spec.objectives.items():
-        label, name = next((pair for pair in readings(typed) if pair[1] in known), (None, typed))
-        given = known.get(name)
-        if name not in known:
-            chosen.append((typed, sense))
-        else:
-            expression = given[1] if isinstance(given, tuple | list) else name
-            chosen.append((label or name, (sense, expression)))
-    return _labelled(chosen) or known
+def _picked(objective: ObjectiveSpec, stated: Mapping[str, ObjectiveSpec]) -> ObjectiveSpec:
+    """If a flag names one of the file's `objectives`, return that with the flag's sense."""
+    if (match := objective.resolve(stated.get)) is None:
+        return objective
+    label, found = match
+    target = found.text if found.target is None else found.target
+    return ObjectiveSpec(label or found.text, objective.sense, target)
 
 
 def _stamped(oracle: object, spec: ProblemSpec, ran: script.Script) -> Oracle:

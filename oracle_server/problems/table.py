@@ -25,13 +25,13 @@ from oracle_server.formats.network import ENDS
 from oracle_server.formats.tables.cells import folded
 from oracle_server.formats.tables.table import NoRowPasses, Table, read_table
 from oracle_server.native.rows import RowIndex
-from oracle_server.spec import ProblemSpec
+from oracle_server.spec import ProblemSpec, names_in
 
 
 def load(spec: ProblemSpec) -> Oracle:
     if spec.limits:
         raise InputError("--limit is for a knapsack; to choose a set of rows, add --kind knapsack")
-    table = read_table(spec.path, spec.read, list(spec.objectives))
+    table = read_table(spec.path, spec.read, names_in(spec.objectives))
     try:
         senses = table.objectives(spec.objectives, limits="filter")
     except NoRowPasses as error:

@@ -14,7 +14,7 @@ from oracle_server.native import trees
 from oracle_server.native.kernel import Ints
 from oracle_server.native.query_state import QueryState, Span
 from oracle_server.problems.sums import SumProblem
-from oracle_server.spec import ProblemSpec
+from oracle_server.spec import ProblemSpec, names_in
 
 
 def load(spec: ProblemSpec) -> Oracle:
@@ -22,7 +22,7 @@ def load(spec: ProblemSpec) -> Oracle:
         raise InputError("--limit is for a knapsack; a tree takes --min and --max only")
     if (ending := ending_of(spec.paths[0])) in (".gr", ".tntp"):
         raise InputError(f"a {ending} file holds one-way arcs; a tree needs a table of from,to,...")
-    table = read_table(spec.path, spec.read, [*ENDS, *spec.objectives])
+    table = read_table(spec.path, spec.read, [*ENDS, *names_in(spec.objectives)])
     return SpanningTrees(spec.name, network_of(table, spec.objectives, signed=True))
 
 

@@ -107,7 +107,7 @@ objectives = {"price": ("min", w + wind)}
     for objectives, words in [
         ({"wnd": "min"}, "`objectives` are: price.*did you mean 'wind'"),
         ({"w": "min"}, r"shape \(2,\)"),  # The model's own name comes first.
-        ({"a=wind": "min", "a=price": "max"}, "share a name"),
+        ({"a=wind": "min", "a=price": "max"}, "are the same"),
     ]:
         with pytest.raises(InputError, match=words):
             load(path, objectives=objectives)

@@ -25,14 +25,12 @@ from oracle_server.adapters.base import (
     LiveOracle,
     Point,
     Request,
-    RequestedObjective,
-    UnknownObjectiveError,
-    check_labels,
     no_objective,
     warn_of_constant,
 )
 from oracle_server.adapters.cvxpy.statement import Statement, copied, dense, holds
 from oracle_server.model.base import Floats
+from oracle_server.spec import ObjectiveSpec, check_labels
 
 log = logging.getLogger(__name__)
 
@@ -57,11 +55,7 @@ class CvxpyOracle(LiveOracle):
 class LiveProblem:
     def __init__(self, problem: Any, request: Request) -> None:
         self._problem = problem
-        given = [
-            _scalar(asked.name, asked.expression)
-            for asked in request.objectives
-            if not asked.readings()
-        ]
+        given = [_scalar(name, expression) for name, expression in request.expressions()]
         found = {v.id: v for part in (problem, *given) for v in part.variables()}
         self._variables = [found[key] for key in sorted(found)]
         if not found:
@@ -92,20 +86,21 @@ class LiveProblem:
 
     def statement(self, request: Request) -> Statement:
         """A copy, with the parameters as they stand."""
-        requested = [self._resolved(asked) for asked in request.objectives or self._own_objective()]
-        check_labels([asked.name for asked in requested])
-        self._objectives = {asked.name: asked.expression for asked in requested}
-        senses = self._senses = {asked.name: asked.sense for asked in requested}
-        costs = [_fixed(o.expression if o.sense is Sense.MIN else -o.expression) for o in requested]
+        objectives = request.objectives or self._own_objective()
+        requested = [self._resolved(asked, request) for asked in objectives]
+        check_labels([asked.text for asked in requested])
+        self._objectives = {asked.text: asked.target for asked in requested}
+        senses = self._senses = {asked.text: asked.sense for asked in requested}
+        costs = [_fixed(o.target if o.sense is Sense.MIN else -o.target) for o in requested]
         for asked, cost in zip(requested, costs):
             if not cost.is_convex():
                 shape = "convex" if asked.sense is Sense.MIN else "concave"
                 raise InputError(
-                    f"the objective {asked.name} is not {shape} by CVXPY's rules (DCP); "
+                    f"the objective {asked.text} is not {shape} by CVXPY's rules (DCP); "
                     "check its sense, or restate it"
                 )
             if not cost.variables():
-                warn_of_constant(asked.name, float(asked.expression.value))
+                warn_of_constant(asked.text, float(asked.target.value))
         constraints = list(map(_fixed, self._problem.constraints))
         for place, constraint in enumerate(constraints):
             if not constraint.is_dcp():
@@ -145,21 +140,16 @@ class LiveProblem:
             )
         self._warned_of = name
 
-    def _own_objective(self) -> list[RequestedObjective]:
+    def _own_objective(self) -> list[ObjectiveSpec]:
         objective = self._problem.objective
         if not objective.variables():
             raise no_objective("CVXPY")
         sense = Sense.MAX if isinstance(objective, cp.Maximize) else Sense.MIN
-        return [RequestedObjective("objective", sense, objective)]
+        return [ObjectiveSpec("objective", sense, objective)]
 
-    def _resolved(self, asked: RequestedObjective) -> RequestedObjective:
-        label, expression = asked.name, asked.expression
-        if readings := asked.readings():
-            known = (pair for pair in readings if self._named(pair[1]) is not None)
-            label, name = next(known, readings[-1])
-            if (expression := self._named(name)) is None:
-                raise UnknownObjectiveError.of(asked, self._unknown(name))
-        return RequestedObjective(label, asked.sense, _scalar(label, expression))
+    def _resolved(self, asked: ObjectiveSpec, request: Request) -> ObjectiveSpec:
+        label, expression = request.resolve(asked, [self._named], self._unknown)
+        return ObjectiveSpec(label, asked.sense, _scalar(label, expression))
 
     def _where(self, request: Request, senses: dict[str, Sense]) -> Iterator[Any]:
         for condition in request.where.constraints(senses):
@@ -187,7 +177,7 @@ class LiveProblem:
 
     def _find(self, name: str) -> Any:
         if (found := self._named(name)) is None:
-            raise UnknownObjectiveError.of(RequestedObjective(name, Sense.MIN), self._unknown(name))
+            raise InputError(self._unknown(name))
         return found
 
     def _unknown(self, name: str) -> str:

@@ -29,7 +29,7 @@ from oracle_server.formats.tables.filters import Filter, why_none_passes
 from oracle_server.formats.tables.notation import Notation, Numbers, Unclear, decimal_mark
 from oracle_server.formats.tables.sheets import body_of, read_sheet
 from oracle_server.formats.tables.summaries import labelled_rows
-from oracle_server.spec import ReadOptions, readings
+from oracle_server.spec import ObjectiveSpec, ReadOptions
 
 # Sums and products of smaller numbers stay inside a double. A larger one marks a failure.
 _LARGEST = 1e100
@@ -43,8 +43,7 @@ log = logging.getLogger(__name__)
 
 def read_table(path: Path, options: ReadOptions, wanted: Sequence[str] = ()) -> "Table":
     """`wanted` holds the column names that are expected; they help to find the header."""
-    names = [name for typed in wanted for _, name in readings(typed)]
-    return table_of(read_sheet(path, options, names), path, options)
+    return table_of(read_sheet(path, options, list(wanted)), path, options)
 
 
 def table_of(sheet: Sheet, path: Path, options: ReadOptions) -> "Table":
@@ -174,7 +173,7 @@ class Table:
 
     def objectives(
         self,
-        objectives: Mapping[str, Sense],
+        objectives: Sequence[ObjectiveSpec],
         exclude: Sequence[str] = (),
         *,
         limits: Literal["refuse", "filter", "leave"] = "refuse",
@@ -249,30 +248,30 @@ class Table:
             self._keep(~np.isin(np.arange(len(self)), [each.row for each in summaries]))
 
     def _named_objectives(
-        self, objectives: Mapping[str, Sense], exclude: Sequence[str]
+        self, objectives: Sequence[ObjectiveSpec], exclude: Sequence[str]
     ) -> dict[str, Sense]:
         if not objectives:
             raise self._no_objectives(exclude)
         check_objective_count(len(objectives))
         found: dict[str, Sense] = {}
-        for typed, sense in objectives.items():
-            label, name = self._labelled(typed)
+        for objective in objectives:
+            label, name = self._labelled(objective)
             if label in found:
                 raise InputError(f"{label!r} is given as an objective twice; use LABEL=NAME")
             if folded(name) in map(folded, exclude):
                 raise InputError(f"the column {name!r} cannot be an objective of this kind")
-            found[label] = Sense(sense)
+            found[label] = objective.sense
         return found
 
-    def _labelled(self, typed: str) -> tuple[str, str]:
+    def _labelled(self, objective: ObjectiveSpec) -> tuple[str, str]:
         """What an objective is shown as, and its column."""
-        choices = list(readings(typed))
-        label, wanted = next((each for each in choices if self.has(each[1])), choices[-1])
+        match = objective.resolve(lambda name: name if self.has(name) else None)
+        label, wanted = match or (None, objective.names[-1])
         name = self.find(wanted)
         if label is None:
             return name, name
         if label in self._columns and label != name:
-            raise InputError(f"{typed}: {label!r} is another column; choose another label")
+            raise InputError(f"{objective}: {label!r} is another column; choose another label")
         self._labels.setdefault(label, name)
         return label, name
 

@@ -1,18 +1,18 @@
 """Applies --min, --max and --where to a model, by the names of its parts."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from gap_oracle import InputError, Sense
-from gap_oracle.common.where import Condition, Where
+from gap_oracle.common.where import Where
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import INFINITE, Model, ModelObjective, Row, quoted
-from oracle_server.spec import readings
+from oracle_server.spec import ObjectiveSpec, check_labels, names_in
 
 # Pyomo writes the constraint `co2` as c_u_co2_, c_l_co2_ or c_e_co2_, and a range as two rows.
 _PYOMO_ROW = re.compile(r"(?:c_[elu]|r_l)_(.+)_")
@@ -20,26 +20,24 @@ _PYOMO_ROW = re.compile(r"(?:c_[elu]|r_l)_(.+)_")
 _MOST_COMPARED = 5000
 
 
-def posed(model: Model, objectives: Mapping[str, Sense], where: Where, place: str) -> Model:
-    """The model with these objectives, or else its own, and the constraints of `where`.
+def posed(model: Model, objectives: Sequence[ObjectiveSpec], where: Where, place: str) -> Model:
+    """Return the model with these objectives, or else its own, and the constraints of `where`.
 
-    A key of `objectives` is NAME or LABEL=NAME. `place` names the model in messages.
+    `place` names the model in messages.
     """
     names = Names(model, place)
-    chosen = [names.objective(*named) for named in objectives.items()] or model.objectives
+    chosen = tuple(map(names.objective, objectives)) or model.objectives
     if not chosen:
         raise InputError(f"{place} has no objective; name variables or rows with --min or --max")
-    if objectives and len({objective.name for objective in chosen}) < len(chosen):
-        raise InputError(
-            f"two of {', '.join(objectives)} are the same; name it once, or use LABEL=NAME"
-        )
-    return constrained(replace(model, objectives=tuple(chosen)), where, names)
+    if objectives:
+        check_labels([objective.name for objective in chosen])
+    return constrained(replace(model, objectives=chosen), where, names)
 
 
-def mentioned_by(objectives: Iterable[str], where: Where) -> Callable[[str], bool]:
-    """A test of whether the flags may mean a name."""
-    names = [name for typed in objectives for _, name in readings(typed)]
-    spellings = set(map(_as_exported, [*names, *(each.name for each in where.conditions)]))
+def mentioned_by(objectives: Iterable[ObjectiveSpec], where: Where) -> Callable[[str], bool]:
+    """Return a test of whether the flags may refer to a name."""
+    names = [*names_in(objectives), *(each.name for each in where.conditions)]
+    spellings = set(map(_as_exported, names))
     return lambda name: _as_exported(name) in spellings
 
 
@@ -50,7 +48,7 @@ def constrained(model: Model, where: Where, names: "Names") -> Model:
     limits: dict[tuple[str, bool], tuple[ModelObjective, float, float]] = {}
     for condition in conditions:
         name = condition.objective_of(own)
-        expression = own[name] if name else names.expression(condition)
+        expression = own[name] if name else names.expression(condition.name, condition)
         key = expression.name, name is None  # A label may be a variable's name too.
         _, lower, upper = limits.get(key, (None, -np.inf, np.inf))
         least, most = condition.interval()
@@ -94,28 +92,29 @@ class Names:
     # The names of a live model's expressions, which its adapter finds. Messages offer them too.
     expressions: Callable[[], Sequence[str]] = tuple
 
-    def objective(self, typed: str, sense: Sense) -> ModelObjective:
-        flag = f"--{sense} {typed}"
-        # Each reading is tried as typed first, or `cost=x` would be taken for a variable cost_x.
-        for spelling in _SPELLINGS:
-            for label, name in readings(typed):
-                if found := self._find(name, spelling, flag):
-                    return replace(found, name=label or found.name, sense=sense)
-        *_, (label, name) = readings(typed)
-        return replace(self._unnamed(name, flag), name=label or name, sense=sense)
+    @property
+    def lookups(self) -> list[Callable[[str], ModelObjective | None]]:
+        """The strictest comes first, so that `cost=x` is not taken for a variable cost_x."""
+        return [*(partial(self._find, spelling=each) for each in _SPELLINGS), self._unnamed]
 
-    def expression(self, condition: Condition) -> ModelObjective:
-        for spelling in _SPELLINGS:
-            if found := self._find(condition.name, spelling, str(condition)):
+    def objective(self, objective: ObjectiveSpec) -> ModelObjective:
+        """Return the part of the model that `objective` names, with its label and sense."""
+        if (match := objective.resolve(*self.lookups)) is None:
+            raise InputError(f"{objective}: {self.unknown(objective.names[-1])}")
+        label, found = match
+        return replace(found, name=label or found.name, sense=objective.sense)
+
+    def expression(self, name: str, asker: object) -> ModelObjective:
+        """Return the part of the model with this name. A message starts with `asker`."""
+        for lookup in self.lookups:
+            if found := lookup(name):
                 return found
-        return self._unnamed(condition.name, str(condition))
+        raise InputError(f"{asker}: {self.unknown(name)}")
 
-    def _unnamed(self, name: str, flag: str) -> ModelObjective:
+    def _unnamed(self, name: str) -> ModelObjective | None:
         """We call an objective without a name `objective`, and solvers call it `obj`."""
-        for objective in self.model.objectives:
-            if objective.name == "objective" and name.casefold() == "obj":
-                return objective
-        raise self._unknown(name, flag)
+        unnamed = (each for each in self.model.objectives if each.name == "objective")
+        return next(unnamed, None) if name.casefold() == "obj" else None
 
     def _groups(self) -> Iterator[tuple[str, Sequence[str]]]:
         yield "objective", [objective.name for objective in self.model.objectives]
@@ -131,14 +130,12 @@ class Names:
     def _pyomo_rows(self) -> list[str]:
         return [match[1] if (match := _PYOMO_ROW.fullmatch(row)) else "" for row in self._rows]
 
-    def _find(
-        self, name: str, spelling: Callable[[str], str] | None, flag: str
-    ) -> ModelObjective | None:
+    def _find(self, name: str, spelling: Callable[[str], str] | None) -> ModelObjective | None:
         wanted = spelling(name) if spelling else name
         for group, names in self._groups() if name else ():
             spelled = list(map(spelling, names)) if spelling else names
             if (count := spelled.count(wanted)) > 1:
-                raise InputError(f"{flag}: {self.place} has {count} {group}s of that name")
+                raise InputError(f"{self.place} has {count} {group}s of the name {name!r}")
             if count:
                 index = spelled.index(wanted)
                 return self._expression(group, index, names[index])
@@ -158,7 +155,8 @@ class Names:
         np.add.at(costs, row.columns, row.values)
         return ModelObjective(name, Sense.MIN, costs, quadratic=row.quadratic)
 
-    def _unknown(self, name: str, flag: str) -> InputError:
+    def unknown(self, name: str) -> str:
+        """Say that nothing has this name, and what may have been meant."""
         groups = dict(self._groups())
         expressions = self.expressions()
         known = [each for names in (*groups.values(), expressions) for each in names if each]
@@ -168,8 +166,8 @@ class Names:
         advice = f"Its objectives are: {', '.join(map(quoted, groups['objective'])) or 'none'}."
         if any(re.fullmatch(r"x\d+", row) for row in groups["Pyomo row"]):
             advice = "Pyomo keeps your names only with io_options={'symbolic_solver_labels': True}."
-        return InputError(
-            f"{flag}: {self.place} has no {kinds}, variable or row of that name"
+        return (
+            f"{self.place} has no {kinds}, variable or row of that name"
             f"{hint or did_you_mean(name, _likeliest(name, known))}\n{advice}"
         )
 
