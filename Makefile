@@ -2,8 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 GENERATED := protos
+LOCK := requirements.lock
+# The lock fixes every package, and the one that builds ours, so that no new release breaks a build.
+INSTALL := PIP_CONSTRAINT=$(LOCK) PIP_BUILD_CONSTRAINT=$(LOCK) $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test test-slurm check docs fuzz bench protos schema
+.PHONY: demo test test-slurm check docs fuzz bench protos schema lock
 
 demo: $(VENV)/.installed
 	$(BIN)/approximator run examples/depots.lp --eps 1%
@@ -30,7 +33,7 @@ fuzz: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.differential.fuzz $(ARGS)
 
 bench: $(VENV)/.installed-dev
-	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	$(INSTALL) --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 schema: $(VENV)/.installed
@@ -43,17 +46,23 @@ protos: $(VENV)/.installed-dev
 		--mypy_out=quiet:$(GENERATED) --mypy_grpc_out=quiet:$(GENERATED) \
 		gap_oracle/v1/oracle.proto
 
+# Keeps the locked versions that still fit. ARGS=--upgrade takes the newest.
+lock: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	printf 'hatchling\neditables\n' | $(BIN)/uv pip compile pyproject.toml - --quiet --all-extras --universal \
+		--python-version 3.11 --no-header --no-annotate --output-file $(LOCK) $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+$(VENV)/.installed: pyproject.toml $(LOCK) | $(BIN)/python
+	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/.installed-dev: pyproject.toml $(LOCK) | $(BIN)/python
+	$(INSTALL) --editable '.[dev]'
 	touch $@ $(VENV)/.installed
 
-$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[docs]'
+$(VENV)/.installed-docs: pyproject.toml $(LOCK) | $(BIN)/python
+	$(INSTALL) --editable '.[docs]'
 	touch $@ $(VENV)/.installed
