@@ -13,10 +13,12 @@ from gap_oracle import (
     Answer,
     Cancellation,
     Description,
+    FingerprintKind,
     GapQuery,
     InputError,
     Parameters,
     RestrictQuery,
+    Scope,
 )
 from gap_oracle.text import did_you_mean
 
@@ -34,6 +36,8 @@ class Problem(ABC):
     """
 
     concurrency = usable_cores()
+    scope = Scope()
+    fingerprint_kind = FingerprintKind.COMPLETE
 
     @abstractmethod
     def describe_instance(self, parameters: Parameters) -> Description: ...
@@ -53,8 +57,19 @@ class Problem(ABC):
         twin.concurrency = concurrency
         return twin
 
+    def with_scope(self, scope: Scope) -> Self:
+        """A copy whose description says what was left out of the input."""
+        twin = copy.copy(self)
+        twin.scope = scope
+        return twin
+
     def describe(self, parameters: Parameters) -> Description:
-        return replace(self.describe_instance(parameters), concurrency=self.concurrency)
+        return replace(
+            self.describe_instance(parameters),
+            concurrency=self.concurrency,
+            scope=self.scope,
+            fingerprint_kind=self.fingerprint_kind,
+        )
 
     def gap(
         self, queries: Sequence[GapQuery], parameters: Parameters, cancellation: Cancellation

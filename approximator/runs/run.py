@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from approximator import algorithms
+from approximator.core import labels
 from approximator.core.faults import ContractError
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import Calls, ProblemInfo
@@ -20,7 +21,6 @@ from approximator.runs.resume import FINGERPRINT_CURE, Earlier
 from approximator.runs.runner import AlgorithmRunner
 from gap_oracle import Description, Oracle, OracleError, ParetoError, Vector
 from gap_oracle.rules import ROUNDING_CURE
-from gap_oracle.scope import split_label
 
 Progress = Callable[[Result], None]
 
@@ -204,7 +204,7 @@ class _ActiveRun:
         oracle, request = self._description, self._request
         tolerances = self._runner.tolerances
         became = [{each.kind: each.amount} for each in tolerances.stated]
-        name, notices = _name_and_notices(oracle.name)
+        name, notices = _name_and_notices(oracle)
         metadata = RunMetadata(
             problem=ProblemInfo(name, oracle.fingerprint, dict(request.parameters)),
             algorithm=self._algorithm,
@@ -230,9 +230,10 @@ class _ActiveRun:
         return [notice] if seen else []
 
 
-def _name_and_notices(label: str) -> tuple[str, list[str]]:
+def _name_and_notices(oracle: Description) -> tuple[str, list[str]]:
     """Skipped rows become a notice, so that a bad cell does not rename a problem in its results."""
-    name, scope = split_label(label)
+    skipped = sum(each.count for each in oracle.scope.omissions if not each.harmless)
+    name, scope = oracle.name, labels.Scope(" and ".join(oracle.scope.conditions), skipped)
     rows = "1 row that was" if scope.skipped == 1 else f"{scope.skipped:,} rows that were"
     notice = f"Nothing is claimed about {rows} skipped for lack of a number."
     return replace(scope, skipped=0).label(name), [notice] if scope.skipped else []

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal
 
+from approximator.core.labels import split_label
 from approximator.core.result_data import ResultData
 from approximator.views.columns import Column, columns_of
 from approximator.views.numerals import duration, numeral, rounded_down, rounded_up
 from approximator.views.text import counted, shortened
 from gap_oracle import Sense
-from gap_oracle.scope import split_label
 from gap_oracle.text import printable
 
 _FAR = 1e200  # A coordinate beyond this stands for "no limit".

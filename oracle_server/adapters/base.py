@@ -81,7 +81,7 @@ class LiveOracle(Problem):
     def describe(self, parameters: Parameters) -> Description:
         stated = super().describe(parameters)
         scope = self.where.scope({each.name: each.sense for each in stated.objectives})
-        return replace(stated, name=scope.label(self._title or stated.name))
+        return replace(stated, name=self._title or stated.name, scope=scope)
 
     @abstractmethod
     def value(self, point: Point, expression: Any) -> Any:

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from gap_oracle import InputError, Sense
-from gap_oracle.scope import Scope
+from gap_oracle import InputError, Scope, Sense
 from gap_oracle.text import did_you_mean
 from oracle_server.formats.tables.table import Table
 from oracle_server.spec import ObjectiveSpec

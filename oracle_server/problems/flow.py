@@ -41,6 +41,7 @@ class Flows(Problem):
         table = read_table(spec.path, spec.read, [*ENDS, "capacity", *names_in(spec.objectives)])
         self._spec = spec
         self._network = network_of(table, spec.objectives, signed=True)
+        self.scope = self._network.scope
         self._capacities = columns.not_negative(table, "capacity", table.numbers("capacity"))
         self._objectives = columns.sums(table, self._network.senses)
         self._oracle = lru_cache(_LIVE_INSTANCES)(self._build)
@@ -75,7 +76,7 @@ class Flows(Problem):
             builder.add_variable(str(arc), upper=float(self._capacities[arc]), terms=terms)
         model = replace(builder.build(), objectives=self._objectives)
         return ModelOracle(
-            self._network.scope.label(self._spec.name),
+            self._spec.name,
             model,
             solver=solvers.choose(self._spec.solver, self._spec.solver_options, model),
             detail=self._detail,

@@ -95,6 +95,7 @@ class FunctionProblem(base.Problem):
         self, description: Description, gap: UserFunction | None, restrict: UserFunction | None
     ) -> None:
         self._description = description
+        self.fingerprint_kind = description.fingerprint_kind
         self._gap = gap
         self._restrict = restrict
         self._names = [objective.name for objective in description.objectives]
@@ -102,6 +103,7 @@ class FunctionProblem(base.Problem):
     def redescribed(self, change: Callable[[Description], Description]) -> "FunctionProblem":
         twin = copy.copy(self)
         twin._description = change(self._description)
+        twin.fingerprint_kind = twin._description.fingerprint_kind
         return twin
 
     def describe_instance(self, parameters: Parameters) -> Description:

@@ -49,13 +49,13 @@ def load(spec: ProblemSpec) -> Oracle:
     model = constrained(model, replace(spec.where, conditions=sums), Names(model, table.place))
     flags = "--limit and --where" if len(model.rows) > len(budgets) else "--limit"
     return ModelOracle(
-        table.scope.label(spec.name),
+        spec.name,
         model,
         detail=partial(_detail, items, None if named else table.lines),
         why_infeasible=lambda _: too_small or f"no set of items keeps within every {flags} at once",
         identity="knapsack",
         solver=choose(spec.solver, spec.solver_options, model),
-    )
+    ).with_scope(table.scope)
 
 
 def _items(table: Table, used: Sequence[str]) -> tuple[list[str], bool]:

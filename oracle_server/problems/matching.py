@@ -32,14 +32,14 @@ def load(spec: ProblemSpec) -> Oracle:
         builder.add_variable(str(edge), upper=1, integer=True, terms=[(one, 1), (other, 1)])
     model = replace(builder.build(), objectives=columns.sums(table, graph.senses))
     return ModelOracle(
-        table.scope.label(spec.name),
+        spec.name,
         model,
         solver=solvers.choose(spec.solver, spec.solver_options, model),
         detail=partial(_detail, graph),
         infeasible=_odd_part(graph),
         why_infeasible=partial(_left_over, graph, model),
         identity=["matching", graph.nodes],
-    )
+    ).with_scope(table.scope)
 
 
 def _detail(graph: Network, x: Floats) -> dict[str, Any]:

@@ -16,5 +16,6 @@ def load(spec: ProblemSpec) -> Oracle:
     wanted = mentioned_by(spec.objectives, spec.where) if spec.objectives else None
     model = read_model(spec.path, spec.read.encoding, wanted)
     model = posed(model, spec.objectives, spec.where, str(spec.path))
-    name = spec.where.scope({each.name: each.sense for each in model.objectives}).label(spec.name)
-    return ModelOracle(name, model, solver=choose(spec.solver, spec.solver_options, model))
+    scope = spec.where.scope({each.name: each.sense for each in model.objectives})
+    solver = choose(spec.solver, spec.solver_options, model)
+    return ModelOracle(spec.name, model, solver=solver).with_scope(scope)

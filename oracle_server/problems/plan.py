@@ -70,13 +70,13 @@ def load(spec: ProblemSpec) -> Oracle:
     rows = len(table)
     model = replace(_model(workflow, durations, whole), objectives=tuple(map(extended, objectives)))
     return ModelOracle(
-        table.scope.label(spec.name),
+        spec.name,
         model,
         solver=solvers.choose(spec.solver, spec.solver_options, model),
         detail=lambda x: {"options": {steps[r]: options[r] for r in np.flatnonzero(x[:rows])}},
         tighten=lambda x: np.append(x[:rows], workflow.finishes(durations * x[:rows])),
         identity=["plan", steps, options],
-    )
+    ).with_scope(table.scope)
 
 
 def _model(workflow: Workflow, durations: Floats, whole: bool) -> Model:

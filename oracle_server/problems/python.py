@@ -8,6 +8,7 @@ from gap_oracle import (
     Answer,
     Cancellation,
     Description,
+    FingerprintKind,
     GapQuery,
     InputError,
     Oracle,
@@ -116,7 +117,9 @@ class _Origin:
         """The oracle's own fingerprint, if any, stands for the data, wherever it comes from."""
         _refuse_constraints(self.where, description)
         digest = base.fingerprint(self.code, description.fingerprint or self.data, dict(parameters))
-        return replace(description, name=description.name or self.name, fingerprint=digest)
+        kind = description.fingerprint_kind if description.fingerprint else FingerprintKind.DERIVED
+        name = description.name or self.name
+        return replace(description, name=name, fingerprint=digest, fingerprint_kind=kind)
 
 
 @dataclass(frozen=True)

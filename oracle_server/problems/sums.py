@@ -33,7 +33,8 @@ class SumProblem(Problem):
 
     def __init__(self, kind: str, name: str, network: Network) -> None:
         self.network = network
-        self._name = network.scope.label(name)
+        self._name = name
+        self.scope = network.scope
         self._signs = np.array([sense.sign for sense in network.senses.values()])
         self.costs = Costs.of(network.costs * self._signs + 0.0, terms=len(network.nodes))
         senses = [(folded(column), sense) for column, sense in network.senses.items()]

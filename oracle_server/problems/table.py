@@ -47,8 +47,9 @@ class Candidates(Problem):
         self._signs = np.array([sense.sign for sense in senses.values()])
         self._index = RowIndex(self._values * self._signs[:, None])
         self._even_weights = 1 / np.maximum(np.abs(self._values).max(axis=1), 1e-300)
+        self.scope = table.scope
         self._description = Description(
-            table.scope.label(name),
+            name,
             tuple(
                 _objective(column, sense, values, table.unit(column))
                 for (column, sense), values in zip(senses.items(), self._values)
@@ -104,8 +105,9 @@ class _NoCandidates(Problem):
 
     def __init__(self, name: str, table: Table, senses: Mapping[str, Sense], reason: str) -> None:
         self._none = Answer(0, Outcome.NONE, reason=reason)
+        self.scope = table.scope
         self._description = Description(
-            table.scope.label(name),
+            name,
             tuple(Objective(each, sense, unit=table.unit(each)) for each, sense in senses.items()),
             fingerprint("table", [(folded(column), sense) for column, sense in senses.items()]),
             supports_restrict=True,

@@ -49,6 +49,44 @@ class Objective:
                 object.__setattr__(self, name, float(number))
 
 
+class FingerprintKind(StrEnum):
+    """How far equal fingerprints show that two instances are the same."""
+
+    COMPLETE = "complete"  # It covers the whole input.
+    STATED = "stated"  # The user stated it for their own code.
+    DERIVED = "derived"  # It was derived from a user's code, and may miss data that the code reads.
+
+
+@dataclass(frozen=True, slots=True)
+class Omission:
+    """Rows of the input that were left out for one reason.
+
+    Attributes:
+        reason: Completes "3 rows were left out because ...".
+        count: The number of rows.
+        places: Where the first few are, such as "line 12".
+        harmless: They are known not to be solutions, as a row of totals is.
+    """
+
+    reason: str
+    count: int
+    places: tuple[str, ...] = ()
+    harmless: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """What was left out of a problem as it was loaded. No claim covers that part.
+
+    Attributes:
+        conditions: What every solution meets, such as "MOQ <= 50".
+        omissions: The rows that were left out for other reasons.
+    """
+
+    conditions: tuple[str, ...] = ()
+    omissions: tuple[Omission, ...] = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Description:
     name: str
@@ -59,6 +97,13 @@ class Description:
     concurrency: int = 1
     max_batch: int = MAX_BATCH
     convex: bool = False
+    scope: Scope = Scope()
+    fingerprint_kind: FingerprintKind = FingerprintKind.STATED
+
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether the solver is a user's own function, class or program."""
+        return self.fingerprint_kind is not FingerprintKind.COMPLETE
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,10 +12,13 @@ from gap_oracle.values import (
     MAX_BATCH,
     Answer,
     Description,
+    FingerprintKind,
     GapQuery,
     Objective,
+    Omission,
     Outcome,
     RestrictQuery,
+    Scope,
     Sense,
     Solution,
 )
@@ -28,6 +31,14 @@ _OUTCOMES = {
     Outcome.NONE: pb.OUTCOME_NONE,
     Outcome.UNKNOWN: pb.OUTCOME_UNKNOWN,
     Outcome.UNBOUNDED: pb.OUTCOME_UNBOUNDED,
+}
+_KINDS = {
+    FingerprintKind.COMPLETE: pb.FINGERPRINT_KIND_COMPLETE,
+    FingerprintKind.STATED: pb.FINGERPRINT_KIND_STATED,
+    FingerprintKind.DERIVED: pb.FINGERPRINT_KIND_DERIVED,
+}
+_KIND_OF = {code: kind for kind, code in _KINDS.items()} | {
+    pb.FINGERPRINT_KIND_UNSPECIFIED: FingerprintKind.COMPLETE
 }
 _SENSE_OF = {code: sense for sense, code in _SENSES.items()}
 _OUTCOME_OF = {code: outcome for outcome, code in _OUTCOMES.items()}
@@ -55,7 +66,21 @@ def encode_description(description: Description) -> pb.DescribeResponse:
         concurrency=description.concurrency,
         max_batch=description.max_batch,
         convex=bool(description.convex),
+        scope=_encode_scope(description.scope),
+        fingerprint_kind=_KINDS[description.fingerprint_kind],
     )
+
+
+def _encode_scope(scope: Scope) -> pb.Scope:
+    message = pb.Scope(conditions=[utf8(text).decode() for text in scope.conditions])
+    for each in scope.omissions:
+        message.omissions.add(
+            reason=utf8(each.reason).decode(),
+            count=each.count,
+            places=[utf8(place).decode() for place in each.places],
+            harmless=each.harmless,
+        )
+    return message
 
 
 def decode_description(message: pb.DescribeResponse) -> Description:
@@ -68,7 +93,17 @@ def decode_description(message: pb.DescribeResponse) -> Description:
         concurrency=message.concurrency or 1,
         max_batch=message.max_batch or MAX_BATCH,
         convex=message.convex,
+        scope=_decode_scope(message.scope),
+        # A kind from a later release is trusted least.
+        fingerprint_kind=_KIND_OF.get(message.fingerprint_kind, FingerprintKind.DERIVED),
     )
+
+
+def _decode_scope(message: pb.Scope) -> Scope:
+    omissions = (
+        Omission(o.reason, o.count, tuple(o.places), o.harmless) for o in message.omissions
+    )
+    return Scope(tuple(message.conditions), tuple(omissions))
 
 
 def _decode_objective(message: pb.Objective) -> Objective:

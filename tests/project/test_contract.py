@@ -1,8 +1,40 @@
+"""Users have written oracles and clients against the released contract, so it may only grow."""
+
 from pathlib import Path
 
-import gap_oracle.v1
+import pytest
+from google.protobuf import descriptor_pb2
+from grpc_tools import protoc
+
+from gap_oracle.v1 import oracle_pb2
 
 
-def test_the_proto_is_the_published_contract(shared_data):
-    ours = Path(gap_oracle.v1.__file__).with_name("oracle.proto")
-    assert ours.read_bytes() == (shared_data.parent / "oracle.proto").read_bytes()
+@pytest.fixture
+def released(shared_data, tmp_path):
+    includes = shared_data.parent, Path(protoc.__file__).with_name("_proto")
+    out = tmp_path / "released.pb"
+    flags = [*(f"-I{folder}" for folder in includes), f"--descriptor_set_out={out}"]
+    assert protoc.main(["protoc", *flags, "oracle.proto"]) == 0
+    return descriptor_pb2.FileDescriptorSet.FromString(out.read_bytes()).file[0]
+
+
+def declarations(file):
+    """Everything that a peer relies on: each field, enum value and method, with its number."""
+    found = {("package", file.package)}
+    for message in file.message_type:
+        for f in message.field:
+            shape = f.name, f.number, f.type, f.type_name, f.label, f.proto3_optional
+            found.add((message.name, *shape))
+    for enum in file.enum_type:
+        found |= {(enum.name, value.name, value.number) for value in enum.value}
+    for service in file.service:
+        for m in service.method:
+            shape = m.name, m.input_type, m.output_type, m.client_streaming, m.server_streaming
+            found.add((service.name, *shape))
+    return found
+
+
+def test_the_contract_keeps_all_that_was_released(released):
+    ours = descriptor_pb2.FileDescriptorProto.FromString(oracle_pb2.DESCRIPTOR.serialized_pb)
+    assert len(declarations(released)) > 40
+    assert declarations(released) - declarations(ours) == set()

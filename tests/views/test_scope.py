@@ -4,10 +4,10 @@ import pulp
 import pytest
 
 from approximator import approximate
+from approximator.core.labels import Scope, split_label
 from approximator.views import wording
 from approximator.views.report import report_html
 from gap_oracle import InputError
-from gap_oracle.scope import Scope, split_label
 from oracle_server import load
 from oracle_server.loading import load_from_flags
 
@@ -35,7 +35,7 @@ def test_filters_are_in_the_claim_and_in_a_refused_resume(offers):
 def test_a_region_is_not_part_of_the_name(offers):
     flags = [("--min", "price"), ("--where", "price <= 1000"), ("--where", "name != A")]
     oracle = load_from_flags([str(offers)], [*flags, ("--leave-regions", "")])
-    assert oracle.describe({}).name == "offers [where name != A]"
+    assert oracle.describe({}).scope.conditions == ("name != A",)
 
 
 @pytest.mark.parametrize(
@@ -51,15 +51,15 @@ def test_a_region_is_not_part_of_the_name(offers):
 def test_a_filter_on_parts_does_not_read_as_a_limit_on_their_sum(offers, kind, parameters):
     limits = {"capacity": 3} if kind == "knapsack" else {}
     oracle = load(offers, kind=kind, objectives=BOTH, limits=limits, where="capacity <= 2")
-    assert oracle.describe(parameters).name == "offers [where capacity <= 2 in each row used]"
+    assert oracle.describe(parameters).scope.conditions == ("capacity <= 2 in each row used",)
 
 
-def test_a_models_constraints_are_in_its_name(tmp_path):
+def test_a_models_constraints_are_in_its_scope(tmp_path):
     (path := tmp_path / "m.lp").write_text("Minimize\n c: x\nSubject To\n r: x >= 1\nEnd\n")
-    assert load(path, where="x >= 2").describe({}).name == "m [where x >= 2]"
+    assert load(path, where="x >= 2").describe({}).scope.conditions == ("x >= 2",)
     live = pulp.LpProblem("live")
     live += live.add_variable("x", 0)
-    assert load(live, where="x >= 2").named("file").describe({}).name == "file [where x >= 2]"
+    assert load(live, where="x >= 2").named("file").describe({}).scope.conditions == ("x >= 2",)
 
 
 def test_skipped_rows_are_a_notice_and_keep_the_name(offers):

@@ -13,9 +13,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gap_oracle import InputError, Sense
+from gap_oracle import InputError, Omission, Scope, Sense
 from gap_oracle.common.where import Condition
-from gap_oracle.scope import Scope
 from gap_oracle.text import abridged, did_you_mean
 from gap_oracle.validation import check_objective_count
 from oracle_server.formats.tables.cells import (
@@ -193,7 +192,7 @@ class Table:
             each.plain + " in each row used" * (limits != "filter" and not each.objective_of(found))
             for each in conditions
         )
-        self.scope = Scope(" and ".join(stated))
+        self.scope = Scope(tuple(stated))
         if limits != "filter":
             own = tuple(each for each in conditions if each.objective_of(found))
             if limits == "refuse":
@@ -363,7 +362,8 @@ class Table:
 
     def _report_skipped(self, rows: NDArray[np.bool_], why: str) -> None:
         lines = [self.lines[row] for row in np.flatnonzero(rows).tolist()]
-        self.scope = replace(self.scope, skipped=self.scope.skipped + len(lines))
+        skipped = Omission(why, len(lines), tuple(f"{self.line_word} {n}" for n in lines[:10]))
+        self.scope = replace(self.scope, omissions=(*self.scope.omissions, skipped))
         which = f"{self.line_word} {_listed(lines)}"
         message = "%s: skipped %d of %d rows, in which %s: %s"
         log.warning(message, self.place, len(lines), len(self), why, which)

@@ -13,9 +13,8 @@ from typing import Any
 
 from gap_oracle.common import durations
 from gap_oracle.errors import InputError
-from gap_oracle.scope import Scope
 from gap_oracle.text import did_you_mean
-from gap_oracle.values import Sense
+from gap_oracle.values import Scope, Sense
 
 _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "<=": operator.le,
@@ -135,7 +134,7 @@ class Where:
         ]
 
     def scope(self, objectives: Mapping[str, Sense]) -> Scope:
-        return Scope(" and ".join(each.plain for each in self.constraints(objectives)))
+        return Scope(tuple(each.plain for each in self.constraints(objectives)))
 
     def refuse_constraints(self, objectives: Mapping[str, Sense]) -> None:
         """For a problem that has nothing but its objectives to limit."""

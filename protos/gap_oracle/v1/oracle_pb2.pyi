@@ -20,6 +20,36 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _FingerprintKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _FingerprintKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_FingerprintKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    FINGERPRINT_KIND_UNSPECIFIED: _FingerprintKind.ValueType  # 0
+    """Read as COMPLETE."""
+    FINGERPRINT_KIND_COMPLETE: _FingerprintKind.ValueType  # 1
+    """It covers the whole input."""
+    FINGERPRINT_KIND_STATED: _FingerprintKind.ValueType  # 2
+    """The user stated it for their own code, and promises to change it with the instance."""
+    FINGERPRINT_KIND_DERIVED: _FingerprintKind.ValueType  # 3
+    """It was derived from a user's own code, so it may miss data that the code reads."""
+
+class FingerprintKind(_FingerprintKind, metaclass=_FingerprintKindEnumTypeWrapper):
+    """How far equal fingerprints show that two instances are the same. An oracle that runs a user's
+    own code gives STATED or DERIVED, even if it has no fingerprint.
+    """
+
+FINGERPRINT_KIND_UNSPECIFIED: FingerprintKind.ValueType  # 0
+"""Read as COMPLETE."""
+FINGERPRINT_KIND_COMPLETE: FingerprintKind.ValueType  # 1
+"""It covers the whole input."""
+FINGERPRINT_KIND_STATED: FingerprintKind.ValueType  # 2
+"""The user stated it for their own code, and promises to change it with the instance."""
+FINGERPRINT_KIND_DERIVED: FingerprintKind.ValueType  # 3
+"""It was derived from a user's own code, so it may miss data that the code reads."""
+Global___FingerprintKind: _TypeAlias = FingerprintKind  # noqa: Y015
+
 class _Sense:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -114,6 +144,8 @@ class DescribeResponse(_message.Message):
     CONCURRENCY_FIELD_NUMBER: _builtins.int
     MAX_BATCH_FIELD_NUMBER: _builtins.int
     CONVEX_FIELD_NUMBER: _builtins.int
+    SCOPE_FIELD_NUMBER: _builtins.int
+    FINGERPRINT_KIND_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     fingerprint: _builtins.str
     """Equal exactly when two oracles serve the same instance, parameters included, and stable
@@ -133,8 +165,13 @@ class DescribeResponse(_message.Message):
     as the same blend of theirs. Its detail is the same blend of their details' numbers, key by
     key, where a missing key counts as 0. Lists and text do not blend. Needs Restrict.
     """
+    fingerprint_kind: Global___FingerprintKind.ValueType
     @_builtins.property
     def objectives(self) -> _containers.RepeatedCompositeFieldContainer[Global___Objective]: ...
+    @_builtins.property
+    def scope(self) -> Global___Scope:
+        """What was left out of the problem as it was loaded. No answer says anything about that part."""
+
     def __init__(
         self,
         *,
@@ -146,14 +183,77 @@ class DescribeResponse(_message.Message):
         concurrency: _builtins.int = ...,
         max_batch: _builtins.int = ...,
         convex: _builtins.bool = ...,
+        scope: Global___Scope | None = ...,
+        fingerprint_kind: Global___FingerprintKind.ValueType = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["scope", b"scope"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "fingerprint", b"fingerprint", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DescribeResponse: _TypeAlias = DescribeResponse  # noqa: Y015
+
+@_typing.final
+class Scope(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONDITIONS_FIELD_NUMBER: _builtins.int
+    OMISSIONS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def conditions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Every solution meets these conditions, such as "MOQ <= 50". They are text for people."""
+
+    @_builtins.property
+    def omissions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Omission]: ...
+    def __init__(
+        self,
+        *,
+        conditions: _abc.Iterable[_builtins.str] | None = ...,
+        omissions: _abc.Iterable[Global___Omission] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["conditions", b"conditions", "omissions", b"omissions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Scope: _TypeAlias = Scope  # noqa: Y015
+
+@_typing.final
+class Omission(_message.Message):
+    """Rows of the input that were left out for one reason."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REASON_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    PLACES_FIELD_NUMBER: _builtins.int
+    HARMLESS_FIELD_NUMBER: _builtins.int
+    reason: _builtins.str
+    """Completes "3 rows were left out because ...", as in "an objective is not a number"."""
+    count: _builtins.int
+    harmless: _builtins.bool
+    """They are known not to be solutions, as a row of totals is, so no claim is narrowed."""
+    @_builtins.property
+    def places(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the first few are, such as "line 12"."""
+
+    def __init__(
+        self,
+        *,
+        reason: _builtins.str = ...,
+        count: _builtins.int = ...,
+        places: _abc.Iterable[_builtins.str] | None = ...,
+        harmless: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "harmless", b"harmless", "places", b"places", "reason", b"reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Omission: _TypeAlias = Omission  # noqa: Y015
 
 @_typing.final
 class Objective(_message.Message):
@@ -235,8 +335,11 @@ class GapRequest(_message.Message):
     PARAMETERS_FIELD_NUMBER: _builtins.int
     FINGERPRINT_FIELD_NUMBER: _builtins.int
     QUERIES_FIELD_NUMBER: _builtins.int
+    ACCEPTS_DETAIL_JSON_FIELD_NUMBER: _builtins.int
     fingerprint: _builtins.str
     """From Describe. Empty skips the check."""
+    accepts_detail_json: _builtins.bool
+    """The client reads `Solution.detail_json`, so the oracle may send that in place of `detail`."""
     @_builtins.property
     def parameters(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]: ...
     @_builtins.property
@@ -247,10 +350,11 @@ class GapRequest(_message.Message):
         parameters: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         fingerprint: _builtins.str = ...,
         queries: _abc.Iterable[Global___GapQuery] | None = ...,
+        accepts_detail_json: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fingerprint", b"fingerprint", "parameters", b"parameters", "queries", b"queries"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepts_detail_json", b"accepts_detail_json", "fingerprint", b"fingerprint", "parameters", b"parameters", "queries", b"queries"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -336,7 +440,9 @@ class RestrictRequest(_message.Message):
     PARAMETERS_FIELD_NUMBER: _builtins.int
     FINGERPRINT_FIELD_NUMBER: _builtins.int
     QUERIES_FIELD_NUMBER: _builtins.int
+    ACCEPTS_DETAIL_JSON_FIELD_NUMBER: _builtins.int
     fingerprint: _builtins.str
+    accepts_detail_json: _builtins.bool
     @_builtins.property
     def parameters(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]: ...
     @_builtins.property
@@ -347,10 +453,11 @@ class RestrictRequest(_message.Message):
         parameters: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         fingerprint: _builtins.str = ...,
         queries: _abc.Iterable[Global___RestrictQuery] | None = ...,
+        accepts_detail_json: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fingerprint", b"fingerprint", "parameters", b"parameters", "queries", b"queries"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepts_detail_json", b"accepts_detail_json", "fingerprint", b"fingerprint", "parameters", b"parameters", "queries", b"queries"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -459,6 +566,11 @@ class Solution(_message.Message):
 
     VALUES_FIELD_NUMBER: _builtins.int
     DETAIL_FIELD_NUMBER: _builtins.int
+    DETAIL_JSON_FIELD_NUMBER: _builtins.int
+    detail_json: _builtins.str
+    """The same as the text of a JSON object, if the request accepts that. It is faster, and keeps
+    the order of keys and all the digits of whole numbers. If it is set, `detail` is ignored.
+    """
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The solution's true values, also where they miss a limit by the objective's `rounding`."""
@@ -472,10 +584,11 @@ class Solution(_message.Message):
         *,
         values: _abc.Iterable[_builtins.float] | None = ...,
         detail: _struct_pb2.Struct | None = ...,
+        detail_json: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail", "detail_json", b"detail_json", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
