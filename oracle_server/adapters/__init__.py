@@ -6,6 +6,7 @@ A tool is a module here with `load(model, request) -> Oracle`, and one line in t
 import importlib
 
 from gap_oracle import InputError
+from gap_oracle.common.releases import require_release
 from oracle_server.adapters.base import LiveOracle, Request
 
 __all__ = ["LiveOracle", "Request", "is_model", "load", "tool_of"]
@@ -25,9 +26,13 @@ _MODEL_CLASSES = {"Model", "LpProblem", "Network", "Problem", "CpModel"}
 
 
 def tool_of(model: object) -> str | None:
-    """Which adapter takes `model`. It imports no tool."""
+    """Return the name of the adapter that takes `model`, without importing any tool."""
+    return TOOLS.get(_package_of(model))
+
+
+def _package_of(model: object) -> str:
     packages = (kind.__module__.partition(".")[0] for kind in type(model).__mro__)
-    return next((TOOLS[package] for package in packages if package in TOOLS), None)
+    return next((package for package in packages if package in TOOLS), "")
 
 
 def is_model(value: object) -> bool:
@@ -43,6 +48,7 @@ def load(model: object, request: Request) -> LiveOracle:
             f"load cannot take a {type(model).__name__}; give a file's path, a table, or a model "
             "of Pyomo, PuLP, linopy, CVXPY, gurobipy, PySCIPOpt or CP-SAT"
         )
+    require_release(_package_of(model))
     oracle: LiveOracle = importlib.import_module(f"{__name__}.{tool}").load(model, request)
     oracle.where = request.where
     return oracle
