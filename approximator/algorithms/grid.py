@@ -10,7 +10,7 @@ from math import inf
 import numpy as np
 
 from approximator.core.geometry import holders, vectors
-from approximator.search.lattice import Lines
+from approximator.search.lattice import GridLines
 from approximator.search.line import ideal_point
 from approximator.search.steps import Step, ask, gap_query
 from approximator.search.task import GapLimits, Task
@@ -18,7 +18,7 @@ from gap_oracle import MAX_BATCH, InputError, Vector
 
 MOST_CORNERS = 10**7
 
-_LINES = Lines(step=1 / 2, delta=1 / 2)
+_LINES = GridLines(step=1 / 2, delta=1 / 2)
 
 
 def run(task: Task) -> Step[list[Vector]]:

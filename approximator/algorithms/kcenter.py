@@ -19,7 +19,7 @@ from gap_oracle import Vector
 
 
 def run(task: Task) -> Step[list[Vector]]:
-    most = task.most or 1
+    most = task.max_points or 1
     points, level = yield from first_point(task)
     if not points or not level:
         return points
@@ -33,6 +33,6 @@ def run(task: Task) -> Step[list[Vector]]:
         level = max(level / 2, floor)
         points = yield from any_cover(replace(task.at_level(level), slack=0.25), points)
     coarse = task.at_level(max(level, floor / task.slack))
-    fine = yield from fine_cover(coarse, coarse.spare)
+    fine = yield from fine_cover(coarse, coarse.slack_units)
     places = np.array([[coarse.position(j, v) for j, v in enumerate(point)] for point in fine])
     return [fine[i] for i in asymmetric_centres(places, most, task.stop)]

@@ -6,7 +6,7 @@ bisect along the diagonal that starts there.
 """
 
 from approximator.search.levels import bisect_level
-from approximator.search.line import FreeRuler, ideal_point
+from approximator.search.line import Bisection, ideal_point
 from approximator.search.steps import (
     Step,
     TooManyPointsError,
@@ -23,8 +23,8 @@ def run(task: Task) -> Step[list[Vector]]:
 
 
 def _one_point(task: Task) -> Step[list[Vector]]:
-    half = task.spare / 2
-    best = yield from ideal_point(task, FreeRuler(half, half / 4))
+    half = task.slack_units / 2
+    best = yield from ideal_point(task, Bisection(half, half / 4))
     limits = tuple([each.reach(bracket.bound) for each, bracket in zip(task.tolerances, best)])
     (reply,) = yield from ask(task, [gap_query(task, task.inside(limits, half))])
     if reply.outcome is Outcome.NONE:

@@ -7,7 +7,7 @@ and ZIG the best x among the solutions that cover it.
 
 import math
 
-from approximator.search.lattice import Lattice, Lines
+from approximator.search.lattice import GridLines, Lattice
 from approximator.search.steps import Step
 from approximator.search.task import Task
 from gap_oracle import Vector
@@ -17,9 +17,9 @@ X, Y = 0, 1
 
 def run(task: Task) -> Step[list[Vector]]:
     # The tolerance is c + 2 steps, and the tolerance less its slack is at most c - 1.
-    steps = math.ceil(3.01 / task.spare)
+    steps = math.ceil(3.01 / task.slack_units)
     c = steps - 2
-    lines = Lines(step=1 / steps, delta=1 / steps)
+    lines = GridLines(step=1 / steps, delta=1 / steps)
     lattice = Lattice(task, lines, lines)
     yield from lattice.ideal_point()
     points = []

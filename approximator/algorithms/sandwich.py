@@ -8,18 +8,16 @@ Promise, for two objectives: no more points than the smallest cover at (1 - slac
 tolerance; with --points, the best tolerance that so many can reach, over (1 - slack).
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
 from math import inf
 
-from approximator import algorithms
-from approximator.core.stop import StoppedError
 from approximator.core.tolerance import scaled
 from approximator.proof.hull import HullError, most_points
 from approximator.search.convex import choice, curve
 from approximator.search.convex.checks import spot_check
 from approximator.search.convex.enclosure import Enclosure
 from approximator.search.convex.planner import SOLVER_SHARE, Planner
-from approximator.search.line import FreeRuler, ideal_point
+from approximator.search.line import Bisection, ideal_point
 from approximator.search.steps import Step, UndecidedError, ask
 from approximator.search.task import Task
 from gap_oracle import Query, Vector
@@ -31,71 +29,59 @@ _FEW_SOLUTIONS = 64
 _OFFERED_GAPS = 8
 
 
-def run(task: Task) -> Step[list[Vector]]:
+def run(task: Task) -> Step[list[Vector] | None]:
+    """The cover, or None if another algorithm has to find it. May raise HullError."""
     precision = SOLVER_SHARE * _share(task)
-    yield from ideal_point(task, FreeRuler(precision, precision / 4))
+    yield from ideal_point(task, Bisection(precision, precision / 4))
     if not task.ledger.solutions:
         return []
-    if task.most == 1 and task.dimensions > 2:  # One point needs no hull.
-        return (yield from _without_the_hull(task))
-    try:
-        known, level = yield from _narrowed(task)
-        close = known.gap <= (level if task.blend else max(choice.WIDEST_GAP, task.slack) * level)
-        whole = any(axis.integral for axis in task.axes)  # Blends would have fractions.
-        if close and (task.blend or not whole) and (points := _added(known)):
-            return points
-    except HullError as error:
-        if task.blend:
-            cure = "use a coarser tolerance, or fewer objectives"
-            raise StoppedError(f"the hull of the solutions {error}; {cure}") from None
+    if task.max_points == 1 and task.dimensions > 2:  # One point needs no hull.
+        return None
+    known, level = yield from _narrowed(task)
+    close = known.error <= (level if task.blend else max(choice.LARGEST_ERROR, task.slack) * level)
+    integral = any(axis.integral for axis in task.axes)  # Blends would have fractional values.
+    if close and (task.blend or not integral) and (points := _added(known)):
+        return points
     if task.blend:
         raise UndecidedError
-    return (yield from _without_the_hull(task))
+    return None
 
 
-def best_points(task: Task) -> list[Vector]:
-    """What to return if the run stops now. Empty while nothing is proved."""
-    points: list[Vector] = []
-    with suppress(HullError, StoppedError):
-        if task.blend and task.most is None:
-            points = list(task.ledger.solutions)
-        if task.ledger.solutions and (known := Enclosure.of(task)).gap < inf:
-            # A cover of a surface may not be ready in time, so coarser ones come first.
-            quick = task.dimensions == 2 or task.blend or task.most
-            for level in (1,) if quick else (8, 4, 2, 1):
-                points = _added(known, level) or points
-    return points
+def covers_so_far(task: Task) -> Iterator[list[Vector]]:
+    """Ever better point sets for a run that stops now, with no query. May raise HullError."""
+    if task.blend and task.max_points is None:
+        yield list(task.ledger.solutions)
+    if task.ledger.solutions and (known := Enclosure.of(task)).error < inf:
+        # A cover of a surface may not be ready in time, so coarser ones come first.
+        quick = task.dimensions == 2 or task.blend or task.max_points
+        for level in (1,) if quick else (8, 4, 2, 1):
+            if points := _added(known, level):
+                yield points
 
 
 def _added(known: Enclosure, level: float = 1.0) -> list[Vector]:
     return list(dict.fromkeys(map(known.task.ledger.add_blend, choice.chosen(known, level))))
 
 
-def _without_the_hull(task: Task) -> Step[list[Vector]]:
-    """As for any other oracle. The ledger keeps the half-spaces, so they still spare calls."""
-    count = task.dimensions
-    return algorithms.load(algorithms.choose("auto", count, count, task.most, task.slack))(task)
-
-
 def _narrowed(task: Task) -> Step[tuple[Enclosure, float]]:
-    """Also returns the level to cover within: 1, or what `task.most` points can reach."""
-    planner, share, level = Planner(), _share(task), 1.0 if task.most is None else inf
+    """Also returns the level to cover within: 1, or what `task.max_points` points can reach."""
+    planner, share, level = Planner(), _share(task), 1.0 if task.max_points is None else inf
     checked, offered = False, _FEW_SOLUTIONS
     while True:
         known = Enclosure.of(task)
-        if task.most is not None and (task.dimensions == 2 or known.gap <= share * level):
-            level = choice.finest(known, task.most, precision=max(share / 20, 1e-6))[0]
+        if task.max_points is not None and (task.dimensions == 2 or known.error <= share * level):
+            level = choice.finest(known, task.max_points, precision=max(share / 20, 1e-6))[0]
         if task.dimensions == 3 and not task.blend and len(known.points) > 2 * offered:
             # A stop leaves too little time to choose from a large hull.
             offered = len(known.points)
-            task.offer(_added(known, max(_OFFERED_GAPS * known.gap, 1.0)))
+            task.offer(_added(known, max(_OFFERED_GAPS * known.error, 1.0)))
         queries: list[Query] = []
         if not _is_smallest(known, level):
             queries += planner.queries(known, share * min(level, 1e30))
         if queries and _outgrown(known, len(queries)):
             raise HullError(f"has grown to {len(known.inner.offsets):,} facets")
         # On a large model a solve under a cap is dear. Elsewhere it takes a worker that is idle.
-        idle = len(queries) < task.workers and known.gap <= level
+        idle = len(queries) < task.workers and known.error <= level
         if not checked and idle and len(known.points) > 1 and not known.large_model:
             checked = True
             yield from spot_check(known, queries)
@@ -117,9 +103,9 @@ def _outgrown(known: Enclosure, queries: int) -> bool:
 def _share(task: Task) -> float:
     """How much of the tolerance the gap may take."""
     if task.blend:
-        return 0.25 if task.most else 1 - 4 * choice.HAIR
+        return 0.25 if task.max_points else 1 - 4 * choice.SAFETY_MARGIN
     if task.dimensions <= 2:
-        return min(task.slack, choice.WIDEST_GAP)
+        return min(task.slack, choice.LARGEST_ERROR)
     # With more objectives a fine gap costs many calls, and saves few points.
     return min(max(task.slack * 2.0 ** (task.dimensions - 2), 0.01), 0.5)
 
@@ -127,9 +113,9 @@ def _share(task: Task) -> float:
 def _is_smallest(known: Enclosure, level: float) -> bool:
     """Whether the promise is proved already. It takes a narrow gap on average, not everywhere."""
     task = known.task
-    if task.dimensions != 2 or task.blend or known.gap > choice.WIDEST_GAP * level:
+    if task.dimensions != 2 or task.blend or known.error > choice.LARGEST_ERROR * level:
         return False
     inner, outer = curve.Curve(known.points), curve.Curve(known.outer)
-    tolerances = scaled(task.tolerances, level * (1 - choice.HAIR))
-    size = task.most or len(curve.strides(outer, inner, tolerances, inf)) - 1
+    tolerances = scaled(task.tolerances, level * (1 - choice.SAFETY_MARGIN))
+    size = task.max_points or len(curve.strides(outer, inner, tolerances, inf)) - 1
     return not curve.may_suffice(known, scaled(task.tolerances, level * (1 - task.slack)), size)

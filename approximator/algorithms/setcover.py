@@ -8,7 +8,7 @@ greedy set-cover rule, within the rest of the tolerance.
 from dataclasses import replace
 
 from approximator.core.geometry import table
-from approximator.search.covering import Edges, greedy_cover
+from approximator.search.covering import Thresholds, greedy_cover
 from approximator.search.fine import fine_cover
 from approximator.search.steps import Step
 from approximator.search.task import Task
@@ -16,8 +16,8 @@ from gap_oracle import Vector
 
 
 def run(task: Task) -> Step[list[Vector]]:
-    delta = task.spare / 2
+    delta = task.slack_units / 2
     fine = yield from fine_cover(task, 0.999 * delta)
     rest = replace(task, tolerances=tuple(each.in_units(1 - delta) for each in task.tolerances))
-    edges = Edges(rest, side=0.0).outer(fine)
+    edges = Thresholds(rest, side=0.0).outer(fine)
     return [fine[i] for i in greedy_cover(edges, table(fine, task.dimensions), task.stop)]

@@ -12,11 +12,9 @@ from math import inf
 from approximator.core.geometry import local_upper_bounds, table, vectors
 from approximator.core.space import replaced
 from approximator.core.tolerance import Tolerance
-from approximator.search.cover_first import covering_if_slow, may_cover_first
 from approximator.search.cuts import cutting_points
-from approximator.search.forecast import Forecast
-from approximator.search.line import FreeRuler, ideal_point, least
-from approximator.search.spread import spread_first
+from approximator.search.extrapolation import Extrapolation
+from approximator.search.line import Bisection, ideal_point, minimise
 from approximator.search.steps import (
     Step,
     TooManyPointsError,
@@ -39,45 +37,44 @@ class _Sweep:
     uncovered: Vector = (inf, inf)
 
 
+def most_cuts(task: Task) -> int:
+    """How many extra points may cut the front. Each one keeps two more workers busy."""
+    return min(task.extra_points, (task.workers - 1) // 2) if task.max_points is None else 0
+
+
 def run(task: Task) -> Step[list[Vector]]:
-    return covering_if_slow(_sweep(task), task) if may_cover_first(task) else _sweep(task)
-
-
-def _sweep(task: Task) -> Step[list[Vector]]:
-    side = task.side_slack(_GAP_SHARE * task.spare)
+    side = task.limit_slack(_GAP_SHARE * task.slack_units)
     # The size promise holds while a search's width and the other's side slack fit in the slack.
-    ruler = FreeRuler(task.spare - side, _GAP_SHARE * task.spare)
-    cuts = min(task.extra_points, (task.workers - 1) // 2) if task.most is None else 0
-    if task.most is None and (task.spread_first or cuts):
-        yield from spread_first(task)
-    _, inner = yield from together([ideal_point(task, ruler), cutting_points(task, cuts, ruler)])
+    rule = Bisection(task.slack_units - side, _GAP_SHARE * task.slack_units)
+    cuts = most_cuts(task)
+    _, inner = yield from together([ideal_point(task, rule), cutting_points(task, cuts, rule)])
     borders = sorted({bracket.best for bracket in inner if bracket.best})
     edges = table([tuple(map(Tolerance.threshold, task.tolerances, p)) for p in borders], 2)
     sweeps = [_Sweep(uncovered=corner) for corner in vectors(local_upper_bounds(edges))]
     part = task.shared_by(len(sweeps))
-    yield from together([_from_both_ends(part, sweep, side, ruler) for sweep in sweeps])
+    yield from together([_from_both_ends(part, sweep, side, rule) for sweep in sweeps])
     return [*borders, *(point for sweep in sweeps for point in sweep.points)]
 
 
-def _from_both_ends(task: Task, sweep: _Sweep, side: float, ruler: FreeRuler) -> Step[object]:
+def _from_both_ends(task: Task, sweep: _Sweep, side: float, rule: Bisection) -> Step[object]:
     ends = range(min(2, task.workers))
     part = task.shared_by(len(ends))
-    return together([_advance(part, sweep, x, side, ruler) for x in ends], race=True)
+    return together([_advance(part, sweep, x, side, rule) for x in ends], race=True)
 
 
-def _advance(task: Task, sweep: _Sweep, x: int, side: float, ruler: FreeRuler) -> Step[None]:
+def _advance(task: Task, sweep: _Sweep, x: int, side: float, rule: Bisection) -> Step[None]:
     """Add points of ever better x, until nothing is left uncovered."""
     y, anywhere = 1 - x, task.space.everything
-    forecast = Forecast(task, ruler.precision)
+    trend = Extrapolation(task, rule.precision)
     while True:
         rest = task.around(replaced(sweep.uncovered, y, inf), side)
-        lowest = yield from least(task, y, rest, ruler, forecast.guess(y, rest))
+        lowest = yield from minimise(task, y, rest, rule, trend.guess(y, rest))
         if lowest.bound >= sweep.uncovered[y] or not (yield from _anything_left(task, sweep, side)):
             return
-        forecast.learn(y, rest, lowest)
+        trend.learn(y, rest, lowest)
         covering = task.inside(replaced(anywhere, y, task.tolerances[y].reach(lowest.bound)), side)
-        pick = yield from least(task, x, covering, ruler, forecast.guess(x, covering))
-        forecast.learn(x, covering, pick)
+        pick = yield from minimise(task, x, covering, rule, trend.guess(x, covering))
+        trend.learn(x, covering, pick)
         if not (yield from _anything_left(task, sweep, side)):
             return
         edge = inf if pick.best is None else task.tolerances[x].threshold(pick.best[x])
@@ -96,12 +93,12 @@ def _anything_left(task: Task, sweep: _Sweep, side: float) -> Step[bool]:
             return False
         if task.ledger.solutions.best(limits.accept):
             return _another_point(task, sweep)
-        (reply,) = yield from ask(task, [balanced_query(task, limits, corner, gap=1.0)])
+        (reply,) = yield from ask(task, [balanced_query(task, limits, corner, mip_gap=1.0)])
         if reply.outcome is not Outcome.NONE and corner == sweep.uncovered:
             return _another_point(task, sweep)
 
 
 def _another_point(task: Task, sweep: _Sweep) -> bool:
-    if len(sweep.points) == task.most:
+    if len(sweep.points) == task.max_points:
         raise TooManyPointsError
     return True

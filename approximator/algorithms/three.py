@@ -9,7 +9,7 @@ import math
 from math import inf
 
 from approximator.core.geometry import local_upper_bounds, table, vectors
-from approximator.search.lattice import Lattice, Lines, Node
+from approximator.search.lattice import GridLines, Lattice, Node
 from approximator.search.steps import Step, together
 from approximator.search.task import Task
 from gap_oracle import Vector
@@ -19,10 +19,10 @@ X, Y, Z = 0, 1, 2
 
 def run(task: Task) -> Step[list[Vector]]:
     # In steps of delta, 1 + e is m and the tolerance is 2m + 4. The y and z lines are m + 1 apart.
-    m = math.ceil(2.01 * (1 - task.spare) / task.spare)
+    m = math.ceil(2.01 * (1 - task.slack_units) / task.slack_units)
     delta, stride = 1 / (2 * m + 4), m + 1
-    wide = Lines(stride * delta, delta)
-    lattice = Lattice(task, Lines(delta, delta), wide, wide)
+    wide = GridLines(stride * delta, delta)
+    lattice = Lattice(task, GridLines(delta, delta), wide, wide)
     yield from lattice.ideal_point()
     chosen: list[Node] = []
     heights: dict[Node, Node | None] = {}

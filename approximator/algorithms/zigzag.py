@@ -4,14 +4,14 @@ Promise: at most three times the points of the smallest cover, in O(k log) Gap c
 front's staircase on a grid with four lines to the tolerance, then keep few of its corners.
 """
 
-from approximator.search.lattice import Lattice, Lines, Node
+from approximator.search.lattice import GridLines, Lattice, Node
 from approximator.search.steps import Step
 from approximator.search.task import Task
 from gap_oracle import Vector
 
 X, Y = 0, 1
 # A step and delta cover the solutions with the corners, which leaves two steps for Cleanup.
-_LINES = Lines(step=1 / 4, delta=0.9 / 4)
+_LINES = GridLines(step=1 / 4, delta=0.9 / 4)
 _CLEANUP_STEPS = 2
 
 

@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from approximator.core.stop import NEVER, Stop
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.tolerance import Floats
 from gap_oracle import Vector
 
@@ -42,7 +42,7 @@ def throughout(members: Floats, compare: np.ufunc, vector: Vector) -> Mask:
     return holds
 
 
-def slices(rows: int, columns: int, stop: Stop = NEVER) -> Iterator[slice]:
+def slices(rows: int, columns: int, stop: Interrupt = NO_INTERRUPT) -> Iterator[slice]:
     """Cuts a comparison of `rows` by `columns` into pieces that fit the processor's cache."""
     step = max(1, _CELLS_AT_ONCE // max(1, columns))
     for start in range(0, rows, step):
@@ -50,7 +50,7 @@ def slices(rows: int, columns: int, stop: Stop = NEVER) -> Iterator[slice]:
         yield slice(start, start + step)
 
 
-def holders(rows: Floats, corners: Floats, stop: Stop = NEVER) -> Indices:
+def holders(rows: Floats, corners: Floats, stop: Interrupt = NO_INTERRUPT) -> Indices:
     """For each row, one of `corners` that is at least as large in every objective, or -1."""
     found = np.full(len(rows), -1)
     if not len(corners):
@@ -72,7 +72,7 @@ def _holders_in_a_plane(rows: Floats, corners: Floats) -> Indices:
     return np.where((last >= 0) & (tallest[last] >= rows[:, 1]), order[tallest_at[last]], -1)
 
 
-def local_upper_bounds(points: Floats, stop: Stop = NEVER) -> Floats:
+def local_upper_bounds(points: Floats, stop: Interrupt = NO_INTERRUPT) -> Floats:
     """Open corners whose union is all that no point dominates: the local upper bounds.
 
     Klamroth, Lacour and Vanderpooten (2015). Where values tie, some boxes lie inside others.
@@ -92,7 +92,7 @@ def local_upper_bounds(points: Floats, stop: Stop = NEVER) -> Floats:
     return boxes
 
 
-def _defining_points(ranks: NDArray[np.int32], stop: Stop) -> Indices:
+def _defining_points(ranks: NDArray[np.int32], stop: Interrupt) -> Indices:
     """For each box and objective, the point that sets the box's side there."""
     dimensions = ranks.shape[1]
     count, axes = len(ranks) - dimensions, np.arange(dimensions)
@@ -112,7 +112,7 @@ def _defining_points(ranks: NDArray[np.int32], stop: Stop) -> Indices:
     return np.vstack([*finished, live])
 
 
-def _defining_points_in_space(ranks: NDArray[np.int32], stop: Stop) -> Indices:
+def _defining_points_in_space(ranks: NDArray[np.int32], stop: Interrupt) -> Indices:
     """The same for three objectives, where the live boxes lie between the steps of a staircase."""
     count, (_, widths, heights) = len(ranks) - 3, ranks.T.tolist()
     steps, finished = [count + 2, count + 1], []

@@ -11,8 +11,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from approximator.core.geometry import Indices, Mask, at_most, slices, throughout
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.space import HUGE, Space, replaced
-from approximator.core.stop import NEVER, Stop
 from approximator.core.tolerance import Floats
 from gap_oracle import Vector
 
@@ -83,7 +83,7 @@ class HalfSpaces(Generic[Note]):
         best = widths.argmax()
         return float(widths[best]), int(rows[best])
 
-    def empty(self, corners: Floats, stop: Stop = NEVER) -> Mask:
+    def empty(self, corners: Floats, stop: Interrupt = NO_INTERRUPT) -> Mask:
         """Which of `corners` are empty."""
         found = np.zeros(len(corners), bool)
         for part in slices(len(corners) if len(self) else 0, len(self), stop):

@@ -2,46 +2,51 @@
 
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from approximator.core.clock import Clock
+from approximator.core.interrupt import Interrupt
 from gap_oracle import Cancellation
 
 
 class StoppedError(Exception):
-    """The work ends here. The text is the reason that its partial result gives."""
+    """The run ends early. The text is the reason that its partial result gives."""
 
 
-class Stop(Cancellation):
-    def __init__(self, time_limit: float | None = None) -> None:
-        super().__init__(time_limit)
+class Stop(Cancellation, Interrupt):
+    """Holds a run's clock and time limit, and cancels its oracle calls and its computations."""
+
+    def __init__(self, time_limit: float | None = None, clock: Clock | None = None) -> None:
+        self.clock = clock or Clock()
+        super().__init__(time_limit, now=self.clock.now)
         self._reason = f"the time limit of {time_limit or 0:g} s was reached"
-        self._start, self._time_limit = time.monotonic(), time_limit
-        # What must go on during long computations, such as writing a checkpoint.
+        self._start, self._time_limit = self.clock.now(), time_limit
+        # Called by `heed`, so that checkpoints are written during long computations too.
         self.chore: Callable[[], None] = lambda: None
 
     def elapsed(self) -> float:
-        return time.monotonic() - self._start
+        """Seconds since the run began."""
+        return self.clock.now() - self._start
 
     def heed(self) -> None:
-        """Long computations call this now and then."""
+        """Raise StoppedError if the run has to end, and otherwise call `chore`."""
         if self.is_set():
             raise StoppedError(self._reason)
         self.chore()
 
     def reserve(self, seconds: float) -> None:
-        """Stop this long before the time limit, or sooner.
+        """Stop at least `seconds` before the time limit, to leave time for the result.
 
-        The deadline never moves back: a call that has ended at it must find the run stopped.
+        The deadline never moves later: a call that has ended at it must find the run stopped.
         """
         if self._time_limit is not None:
             self._deadline = min(self._deadline, self._start + self._time_limit - seconds)
 
     @contextmanager
     def on_signals(self, *signals: signal.Signals) -> Iterator[None]:
-        """Within the block these signals stop the run, where Python lets us catch them."""
+        """Within the block these signals stop the run. Only the main thread can catch them."""
         if threading.current_thread() is not threading.main_thread():
             signals = ()
         before = {number: signal.signal(number, self._on_signal) for number in signals}

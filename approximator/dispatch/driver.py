@@ -1,7 +1,6 @@
 """The only place that talks to an oracle: it batches, counts, checks, retries and stops."""
 
 import math
-import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -79,24 +78,18 @@ class Driver:
         self._cancellation = Cancellation(parent=stop)
         self._threads = Threads[_Call | None, Answer]()
         self._counts: Counter[str] = Counter()
-        self._outage = Outage(retry_for)
+        self._outage = Outage(retry_for, stop.clock)
         self._losses: Counter[Query] = Counter()
-        self._waiting = 0.0
         self._size = 1  # Queries to a request, in this round.
 
     @property
     def calls(self) -> Calls:
         return Calls(inferred=self._ledger.inferred, **self._counts)
 
-    def waited(self) -> float:
-        """Seconds spent waiting for the oracle, in the rounds that have ended."""
-        return self._waiting
-
-    def calls_left(self) -> float:
-        """How many more queries the limits will probably allow."""
-        seconds = self._stop.remaining()
-        by_time = seconds if seconds == math.inf else self._sent * seconds / (self._waiting + 1e-9)
-        return min(self._max_calls - self._sent, by_time)
+    @property
+    def sent(self) -> int:
+        """The number of queries sent so far."""
+        return self._counts["gap"] + self._counts["restrict"]
 
     def close(self) -> None:
         self._cancellation.set()
@@ -106,19 +99,14 @@ class Driver:
         """One round. Each answer reaches the ledger as it arrives, whatever happens next."""
         pending = deque(sorted(dict.fromkeys(queries), key=lambda q: isinstance(q, GapQuery)))
         replies: dict[Query, Reply] = {}
-        self._size, start, before = self._call_size(len(pending)), time.monotonic(), self._sent
+        self._size, before = self._call_size(len(pending)), self.sent
         try:
             while pending or self._threads.busy:
                 self._dispatch(pending)
                 self._receive(pending, replies)
         finally:
-            self._counts["rounds"] += self._sent > before
-            self._waiting += time.monotonic() - start
+            self._counts["rounds"] += self.sent > before
         return [replies[query] for query in queries]
-
-    @property
-    def _sent(self) -> int:
-        return self._counts["gap"] + self._counts["restrict"]
 
     def _call_size(self, queries: int) -> int:
         workers = self._description.concurrency
@@ -131,7 +119,7 @@ class Driver:
         while pending and self._threads.busy < workers and not self._stop.is_set():
             if None in self._threads.under_way:  # Waiting for the oracle to come back.
                 return
-            room = min(self._size, self._max_calls - self._sent)
+            room = min(self._size, self._max_calls - self.sent)
             if room <= 0:
                 if self._threads.busy:
                     return
@@ -144,7 +132,7 @@ class Driver:
     def _start(self, queries: list[Query]) -> None:
         zero_slack = self._description.supports_zero_slack
         sent = [self._ledger.space.outward_query(q, zero_slack) for q in queries]
-        call = _Call(queries, sent, time.monotonic())
+        call = _Call(queries, sent, self._stop.elapsed())
         self._counts["gap" if isinstance(queries[0], GapQuery) else "restrict"] += len(queries)
         self._counts["rpcs"] += 1
         self._threads.start(call, partial(self._ask, call.sent))
@@ -201,7 +189,7 @@ class Driver:
         self, call: _Call, error: OracleUnavailableError, replies: dict[Query, Reply]
     ) -> None:
         """A query that is lost in mid-solve again and again may be what ends the servers."""
-        if time.monotonic() - call.started < _SOLVING_SECONDS or self._stop.is_set():
+        if self._stop.elapsed() - call.started < _SOLVING_SECONDS or self._stop.is_set():
             return
         self._outage.end()
         for index, query in enumerate(call.queries):
@@ -218,7 +206,7 @@ class Driver:
             self._threads.start(None, partial(self._check_identity, pause))
 
     def _check_identity(self, pause: float) -> list[Answer]:
-        if not self._cancellation.wait(pause):
+        if not self._stop.clock.sleep(pause, self._cancellation):
             now, first = self._oracle.describe(self._parameters), self._description
             if _identity(now) != _identity(first):
                 raise OracleError(

@@ -1,7 +1,6 @@
 """How long an oracle has been away, when to try it again, and when to give up."""
 
-import time
-
+from approximator.core.clock import Clock
 from gap_oracle import OracleUnavailableError
 
 _FEWEST_TRIES = 5
@@ -15,8 +14,8 @@ class Outage:
     It is reset only once the oracle solves: one that is reached may still refuse every call.
     """
 
-    def __init__(self, retry_for: float) -> None:
-        self._retry_for = retry_for
+    def __init__(self, retry_for: float, clock: Clock) -> None:
+        self._retry_for, self._clock = retry_for, clock
         self.end()
 
     def end(self) -> None:
@@ -31,7 +30,7 @@ class Outage:
     def pause_after(self, error: OracleUnavailableError) -> float:
         """Seconds to wait before the next try. Raises if there is to be none."""
         if self._since is None:
-            self._since = time.monotonic()
+            self._since = self._clock.now()
         away = self._seconds()
         if self._failures >= _FEWEST_TRIES and away >= self._retry_for:
             what = str(error).partition("\n")[0]
@@ -42,5 +41,5 @@ class Outage:
         return min(pause, _LONGEST_PAUSE_SECONDS, left)
 
     def _seconds(self) -> float:
-        ongoing = 0.0 if self._since is None else time.monotonic() - self._since
+        ongoing = 0.0 if self._since is None else self._clock.now() - self._since
         return self._earlier_seconds + ongoing

@@ -19,7 +19,7 @@ from approximator.core.geometry import (
     slices,
 )
 from approximator.core.half_spaces import HalfSpaces
-from approximator.core.stop import NEVER, Stop
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.tolerance import Floats, Tolerances, reaches, scaled, thresholds
 from gap_oracle import Vector
 
@@ -39,7 +39,7 @@ def holds(
     points: Floats,
     corners: Floats,
     tolerances: Tolerances,
-    stop: Stop = NEVER,
+    stop: Interrupt = NO_INTERRUPT,
     half_spaces: HalfSpaces[Any] | None = None,
 ) -> bool:
     boxes = local_upper_bounds(points, stop)
@@ -50,7 +50,7 @@ def open_boxes(
     boxes: Floats,
     corners: Floats,
     tolerances: Tolerances,
-    stop: Stop = NEVER,
+    stop: Interrupt = NO_INTERRUPT,
     half_spaces: HalfSpaces[Any] | None = None,
 ) -> Floats:
     """The boxes in which an uncovered solution could still hide."""
@@ -64,7 +64,7 @@ def prove(
     points: Floats,
     corners: Floats,
     tolerances: Tolerances,
-    stop: Stop = NEVER,
+    stop: Interrupt = NO_INTERRUPT,
     half_spaces: HalfSpaces[Any] | None = None,
 ) -> Proof:
     """Raise the level to what a random open box needs, which closes half of them on average."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from approximator.core.geometry import holders, table
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.ledger import Ledger
-from approximator.core.stop import NEVER, Stop
 from approximator.core.tolerance import Floats, Tolerances, levels_needed, reaches, scaled
 from approximator.proof import boxes
 from approximator.proof.boxes import Proof
@@ -23,7 +23,7 @@ def prove(
     ledger: Ledger,
     points: Sequence[Vector] | Floats,
     tolerances: Tolerances,
-    stop: Stop = NEVER,
+    stop: Interrupt = NO_INTERRUPT,
     blends: bool = False,
 ) -> Proof:
     """With `blends`, it is blends of the points that have to cover."""

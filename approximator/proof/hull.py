@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from approximator.core.geometry import Indices, slices
-from approximator.core.stop import NEVER, Stop
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.tolerance import Floats, Tolerances
 from approximator.proof.boxes import Proof
 
@@ -50,7 +50,7 @@ def prove_blends(
     weights: Floats,
     bounds: Floats,
     tolerances: Tolerances,
-    stop: Stop = NEVER,
+    stop: Interrupt = NO_INTERRUPT,
 ) -> Proof:
     """The least multiple of `tolerances` at which blends cover all that the half-spaces leave."""
     try:
@@ -70,7 +70,7 @@ def most_points(dimensions: int) -> int:
     return _MOST_POINTS.get(dimensions, sys.maxsize)
 
 
-def hull_corners(points: Floats) -> Floats:
+def hull_vertices(points: Floats) -> Floats:
     """Two objectives: the inner polyhedron's vertices, from the best first objective on."""
     chain: list[list[float]] = []
     for x, y in sorted(points.tolist()):
@@ -91,7 +91,7 @@ def facets(points: Floats) -> Facets:
     if dimensions == 1:
         weights = np.ones((1, 1))
     elif dimensions == 2:
-        corners = hull_corners(points)
+        corners = hull_vertices(points)
         weights = np.vstack([[1, 0], np.abs(np.diff(corners, axis=0))[:, ::-1], [0, 1]])
         weights /= weights.max(axis=1, keepdims=True)
         return Facets(weights, (weights * np.vstack([corners, corners[-1]])).sum(axis=1))
@@ -136,7 +136,7 @@ def gaps(
     inner: Facets,
     outer: Floats,
     tolerances: Tolerances,
-    stop: Stop = NEVER,
+    stop: Interrupt = NO_INTERRUPT,
 ) -> Gaps:
     """`inner` holds the facets of `points`, and `outer` the vertices."""
     low, high = points.min(axis=0), points.max(axis=0)

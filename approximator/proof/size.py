@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from approximator.core.geometry import Indices, at_most, holders, slices
 from approximator.core.half_spaces import HalfSpaces
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.space import Space
-from approximator.core.stop import NEVER, Stop
 from approximator.core.tolerance import Floats, Tolerances, reaches, scaled, thresholds
-from approximator.proof.hull import hull_corners
+from approximator.proof.hull import hull_vertices
 
 # Interpolating along an edge of the hull errs by less than this share of its ends.
 _BLEND_ERROR = 1e-14
@@ -30,7 +30,7 @@ class SizeProof:
     space: Space
     corners: Floats
     half_spaces: HalfSpaces[Any]
-    stop: Stop = NEVER
+    stop: Interrupt = NO_INTERRUPT
 
     def witnesses(
         self, solutions: Floats, tolerances: Tolerances, tries: int | None = None
@@ -49,7 +49,7 @@ class SizeProof:
 
     def blended_witnesses(self, solutions: Floats, tolerances: Tolerances, most: int) -> Floats:
         """Two objectives: a chain of blends, each the first that is apart from the one before."""
-        hull = hull_corners(solutions)
+        hull = hull_vertices(solutions)
         chain = [hull[:1]]
         while len(chain) < most:
             self.stop.heed()
@@ -160,7 +160,7 @@ def attained(values: Floats, solutions: Floats, convex: bool) -> bool:
     rest = values[holders(-values, -solutions) < 0]
     if not len(rest) or not len(solutions) or not convex or values.shape[1] != 2:
         return not len(rest)
-    hull = hull_corners(solutions)
+    hull = hull_vertices(solutions)
     lowest = _leftmost_blends(hull, rest[:, 1])
     return bool((rest[:, 0] >= lowest - _BLEND_ERROR * np.abs(lowest)).all())
 

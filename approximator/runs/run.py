@@ -1,6 +1,5 @@
 """A whole run: from a request and an oracle to a result, whatever goes wrong on the way."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -18,7 +17,7 @@ from approximator.runs.conclusion import RunMetadata, conclude, empty_result
 from approximator.runs.outputs import Outputs
 from approximator.runs.request import Request
 from approximator.runs.resume import FINGERPRINT_CURE, Earlier
-from approximator.runs.runner import AlgorithmRunner
+from approximator.runs.schedule import Schedule
 from gap_oracle import Description, Oracle, OracleError, ParetoError, Vector
 from gap_oracle.rules import ROUNDING_CURE
 
@@ -99,7 +98,7 @@ class _ActiveRun:
             request.retry_for,
             request.whole_rounds,
         )
-        self._runner = AlgorithmRunner(
+        self._runner = Schedule(
             self._algorithm, request, description, self._ledger, self._driver, stop
         )
         self._snapshot_due, self._snapshot_of = 0.0, 0
@@ -177,7 +176,7 @@ class _ActiveRun:
 
     def _snapshot(self) -> None:
         """About once a second: write the checkpoint and report progress."""
-        now = time.monotonic()
+        now = self._stop.elapsed()
         wanted = self._outputs.results or self._progress or self._request.time_limit is not None
         if not wanted or now < self._snapshot_due or self._ledger.recorded == self._snapshot_of:
             return
@@ -190,7 +189,7 @@ class _ActiveRun:
             self._progress(result)
         # With very many points or large details a snapshot takes a while. It must not crowd out
         # the search, and the last result will take longer still.
-        took = time.monotonic() - now
+        took = self._stop.elapsed() - now
         pause = took * (4 if self._outputs.results else 10)  # Mere progress can wait longer.
         self._snapshot_due = now + max(_SNAPSHOT_SECONDS, pause)
         self._stop.reserve(max(0.0, 2 * took - _SELECTION_SECONDS - _OVERRUN_SECONDS))

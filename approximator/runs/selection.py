@@ -26,7 +26,7 @@ from gap_oracle import Vector
 
 def best_so_far(task: Task, offers: Sequence[Sequence[Vector]]) -> list[Vector]:
     """Few points that prove all that the known solutions do, as far as `task.stop` leaves time."""
-    ledger, tolerances, most, stop = task.ledger, task.tolerances, task.most, task.stop
+    ledger, tolerances, most, stop = task.ledger, task.tolerances, task.max_points, task.stop
     known = ledger.solutions.table()
     if not len(known):
         return []

@@ -14,13 +14,13 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 from approximator.core.geometry import Mask, at_most, holders, slices
-from approximator.core.stop import Stop
+from approximator.core.interrupt import Interrupt
 from approximator.core.tolerance import Floats
 
 _ROWS_AT_ONCE = 200
 
 
-def asymmetric_centres(places: Floats, k: int, stop: Stop) -> list[int]:
+def asymmetric_centres(places: Floats, k: int, stop: Interrupt) -> list[int]:
     """At most k rows of `places`. The distance from u to v is the largest entry of u - v."""
     if len(places) <= k:
         return list(range(len(places)))
@@ -34,7 +34,7 @@ def asymmetric_centres(places: Floats, k: int, stop: Stop) -> list[int]:
     return best
 
 
-def centres_for(places: Floats, radius: float, k: int, stop: Stop) -> list[int] | None:
+def centres_for(places: Floats, radius: float, k: int, stop: Interrupt) -> list[int] | None:
     """At most k centres within O(log* k) times `radius`. None proves that `radius` needs more."""
     centres = _capturing(places, radius, k, stop)
     if len(centres) > k:
@@ -48,7 +48,7 @@ def centres_for(places: Floats, radius: float, k: int, stop: Stop) -> list[int] 
     return centres + _expanding_front(places, 3 * radius, far, weights, k - len(centres), stop)
 
 
-def _capturing(places: Floats, radius: float, k: int, stop: Stop) -> list[int]:
+def _capturing(places: Floats, radius: float, k: int, stop: Interrupt) -> list[int]:
     """Each of these reaches its own best centre, so it does that centre's work in two radii."""
     centres: list[int] = []
     active = np.ones(len(places), bool)
@@ -62,7 +62,7 @@ def _capturing(places: Floats, radius: float, k: int, stop: Stop) -> list[int]:
     return centres
 
 
-def _fractional_cover(places: Floats, radius: float, targets: Mask, stop: Stop) -> Floats:
+def _fractional_cover(places: Floats, radius: float, targets: Mask, stop: Interrupt) -> Floats:
     """The least weights that put 1 within `radius` of each target. Rows join as they are needed."""
     weights, rows = np.zeros(len(places)), np.empty((0, places.shape[1]))
     wanted = places[targets]
@@ -78,7 +78,7 @@ def _fractional_cover(places: Floats, radius: float, targets: Mask, stop: Stop) 
 
 
 def _expanding_front(
-    places: Floats, radius: float, left: Mask, weights: Floats, budget: int, stop: Stop
+    places: Floats, radius: float, left: Mask, weights: Floats, budget: int, stop: Interrupt
 ) -> list[int]:
     centres: list[int] = []
     while left.any():
@@ -106,7 +106,7 @@ def _distances(places: Floats, centres: list[int]) -> Floats:
     return np.array([(places[centre] - places).max(axis=1) for centre in centres])
 
 
-def _improved(places: Floats, centres: list[int], k: int, stop: Stop) -> list[int]:
+def _improved(places: Floats, centres: list[int], k: int, stop: Interrupt) -> list[int]:
     """Spend unused centres on the farthest vertices, and move each to the middle of its own."""
     centres = list(centres)
     for _ in range(k + 20):

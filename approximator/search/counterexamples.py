@@ -10,7 +10,7 @@ import numpy as np
 from approximator.core.geometry import at_most, holders, local_upper_bounds, slices, table, vectors
 from approximator.core.space import replaced
 from approximator.core.tolerance import Floats
-from approximator.search.covering import Covering, Edges
+from approximator.search.covering import Covering, Thresholds
 from approximator.search.line import restrict_query
 from approximator.search.steps import Step, ask, balanced_query, gap_query, together
 from approximator.search.task import Task
@@ -27,15 +27,15 @@ _SHALLOW = 0.7
 _SMALL_FRONT, _FEW_WORKERS = 200, 2
 
 
-class Examiner:
+class BoxSearch:
     def __init__(self, task: Task) -> None:
         self.task = task
-        self.edges = Edges(task, task.side_slack(_GAP_SHARE * task.spare))
+        self.edges = Thresholds(task, task.limit_slack(_GAP_SHARE * task.slack_units))
         self._tries: Counter[Vector] = Counter()
         self.examined = 0
         self._pushing = not task.oracle.supports_restrict
 
-    def doubtful(self, points: Sequence[Vector]) -> list[Vector]:
+    def open_boxes(self, points: Sequence[Vector]) -> list[Vector]:
         """The boxes that `points` leave uncovered and that are not known to be empty."""
         task = self.task
         edges = self.edges.outer(points)
@@ -92,9 +92,9 @@ class Examiner:
         if tries >= _TRIES_PER_BOX:  # What makes the solver give up may lie in one half only.
             box = self._better_half(box, axis=tries - _TRIES_PER_BOX)
         elif tries:  # Another question may suit the solver better.
-            return gap_query(task, task.around(box, _GAP_SHARE * task.spare / 2**tries))
+            return gap_query(task, task.around(box, _GAP_SHARE * task.slack_units / 2**tries))
         limits = task.around(box, self.edges.side)
-        return balanced_query(task, limits, box, gap=task.spare * task.dimensions)
+        return balanced_query(task, limits, box, mip_gap=task.slack_units * task.dimensions)
 
     def _past_the_box(self, box: Vector, corners: Floats) -> Query | None:
         """For a box that is probably empty: the least of one objective, with the others within it.
@@ -115,7 +115,7 @@ class Examiner:
         depths = [task.position(j, limit) - task.position(j, bound) for j, (limit, bound) in sides]
         axis = depths.index(min(depths))
         past = replaced(box, axis, task.tolerances[axis].reach(box[axis]))
-        return restrict_query(task, axis, task.around(past, 0.0), task.spare)
+        return restrict_query(task, axis, task.around(past, 0.0), task.slack_units)
 
     def _better_half(self, box: Vector, axis: int) -> Vector:
         task = self.task
@@ -166,8 +166,8 @@ def _batch_size(task: Task, boxes: int) -> int:
 
 def any_cover(task: Task, start: Sequence[Vector] = ()) -> Step[list[Vector]]:
     """A cover, with no effort spent on its size. Boxes that the oracle leaves open stay so."""
-    examiner, points = Examiner(task), list(start)
+    search, points = BoxSearch(task), list(start)
     while True:
-        points = Covering(examiner.edges, points, any_known=False).points
-        if not (yield from examiner.examine(examiner.doubtful(points))):
+        points = Covering(search.edges, points, any_known=False).points
+        if not (yield from search.examine(search.open_boxes(points))):
             return points

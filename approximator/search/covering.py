@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from approximator.core.geometry import Indices, at_most, holders, slices, table, vectors
-from approximator.core.stop import Stop
+from approximator.core.interrupt import Interrupt
 from approximator.core.tolerance import Floats
 from approximator.search.local_search import one_fewer
 from approximator.search.task import Task
@@ -18,7 +18,7 @@ _FEWEST_STEPS, _STEPS_PER_POINT = 100, 4
 _MOST_CELLS = 4_000_000
 
 
-class Edges:
+class Thresholds:
     """The best values that each point covers, and where it lies, worked out once."""
 
     def __init__(self, task: Task, side: float) -> None:
@@ -48,7 +48,7 @@ class Edges:
         return tuple([self.task.position(j, value) for j, value in enumerate(point)])
 
 
-def greedy_cover(edges: Floats, targets: Floats, stop: Stop) -> list[int]:
+def greedy_cover(edges: Floats, targets: Floats, stop: Interrupt) -> list[int]:
     """Positions in `edges`: again and again the one that covers most of what is left."""
     sizes = np.zeros(len(edges), int)
     for part in slices(len(edges), len(targets), stop):
@@ -72,7 +72,7 @@ def greedy_cover(edges: Floats, targets: Floats, stop: Stop) -> list[int]:
 class Covering:
     """Points that cover every solution that the ledger held when this was made."""
 
-    def __init__(self, edges: Edges, points: Iterable[Vector], any_known: bool = True) -> None:
+    def __init__(self, edges: Thresholds, points: Iterable[Vector], any_known: bool = True) -> None:
         """Completes `points` with any known solutions, or else with the uncovered ones alone."""
         self._edges, self._task = edges, edges.task
         solutions, stop = self._task.ledger.solutions, self._task.stop
@@ -166,7 +166,7 @@ class Covering:
             covers[one], counts[:] = gained, after
 
 
-def _neighbours(places: Floats, stop: Stop) -> Indices:
+def _neighbours(places: Floats, stop: Interrupt) -> Indices:
     """Pairs of positions whose places lie near each other, the nearest first."""
     count, dimensions = places.shape
     rank = min(_NEIGHBOURS_PER_OBJECTIVE * dimensions, count - 1)

@@ -7,7 +7,7 @@ covers anything that it leaves uncovered on both of its sides, and each cut cost
 import numpy as np
 
 from approximator.search import staircase
-from approximator.search.line import Bracket, FreeRuler, least
+from approximator.search.line import Bisection, Bracket, minimise
 from approximator.search.staircase import X, Y
 from approximator.search.steps import Step, together
 from approximator.search.task import Task
@@ -16,7 +16,7 @@ from approximator.search.task import Task
 _FEWEST_POINTS = 2
 
 
-def cutting_points(task: Task, most: int, ruler: FreeRuler) -> Step[list[Bracket]]:
+def cutting_points(task: Task, most: int, rule: Bisection) -> Step[list[Bracket]]:
     """Searches for at most `most`, placed so that the stretches need about equally many points."""
     boxes = staircase.boxes(task) if most else []
     before = np.cumsum([0.0, *(box.points_if_dense(task) for box in boxes)])
@@ -28,5 +28,5 @@ def cutting_points(task: Task, most: int, ruler: FreeRuler) -> Step[list[Bracket
         axis = min((X, Y), key=box.sides(task).__getitem__)
         left, right = task.position(axis, box.left[axis]), task.position(axis, box.right[axis])
         cap = task.value_at(axis, left + float(share) * (right - left))
-        searches.append(least(part, 1 - axis, staircase.capped(task, axis, cap), ruler))
+        searches.append(minimise(part, 1 - axis, staircase.capped(task, axis, cap), rule))
     return together(searches)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from approximator.search.counterexamples import any_cover
-from approximator.search.line import FreeRuler, ideal_point
+from approximator.search.line import Bisection, ideal_point
 from approximator.search.steps import Step
 from approximator.search.task import Task
 from gap_oracle import Vector
@@ -13,5 +13,5 @@ def fine_cover(task: Task, units: float) -> Step[list[Vector]]:
     """Solutions that cover all others within `units` of the task's tolerance."""
     tolerances = tuple(each.in_units(units) for each in task.tolerances)
     fine = replace(task, tolerances=tolerances, slack=0.25)  # Its size is of no account.
-    yield from ideal_point(fine, FreeRuler(0.5, 0.125))
+    yield from ideal_point(fine, Bisection(0.5, 0.125))
     return (yield from any_cover(fine))

@@ -6,7 +6,7 @@ from math import inf
 
 from approximator.core.frontier import Frontier
 from approximator.core.space import replaced
-from approximator.search.line import least, rough_ideal_point
+from approximator.search.line import minimise, rough_ideal_point
 from approximator.search.steps import Step
 from approximator.search.task import GapLimits, Task
 from gap_oracle import Vector
@@ -19,7 +19,7 @@ _SAFETY = 1 - 1e-4
 
 
 @dataclass(frozen=True)
-class Lines:
+class GridLines:
     """One axis's lines, `step` units apart. GAP may say NO within `delta` units of one."""
 
     step: float
@@ -59,7 +59,7 @@ class Lines:
 class Lattice:
     """GAP on the grid's nodes. It keeps to every NO that it has said, so it is monotone."""
 
-    def __init__(self, task: Task, *lines: Lines) -> None:
+    def __init__(self, task: Task, *lines: GridLines) -> None:
         self.task, self.lines = task, lines
         self.top: Node = task.space.everything
         self._refused: Frontier[None] = Frontier.of(task.dimensions)  # Negated.
@@ -87,7 +87,7 @@ class Lattice:
         line, task = replaced(node, axis, inf), self.task.shared_by(searches)
         if self._highest_no(axis, line) == inf:
             return None
-        bracket = yield from least(task, axis, self.limits(line), self.lines[axis])
+        bracket = yield from minimise(task, axis, self.limits(line), self.lines[axis])
         yes = (
             inf
             if bracket.best is None

@@ -7,7 +7,7 @@ from math import inf
 
 from approximator.core.tolerance import FINEST_RELATIVE
 from approximator.proof import cover
-from approximator.search.line import FreeRuler, ideal_point
+from approximator.search.line import Bisection, ideal_point
 from approximator.search.steps import Procedure, Step, TooManyPointsError
 from approximator.search.task import Task
 from gap_oracle import Vector
@@ -25,7 +25,7 @@ def first_point(task: Task) -> Step[tuple[list[Vector], float]]:
     """One point that covers all within some level, and that level."""
     anywhere = task.space.everything
     for precision in (1.0, 1e-3):
-        brackets = yield from ideal_point(task, FreeRuler(precision, precision / 4))
+        brackets = yield from ideal_point(task, Bisection(precision, precision / 4))
         singles = [[point] for j in range(task.dimensions) if (point := brackets[j].best)]
         singles = singles or [[point] for point in [task.ledger.solutions.best(anywhere)] if point]
         level, points = min(((proved_level(task, one), one) for one in singles), default=(0.0, []))
@@ -50,15 +50,15 @@ def finest_level(task: Task, coarsest: float) -> float:
 
 
 def bisect_level(task: Task, attempt: Procedure) -> Step[list[Vector]]:
-    """At most `task.most` points, within the best level that `attempt` allows, over 1 - slack.
+    """At most `task.max_points` points, at the best level that `attempt` allows over 1 - slack.
 
     `attempt` covers within its task's tolerance, or raises TooManyPointsError to say that
-    `task.most` points cannot, once the slack is taken off.
+    `task.max_points` points cannot, once the slack is taken off.
     """
     best, high = yield from first_point(task)
     if not best:
         return best
-    if task.start and len(task.start) <= (task.most or 1):
+    if task.start and len(task.start) <= (task.max_points or 1):
         high, best = min((high, best), (proved_level(task, task.start), list(task.start)))
     high = min(high, 1e30)
     low, floor, stride = 0.0, finest_level(task, high), 2.0

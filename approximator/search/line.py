@@ -32,7 +32,7 @@ class Guess:
     error: float
 
 
-class Ruler(Protocol):
+class SearchRule(Protocol):
     """Where a search may probe, and when it is done."""
 
     @property
@@ -49,7 +49,7 @@ class Ruler(Protocol):
 
 
 @dataclass(frozen=True)
-class FreeRuler:
+class Bisection:
     """Probes anywhere, with `gap` units of slack, until the bracket is `precision` units wide."""
 
     precision: float
@@ -73,15 +73,15 @@ class FreeRuler:
         return task.loosened(axis, refute, self.gap), refute
 
 
-def least(
-    task: Task, axis: int, limits: GapLimits, ruler: Ruler, guess: Guess | None = None
+def minimise(
+    task: Task, axis: int, limits: GapLimits, rule: SearchRule, guess: Guess | None = None
 ) -> Step[Bracket]:
-    """Narrow the bracket until `ruler` is content. `limits` leave `axis` itself free."""
-    search = _Search(task, axis, limits, ruler, guess)
+    """Narrow the bracket until `rule` is content. `limits` leave `axis` itself free."""
+    search = _Search(task, axis, limits, rule, guess)
     if search.closed:
         task.ledger.inferred += 1
     elif task.oracle.supports_restrict:
-        query = restrict_query(task, axis, limits, 0.999 * ruler.precision)
+        query = restrict_query(task, axis, limits, 0.999 * rule.precision)
         (reply,) = yield from ask(task, [query])
         search.read_ledger()
         if reply.outcome is Outcome.FOUND and reply.point == search.bracket.best:
@@ -92,16 +92,16 @@ def least(
     return search.bracket
 
 
-def ideal_point(task: Task, ruler: Ruler) -> Step[list[Bracket]]:
+def ideal_point(task: Task, rule: SearchRule) -> Step[list[Bracket]]:
     """The best value of each objective alone. It finds out an infeasible or unbounded problem."""
     anywhere = GapLimits(task.space.everything, task.space.everything)
     part = task.shared_by(task.dimensions)
-    return together([least(part, j, anywhere, ruler) for j in range(task.dimensions)])
+    return together([minimise(part, j, anywhere, rule) for j in range(task.dimensions)])
 
 
 def rough_ideal_point(task: Task) -> Step[list[Bracket]]:
     """The same to within the tolerance, which is all that a cover needs."""
-    return ideal_point(task, FreeRuler(1.0, 0.25))
+    return ideal_point(task, Bisection(1.0, 0.25))
 
 
 def restrict_query(task: Task, axis: int, limits: GapLimits, gap: float) -> RestrictQuery:
@@ -116,9 +116,9 @@ def restrict_query(task: Task, axis: int, limits: GapLimits, gap: float) -> Rest
 
 class _Search:
     def __init__(
-        self, task: Task, axis: int, limits: GapLimits, ruler: Ruler, guess: Guess | None
+        self, task: Task, axis: int, limits: GapLimits, rule: SearchRule, guess: Guess | None
     ) -> None:
-        self.task, self.axis, self.limits, self.ruler, self.guess = task, axis, limits, ruler, guess
+        self.task, self.axis, self.limits, self.rule, self.guess = task, axis, limits, rule, guess
         self.first_best: float | None = None
         self.doubts = 0
         self.refusals = 0  # Rounds in a row that raised the bound and found nothing.
@@ -131,7 +131,7 @@ class _Search:
         self.closed = self.bracket.bound == inf
         if best is not None:
             self.first_best = best[axis] if self.first_best is None else self.first_best
-            self.closed = self.bracket.bound > self.ruler.closing(task, axis, best[axis])
+            self.closed = self.bracket.bound > self.rule.closing(task, axis, best[axis])
 
     def take_stock(self) -> None:
         before = self.bracket
@@ -175,9 +175,9 @@ class _Search:
         count = min(task.workers, _MOST_PROBES)
         shares = [(k + 1 - self.doubts / 5) / (count + 1) for k in range(count)]
         positions = _quantiles(self.guess or self._blind_guess(low, high), low, high, shares)
-        if not self.ruler.precision and self.refusals % 3 == 1:
+        if not self.rule.precision and self.refusals % 3 == 1:
             positions[-1] = high  # Halving never ends on an exact value; this question does.
-        return [self.ruler.probe(task, axis, p, bound, best, self.doubts) for p in positions]
+        return [self.rule.probe(task, axis, p, bound, best, self.doubts) for p in positions]
 
     def _blind_guess(self, low: float, high: float) -> Guess:
         """Near the best so far, and further for each stride that has paid off."""

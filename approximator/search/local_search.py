@@ -3,10 +3,10 @@
 import numpy as np
 
 from approximator.core.geometry import Indices, Mask
-from approximator.core.stop import Stop
+from approximator.core.interrupt import Interrupt
 
 
-def one_fewer(covers: Mask, start: list[int], steps: int, stop: Stop) -> list[int] | None:
+def one_fewer(covers: Mask, start: list[int], steps: int, stop: Interrupt) -> list[int] | None:
     """Fewer rows than `start` that together are true in every column, if `steps` find them.
 
     Each step drops the row that is missed least, and adds the best row for an uncovered column.

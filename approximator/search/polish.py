@@ -5,7 +5,8 @@ from dataclasses import replace
 from math import inf
 
 from approximator.core.space import replaced
-from approximator.search.line import FreeRuler, Guess, least
+from approximator.search.levels import proved_level
+from approximator.search.line import Bisection, Guess, minimise
 from approximator.search.steps import Step, ask, balanced_query, together
 from approximator.search.task import Task
 from gap_oracle import Outcome, RestrictQuery, Vector
@@ -15,6 +16,14 @@ from gap_oracle import Outcome, RestrictQuery, Vector
 _SIDE_SHARES = 1e-1, 1e-4, 1e-7
 
 
+def polished_cover(task: Task, points: list[Vector]) -> Step[list[Vector]]:
+    """The polished `points`, unless the oracle's rounding makes them prove less than before."""
+    level = proved_level(task, points)
+    level = max(level, 1.0) if task.max_points is None else level * (1 + 1e-3)
+    better = yield from polished(task.at_level(level or 1.0), points)
+    return better if proved_level(task, better) <= level else points
+
+
 def polished(task: Task, points: Sequence[Vector]) -> Step[list[Vector]]:
     """With an oracle that rounds, a replacement may be worse in one objective by that rounding."""
     part = task.shared_by(len(points))
@@ -22,7 +31,7 @@ def polished(task: Task, points: Sequence[Vector]) -> Step[list[Vector]]:
 
 
 def _polish(task: Task, point: Vector) -> Step[Vector]:
-    gap = 0.0 if task.oracle.supports_zero_slack else task.spare / 2
+    gap = 0.0 if task.oracle.supports_zero_slack else task.slack_units / 2
     query = balanced_query(task, task.inside(point, 0.0), point, gap)
     if isinstance(query, RestrictQuery):
         # No margin here: a better solution often ties with the point in some objective.
@@ -41,7 +50,7 @@ def _improve(task: Task, point: Vector, axis: int, gap: float) -> Step[Vector]:
     for share in _SIDE_SHARES:
         others = task.around(task.space.above(ties), share * gap) if gap else task.inside(ties, 0.0)
         guess = Guess(task.position(axis, point[axis]), error=max(gap / 4, 1e-6))
-        near = (yield from least(task, axis, others, FreeRuler(gap, gap / 2), guess)).best
+        near = (yield from minimise(task, axis, others, Bisection(gap, gap / 2), guess)).best
         point = task.ledger.solutions.best(ties, axis) or point
         if near is None or near[axis] >= task.tolerances[axis].shift(point[axis], -gap):
             break

@@ -71,7 +71,9 @@ def boxes(task: Task) -> list[Box]:
 
 def capped(task: Task, axis: int, cap: float) -> GapLimits:
     """With Gap alone, the cap has a little slack."""
-    return task.around(replaced(task.space.everything, axis, cap), task.side_slack(task.spare / 8))
+    return task.around(
+        replaced(task.space.everything, axis, cap), task.limit_slack(task.slack_units / 8)
+    )
 
 
 def weighted_sum(task: Task, box: Box, gap: float) -> RestrictQuery:

@@ -20,7 +20,7 @@ class UndecidedError(Exception):
 
 
 class TooManyPointsError(Exception):
-    """The cover at this tolerance needs more than `Task.most` points."""
+    """The cover at this tolerance needs more than `Task.max_points` points."""
 
 
 def ask(task: Task, queries: Sequence[Query]) -> Step[list[Reply]]:
@@ -49,7 +49,7 @@ def safe_limits(task: Task, limits: Vector) -> Vector:
     )
 
 
-def balanced_query(task: Task, limits: GapLimits, near: Vector, gap: float) -> Query:
+def balanced_query(task: Task, limits: GapLimits, near: Vector, mip_gap: float) -> Query:
     """Asks for a solution in `limits`. Restrict gets the best, counting each objective in units."""
     query = gap_query(task, limits)
     if not task.oracle.supports_restrict:
@@ -57,7 +57,7 @@ def balanced_query(task: Task, limits: GapLimits, near: Vector, gap: float) -> Q
     widths = [task.unit_width(j, value) for j, value in enumerate(near)]
     narrowest = min(widths)
     weights = tuple([narrowest / width for width in widths])
-    return RestrictQuery(query.accept, weights, absolute_gap=gap * narrowest)
+    return RestrictQuery(query.accept, weights, absolute_gap=mip_gap * narrowest)
 
 
 def together(steps: Sequence[Step[T]], *, race: bool = False) -> Step[list[T]]:

@@ -1,13 +1,13 @@
 """What an algorithm is given."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.ledger import Ledger
 from approximator.core.space import Axis, Space
-from approximator.core.stop import NEVER, Stop
 from approximator.core.tolerance import Tolerance, scaled
 from gap_oracle import Description, Vector
 
@@ -20,6 +20,13 @@ class GapLimits:
     refute: Vector
 
 
+@dataclass
+class CallBudget:
+    """How many more calls the run's limits are expected to allow. The schedule keeps it current."""
+
+    calls_left: float = inf
+
+
 @dataclass(frozen=True)
 class Task:
     ledger: Ledger
@@ -29,22 +36,17 @@ class Task:
     # How many queries this part of the search may have under way at once.
     workers: int = 1
     # With --points, how many.
-    most: int | None = None
+    max_points: int | None = None
     # The points of the result that is being resumed.
     start: tuple[Vector, ...] = ()
     # Takes a set that would make a good result if the run were stopped now.
     offer: Callable[[Sequence[Vector]], None] = lambda points: None
-    stop: Stop = NEVER
+    stop: Interrupt = NO_INTERRUPT
     # With --blend, blends of the points have to cover, and not the points themselves.
     blend: bool = False
     # With --extra-points, by how many the result may pass its promise on size.
     extra_points: int = 0
-    # Whether a sweep first proves a coarse tolerance everywhere, as the default run does.
-    spread_first: bool = False
-    # The seconds spent waiting for the oracle so far.
-    waited: Callable[[], float] = lambda: 0.0
-    # How many more queries the limits on calls and time will probably allow.
-    calls_left: Callable[[], float] = lambda: inf
+    budget: CallBudget = field(default_factory=CallBudget)
 
     @property
     def space(self) -> Space:
@@ -59,7 +61,7 @@ class Task:
         return len(self.tolerances)
 
     @cached_property
-    def spare(self) -> float:
+    def slack_units(self) -> float:
         """The slack in units of the tolerance, less a hair for the rounding of sums."""
         return 0.999 * min(each.units_of_slack(self.slack) for each in self.tolerances)
 
@@ -109,6 +111,6 @@ class Task:
         """The question that finds a solution within `limits`, if one is `units` inside them."""
         return GapLimits(limits, tuple([self.tightened(j, v, units) for j, v in enumerate(limits)]))
 
-    def side_slack(self, units: float) -> float:
+    def limit_slack(self, units: float) -> float:
         """Restrict takes its slack as a gap in the score, and needs none at its limits."""
         return 0.0 if self.oracle.supports_restrict else units

@@ -12,7 +12,7 @@ import numpy as np
 from approximator.core.result_data import Corner, HalfSpace, ResultData
 from approximator.core.space import Axis, replaced
 from approximator.core.tolerance import Floats, Tolerance
-from approximator.proof.hull import hull_corners
+from approximator.proof.hull import hull_vertices
 from approximator.views.columns import Column
 from gap_oracle import Vector
 
@@ -108,7 +108,7 @@ def _envelope(lines: Floats, start: float, end: float) -> Iterator[Pair]:
 def blend_curve(across: Column, down: Column) -> list[Pair]:
     """The best blends of the points in two objectives, in the problem's units."""
     signs = np.array([across.sense.sign, down.sense.sign])
-    hull = hull_corners(np.column_stack([across.values, down.values]) * signs).reshape(-1, 2)
+    hull = hull_vertices(np.column_stack([across.values, down.values]) * signs).reshape(-1, 2)
     return subdivided([(x, y) for x, y in (hull * signs).tolist()])
 
 

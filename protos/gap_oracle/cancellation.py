@@ -10,8 +10,15 @@ from contextlib import contextmanager
 class Cancellation:
     """Like a `threading.Event` that also counts as set after `timeout` seconds or with `parent`."""
 
-    def __init__(self, timeout: float | None = None, parent: "Cancellation | None" = None) -> None:
-        self._deadline: float = math.inf if timeout is None else time.monotonic() + timeout
+    def __init__(
+        self,
+        timeout: float | None = None,
+        parent: "Cancellation | None" = None,
+        *,
+        now: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._now = now
+        self._deadline: float = math.inf if timeout is None else now() + timeout
         self._parent = parent
         self._set = False
         self._callbacks: list[Callable[[], object]] = []
@@ -23,13 +30,13 @@ class Cancellation:
             callback()
 
     def is_set(self) -> bool:
-        if self._set or time.monotonic() >= self._deadline:
+        if self._set or self._now() >= self._deadline:
             return True
         return self._parent is not None and self._parent.is_set()
 
     def remaining(self) -> float:
         """Seconds until the deadline, or the parent's if that is sooner; infinite without one."""
-        return max(0.0, min(link._deadline for link in self._lineage()) - time.monotonic())
+        return max(0.0, min(link._deadline - link._now() for link in self._lineage()))
 
     def wait(self, timeout: float) -> bool:
         """Sleep for `timeout` seconds or until cancelled, and tell whether it was cancelled."""

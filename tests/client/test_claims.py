@@ -17,6 +17,7 @@ from approximator.runs import selection
 from approximator.search.task import Task
 from gap_oracle import Objective
 from tests.client import fronts, truth
+from tests.client.clock import FakeClock
 from tests.client.oracles import TEMPERS, ListOracle
 from tests.convex.oracles import HullOracle, ball
 
@@ -50,15 +51,19 @@ def test_a_tolerance_that_is_all_but_proved_is_not_claimed():
     assert approximate(oracle, eps=eps, resume=earlier, max_calls=0).status == "partial"
 
 
-def test_a_proved_cover_survives_a_selection_that_runs_out_of_time(monkeypatch):
-    oracle, stop = ListOracle(fronts.curve(200), restrict=True), Stop()
+def test_a_proved_cover_survives_a_selection_that_runs_out_of_time():
+    """The time runs out at each step of thinning the known solutions."""
+    oracle = ListOracle(fronts.curve(200), restrict=True)
     ledger, tolerances = Ledger(Space(oracle.description.objectives)), (Tolerance(0.03, True),) * 2
     ledger.restore(approximate(oracle, eps=0.03), "a run")
-    monkeypatch.setattr(selection, "_thinned", lambda *_: Stop(0).heed())
-    points = selection.best_so_far(
-        Task(ledger, oracle.description, tolerances, 0.05, stop=stop), []
-    )
-    assert cover.prove(ledger, points, tolerances).level <= 1
+    sizes = set()
+    for readings in range(5, 40):
+        stop = Stop(readings, FakeClock(tick=1))
+        task = Task(ledger, oracle.description, tolerances, 0.05, stop=stop)
+        points = selection.best_so_far(task, [])
+        assert cover.prove(ledger, points, tolerances).level <= 1
+        sizes.add(len(points))
+    assert min(sizes) < max(sizes) == len(ledger.solutions)
 
 
 def test_a_cover_by_points_does_not_answer_a_request_for_blends():

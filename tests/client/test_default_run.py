@@ -1,15 +1,14 @@
 """What the default run adds to its algorithm: early proofs, slow solves and many workers."""
 
+import logging
 import math
-import time
 
 import numpy as np
 import pytest
 
 from approximator import OracleError, approximate, verify
-from approximator.algorithms import sweep
-from approximator.dispatch.driver import Driver
 from tests.client import fronts, truth
+from tests.client.clock import FakeClock, run_on
 from tests.client.faults import Faulty
 from tests.client.oracles import TEMPERS, ListOracle
 
@@ -66,35 +65,53 @@ def test_spreading_first_keeps_the_promises_on_points_and_calls(shape, temper):
         assert calls(result) <= 2.25 * len(result.points) + 8
 
 
+class Slow(ListOracle):
+    """On its own clock, a solve takes 2 s, or 100 s under a cap at a narrow MIP gap."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.clock = FakeClock()
+
+    def restrict(self, queries, parameters, cancellation):
+        for answer in super().restrict(queries, parameters, cancellation):
+            query = queries[answer.index]
+            hard = bool(np.isfinite(query.limits).any() and query.relative_gap < 0.002)
+            self.clock.seconds += 100 if hard else 2
+            yield answer
+
+
 @pytest.fixture
-def slow(monkeypatch):
-    """An oracle on a clock of its own. A solve takes 2 s, or 100 s under a cap at a narrow gap."""
-    clock = [0.0]
-    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+def phases(caplog):
+    """Gives the names of the phases that have begun, in order."""
+    caplog.set_level(logging.DEBUG, "approximator.runs.schedule")
+    return lambda: [text[7:] for text in caplog.messages if text.startswith("phase: ")]
 
-    class Slow(ListOracle):
-        def _restrict(self, query):
-            hard = np.isfinite(query.limits).any() and query.relative_gap < 0.002
-            clock[0] += 100 if hard else 2
-            return super()._restrict(query)
 
-    return Slow
+def test_the_order_of_phases_with_quick_solves(phases):
+    run_on(FakeClock(), ListOracle(CURVE, restrict=True), eps=0.05, polish=True)
+    assert phases() == ["coarse cover", "sweep", "polish"]
+
+
+def test_the_order_of_phases_with_slow_solves_and_a_limit(phases):
+    oracle = Slow(CURVE, restrict=True, bounds="none")
+    run_on(oracle.clock, oracle, eps=0.05, max_calls=10**6)
+    assert phases() == ["ends", "hull", "cover", "shrink", "prove the size", "sweep"]
 
 
 @pytest.mark.parametrize("shape", DENSE)
-def test_with_slow_solves_the_cover_is_proved_before_any_hard_solve(slow, shape):
-    oracle = slow(DENSE[shape], restrict=True, bounds="none")
-    result = approximate(oracle, eps=0.03, time_limit=300)
+def test_with_slow_solves_the_cover_is_proved_before_any_hard_solve(shape):
+    oracle = Slow(DENSE[shape], restrict=True, bounds="none")
+    result = run_on(oracle.clock, oracle, eps=0.03, time_limit=300)
     assert result.status == "complete"
     assert "fewer points" in result.notices[-1]
     assert len(result.points) <= 1.5 * smallest(oracle, 0.03)
     truth.check(result, oracle, size_bound=False)
 
 
-def test_with_slow_solves_and_a_wide_slack_easy_solves_prove_the_size_too(slow, monkeypatch):
-    monkeypatch.setattr(sweep, "_advance", None)  # The sweep must not be needed.
-    oracle = slow(CURVE, restrict=True, bounds="none")
-    result = approximate(oracle, eps=0.02, slack=0.5)
+def test_with_slow_solves_and_a_wide_slack_easy_solves_prove_the_size_too(phases):
+    oracle = Slow(CURVE, restrict=True, bounds="none")
+    result = run_on(oracle.clock, oracle, eps=0.02, slack=0.5)
+    assert phases()[-1] == "prove the size"
     assert (result.status, result.notices) == ("complete", ())
     assert result.smallest_at >= 0.5
     assert calls(result) <= 5 * len(result.points)
@@ -102,13 +119,13 @@ def test_with_slow_solves_and_a_wide_slack_easy_solves_prove_the_size_too(slow, 
 
 @pytest.mark.parametrize("temper", TEMPERS)
 @pytest.mark.parametrize("shape", fronts.SHAPES)
-def test_with_slow_solves_the_promise_on_points_holds(slow, shape, temper):
+def test_with_slow_solves_the_promise_on_points_holds(shape, temper):
     for seed, slack in enumerate([0.05, 0.3, 0.6]):
         values = fronts.solutions(shape, 2, seed, 100, 0.05)
         senses = [("min", "max")[(seed >> j) & 1] for j in range(2)]
         values = np.where(np.array(senses) == "min", values, 1e5 / values)
-        oracle = slow(values, senses, temper, True, "none", concurrency=1 + seed % 2)
-        result = approximate(oracle, eps=0.05, slack=slack)
+        oracle = Slow(values, senses, temper, True, "none", concurrency=1 + seed % 2)
+        result = run_on(oracle.clock, oracle, eps=0.05, slack=slack)
         assert result.status == "complete"
         truth.check(result, oracle)
         verify(result)
@@ -127,6 +144,24 @@ def test_each_extra_point_costs_one_point_at_most(shape, temper, restrict):
     assert len(result.points) <= smallest(oracle, 0.95 * 0.03) + 2
 
 
+class Batching(ListOracle):
+    """Takes each round as one request, and records its size."""
+
+    spreads_batches = True
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.sizes = []
+
+    def restrict(self, queries, parameters, cancellation):
+        self.sizes.append(len(queries))
+        return super().restrict(queries, parameters, cancellation)
+
+    def gap(self, queries, parameters, cancellation):
+        self.sizes.append(len(queries))
+        return super().gap(queries, parameters, cancellation)
+
+
 @pytest.mark.parametrize(
     ("values", "options", "speed_up"),
     [
@@ -134,13 +169,8 @@ def test_each_extra_point_costs_one_point_at_most(shape, temper, restrict):
         (fronts.solutions("convex", 3, 1, 3000), {"eps": 0.07}, 10),
     ],
 )
-def test_sixteen_workers_are_kept_busy(values, options, speed_up, monkeypatch):
+def test_sixteen_workers_are_kept_busy(values, options, speed_up):
     alone = approximate(ListOracle(values, restrict=True), **options)
-    turns, send = [], Driver.send
-    monkeypatch.setattr(
-        Driver,
-        "send",
-        lambda own, batch: turns.append(math.ceil(len(batch) / 16)) or send(own, batch),
-    )
-    approximate(ListOracle(values, restrict=True, concurrency=16), **options)
-    assert speed_up * sum(turns) <= calls(alone)
+    oracle = Batching(values, restrict=True, concurrency=16)
+    approximate(oracle, **options)
+    assert speed_up * sum(math.ceil(size / 16) for size in oracle.sizes) <= calls(alone)

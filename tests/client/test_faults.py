@@ -8,8 +8,9 @@ from dataclasses import replace
 import pytest
 
 from approximator import OracleError, approximate, verify
-from gap_oracle import Answer, Cancellation, OracleUnavailableError, Outcome, Solution
+from gap_oracle import Answer, OracleUnavailableError, Outcome, Solution
 from tests.client import fronts, truth
+from tests.client.clock import FakeClock, run_on
 from tests.client.faults import Faulty
 from tests.client.oracles import ListOracle
 
@@ -160,48 +161,36 @@ def test_requests_shrink_until_a_busy_oracle_takes_them():
     assert 40 < len(oracle.asked) < result.calls.gap
 
 
-class Clock:
-    """Stands in for `time.monotonic`, and moves only when a solve says so."""
-
-    def __init__(self, monkeypatch):
-        self.now = 0.0
-        monkeypatch.setattr(time, "monotonic", lambda: self.now)
-        monkeypatch.setattr(Cancellation, "wait", self.pause)
-
-    def pause(self, seconds):
-        self.now += seconds
-
-
-def test_a_long_solve_between_short_outages_is_no_outage(monkeypatch):
-    clock, durations = Clock(monkeypatch), iter([0, 0, 0, 0, 0, 3600, 0])
+def test_a_long_solve_between_short_outages_is_no_outage():
+    clock, durations = FakeClock(), iter([0, 0, 0, 0, 0, 3600, 0])
 
     def cut(answer, query):
-        clock.now += next(durations)
+        clock.seconds += next(durations)
         drop_the_stream(answer, query)
 
     oracle = Faulty(ListOracle(fronts.curve(200), restrict=True, max_batch=1), 4, cut, times=7)
-    assert approximate(oracle, eps=0.1, retry_for=30).status == "complete"
-    assert clock.now > 3600
+    assert run_on(clock, oracle, eps=0.1, retry_for=30).status == "complete"
+    assert clock.seconds > 3600
 
 
-def test_an_oracle_that_describes_itself_but_drops_every_call_is_away(monkeypatch):
-    clock = Clock(monkeypatch)
+def test_an_oracle_that_describes_itself_but_drops_every_call_is_away():
+    clock = FakeClock()
     oracle = Faulty(ListOracle(fronts.curve(200), restrict=True), 4, drop_the_stream, times=10**9)
     with pytest.raises(OracleError, match="gave up after 30 s"):
-        approximate(oracle, eps=0.1, retry_for=30)
-    assert 30 <= clock.now < 31
+        run_on(clock, oracle, eps=0.1, retry_for=30)
+    assert 30 <= clock.seconds < 31
 
 
-def test_a_query_that_ends_each_server_in_mid_solve_is_not_sent_for_ever(monkeypatch):
-    clock = Clock(monkeypatch)
+def test_a_query_that_ends_each_server_in_mid_solve_is_not_sent_for_ever():
+    clock = FakeClock()
 
     def fatal_in_the_middle(answer, query):
         if answer.solution and 1600 < answer.solution.values[0] < 1900:
-            clock.now += 600
+            clock.seconds += 600
             drop_the_stream(answer, query)
 
     inner = ListOracle(fronts.curve(2000), restrict=True, max_batch=1)
-    result = approximate(Faulty(inner, 0, fatal_in_the_middle, times=10**9))
+    result = run_on(clock, Faulty(inner, 0, fatal_in_the_middle, times=10**9))
     assert result.status == "partial"
     assert "lost 3 times" in result.reason
     assert max(Counter(inner.asked).values()) == 3

@@ -6,7 +6,7 @@ from approximator import approximate
 from approximator.core.ledger import Ledger
 from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance
-from approximator.search.line import FreeRuler, ideal_point
+from approximator.search.line import Bisection, ideal_point
 from approximator.search.task import Task
 from gap_oracle import Answer, GapQuery, Outcome, Solution
 from tests.client import fronts
@@ -32,5 +32,5 @@ def test_a_search_goes_on_between_two_values_that_share_a_position():
     ):
         query = GapQuery((limit,), (limit,))
         ledger.record(query, query, answer)
-    steps = ideal_point(Task(ledger, description, (tolerance,), slack=0), FreeRuler(0, 0))
+    steps = ideal_point(Task(ledger, description, (tolerance,), slack=0), Bisection(0, 0))
     assert next(steps) == [GapQuery((bound,), (bound,))]

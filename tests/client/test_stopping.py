@@ -5,11 +5,11 @@ import time
 
 import pytest
 
-from approximator import InputError, OracleError, Result, algorithms, approximate, verify
-from approximator.algorithms import sweep
+from approximator import InputError, OracleError, Result, approximate, verify
 from approximator.core.stop import Stop
 from gap_oracle import Answer, Outcome
 from tests.client import fronts, truth
+from tests.client.clock import FakeClock, run_on, run_until
 from tests.client.faults import Faulty
 from tests.client.oracles import ListOracle
 
@@ -49,18 +49,17 @@ def test_a_generous_limit_costs_almost_nothing(limit):
     assert calls(limited) <= calls(free) + 2
 
 
-def test_a_run_turns_coarse_when_fine_solves_prove_slow(monkeypatch):
+def test_a_run_turns_coarse_when_fine_solves_prove_slow():
     """On a clock of its own, which only a solve with a narrow gap advances."""
-    clock = [0.0]
-    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+    clock = FakeClock()
 
     class Laborious(ListOracle):
         def _restrict(self, query):
-            clock[0] += 10 if query.relative_gap < 0.001 else 0.001
+            clock.seconds += 10 if query.relative_gap < 0.001 else 0.001
             return super()._restrict(query)
 
     oracle = Laborious(CURVE, restrict=True)
-    result = approximate(oracle, eps=0.01, time_limit=100, algorithm="sweep")
+    result = run_on(clock, oracle, eps=0.01, time_limit=100, algorithm="sweep")
     assert result.status == "partial"
     assert level(result) <= 4
     truth.check(result, oracle, size_bound=False)
@@ -73,9 +72,14 @@ def test_more_calls_prove_more_of_three_objectives():
 
 
 def test_the_time_limit_does_not_wait_for_an_oracle_that_ignores_it():
-    released = threading.Event()
-    oracle = Faulty(ListOracle(CURVE, restrict=True), at=6, fault=lambda *_: released.wait(60))
-    result = approximate(oracle, time_limit=0.5)
+    clock, released = FakeClock(), threading.Event()
+
+    def hang(*_):
+        clock.seconds += 10
+        released.wait(60)
+
+    oracle = Faulty(ListOracle(CURVE, restrict=True), at=6, fault=hang)
+    result = run_on(clock, oracle, time_limit=5)
     assert not released.is_set()
     released.set()
     assert result.status == "partial"
@@ -210,19 +214,33 @@ def test_a_contradiction_puts_back_the_result_that_was_being_refined(tmp_path):
     assert not Result.load(tmp_path / "result.partial.json").certificate.empty
 
 
-def test_checkpoints_go_on_while_an_algorithm_computes(tmp_path, monkeypatch):
-    path = tmp_path / "result.json"
+def test_checkpoints_go_on_while_an_algorithm_computes(tmp_path):
+    """A snapshot that follows the last answer can only come from within a computation."""
+    clock, path, saved = FakeClock(), tmp_path / "result.json", []
 
-    def ponder(task):
-        yield from sweep.run(task.at_level(10))
-        deadline = time.monotonic() + 30
-        while calls(Result.load(path)) < task.ledger.recorded and time.monotonic() < deadline:
-            task.stop.heed()
-        assert calls(Result.load(path)) == task.ledger.recorded > 1
-        return (yield from sweep.run(task))
+    class Watching(Stop):
+        def heed(self):
+            # The driver calls `chore` itself after a round, so only a computation moves the clock.
+            if len(oracle.asked) == total and not oracle.busy:
+                clock.seconds += 2
+            super().heed()
 
-    monkeypatch.setattr(algorithms, "load", lambda name: ponder)
-    assert approximate(ListOracle(CURVE, restrict=True), out=path).status == "complete"
+    class Tracked(ListOracle):
+        busy = False
+
+        def restrict(self, queries, parameters, cancellation):
+            self.busy = True
+            yield from super().restrict(queries, parameters, cancellation)
+            self.busy = False
+
+    def look(_):
+        saved.append(calls(Result.load(path)))
+
+    total = calls(approximate(ListOracle(CLOUD, restrict=True), eps=0.1))
+    oracle = Tracked(CLOUD, restrict=True)
+    result = run_until(Watching(None, clock), oracle, eps=0.1, out=[path], progress=look)
+    assert result.status == "complete"
+    assert saved[-1] == total > saved[-2]
 
 
 @pytest.mark.parametrize("restrict", [True, False])
@@ -232,10 +250,9 @@ def test_half_as_many_calls_again_are_enough_to_finish(restrict):
     assert limited.status == "complete"
 
 
-def test_the_oracle_and_the_run_have_one_deadline(monkeypatch):
+def test_the_oracle_and_the_run_have_one_deadline():
     """The time set aside for the last result changes while a call is under way."""
-    stop, seen = Stop(1000), []
-    monkeypatch.setattr("approximator.api.Stop", lambda time_limit: stop)
+    stop, seen = Stop(1000, FakeClock()), []
 
     class Punctual(ListOracle):
         def gap(self, queries, parameters, cancellation):
@@ -246,6 +263,6 @@ def test_the_oracle_and_the_run_have_one_deadline(monkeypatch):
             stop.reserve(0)
             return []
 
-    result = approximate(Punctual(CURVE), time_limit=1000)
+    result = run_until(stop, Punctual(CURVE), time_limit=1000)
     assert "time limit" in result.reason
     assert 0 < max(seen) <= 100

@@ -20,7 +20,7 @@ _CONFIRMING_UNITS = 0.1
 _MOST_FACETS = 2000
 
 
-def doubtful_ends(task: Task, ends: Sequence[Vector]) -> Step[list[Vector]]:
+def possibly_dominated_ends(task: Task, ends: Sequence[Vector]) -> Step[list[Vector]]:
     """Those of `ends` that may lie far behind the front, as a weight of zero allows."""
     if not (task.oracle.convex and task.oracle.supports_restrict and task.dimensions == 2):
         return list(ends)

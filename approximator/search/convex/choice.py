@@ -11,19 +11,19 @@ from approximator.search.levels import finest_level
 Selector = Callable[[Enclosure, Tolerances, float], list[Blend]]
 
 # Covers are built for a hair less than their level, so that rounding cannot spoil the proof.
-HAIR = 1e-5
+SAFETY_MARGIN = 1e-5
 # A cover within a level just above the gap would need points without end.
-WIDEST_GAP = 0.8
+LARGEST_ERROR = 0.8
 _MOST_POLISHED = 2000
 
 
 def chosen(known: Enclosure, level: float) -> list[Blend]:
     """A cover within `level` if the gap allows, or else within a level that it does."""
     task = known.task
-    if task.most is not None:
-        return finest(known, task.most, precision=1e-4 if task.dimensions == 2 else 1e-2)[1]
-    room = 1 - 2 * HAIR if task.blend else WIDEST_GAP
-    level = max(level, known.gap / max(room, task.slack + HAIR))
+    if task.max_points is not None:
+        return finest(known, task.max_points, precision=1e-4 if task.dimensions == 2 else 1e-2)[1]
+    room = 1 - 2 * SAFETY_MARGIN if task.blend else LARGEST_ERROR
+    level = max(level, known.error / max(room, task.slack + SAFETY_MARGIN))
     blends = _cover(known, level, math.inf) if level < math.inf else []
     if task.dimensions == 2 and 0 < len(blends) < _MOST_POLISHED:
         # The last point seldom needs its whole reach. Shared out, that proves a finer level.
@@ -33,7 +33,7 @@ def chosen(known: Enclosure, level: float) -> list[Blend]:
 
 def finest(known: Enclosure, most: int, precision: float) -> tuple[float, list[Blend]]:
     """The least level, within `precision`, at which `most` points cover; and those points."""
-    level = max(2 * known.gap, 1.0)
+    level = max(2 * known.error, 1.0)
     while level < 1e30:
         if blends := _cover(known, level, most):
             return _bisected(known, most, level, blends, precision)
@@ -44,7 +44,7 @@ def finest(known: Enclosure, most: int, precision: float) -> tuple[float, list[B
 def _bisected(
     known: Enclosure, most: int, high: float, blends: list[Blend], precision: float
 ) -> tuple[float, list[Blend]]:
-    low = max(known.gap, finest_level(known.task, high))
+    low = max(known.error, finest_level(known.task, high))
     while high > low * (1 + precision):
         middle = math.sqrt(low * high)
         if finer := _cover(known, middle, most):
@@ -57,5 +57,5 @@ def _bisected(
 def _cover(known: Enclosure, level: float, most: float) -> list[Blend]:
     task = known.task
     rules = curve if task.dimensions == 2 else surface
-    select: Selector = rules.fewest_corners if task.blend and most > 1 else rules.fewest_blends
-    return select(known, scaled(task.tolerances, level * (1 - HAIR)), most)
+    select: Selector = rules.fewest_vertices if task.blend and most > 1 else rules.fewest_blends
+    return select(known, scaled(task.tolerances, level * (1 - SAFETY_MARGIN)), most)

@@ -65,7 +65,7 @@ def may_suffice(known: Enclosure, tolerances: Tolerances, count: int) -> bool:
     return bool(strides(Curve(known.points), Curve(known.outer), tolerances, count))
 
 
-def fewest_corners(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
+def fewest_vertices(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
     """From each corner go on to the farthest whose chord stays within reach of the half-spaces."""
     corners, reached = known.points, reaches(known.outer, tolerances)
     chosen = [int(np.searchsorted(corners[:, 0], reached[0, 0], side="right")) - 1]

@@ -34,7 +34,7 @@ class Enclosure:
         # Blends lie on the facets, where they could only split them by rounding.
         points = table(sorted(each for each in notes if not notes[each].parts), task.dimensions)
         if task.dimensions == 2:
-            points = hull.hull_corners(points)
+            points = hull.hull_vertices(points)
         return cls(task, points, hull.facets(points), hull.vertices(*task.ledger.outer()))
 
     @property
@@ -50,11 +50,11 @@ class Enclosure:
         return any(len(each) > _LARGE_DETAIL for each in (*details, *parts))
 
     @cached_property
-    def gap(self) -> float:
+    def error(self) -> float:
         return float(self._gaps.levels.max()) if len(self.outer) else np.inf
 
     @cached_property
-    def facet_gaps(self) -> Floats:
+    def facet_errors(self) -> Floats:
         widest = np.zeros(len(self.inner.offsets))
         np.maximum.at(widest, self._gaps.facets, self._gaps.levels)
         return widest

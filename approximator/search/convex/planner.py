@@ -38,7 +38,7 @@ class Planner:
 
     def queries(self, known: Enclosure, target: float) -> list[RestrictQuery]:
         """One round towards a gap of `target`; empty when no facet can be brought nearer."""
-        gaps = known.facet_gaps
+        gaps = known.facet_errors
         wide = np.flatnonzero(gaps > np.maximum(target, known.facet_floors))
         widest = wide[np.argsort(-gaps[wide], kind="stable")].tolist()
         facets = [f for f in widest if self._tries[_key(known, f)] < _MOST_TRIES]
@@ -49,7 +49,7 @@ class Planner:
         return queries
 
     def _plan(self, known: Enclosure, facets: list[int], target: float) -> Plan:
-        task, gaps, corners = known.task, known.facet_gaps, len(known.points)
+        task, gaps, corners = known.task, known.facet_errors, len(known.points)
         if task.dimensions != 2:
             count = max(task.workers, corners // _CORNERS_A_QUERY_IN_SPACE)
             return [(facet, known.inner.weights[facet]) for facet in facets[:count]]
@@ -57,7 +57,7 @@ class Planner:
         # A facet that outlasts queries beside its normal is likely part of the front.
         far = [f for f in far if self._rounds[_key(known, f)] + self._tries[_key(known, f)] < 2]
         if far and _walking_pays(known, target):
-            if task.most is not None and gaps[far[0]] > _UNSURE * target:
+            if task.max_points is not None and gaps[far[0]] > _UNSURE * target:
                 target /= 2  # The level that the points will reach is still overestimated.
             return [each.step(known, far, target) for each in self._walkers[: task.workers]]
         count = max(task.workers, corners // _CORNERS_A_QUERY_IN_A_PLANE)
@@ -84,7 +84,7 @@ def _widest_first(
 
     Those in `whole` get one query, along their own normal.
     """
-    gaps, pieces = known.facet_gaps[facets].clip(max=1e100), np.ones(len(facets), int)
+    gaps, pieces = known.facet_errors[facets].clip(max=1e100), np.ones(len(facets), int)
     for _ in range(count):
         widest = (gaps / pieces**2).argmax()
         if gaps[widest] / pieces[widest] ** 2 <= target:
@@ -98,9 +98,9 @@ def _widest_first(
 
 def _walking_pays(known: Enclosure, target: float) -> bool:
     """Short steps take half the pivots that halving does, but prove little until they end."""
-    task, calls = known.task, np.sqrt(known.facet_gaps / max(target, 1e-9)).sum()
+    task, calls = known.task, np.sqrt(known.facet_errors / max(target, 1e-9)).sum()
     suits = task.workers <= 2 and not task.blend and known.large_model
-    return suits and 3 * calls < task.calls_left()
+    return suits and 3 * calls < task.budget.calls_left
 
 
 @dataclass
@@ -117,7 +117,7 @@ class _Walker:
     def step(self, known: Enclosure, facets: list[int], target: float) -> tuple[int, Floats]:
         self._learn(known, target)
         facet = min(facets) if self.from_left else max(facets)
-        share = min(0.5, self.stride * math.sqrt(_AIM * target / known.facet_gaps[facet]))
+        share = min(0.5, self.stride * math.sqrt(_AIM * target / known.facet_errors[facet]))
         weights = _tangent(known, facet, share if self.from_left else 1 - share)
         own, other = (0, 1) if self.from_left else (1, 0)
         steepest = max(_MOST_TURN * self.slope, _first_slope(known, facet, own, target))
@@ -136,7 +136,7 @@ class _Walker:
             start, weights = self.last
             corner = int((known.points @ weights).argmin())
             moved = known.points[corner, 0] != start
-            gap = known.facet_gaps[corner + (not self.from_left)] if moved else 0.0
+            gap = known.facet_errors[corner + (not self.from_left)] if moved else 0.0
             # The gap grows as the square of the step. A lower power damps an uneven front.
             self.stride *= min(max(_AIM * target / max(gap, 1e-300), 0.1), 10) ** 0.4
 

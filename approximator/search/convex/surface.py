@@ -17,7 +17,7 @@ _MOST_SPLIT = 2000
 _FAR = 1e200
 
 
-def fewest_corners(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
+def fewest_vertices(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
     """Add corners until their blends cover, then drop those that are not needed."""
     points = known.points
     chosen = np.zeros(len(points), bool)

@@ -6,7 +6,7 @@ from approximator.search.line import Bracket, Guess
 from approximator.search.task import GapLimits, Task
 
 
-class Forecast:
+class Extrapolation:
     """Follows one walk along the front. It only chooses where to probe, so it may be wrong."""
 
     def __init__(self, task: Task, precision: float) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from approximator.search import staircase
-from approximator.search.chains import ANY_GAIN, NARROW_GAP, known_gap
 from approximator.search.line import restrict_query, rough_ideal_point
+from approximator.search.shrinking import ANY_GAIN, NARROW_GAP, known_gap
 from approximator.search.staircase import Box, X, Y
 from approximator.search.steps import Step, ask
 from approximator.search.task import Task
@@ -28,7 +28,7 @@ _FREE_CALLS = 3
 
 
 @dataclass
-class Spread:
+class BoxSplitting:
     """Splits boxes until the known solutions cover all within `units`."""
 
     task: Task
@@ -133,16 +133,23 @@ class Spread:
         return [self.task.value_at(axis, low + share * (high - low)) for share in shares]
 
 
-def spread_first(task: Task) -> Step[None]:
+def prove_coarse_cover(task: Task) -> Step[None]:
     """Prove a coarse tolerance everywhere, with the few calls that a sweep can spare."""
     ends = yield from rough_ideal_point(task)
     exact = sum(end.best is not None and end.best[j] <= end.bound for j, end in enumerate(ends))
-    spread = Spread(task, units_of_level(task, _FIRST_LEVEL))
+    spread = BoxSplitting(task, units_of_level(task, _FIRST_LEVEL))
     free = _FREE_CALLS + exact + min(task.workers, 2 * task.extra_points)
     while True:
         allowed = free + spread.expected_points() / 4 if task.oracle.supports_restrict else math.inf
         if not (yield from spread.step(allowed - len(spread.asked))):
             return
+
+
+def cover_with_easy_solves(task: Task) -> Step[None]:
+    """Prove the task's tolerance everywhere, with up to the whole tolerance as the MIP gap."""
+    splitting = BoxSplitting(task, units=1.0, easy=True)
+    while (yield from splitting.step(task.workers)):
+        pass
 
 
 def units_of_level(task: Task, level: float) -> float:

@@ -4,69 +4,54 @@ import math
 from contextlib import suppress
 
 from approximator.search import staircase
-from approximator.search.counterexamples import Examiner, any_cover
-from approximator.search.cover_first import covers_first
-from approximator.search.covering import Covering, Edges
+from approximator.search.box_splitting import BoxSplitting, units_of_level
+from approximator.search.counterexamples import BoxSearch, any_cover
+from approximator.search.covering import Covering, Thresholds
 from approximator.search.levels import proved_level
 from approximator.search.line import rough_ideal_point
-from approximator.search.spread import Spread, units_of_level
 from approximator.search.steps import Step, UndecidedError
 from approximator.search.task import Task
-from gap_oracle import Vector
 
 _LOOSE_SLACK = 0.25
 _FALLBACK_LEVEL = 3.99
 _JUST_UNDER = 0.999  # So that rounding cannot state a level of 4 as 4.000000000000006.
 
 
-def paced(steps: Step[list[Vector]], task: Task) -> Step[list[Vector]]:
-    """`steps` after a warm-up, and with another whenever the oracle turns out much slower.
-
-    A solver's time for a coarse answer says little about its time for a fine one.
-    """
-    replies, hoped = None, math.inf
-    while True:
-        if replies is None or task.ledger.recorded + task.calls_left() < hoped / 2:
-            yield from rough_ideal_point(task)
-            yield from _spread_in_time(task) if task.dimensions == 2 else _climb_in_time(task)
-            hoped = 0.0
-        hoped = max(hoped, task.ledger.recorded + task.calls_left())
-        try:
-            batch = next(steps) if replies is None else steps.send(replies)
-        except StopIteration as end:
-            points: list[Vector] = end.value
-            return points
-        replies = yield batch
+def cover_within_budget(task: Task) -> Step[None]:
+    """Prove ever finer tolerances everywhere, until the budget seems to allow a complete run."""
+    return _split_boxes(task) if task.dimensions == 2 else _halve_the_level(task)
 
 
-def _spread_in_time(task: Task) -> Step[None]:
+def _split_boxes(task: Task) -> Step[None]:
     """Two objectives: work on the worst box, for as long as the limits seem to allow no sweep."""
-    restricts, spread = task.oracle.supports_restrict, Spread(task, math.inf)
-    fewest, most = (2.0, 2.0) if restricts else (4.0, 4 * math.log2(2 / max(task.spare, 1e-3)))
-    while not covers_first(task):
+    restricts, spread = task.oracle.supports_restrict, BoxSplitting(task, math.inf)
+    fewest, most = (
+        (2.0, 2.0) if restricts else (4.0, 4 * math.log2(2 / max(task.slack_units, 1e-3)))
+    )
+    while True:
         boxes = [box for box in staircase.boxes(task) if not box.is_covered(task, 1.0)]
-        size, left = sum(box.points_if_dense(task) for box in boxes), max(task.calls_left(), 1)
+        size, left = sum(box.points_if_dense(task) for box in boxes), max(task.budget.calls_left, 1)
         if most * size <= left:
             return
         # If the sweep may still finish, a coarse proof is enough to fall back on.
         finest = units_of_level(task, _FALLBACK_LEVEL) if fewest * size <= left else 1.0
         if spread.units == math.inf:
-            spread = Spread(
+            spread = BoxSplitting(
                 task, max(finest, units_of_level(task, _FALLBACK_LEVEL), 2 * size / left)
             )
         if not (yield from spread.step(max(task.workers, left / 4))):
             if spread.units <= finest:
                 return
-            spread = Spread(task, max(finest, 0.6 * spread.units), asked=spread.asked)
+            spread = BoxSplitting(task, max(finest, 0.6 * spread.units), asked=spread.asked)
 
 
-def _climb_in_time(task: Task) -> Step[None]:
+def _halve_the_level(task: Task) -> Step[None]:
     """Prove ever finer levels, until the limits seem to allow the real thing."""
     level, power = _level_reached(task), max(1, task.dimensions - 1)
     while level > 1:
-        size = len(Covering(Edges(task.at_level(level), 0.0), ()).points)
+        size = len(Covering(Thresholds(task.at_level(level), 0.0), ()).points)
         cost = 2.0**task.dimensions * size
-        if (affordable := level * (cost / max(task.calls_left(), 1)) ** (1 / power)) <= 1:
+        if (affordable := level * (cost / max(task.budget.calls_left, 1)) ** (1 / power)) <= 1:
             return
         finer = _rung_below(level / 1.3)
         if finer <= 1:
@@ -78,7 +63,7 @@ def _climb_in_time(task: Task) -> Step[None]:
         level = min(finer, _level_reached(task))
 
 
-def go_on_elsewhere(task: Task) -> Step[None]:
+def cover_around_open_queries(task: Task) -> Step[None]:
     """After an algorithm has got stuck: prove what can be proved around the open questions."""
     with suppress(UndecidedError):
         yield from rough_ideal_point(task)
@@ -96,8 +81,8 @@ def _narrow_the_holes(task: Task) -> Step[None]:
     """Solutions now line the stretches left open, so a coarse question about one may be settled."""
     before = math.inf
     while 1 < (level := _level_reached(task)) < before / 1.1:
-        examiner, before = Examiner(task.at_level(max(level / 1.3, 1.0))), level
-        yield from examiner.examine(examiner.doubtful(list(task.ledger.solutions)))
+        search, before = BoxSearch(task.at_level(max(level / 1.3, 1.0))), level
+        yield from search.examine(search.open_boxes(list(task.ledger.solutions)))
 
 
 def _level_reached(task: Task) -> float:

@@ -8,6 +8,7 @@ slack. If there are as many witnesses as points, the sweep's promise is kept wit
 
 from math import inf
 
+from approximator.search import dichotomic
 from approximator.search.line import restrict_query
 from approximator.search.staircase import X, Y
 from approximator.search.steps import Step, ask
@@ -20,7 +21,7 @@ ANY_GAIN = 0.02
 NARROW_GAP = 0.2
 
 
-def long_steps(task: Task) -> Step[list[Vector] | None]:
+def shrink(task: Task) -> Step[list[Vector] | None]:
     """A cover in which each point reaches as far as the bounds allow. None if they leave a hole."""
     points: list[Vector] = []
     edge = inf
@@ -34,9 +35,11 @@ def long_steps(task: Task) -> Step[list[Vector] | None]:
     return points
 
 
-def needs_as_many(task: Task, count: int) -> Step[bool]:
+def prove_size(task: Task, count: int) -> Step[bool]:
     """Whether `count` witnesses turn up."""
-    finer = [each.in_units(1 - task.spare) for each in task.tolerances]
+    if task.slack_units < dichotomic.MIP_GAP:  # The known bounds are too loose for this slack.
+        return False
+    finer = [each.in_units(1 - task.slack_units) for each in task.tolerances]
     edge = inf
     for _ in range(count):
         witness = yield from _improved(task, Y, task.inside((edge, inf), 0.0))

@@ -1,0 +1,287 @@
+"""The order of work in a run. This is the only place where time affects what is asked.
+
+Each phase is a plain algorithm from `algorithms` or `search`. `Schedule.search` runs them so:
+
+1. scale, only where an objective reaches zero: find the range that sets its absolute tolerance.
+2. One of these, which finds the points:
+   - A convex problem: sandwich. If that gives up, one of the other two follows.
+   - Two objectives: coarse cover, sweep. Once solves are slow the sweep is paused for hull,
+     cover, shrink and prove the size, and it continues only if the size is still unproved.
+   - Any other request: the algorithm that `algorithms.choose` names.
+3. polish, if it was asked for.
+
+Under a limit on calls or time, "ends" and "cover within the limit" come before step 2, and again
+whenever the oracle slows down. If a needed query stays UNKNOWN, "cover around open queries" comes
+last. The run starts again from step 1 when a tolerance or the oracle's rounding changes, which is
+cheap because the ledger answers all that was asked before.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import TypeVar
+
+from approximator import algorithms
+from approximator.algorithms import sandwich, sweep
+from approximator.core.ledger import Ledger
+from approximator.core.stop import Stop, StoppedError
+from approximator.dispatch.driver import Driver
+from approximator.proof.hull import HullError
+from approximator.runs.pace import Pace
+from approximator.runs.phase import Phase
+from approximator.runs.request import Request
+from approximator.runs.selection import best_so_far
+from approximator.runs.tolerances import RunTolerances
+from approximator.search import box_splitting, coarse_to_fine, ends, shrinking
+from approximator.search.dichotomic import approximate_hull
+from approximator.search.levels import proved_level
+from approximator.search.line import rough_ideal_point
+from approximator.search.polish import polished_cover
+from approximator.search.steps import UndecidedError
+from approximator.search.task import CallBudget, Task
+from gap_oracle import Description, Vector
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+# An objective's best value is found exactly if finding it within the slack took less than this.
+_QUICK_SECONDS = 2.0
+_OFFERS_KEPT = 3
+
+
+class _RestartError(Exception):
+    """An answer has changed what the current phase was given."""
+
+
+def _never() -> bool:
+    return False
+
+
+class Schedule:
+    """Runs the phases of one request against one oracle."""
+
+    def __init__(
+        self,
+        algorithm: str,
+        request: Request,
+        oracle: Description,
+        ledger: Ledger,
+        driver: Driver,
+        stop: Stop,
+    ) -> None:
+        self._algorithm, self._request, self._oracle = algorithm, request, oracle
+        self._ledger, self._driver, self._stop = ledger, driver, stop
+        self._workers = max(1, oracle.concurrency)
+        self._pace = Pace(stop, self._workers, request.max_calls)
+        self._budget = CallBudget(self._pace.calls_left(0))
+        self._offers: deque[Sequence[Vector]] = deque(maxlen=_OFFERS_KEPT)
+        # Says after each round whether the current attempt has to start again.
+        self._is_outdated: Callable[[], bool] = _never
+        # The most calls that the limits have seemed to allow since the last cover within them.
+        self._expected_calls: float | None = None
+        self.tolerances = RunTolerances(request, ledger)
+        # The points of the result that is being resumed.
+        self.start: tuple[Vector, ...] = ()
+
+    def search(self) -> list[Vector]:
+        """Run all phases and return the points. Raises StoppedError if they cannot finish."""
+        try:
+            return self._with_restarts(self._find_points) or []
+        except UndecidedError:
+            if self._request.points is None and not self._request.blend:
+                self._with_restarts(self._cover_around_open_queries)
+        if why := self._ledger.why_unknown:
+            raise StoppedError(f"the oracle answered UNKNOWN to a query that was needed ({why})")
+        raise StoppedError(
+            "the tolerance is too near the oracle's rounding; use a coarser one, or --within"
+        )
+
+    def minimise(self, axis: int) -> None:
+        """Find the best value on `axis`, before the search. The ledger then holds it."""
+        while True:
+            with suppress(_RestartError):
+                task, before = self._task(), self._pace.waited
+                self._run(Phase("best value", ends.minimise_within_slack(task, axis)))
+                if self._pace.waited - before < _QUICK_SECONDS:
+                    self._run(Phase("exact best value", ends.minimise_exactly(task, axis)))
+                return
+
+    def best_so_far(self, stop: Stop) -> list[Vector]:
+        """The points to show if the run ends now. `stop` limits the time spent on the choice."""
+        task = replace(self._task(), stop=stop)
+        offers = [self.start, *self._offers]
+        if self._algorithm == "sandwich":
+            latest: list[Vector] = []
+            with suppress(StoppedError, HullError):
+                for points in sandwich.covers_so_far(task):
+                    latest = points
+            offers.append(latest)
+        return best_so_far(task, offers)
+
+    # The phases, in order.
+
+    def _find_scale(self) -> None:
+        """Turn the relative tolerance of each objective that reaches zero into an absolute one.
+
+        The ends are found to within a share of the range, so a range that then shrinks to under
+        half needs another pass.
+        """
+        at_zero, examined = self.tolerances.at_zero, dict[int, float]()
+        while any(j not in examined or 2 * s < examined[j] for j, s in at_zero().items()):
+            examined.update(at_zero())
+            task = replace(self._task(), tolerances=self.tolerances.provisional())
+            with (
+                suppress(_RestartError, UndecidedError),
+                self._restarting_if(lambda: bool(at_zero().keys() - examined.keys())),
+            ):
+                self._run(Phase("scale", ends.find_nadir_values(task, examined)))
+        self.tolerances.settle()
+
+    def _find_points(self, task: Task) -> list[Vector]:
+        self._expected_calls = None
+        name, points = self._algorithm, None
+        if name == "sandwich" and (points := self._sandwich(task)) is None:
+            count = task.dimensions
+            name = algorithms.choose("auto", count, count, task.max_points, task.slack)
+        if points is None and name == "sweep":
+            points = self._two_objectives(task)
+        elif points is None:
+            points = self._run_paced(Phase(name, algorithms.load(name)(task)), task)
+        assert points is not None
+        if task.max_points is None and proved_level(task, points) > 1:
+            raise UndecidedError
+        task.offer(points)
+        if self._request.polish:
+            return self._run(Phase("polish", polished_cover(task, points))) or points
+        return points
+
+    def _sandwich(self, task: Task) -> list[Vector] | None:
+        """None if the hull cannot give a cover. Its half-spaces still serve the next phases."""
+        try:
+            return self._run(Phase("sandwich", sandwich.run(task)))
+        except HullError as error:
+            if task.blend:
+                hint = "use a coarser tolerance, or fewer objectives"
+                raise StoppedError(f"the hull of the solutions {error}; {hint}") from None
+            return None
+
+    def _two_objectives(self, task: Task) -> list[Vector] | None:
+        run, slow = self._run_paced, self._should_cover_first
+        sweeping = Phase("sweep", sweep.run(task))
+        # The sweep places its cuts by the coarse cover, so it needs one even if it was named.
+        if self._request.algorithm == "auto" or sweep.most_cuts(task):
+            run(Phase("coarse cover", box_splitting.prove_coarse_cover(task)), task, until=slow)
+        if (points := run(sweeping, task, until=slow)) is not None:
+            return points
+        run(Phase("hull", approximate_hull(task)), task)
+        run(Phase("cover", box_splitting.cover_with_easy_solves(task)), task)
+        # The next two phases use one worker, so they are skipped where cuts keep many busy.
+        if not sweep.most_cuts(task) and (
+            points := run(Phase("shrink", shrinking.shrink(task)), task)
+        ):
+            task.offer(points)
+            if run(Phase("prove the size", shrinking.prove_size(task, len(points))), task):
+                return points
+        return run(sweeping, task)
+
+    def _cover_within_limit(self, task: Task) -> None:
+        """Prove a coarse tolerance everywhere, if the limits seem to allow no complete run."""
+        self._run(Phase("ends", rough_ideal_point(task)))
+        phase = Phase("cover within the limit", coarse_to_fine.cover_within_budget(task))
+        self._run(phase, until=self._should_cover_first)
+
+    def _cover_around_open_queries(self, task: Task) -> None:
+        steps = coarse_to_fine.cover_around_open_queries(task)
+        self._run(Phase("cover around open queries", steps))
+
+    # The decisions that depend on time.
+
+    def _should_cover_first(self) -> bool:
+        """Whether the default run on two objectives has met slow solves."""
+        default = self._request.algorithm == "auto" and len(self._ledger.space.axes) == 2
+        return default and self._oracle.supports_restrict and self._pace.solves_are_slow()
+
+    def _keep_within_limit(self, task: Task) -> None:
+        """Cover within the limit at first, and whenever the calls that it allows have halved.
+
+        A solver's time for a coarse answer says little about its time for a fine one.
+        """
+        expected = self._ledger.recorded + self._budget.calls_left
+        if self._expected_calls is None or expected < self._expected_calls / 2:
+            self._cover_within_limit(task)
+            self._expected_calls = self._ledger.recorded + self._budget.calls_left
+        else:
+            self._expected_calls = max(self._expected_calls, expected)
+
+    # Running a phase.
+
+    def _task(self) -> Task:
+        return Task(
+            self._ledger,
+            self._oracle,
+            self.tolerances.current,
+            self._request.slack,
+            workers=self._workers,
+            max_points=self._request.points,
+            start=self.start,
+            offer=self._offers.append,
+            stop=self._stop,
+            blend=self._request.blend,
+            extra_points=self._request.extra_points,
+            budget=self._budget,
+        )
+
+    def _with_restarts(self, phases: Callable[[Task], T]) -> T | None:
+        """Run `phases` after the scale phase. None if the problem is infeasible."""
+        ledger, at_zero = self._ledger, self.tolerances.at_zero
+        while not ledger.infeasible:
+            self._find_scale()
+            with (
+                suppress(_RestartError),
+                self._restarting_if(lambda: ledger.infeasible or bool(at_zero())),
+            ):
+                return phases(self._task())
+        return None
+
+    @contextmanager
+    def _restarting_if(self, condition: Callable[[], bool]) -> Iterator[None]:
+        self._is_outdated = condition
+        try:
+            yield
+        finally:
+            self._is_outdated = _never
+
+    def _run(self, phase: Phase[T], until: Callable[[], bool] = _never) -> T | None:
+        """The result of `phase`, or None if `until` pauses it between two rounds."""
+        while not phase.finished and not until():
+            self._advance(phase)
+        return phase.result
+
+    def _run_paced(
+        self, phase: Phase[T], task: Task, until: Callable[[], bool] = _never
+    ) -> T | None:
+        """As `_run`, with a cover within the run's limits to fall back on."""
+        limited = (self._request.max_calls, self._request.time_limit) != (None, None)
+
+        def paused() -> bool:
+            if limited and task.max_points is None:
+                self._keep_within_limit(task)
+            return until()
+
+        return self._run(phase, paused)
+
+    def _advance(self, phase: Phase[T]) -> None:
+        """Send one round of the phase's queries."""
+        if phase.replies is None:
+            log.debug("phase: %s", phase.name)
+        if not (queries := phase.next_round()):
+            return
+        rounding = self._ledger.rounding_seen
+        with self._pace.timing(len(queries)):
+            phase.replies = self._driver.send(queries)
+        self._budget.calls_left = self._pace.calls_left(self._driver.sent)
+        if self._ledger.rounding_seen != rounding or self._is_outdated():
+            raise _RestartError
