@@ -1,6 +1,7 @@
 """What the user said about a problem: its files, objectives and flags."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -112,6 +113,56 @@ def sense_of(name: str, word: object) -> Sense:
 
 
 @dataclass(frozen=True)
+class InputLimits:
+    """The largest input that is read. docs/limits.md lists these values."""
+
+    size: int = 1 << 30
+    rows: int = 30_000_000
+    columns: int = 16_384
+    line_length: int = 1 << 25
+    name_length: int = 10_000
+    nesting: int = 100
+    missing_cells: int = 10_000_000
+    xml_elements: int = 1_000_000
+
+    def check(self, limit: str, amount: int, place: object) -> None:
+        """Raise the `error` if `amount` is past the limit of this name."""
+        if amount > getattr(self, limit):
+            raise self.error(limit, place)
+
+    def error(self, limit: str, place: object) -> InputError:
+        """Return the refusal of the input at `place`."""
+        text = _PAST_THE_LIMIT[limit].format(getattr(self, limit), gib=self.size / 2**30)
+        return InputError(f"{place}: past the limit of {text}")
+
+
+_PAST_THE_LIMIT = {
+    "size": "{gib:g} GiB of input after unpacking",
+    "rows": "{:,} rows",
+    "columns": "{:,} columns",
+    "line_length": "{:,} characters in a row; is a quote left open?",
+    "name_length": "{:,} characters in a name",
+    "nesting": "{:,} levels of nesting",
+    "missing_cells": "{:,} missing cells; delete the stray cells to the right of the table",
+    "xml_elements": "{:,} XML elements besides cells; save the sheet as CSV",
+}
+
+
+def unpacked_name(path: Path) -> Path:
+    """Return the file's name without the ending of a compression."""
+    return Path(path.stem if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst") else path.name)
+
+
+_CHOICES = {
+    "bad_cells": ("error", "skip"),
+    "header": ("yes", "no"),
+    "hidden_rows": ("keep", "skip"),
+    "summary_rows": ("keep", "skip"),
+    "similar_nodes": ("same", "different"),
+}
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """Settles what a file leaves unclear. None means: work it out from the file."""
 
@@ -120,14 +171,25 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     bad_cells: str | None = None
+    header: str | None = None
+    hidden_rows: str | None = None
+    summary_rows: str | None = None
+    similar_nodes: str | None = None
     where: Where = field(default_factory=Where)
     # A table in memory, to be read in place of the file.
     live: object = field(default=None, compare=False, repr=False)
+    limits: InputLimits = InputLimits()
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                flag = f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
+                raise InputError(f"{flag}: give {' or '.join(map(repr, choices))}")
 
     @property
     def is_for_tables(self) -> bool:
         """Whether an option is set that only a table can use."""
-        return any((self.decimal, self.delimiter, self.sheet, self.bad_cells))
+        return any(getattr(self, name) for name in ("decimal", "delimiter", "sheet", *_CHOICES))
 
 
 @dataclass(frozen=True)
@@ -163,4 +225,4 @@ class ProblemSpec:
     @property
     def name(self) -> str:
         """The problem's name: that of its first file, without the ending."""
-        return Path(self.paths[0].name.removesuffix(".gz")).stem
+        return unpacked_name(self.paths[0]).stem
