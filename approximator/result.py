@@ -5,11 +5,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 
 from approximator.core.result_data import Point, ResultData
+from approximator.core.result_file import read_result
 from approximator.files import replace_file
 from gap_oracle import InputError
 from gap_oracle.text import printable
@@ -22,6 +23,18 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(ResultData):
     """The points of a trade-off, what is proved about them, and what that cost."""
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a result file of any release. This checks its shape; `verify` checks its claims.
+
+        Args:
+            path: A file written by `save`, or by `--out FILE.json`.
+
+        Example:
+            >>> result = Result.load("result.json")
+        """
+        return read_result(path, cls)
 
     def blend(self, limits: Mapping[str, float]) -> Point:
         """The blend that is best in the first objective not named, within `limits`.

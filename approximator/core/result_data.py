@@ -1,25 +1,21 @@
-"""What a result holds, and its file format. docs/results.md describes every field."""
+"""What a result holds, and how it is written. docs/results.md describes every field."""
 
 import json
 import math
-import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from gap_oracle import InputError, Objective, Sense
+from gap_oracle import FingerprintKind, Objective, Scope, Sense
 
-FORMAT = 2
-_FIRST_FIELDS = {
-    *("format", "status", "reason", "notices", "problem", "algorithm", "objectives", "points"),
-    *("size_lower_bound", "weakest", "calls", "seconds", "certificate"),
-}
+FORMAT: Final = 3
+# Fields that a file leaves out when they are None.
+_OPTIONAL_FIELDS = "migrated_from", "covers", "region"
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 # The detail of a blend that is listed only as a witness. Its true detail may be large.
@@ -39,13 +35,21 @@ Corner = tuple[Number | None, ...]
 
 @dataclass(frozen=True)
 class ProblemInfo:
+    """Which problem a result is about."""
+
     name: str
     fingerprint: str
     parameters: dict[str, str]
+    # What was left out of the input. No claim covers that part.
+    scope: Scope = field(default_factory=Scope)
+    # None in a result that was migrated, or stopped before its problem was loaded.
+    fingerprint_kind: FingerprintKind | None = None
 
 
 @dataclass(frozen=True)
 class ObjectiveResult:
+    """An objective, with the tolerance that was asked for and the one that is proved."""
+
     name: str
     sense: Sense
     asked: Claim | None
@@ -56,18 +60,22 @@ class ObjectiveResult:
 
 @dataclass(frozen=True)
 class Point:
+    """A solution: its value in each objective, and the oracle's description of it."""
+
     values: tuple[Number, ...]
     detail: dict[str, Any]
 
     @property
     def objective_names(self) -> tuple[str, ...]:
-        """What `values` are, for a point of a result. Files name the objectives only once."""
+        """The name of each of `values`, for a point of a result."""
         names: tuple[str, ...] = self.__dict__.get("_names", ())
         return names
 
 
 @dataclass(frozen=True)
 class Calls:
+    """The queries of a run, and the rounds and requests that carried them."""
+
     gap: Count = 0
     restrict: Count = 0
     inferred: Count = 0
@@ -77,11 +85,34 @@ class Calls:
 
 @dataclass(frozen=True)
 class HalfSpace:
-    """No solution within `limits` scores below `bound`, as a Restrict query scores."""
+    """No solution within `limits` has a weighted sum below `bound`, with maxima negated."""
 
     weights: tuple[Annotated[float, msgspec.Meta(ge=0)], ...]
     bound: float
     limits: Corner
+
+
+@dataclass(frozen=True)
+class StoredFacts:
+    """Solutions, empty corners and half-spaces, in the problem's own units."""
+
+    solutions: tuple[Point, ...] = ()
+    empty: tuple[Corner, ...] = ()
+    half_spaces: tuple[HalfSpace, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.solutions or self.empty or self.half_spaces)
+
+    def __or__(self, other: "StoredFacts") -> "StoredFacts":
+        """The facts of both. Of solutions with the same values, the first is kept."""
+        solutions: dict[tuple[Number, ...], Point] = {}
+        for each in (*self.solutions, *other.solutions):
+            solutions.setdefault(each.values, each)
+        return StoredFacts(
+            tuple(solutions.values()),
+            tuple(dict.fromkeys([*self.empty, *other.empty])),
+            tuple(dict.fromkeys([*self.half_spaces, *other.half_spaces])),
+        )
 
 
 @dataclass(frozen=True)
@@ -96,7 +127,7 @@ class Certificate:
     also_empty: tuple[Corner, ...] = ()
     # Positions in `solutions`, of which no two can share a covering point.
     witnesses: tuple[Count, ...] = ()
-    # The flags that shaped the search, by which a resumed run knows that it asks the same.
+    # The options that shaped the search. A resumed run compares its own with them.
     request: dict[str, Any] = field(default_factory=dict)
     half_spaces: tuple[HalfSpace, ...] = ()
     # Whether the oracle declared that blends of solutions are solutions.
@@ -104,14 +135,17 @@ class Certificate:
     # Values of solutions or blends, of which no two can share a point that covers within
     # `smallest_at` times the tolerance.
     smallest_witnesses: tuple[tuple[Number, ...], ...] = ()
+    # Facts from an earlier run that the oracle has not confirmed. No claim rests on them.
+    unconfirmed: StoredFacts = StoredFacts()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ResultData:
     """The points of a trade-off, what is proved about them, and what that cost."""
 
-    # 2 with `covers` or `region`, whose claim a reader of format 1 would mistake.
-    format: Literal[1, 2]
+    format: Literal[3]
+    # The format in which the answers were first written, if older. They may hold a false claim.
+    migrated_from: Literal[1, 2] | None = None
     status: Status
     reason: str = ""
     notices: tuple[str, ...] = ()
@@ -147,16 +181,25 @@ class ResultData:
         rows = np.array([point.values for point in self.points], dtype=float)
         return rows.reshape(len(self.points), len(self.objectives))
 
+    @property
+    def facts(self) -> StoredFacts:
+        """The facts on which the claims rest. The points come first, as they have the details."""
+        known = self.certificate
+        solutions = [each for each in known.solutions if each.detail != WITNESS_DETAIL]
+        corners = (*known.empty, *known.also_empty)
+        return StoredFacts((*self.points, *solutions), corners, known.half_spaces)
+
     def to_dict(self) -> dict[str, Any]:
+        """The content of the result file, as plain dicts and lists."""
         document: dict[str, Any] = json.loads(msgspec.json.encode(self._fields()))
         return document
 
     def to_json(self) -> str:
-        """A line for each field."""
+        """The text of the result file, with a line for each field."""
         return "".join(self.json_parts())
 
     def json_parts(self) -> Iterator[str]:
-        """A large model's points take tens of megabytes, so they come one at a time."""
+        """`to_json` in pieces, since a large model's points take tens of megabytes."""
         for count, (name, value) in enumerate(self._fields().items()):
             yield f'{"," if count else "{"}\n "{name}": '
             if name == "points" and value:
@@ -169,32 +212,8 @@ class ResultData:
         yield "\n}\n"
 
     def _fields(self) -> dict[str, Any]:
-        """As the file has them. One that was read is written back with no field added."""
-        absent = [name for name in ("covers", "region") if getattr(self, name) is None]
-        own = _without(self, *absent)
-        if self.__dict__.get("_first_release"):
-            del own["smallest_at"]
-            own["objectives"] = [_without(each, "best") for each in self.objectives]
-            later = "half_spaces", "convex", "smallest_witnesses"
-            own["certificate"] = _without(self.certificate, *later)
-        return own
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Open a result file. This checks its shape; `verify` checks its claims."""
-        try:
-            document = json.loads(Path(path).read_bytes(), parse_constant=_refuse_constant)
-            _check_format(document)
-            result = msgspec.convert(document, cls)
-            _check_lengths(result)
-            _check_claim(result)
-            result.__dict__["_first_release"] = document.keys() <= _FIRST_FIELDS
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
-        except (ValueError, OverflowError, RecursionError, msgspec.ValidationError) as error:
-            cure = "give a file written by 'approximator run --out FILE.json'"
-            raise InputError(f"{path} is not a result that can be read: {error}\n{cure}") from None
-        return result
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {k: v for k, v in own.items() if v is not None or k not in _OPTIONAL_FIELDS}
 
     def __repr__(self) -> str:
         return f"<Result of {self.problem.name!r}: {self.status}, {len(self.points)} points>"
@@ -235,46 +254,7 @@ def plain(detail: Any) -> Any:
     return plain(detail.tolist()) if isinstance(detail, np.ndarray | np.generic) else str(detail)
 
 
-def _without(record: Any, *names: str) -> dict[str, Any]:
-    return {f.name: getattr(record, f.name) for f in fields(record) if f.name not in names}
-
-
 def _one_line(value: object) -> str:
     text = msgspec.json.format(msgspec.json.encode(value), indent=0).decode()
     # Escaping all but ASCII keeps users' text inert on a terminal, in any locale.
     return text if text.isascii() else _NOT_ASCII.sub(lambda run: json.dumps(run[0])[1:-1], text)
-
-
-def _refuse_constant(name: str) -> None:
-    raise ValueError(f"{name} is not a JSON number")
-
-
-def _check_format(document: object) -> None:
-    version = document.get("format") if isinstance(document, dict) else None
-    if isinstance(version, int) and version > FORMAT:
-        raise ValueError(f"it has format {version}, which needs a newer succinct-pareto")
-
-
-def _check_claim(result: ResultData) -> None:
-    if result.format == 1 and (result.covers or result.region):
-        raise ValueError("format 1 has neither covers nor region")
-    if unknown := set(result.region or ()) - {each.name for each in result.objectives}:
-        raise ValueError(f"its region limits {min(unknown)!r}, which is not an objective")
-
-
-def _check_lengths(result: ResultData) -> None:
-    known = result.certificate
-    vectors = [point.values for point in result.points + known.solutions]
-    rows = [*vectors, *known.empty, *known.also_empty, *known.smallest_witnesses]
-    rows += [row for each in known.half_spaces for row in (each.weights, each.limits)]
-    if result.weakest is not None:
-        rows.append(result.weakest)
-    if any(len(row) != len(result.objectives) for row in (known.declared, *rows)):
-        raise ValueError(f"not every vector has {len(result.objectives)} values")
-    claims = [claim for each in result.objectives for claim in (each.asked, each.proved) if claim]
-    rows += [tuple(claim.values()) for claim in claims]
-    rows += [(each.bound,) for each in known.half_spaces]
-    rows += [(result.smallest_at, *(result.region or {}).values())]
-    rows += [(each.best,) for each in result.objectives]
-    if not np.isfinite([float(v) for row in rows for v in row if v is not None]).all():
-        raise ValueError("a value is too large to be a number")

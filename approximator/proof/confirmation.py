@@ -55,8 +55,8 @@ def confirm(
     _check_description(result, description)
     space = space.with_objectives(_credible(result, description))
     ledger, tolerances = Ledger(space, lenient=True), space.of_axes(_tolerances(result))
-    ledger.expected_miss = expected_misses(tolerances)
-    ledger.inexact = frozenset(
+    ledger.rounding.expected_miss = expected_misses(tolerances)
+    ledger.rounding.inexact = frozenset(
         j
         for j, axis in enumerate(space.axes)
         if not axis.integral or any(axis.allowance(row[j]) >= 1 for row in points + corners)

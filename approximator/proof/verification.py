@@ -3,10 +3,12 @@
 import os
 from dataclasses import dataclass, replace
 
+from approximator.core.certificates import restore
 from approximator.core.faults import ContractError, ContradictionError
 from approximator.core.geometry import table
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import Claim, ResultData
+from approximator.core.result_file import read_result
 from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance, Tolerances, scaled
 from approximator.proof import boxes, cover, size
@@ -32,7 +34,7 @@ class Verdict:
 
 def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = None) -> Verdict:
     """Raises OracleError unless the certificate proves every claim, and `oracle` stands by it."""
-    result = result if isinstance(result, ResultData) else ResultData.load(result)
+    result = result if isinstance(result, ResultData) else read_result(result, ResultData)
     if not result.objectives:
         claims = result.status != "partial" or result.size_lower_bound or result.smallest_at
         require(not claims, "it has no objectives")
@@ -63,7 +65,7 @@ def _ledger(result: ResultData) -> Ledger:
     require(fault is None, f"in the certificate, {fault}")
     ledger = Ledger(Space(declared, region=result.region))
     try:
-        ledger.restore(result, "the certificate")
+        restore(ledger, result, "the certificate")
     except ContradictionError:
         require(False, "a solution lies in an empty corner, or outside a half-space")
     except ContractError as error:

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from approximator.core.certificates import written_corners, written_half_spaces
 from approximator.core.geometry import Mask, table, vectors
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import (
+    FORMAT,
     WITNESS_DETAIL,
     Calls,
     Certificate,
@@ -80,7 +82,7 @@ def conclude(
     corners, needed = _corners(ledger, rows, tolerances, proved.level, metadata.blends)
     size = _size(metadata, SizeProof(space, corners, ledger.half_spaces, stop), known, len(chosen))
     empty = tuple(space.written(space.below(row)) for row in vectors(corners[needed]))
-    others = ledger.written_corners(np.vstack([corners[~needed], size.corners]))
+    others = written_corners(ledger, np.vstack([corners[~needed], size.corners]))
     solutions = [Point(notes[v].values, {}) if v in shown else notes[v].point for v in listed]
     places = {point: place for place, point in enumerate(listed)}
     for witness in vectors(size.witnesses):
@@ -93,14 +95,13 @@ def conclude(
         also_empty=others,
         witnesses=tuple(sorted(places[witness] for witness in vectors(size.witnesses))),
         request=metadata.request,
-        half_spaces=ledger.written_half_spaces(),
+        half_spaces=written_half_spaces(ledger),
         convex=metadata.convex,
         smallest_witnesses=size.smallest_witnesses,
     )
     level = proved.level if chosen else inf
     return replace(
         empty_result(metadata, reason),
-        format=2 if metadata.blends or space.region else 1,
         status=status,
         objectives=_objectives(metadata, space, level, solutions),
         points=tuple(notes[each].point for each in chosen),
@@ -117,7 +118,7 @@ def conclude(
 
 def empty_result(metadata: RunMetadata, reason: str) -> Result:
     return Result(
-        format=1,
+        format=FORMAT,
         status="partial",
         reason=reason,
         notices=metadata.notices,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from approximator.core.certificates import move_to
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import Number, plain_number
 from approximator.core.stop import StoppedError
@@ -32,7 +33,7 @@ def why_empty(schedule: Schedule, ledger: Ledger) -> str:
     reason, met = f"no solution has {_in_words(region, objectives)}", dict[str, float]()
     try:
         for name, limit in region.items():
-            ledger.move_to(met)
+            move_to(ledger, met)
             best = _best_value(objectives[name], schedule, ledger)
             if best is None:
                 return ledger.why_empty or "the oracle found that no solution is feasible at all"
@@ -43,7 +44,7 @@ def why_empty(schedule: Schedule, ledger: Ledger) -> str:
     except StoppedError:
         pass
     finally:
-        ledger.move_to(region)
+        move_to(ledger, region)
     return reason
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from approximator.core.certificates import restore
 from approximator.core.faults import ContractError
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import Claim
@@ -15,7 +16,7 @@ from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance, Tolerances
 from approximator.result import Result
 from approximator.runs.outputs import read_if_there, sidecar
-from gap_oracle import Description, InputError, Vector
+from gap_oracle import Description, InputError, Scope, Vector
 
 FINGERPRINT_CURE = "give --command a --fingerprint TEXT, or from_function a fingerprint="
 
@@ -46,7 +47,7 @@ class Earlier:
             results.append(self.beside)
         try:
             for result in results:
-                ledger.restore(result, self.label)
+                restore(ledger, result, self.label)
         except ContractError as error:
             what = str(error).partition("\n")[0]
             raise InputError(f"{self.label} cannot be resumed: {what}; start afresh") from None
@@ -101,10 +102,15 @@ class Earlier:
         if not _serves(oracle, self.result):
             parameters = "".join(f" --param {k}={v}" for k, v in problem.parameters.items())
             raise InputError(
-                f"{self.label} is from another problem: {problem.name!r} with fingerprint "
-                f"{problem.fingerprint[:12]}, not {oracle.name!r} with {oracle.fingerprint[:12]}\n"
+                f"{self.label} is from another problem: {_named(problem.name, problem.scope)} "
+                f"with fingerprint {problem.fingerprint[:12]}, not "
+                f"{_named(oracle.name, oracle.scope)} with {oracle.fingerprint[:12]}\n"
                 f"Use the same input and flags{parameters}, or run without --resume."
             )
+
+
+def _named(name: str, scope: Scope) -> str:
+    return f"{name!r} where {' and '.join(scope.conditions)}" if scope.conditions else repr(name)
 
 
 def _serves(oracle: Description, result: Result) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from approximator import algorithms
-from approximator.core import labels
+from approximator.core.certificates import move_to
 from approximator.core.faults import ContractError
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import Calls, ProblemInfo
@@ -18,7 +18,7 @@ from approximator.runs.outputs import Outputs
 from approximator.runs.request import Request
 from approximator.runs.resume import FINGERPRINT_CURE, Earlier
 from approximator.runs.schedule import Schedule
-from gap_oracle import Description, Oracle, OracleError, ParetoError, Vector
+from gap_oracle import Description, Oracle, OracleError, ParetoError, Scope, Vector
 from gap_oracle.rules import ROUNDING_CURE
 
 Progress = Callable[[Result], None]
@@ -129,7 +129,7 @@ class _ActiveRun:
     def _enter_region(self) -> None:
         if self._unresolved:
             if limits := region.limits_of(self._unresolved, self._runner, self._ledger):
-                self._ledger.move_to(limits)
+                move_to(self._ledger, limits)
                 self._key["region"] = limits
             self._unresolved = []
 
@@ -203,9 +203,15 @@ class _ActiveRun:
         oracle, request = self._description, self._request
         tolerances = self._runner.tolerances
         became = [{each.kind: each.amount} for each in tolerances.stated]
-        name, notices = _name_and_notices(oracle)
+        notices = _omission_notices(oracle.scope)
         metadata = RunMetadata(
-            problem=ProblemInfo(name, oracle.fingerprint, dict(request.parameters)),
+            problem=ProblemInfo(
+                oracle.name,
+                oracle.fingerprint,
+                dict(request.parameters),
+                oracle.scope,
+                oracle.fingerprint_kind,
+            ),
             algorithm=self._algorithm,
             tolerances=tolerances.stated,
             promised=request.points is None,
@@ -229,10 +235,10 @@ class _ActiveRun:
         return [notice] if seen else []
 
 
-def _name_and_notices(oracle: Description) -> tuple[str, list[str]]:
-    """Skipped rows become a notice, so that a bad cell does not rename a problem in its results."""
-    skipped = sum(each.count for each in oracle.scope.omissions if not each.harmless)
-    name, scope = oracle.name, labels.Scope(" and ".join(oracle.scope.conditions), skipped)
-    rows = "1 row that was" if scope.skipped == 1 else f"{scope.skipped:,} rows that were"
-    notice = f"Nothing is claimed about {rows} skipped for lack of a number."
-    return replace(scope, skipped=0).label(name), [notice] if scope.skipped else []
+def _omission_notices(scope: Scope) -> list[str]:
+    notices = []
+    for each in scope.omissions:
+        if not each.harmless:
+            rows = "1 row that was" if each.count == 1 else f"{each.count:,} rows that were"
+            notices.append(f"Nothing is claimed about {rows} skipped because {each.reason}.")
+    return notices

@@ -37,7 +37,7 @@ class RunTolerances:
     def _set(self, tolerances: Tolerances) -> None:
         # One for each objective, as the result will state them, and one for each axis.
         self.stated, self.current = tolerances, self._ledger.space.of_axes(tolerances)
-        self._ledger.expected_miss = expected_misses(self.current)
+        self._ledger.rounding.expected_miss = expected_misses(self.current)
 
     @property
     def notices(self) -> tuple[str, ...]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from approximator.core.labels import split_label
 from approximator.core.result_data import ResultData
 from approximator.views.columns import Column, columns_of
 from approximator.views.numerals import duration, numeral, rounded_down, rounded_up
@@ -37,12 +36,12 @@ def scope(result: ResultData) -> str:
 
 def conditions(result: ResultData) -> str:
     """Those that the problem was loaded with."""
-    return printable(shortened(split_label(result.problem.name)[1].conditions, 1000))
+    return printable(shortened(" and ".join(result.problem.scope.conditions), 1000))
 
 
 def subject(result: ResultData) -> str:
     """The problem's name, for a place beside the claim, which has its conditions."""
-    return printable(shortened(split_label(result.problem.name)[0], 200))
+    return printable(shortened(result.problem.name, 200))
 
 
 def region(result: ResultData) -> str:

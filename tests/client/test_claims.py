@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from approximator import approximate, verify
+from approximator.core.certificates import restore
 from approximator.core.ledger import Ledger
 from approximator.core.space import Space
 from approximator.core.stop import Stop
@@ -55,7 +56,7 @@ def test_a_proved_cover_survives_a_selection_that_runs_out_of_time():
     """The time runs out at each step of thinning the known solutions."""
     oracle = ListOracle(fronts.curve(200), restrict=True)
     ledger, tolerances = Ledger(Space(oracle.description.objectives)), (Tolerance(0.03, True),) * 2
-    ledger.restore(approximate(oracle, eps=0.03), "a run")
+    restore(ledger, approximate(oracle, eps=0.03), "a run")
     sizes = set()
     for readings in range(5, 40):
         stop = Stop(readings, FakeClock(tick=1))

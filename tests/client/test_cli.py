@@ -34,7 +34,7 @@ def values(text):
 def test_json_is_all_that_standard_output_holds(command):
     code, out, err = command("run", *TABLE, "--eps", "5%", "--slack", "0", "--json")
     result = json.loads(out)
-    assert (code, err, result["format"], result["status"]) == (0, "", 1, "complete")
+    assert (code, err, result["format"], result["status"]) == (0, "", 3, "complete")
     assert values(out)[1:] == [[150, 80], [300, 120]]
     assert result["points"][1]["detail"]["line"] == 4
     assert [each["asked"] for each in result["objectives"]] == [{"relative": 0.05}] * 2

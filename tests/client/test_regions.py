@@ -32,7 +32,7 @@ def check(result, oracle):
     """Every claim, against the solutions in the region alone."""
     limits = [result.region.get(f"f{j}", sign * np.inf) for j, sign in enumerate(oracle.signs)]
     inside = (truth.costs_of(oracle) <= limits * oracle.signs).all(axis=1)
-    assert result.format == 2
+    assert result.region
     assert all(inside[point.detail["row"]] for point in result.points)
     truth.check(result, oracle, among=inside)
     verify(result, oracle)

@@ -126,7 +126,7 @@ def higher_bounds(document):
         (invented_witness, "a witness is no solution"),
         (lambda d: d["certificate"]["smallest_witnesses"].pop(), "witnesses for"),
         (lambda d: d["objectives"][0].update(best=1), "the best f0 in the certificate"),
-        (lambda d: d.update(format=2, covers="blends"), "did not declare blends"),
+        (lambda d: d.update(covers="blends"), "did not declare blends"),
     ],
 )
 def test_a_false_claim_on_size_or_best_values_fails(change, message, tmp_path):

@@ -41,7 +41,7 @@ def make_result(
     proved = proved or [{"relative": 0.00987}] * len(declared)
     points = tuple(Point(tuple(r), d) for r, d in zip(rows, details or [{}] * len(rows)))
     defaults = {
-        "format": 1,
+        "format": 3,
         "status": "complete",
         "problem": ProblemInfo("depots", "0123abcd", {}),
         "algorithm": "sweep",
@@ -88,7 +88,7 @@ def infeasible():
 
 def convex(result, half_spaces=()):
     certificate = replace(result.certificate, convex=True, half_spaces=tuple(half_spaces))
-    return replace(result, format=2, covers="blends", certificate=certificate, size_lower_bound=0)
+    return replace(result, covers="blends", certificate=certificate, size_lower_bound=0)
 
 
 def grid():

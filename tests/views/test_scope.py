@@ -4,7 +4,6 @@ import pulp
 import pytest
 
 from approximator import approximate
-from approximator.core.labels import Scope, split_label
 from approximator.views import wording
 from approximator.views.report import report_html
 from gap_oracle import InputError
@@ -25,7 +24,8 @@ def offers(tmp_path):
 
 def test_filters_are_in_the_claim_and_in_a_refused_resume(offers):
     result = approximate(load(offers, objectives=BOTH, where=["name!=B", "capacity ≤ 2"]))
-    assert result.problem.name == "offers [where name != B and capacity <= 2]"
+    assert result.problem.name == "offers"
+    assert result.problem.scope.conditions == ("name != B", "capacity <= 2")
     assert "every possible one with name != B and capacity <= 2, within" in wording.headline(result)
     assert "Nothing is claimed outside those conditions." in report_html(result)
     with pytest.raises(InputError, match=r"where name != B .* not 'offers'"):
@@ -67,12 +67,6 @@ def test_skipped_rows_are_a_notice_and_keep_the_name(offers):
     result = approximate(load(offers, objectives=BOTH, bad_cells="skip"))
     assert result.problem.name == "offers"
     assert "1 row that was skipped" in result.notices[0]
-
-
-def test_a_label_is_read_back_and_other_names_are_left_alone():
-    scope = Scope("x[1] <= 2 and y = a [where b]", 12)
-    assert split_label(scope.label("m [2]")) == ("m [2]", scope)
-    assert split_label("trips [where to go]") == ("trips [where to go]", Scope())
 
 
 @pytest.mark.parametrize("limit", ["€1200", "1200 €", "€1,200", "€ 1,200.00"])

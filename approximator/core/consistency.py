@@ -1,0 +1,116 @@
+"""Adding a fact: it is checked against all others, and only rounding may explain a conflict."""
+
+import operator
+from collections.abc import Sequence
+
+import numpy as np
+
+from approximator.core.facts import Facts, Known
+from approximator.core.faults import Origin, contradiction
+from approximator.core.half_spaces import SUM_ERROR
+from approximator.core.result_data import Corner, plain, plain_number
+from approximator.core.rounding import Check, shifted_by_rounding
+from approximator.core.space import Axis, replaced
+from gap_oracle import Objective, Solution, Vector
+from gap_oracle.rules import solver_rounding
+
+
+def unexcused_fault(facts: Facts, solution: Solution | None, check: Check) -> str | None:
+    """The fault that `check` finds. If undeclared rounding explains it, adopt that rounding."""
+    if (fault := check(facts.space.objectives)) is None or solution is None:
+        return fault
+    if (space := facts.rounding.widened(facts.space, solution.values, check)) is None:
+        return fault
+    facts.space = space
+    return None
+
+
+def add_solution(facts: Facts, solution: Solution, origin: Origin, found: bool) -> Vector | None:
+    """Add a solution and return its point, or None if it lies outside the region.
+
+    A solution that the oracle `found` within the region may miss the region by rounding.
+    """
+    space = facts.space
+    point, inside = space.point(solution.values), space.contains(solution.values, found)
+    if inside and facts.solutions.best(point) is not None:
+        return point
+    # A large detail is converted now, and not after the time limit has passed.
+    known = Known(tuple(map(plain_number, solution.values)), origin, plain(solution.detail))
+    if inside:
+        add_point(facts, point, known)
+        return point
+    # A reader of the result would count a solution that misses the region only by rounding.
+    if not space.contains(known.values, rounded=True):
+        facts.outside.setdefault(known.values, known.point)
+    return None
+
+
+def add_point(facts: Facts, point: Vector, known: Known) -> None:
+    """Add a solution that lies in the region and that no known one dominates."""
+    facts.solutions.add(point, known)
+    while corner := facts.corner_around(shifted_by_rounding(facts.space, point, 1)):
+        _reconcile_corner(facts, point, corner)
+    for row in facts.half_spaces.violated(point) if facts.half_spaces else ():
+        _reconcile_half_space(facts, point, row)
+
+
+def add_corner(facts: Facts, corner: Vector, origin: Origin) -> None:
+    """Add an empty corner."""
+    if not facts.store_corner(corner, origin):
+        return
+    while facts.corner_origin(corner) is not None:
+        well_inside = shifted_by_rounding(facts.space, facts.space.below(corner), -1)
+        if (point := facts.solutions.best(well_inside)) is None:
+            return
+        _reconcile_corner(facts, point, corner)
+
+
+def add_half_space(
+    facts: Facts, weights: Vector, bound: float, within: Vector, note: tuple[Corner, Origin]
+) -> None:
+    """Add `weights @ v >= bound` for the solutions v in the corner `within`."""
+    facts.half_spaces.add(weights, bound, within, note)
+    if (lowest := facts.solutions.lowest(weights, within)) is not None:
+        _reconcile_half_space(facts, lowest, len(facts.half_spaces) - 1)
+
+
+def _reconcile_half_space(facts: Facts, point: Vector, row: int) -> None:
+    """Lower a bound that `point` violates, if rounding can explain the violation."""
+    known = facts.half_spaces
+    score = float(known.weights[row] @ point)
+    if score >= known.bounds[row]:
+        return
+    # A weighted sum is solved to a precision that suits its largest term.
+    error = [a.allowance(v) + solver_rounding(v) for a, v in zip(facts.space.axes, point)]
+    inside = (known.within[row] > np.add(point, error)).all()
+    if inside and score + known.weights[row] @ error < known.bounds[row]:
+        raise contradiction(facts.solutions.notes[point].origin, known.notes[row][1])
+    known.bounds[row] = score - SUM_ERROR * float(known.weights[row] @ np.abs(point))
+    for corner in [c for c in facts.implied if all(map(operator.lt, point, c))]:
+        facts.drop_corner(corner)
+
+
+def _reconcile_corner(facts: Facts, point: Vector, corner: Vector) -> None:
+    """`point` lies in an empty corner. Shrink the corner or widen the rounding, or raise."""
+    denial = facts.corner_origin(corner)
+    assert denial is not None
+    if corner in facts.implied:  # The check of its half-space decides.
+        facts.drop_corner(corner)
+        return
+    for j, axis in enumerate(facts.space.axes if facts.rounding.lenient else ()):
+        excused = min(axis.allowance(point[j]), facts.rounding.expected_miss[j])
+        if axis.integral and corner[j] - point[j] <= excused:  # Whole numbers above 1e9.
+            facts.drop_corner(corner)
+            add_corner(facts, replaced(corner, j, point[j]), denial)
+            return
+
+    def overlap(objectives: Sequence[Objective]) -> str | None:
+        axes = [Axis.of(objectives[j]) for j in facts.space.kept]
+        sides = zip(axes, point, corner)
+        near = any(not a.integral and v + a.allowance(v) / 2 >= c for a, v, c in sides)
+        return None if near else "overlap"
+
+    known, before = facts.solutions.notes[point], facts.space
+    solution = Solution(tuple(map(float, known.values)))
+    if unexcused_fault(facts, solution, overlap) or facts.space is before:
+        raise contradiction(known.origin, denial)
