@@ -4,6 +4,7 @@ A tool is a module here with `load(model, request) -> Oracle`, and one line in t
 """
 
 import importlib
+import os
 
 from gap_oracle import InputError
 from gap_oracle.common.releases import require_release
@@ -22,7 +23,7 @@ TOOLS = {
     "pyscipopt": "scip",
     "ortools": "cpsat",
 }
-_MODEL_CLASSES = {"Model", "LpProblem", "Network", "Problem", "CpModel"}
+_MODEL_CLASSES = {"Model", "block", "LpProblem", "Network", "Problem", "CpModel"}
 
 
 def tool_of(model: object) -> str | None:
@@ -36,7 +37,7 @@ def _package_of(model: object) -> str:
 
 
 def is_model(value: object) -> bool:
-    """Whether it is a tool's whole model, and not a part of one."""
+    """Return whether it is a tool's whole model, and not a part of one."""
     return bool(tool_of(value)) and any(k.__name__ in _MODEL_CLASSES for k in type(value).__mro__)
 
 
@@ -50,5 +51,5 @@ def load(model: object, request: Request) -> LiveOracle:
         )
     require_release(_package_of(model))
     oracle: LiveOracle = importlib.import_module(f"{__name__}.{tool}").load(model, request)
-    oracle.where = request.where
+    oracle.where, oracle.user_process = request.where, os.getpid()
     return oracle

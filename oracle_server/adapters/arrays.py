@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from gap_oracle import InputError
 from oracle_server.adapters.base import Point
 from oracle_server.adapters.fit import misfit
-from oracle_server.model.base import INFINITE, Floats, Indices, Matrix, Quadratic
+from oracle_server.model.base import INFINITE, Floats, Indices, Matrix, Quadratic, Sos
 
 
 def bounds(values: ArrayLike, absent: float | None = None) -> Floats:
-    """With `absent` for None, and infinity for the large numbers that stand for it."""
+    """Convert to an array, with `absent` for None, and infinity for 1e20 and beyond."""
     if absent is not None:
         values = [absent if value is None else value for value in cast(list[Any], values)]
     numbers = np.asarray(values, dtype=np.float64)
@@ -25,7 +25,7 @@ def bounds(values: ArrayLike, absent: float | None = None) -> Floats:
 
 
 def by_rows(width: int, starts: ArrayLike, columns: ArrayLike, values: ArrayLike) -> Matrix:
-    """From compressed rows. SciPy turns them round in linear time, where `Matrix.of` sorts."""
+    """Convert compressed rows. SciPy transposes them in linear time, where `Matrix.of` sorts."""
     starts = np.asarray(starts)
     shape = len(starts) - 1, width
     rows = (np.asarray(values, dtype=np.float64), np.asarray(columns, dtype=starts.dtype), starts)
@@ -33,6 +33,7 @@ def by_rows(width: int, starts: ArrayLike, columns: ArrayLike, values: ArrayLike
 
 
 def from_sparse(sparse: Any) -> Matrix:
+    """Convert a sparse matrix of SciPy. Entries in the same place add up."""
     columns = scipy.sparse.csc_array(sparse, copy=True)
     columns.sum_duplicates()
     columns.eliminate_zeros()
@@ -41,22 +42,32 @@ def from_sparse(sparse: Any) -> Matrix:
 
 
 def quadratic_of(first: Indices, second: Indices, values: Floats) -> Quadratic | None:
-    """From products in any order; those of the same two variables add up."""
+    """Collect products given in any order. Those of the same two variables add up."""
     width = int(max(first.max(initial=0), second.max(initial=0))) + 1
     low, high = np.minimum(first, second), np.maximum(first, second)
     merged = Matrix.of((width, width), low, high, values)
     return Quadratic(merged.rows, merged.columns, merged.values) if len(merged.values) else None
 
 
-class LazyNames(Sequence[str]):
-    """Names of rows, spelled out when a message first needs one. Most runs need none."""
+def sos_of(name: str, kind: int, columns: Indices, weights: Sequence[float]) -> Sos:
+    """Order the members of a special ordered set by their weights."""
+    if kind == 2 and len(set(weights)) < len(weights):
+        raise InputError(
+            f"the SOS {name} has members of equal weight, so their order is unclear; "
+            "give each a weight of its own"
+        )
+    return Sos(name, kind, columns[np.argsort(weights, kind="stable")])
 
-    def __init__(self, count: int, spell: Callable[[], Iterable[str]]) -> None:
-        self._count, self._spell = count, spell
+
+class LazyNames(Sequence[str]):
+    """Names of rows, built when a message first needs one. Most runs need none."""
+
+    def __init__(self, count: int, build: Callable[[], Iterable[str]]) -> None:
+        self._count, self._build = count, build
 
     @cached_property
     def _names(self) -> tuple[str, ...]:
-        return tuple(self._spell())
+        return tuple(self._build())
 
     def __len__(self) -> int:
         return self._count
@@ -72,7 +83,7 @@ class LazyNames(Sequence[str]):
 
 
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
-    """For tools whose names may repeat or be empty: those get their position, as in `x#3`."""
+    """Append its position to each name that repeats or is empty, as in `x#3`."""
     listed = tuple(names)
     counts = Counter(listed)
     if len(counts) == len(listed) and "" not in counts:
@@ -81,15 +92,17 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def indexed_names(name: str, axes: list[list[str]]) -> list[str]:
-    """Such as x[north,2030], in the order of the flattened array."""
+    """Return names such as x[north,2030], in the order of the flattened array."""
     if not axes:
         return [name]
-    starts = [f"{name}[{''.join(keys)}" for keys in product(*(_ended(a, ",") for a in axes[:-1]))]
-    ends = _ended(axes[-1], "]")
+    starts = [
+        f"{name}[{''.join(keys)}" for keys in product(*(_with_suffix(a, ",") for a in axes[:-1]))
+    ]
+    ends = _with_suffix(axes[-1], "]")
     return [start + end for start in starts for end in ends]
 
 
-def _ended(keys: list[str], mark: str) -> list[str]:
+def _with_suffix(keys: list[str], mark: str) -> list[str]:
     return [key + mark for key in keys]
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import os
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -63,37 +64,80 @@ class Point(Protocol):
     """A point of a result, a blend, or a Solution."""
 
     @property
-    def values(self) -> Vector: ...
+    def values(self) -> Vector:
+        """The value of each objective."""
 
     @property
-    def detail(self) -> Mapping[str, Any]: ...
+    def detail(self) -> Mapping[str, Any]:
+        """The solution, with the variables that are not zero under "variables"."""
 
 
 class LiveOracle(Problem):
-    _title = ""
-    where = Where()  # What it was loaded with.
+    """The oracle that `load` returns for a model of a modelling tool."""
 
-    def named(self, name: str) -> Self:
+    # The conditions that it was loaded with.
+    where = Where()
+    # The process in which the user can still change the model, if there is one.
+    user_process: int | None = None
+    _title = ""
+
+    def from_file(self, name: str) -> Self:
+        """Return a copy with this name, for a problem file, whose model nothing can change."""
         twin = copy.copy(self)
-        twin._title = name
+        twin._title, twin.user_process = name, None
         return twin
 
     def describe(self, parameters: Parameters) -> Description:
+        """Describe the problem. Every run starts here, so a changed model is refused here."""
+        if self.user_process == os.getpid() and self.has_changed():
+            raise InputError("the model has changed since load; call oracle_server.load again")
         stated = super().describe(parameters)
         scope = self.where.scope({each.name: each.sense for each in stated.objectives})
         return replace(stated, name=self._title or stated.name, scope=scope)
 
+    def has_changed(self) -> bool:
+        """Return whether the user's model now differs from the one that was loaded."""
+        return False
+
     @abstractmethod
     def value(self, point: Point, expression: Any) -> Any:
-        """The value at `point` of a variable or an expression of the model."""
+        """Return the value of a part of the model at a point, and leave the model as it is.
+
+        Args:
+            point: One of `result.points`, or a blend.
+            expression: A variable, an expression, or the name of one. An indexed one gives a
+                dict or an array, as is usual in its tool.
+
+        Raises:
+            InputError: The point is no solution of the model as it was loaded.
+
+        Example:
+            ```python
+            wind = oracle.value(result.points[0], model.capacity["wind"])
+            ```
+        """
 
     @abstractmethod
     def apply(self, point: Point) -> None:
-        """Put `point` into the model, as the tool's own solve would, if it is a solution there."""
+        """Store a point in the model, as the tool's own solve would, and clear old duals.
+
+        Args:
+            point: One of `result.points`, or a blend.
+
+        Raises:
+            InputError: The point is no solution of the model as it now stands, or the tool
+                takes no solution from outside.
+
+        Example:
+            ```python
+            oracle.apply(result.points[0])
+            model.display()
+            ```
+        """
 
 
 class LeftBehind(Generic[T]):
-    """Holds the user's model, which does not travel when the oracle is sent to a worker."""
+    """Holds the user's model, which is left out when the oracle is pickled for a worker."""
 
     def __init__(self, held: T) -> None:
         self.held = held
@@ -103,6 +147,7 @@ class LeftBehind(Generic[T]):
 
 
 def no_objective(tool: str) -> InputError:
+    """Return the error for a model that has no objective and was given none."""
     return InputError(
         f"this {tool} model has no active objective; "
         'name some, as in objectives={"cost": "min", "co2": ("min", expression)}'
@@ -110,6 +155,7 @@ def no_objective(tool: str) -> InputError:
 
 
 def warn_of_constant(name: str, value: float) -> None:
+    """Warn of an objective without variables, which is usually a mistake."""
     log.warning(
         "the objective %s depends on no variable, so it is always %.10g; "
         "build it from the model's variables, not from the results of a solve",

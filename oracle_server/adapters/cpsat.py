@@ -1,27 +1,32 @@
 """A CP-SAT model, of OR-Tools."""
 
 import math
+import tempfile
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from google.protobuf import message, text_format
+from ortools.sat.cp_model_pb2 import CpModelProto
 from ortools.sat.python import cp_model
 from ortools.sat.python.cp_model_helper import FlatFloatExpr, LinearExpr
 
 from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import Expression, LiveModelOracle
+from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
 from oracle_server.model.base import Model, ModelObjective, Row, Special
 from oracle_server.solvers.cpsat import CpSat
 
 # How many of its literals each of these constraints lets be true.
 _COUNTS = {"exactly_one": (1, 1), "at_most_one": (-math.inf, 1), "bool_or": (1, math.inf)}
-# Beyond it, floats skip whole numbers.
+# A float cannot hold every whole number beyond this.
 _EXACT = 2**53
 
 
 def load(model: Any, request: Request) -> LiveOracle:
+    """Return the oracle of a CpModel."""
     if not isinstance(model, cp_model.CpModel):
         raise InputError(
             f"of OR-Tools, load takes a CpModel, not a {type(model).__name__}; "
@@ -35,7 +40,11 @@ def load(model: Any, request: Request) -> LiveOracle:
 class _Holder(opaque.Holder, CpSat):
     def _blank(self, width: int) -> cp_model.CpModel:
         model = cp_model.CpModel()
-        model.proto.parse_text_format(self._rest)
+        proto: Any = model.proto
+        if isinstance(proto, message.Message):  # Before OR-Tools 9.15.
+            text_format.Parse(self._rest, proto)
+        else:
+            proto.parse_text_format(self._rest)
         return model
 
 
@@ -46,20 +55,18 @@ class _CpModel(opaque.SolverAdapter):
 
     def __init__(self, model: Any) -> None:
         self.name, self.parameters = model.name or "model", {}
-        # The parts of a model are freed with it, so each model is held by a name.
-        self._source, copy, blank = model, model.clone(), cp_model.CpModel()
-        rest = copy.proto
+        self._source, rest = model, _as_message(model)
         domains = [list(variable.domain) for variable in rest.variables]
         for column, domain in enumerate(domains):
             if len(domain) > 2:  # Bounds cannot state its holes.
                 _constrain(rest, [column], [1], domain)
-        if rest.has_objective() and len(rest.objective.domain):
+        if rest.objective.domain:
             _constrain(rest, rest.objective.vars, rest.objective.coeffs, rest.objective.domain)
-        rows, empty = [], blank.proto.constraints.add()
+        rows = []
         for place, constraint in enumerate(rest.constraints):
             if row := _as_row(constraint, constraint.name or f"c{place}"):
                 rows.append(row)
-                constraint.copy_from(empty)  # Intervals are known by their place.
+                constraint.Clear()  # It must stay, as intervals are referred to by position.
         more = len(rest.constraints) - len(rows) + len(rest.assumptions) + len(rest.search_strategy)
         self.model = Model(
             arrays.distinct(variable.name for variable in rest.variables),
@@ -79,12 +86,16 @@ class _CpModel(opaque.SolverAdapter):
             Special(opaque=more > 0),
         )
         if more:
-            rest.clear_objective()
-            rest.clear_floating_point_objective()
+            # A stated symmetry may hold for the model's own objective only.
+            for field in "objective", "floating_point_objective", "symmetry":
+                rest.ClearField(field)
             self.rest = str(rest)
-            rest.clear_solution_hint()
-            rest.clear_name()
+            for field in "solution_hint", "name":
+                rest.ClearField(field)
             self.identity = opaque.digest(str(rest))
+
+    def reread(self) -> Adapter:
+        return _CpModel(self._source)
 
     def expression(self, expression: Any) -> Expression:
         if isinstance(expression, Real):
@@ -93,12 +104,19 @@ class _CpModel(opaque.SolverAdapter):
             raise InputError(f"this {type(expression).__name__} is no linear expression of CP-SAT")
         flat: Any = FlatFloatExpr(expression)
         for variable in flat.vars:
-            if variable.model_proto is not self._source.proto or variable.index >= len(
-                self.model.lower
-            ):
+            is_new = variable.index >= len(self.model.variables)
+            if is_new or variable.model_proto is not self._source.proto:
                 raise opaque.foreign(variable.name)
         columns = np.array([variable.index for variable in flat.vars], np.intp)
         return Expression(columns, np.array(flat.coeffs, float), flat.offset)
+
+
+def _as_message(model: Any) -> Any:
+    """A copy of the model as a protobuf message, which `model.proto` is only in some releases."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.pb")
+        model.export_to_file(str(path))
+        return CpModelProto.FromString(path.read_bytes())
 
 
 def _constrain(proto: Any, columns: Any, values: Any, domain: Any) -> None:
@@ -117,7 +135,7 @@ def _signed(references: Any) -> tuple[Any, Any]:
 def _as_row(constraint: Any, name: str) -> Row | None:
     if len(constraint.enforcement_literal):
         return None
-    if constraint.has_linear():
+    if constraint.HasField("linear"):
         values, domain = list(constraint.linear.coeffs), list(constraint.linear.domain)
         if len(domain) != 2:
             return None
@@ -128,7 +146,7 @@ def _as_row(constraint: Any, name: str) -> Row | None:
         columns, signs = _signed(constraint.linear.vars)
         return Row(name, columns, signs * values, lower, upper)
     for kind, (least, most) in _COUNTS.items():
-        if getattr(constraint, f"has_{kind}")():
+        if constraint.HasField(kind):
             columns, signs = _signed(getattr(constraint, kind).literals)
             negated = int((signs < 0).sum())
             return Row(name, columns, signs, least - negated, most - negated)
@@ -136,10 +154,10 @@ def _as_row(constraint: Any, name: str) -> Row | None:
 
 
 def _objectives(proto: Any) -> tuple[ModelObjective, ...]:
-    if proto.has_floating_point_objective():
+    if proto.HasField("floating_point_objective"):
         own, factor = proto.floating_point_objective, 1.0
         sense = Sense.MAX if own.maximize else Sense.MIN
-    elif proto.has_objective():
+    elif proto.HasField("objective"):
         own, factor = proto.objective, proto.objective.scaling_factor or 1.0
         sense = Sense.MAX if factor < 0 else Sense.MIN
     else:

@@ -13,7 +13,7 @@ from gurobipy import GRB
 from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import Expression, LiveModelOracle
+from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
 from oracle_server.model.base import (
     Floats,
     Indicator,
@@ -22,13 +22,12 @@ from oracle_server.model.base import (
     Quadratic,
     Row,
     Semicontinuous,
-    Sos,
     Special,
 )
 from oracle_server.solvers.base import Options
 from oracle_server.solvers.gurobi import PARAMETERS, Gurobi
 
-# They speak of the model's own objective, solution and log, which are not those of a query.
+# These parameters concern the model's own objective, solutions and log, so no query uses them.
 _NOT_INHERITED = {
     *("MIPGap", "MIPGapAbs", "Cutoff", "BestObjStop", "BestBdStop", "SolutionLimit"),
     *("ObjNumber", "PoolSearchMode", "OutputFlag", "LogFile", "ResultFile", "SolFiles"),
@@ -41,6 +40,7 @@ _REFUSED = {
 
 
 def load(model: Any, request: Request) -> LiveOracle:
+    """Return the oracle of a gurobipy Model."""
     if not isinstance(model, gp.Model):
         raise InputError(f"give the gurobipy Model, not a {type(model).__name__}")
     try:
@@ -68,6 +68,7 @@ class _Gurobipy(opaque.SolverAdapter):
     holder = _Holder
 
     def __init__(self, model: Any) -> None:
+        self._source = model
         model.update()
         _refuse_what_cannot_be_taken(model)
         self.name = model.ModelName or "model"
@@ -93,12 +94,18 @@ class _Gurobipy(opaque.SolverAdapter):
             self.rest = _rest(model)
             self.identity = opaque.digest(self.rest[self.rest.index("ROWS") :])
 
+    def reread(self) -> Adapter:
+        try:
+            return _Gurobipy(self._source)
+        except gp.GurobiError:  # It has been disposed of.
+            return self
+
     def _special(self, model: Any, semi: Any, lower: Floats, upper: Floats) -> Special:
         sets, rules = [], []
         for place, each in enumerate(model.getSOSs()):
             kind, members, weights = model.getSOS(each)
             columns = np.array([member.index for member in members], np.intp)
-            sets.append(Sos(f"sos{place}", kind, columns[np.argsort(weights, kind="stable")]))
+            sets.append(arrays.sos_of(f"sos{place}", kind, columns, weights))
         for each in filter(_is_indicator, model.getGenConstrs()):
             binary, active, *inequality = model.getGenConstrIndicator(each)
             row = self._row(each.GenConstrName, *inequality)
@@ -136,8 +143,8 @@ class _Gurobipy(opaque.SolverAdapter):
             )
             expression = expression.getLinExpr()
         if not isinstance(expression, gp.Var | gp.LinExpr | Real):
-            cure = "define a variable by it with addConstr, and give that variable"
-            raise opaque.not_quadratic(expression, cure)
+            hint = "define a variable by it with addConstr, and give that variable"
+            raise opaque.not_quadratic(expression, hint)
         linear: Any = gp.LinExpr() + expression
         places = range(linear.size())
         values = np.fromiter(map(linear.getCoeff, places), np.float64)

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import linopy
+import linopy.common
 import numpy as np
 import scipy.sparse
 from linopy.objective import Objective
@@ -33,16 +34,19 @@ from oracle_server.model.base import (
 )
 
 _TERM, _FACTOR = "_term", "_factor"
+# Releases before 0.9 order a special ordered set by its coordinates, and later ones by position.
+_SOS_BY_COORDINATE = not hasattr(linopy.common, "sos_weights")
 
 
 def load(model: Any, request: Request) -> LiveOracle:
+    """Return the oracle of a linopy Model or a PyPSA Network."""
     if isinstance(model, linopy.Model):
         return LiveModelOracle(LinopyAdapter(model), request)
     if not hasattr(model, "optimize"):
         raise InputError(
             f"load takes a linopy Model or a PyPSA Network, not a {type(model).__name__}"
         )
-    if getattr(model, "_model", None) is None:
+    if getattr(model, "model", None) is None:
         raise InputError("this network has no model yet; call n.optimize.create_model() first")
     return LiveModelOracle(NetworkAdapter(model), request)
 
@@ -52,12 +56,14 @@ class LinopyAdapter(Adapter):
 
     title = "linopy"
     name = "model"
+    takes_solutions = True
 
     def __init__(self, live: Any) -> None:
         self._live = live
         variables = [variable for _, variable in live.variables.items()]
         masks = [variable.labels.values.ravel() != -1 for variable in variables]
-        labels = live.variables.label_index.vlabels
+        kept = (variable.labels.values.ravel()[mask] for variable, mask in zip(variables, masks))
+        labels = np.concatenate([np.array([], np.intp), *kept])
         # One more place at the end takes the label -1.
         self._column = np.full(labels.max(initial=0) + 2, -1, dtype=np.intp)
         self._column[labels] = np.arange(len(labels))
@@ -72,8 +78,8 @@ class LinopyAdapter(Adapter):
 
         lower, upper = gathered("lower"), gathered("upper")
         semicontinuous = marked("semi_continuous")
-        rows = _Rows(live, [c for _, c in live.constraints.items() if not c.is_indicator])
-        own = [] if live.objective.expression.empty else [self.expression(live.objective)]
+        rows = _Rows(live, _constraints(live, indicators=False), self._column)
+        own = [self.expression(live.objective)] if live.objective.nterm else []
         self.model = Model(
             variables=_variable_names(variables, masks),
             lower=np.where(semicontinuous, np.minimum(lower, 0), lower),
@@ -96,15 +102,17 @@ class LinopyAdapter(Adapter):
 
     def _sets(self, variable: Any) -> Iterator[Sos]:
         if kind := variable.attrs.get("sos_type"):
-            labels = variable.labels.transpose(..., variable.attrs["sos_dim"]).values
+            dimension = variable.attrs["sos_dim"]
+            labels = variable.labels.transpose(..., dimension)
+            labels = (labels.sortby(dimension) if _SOS_BY_COORDINATE else labels).values
             for members in labels.reshape(-1, labels.shape[-1]):
                 if (members != -1).any():
                     yield Sos(variable.name, int(kind), self._column[members[members != -1]])
 
     def _indicators(self) -> Iterator[Indicator]:
         live = self._live
-        if constraints := [c for _, c in live.constraints.items() if c.is_indicator]:
-            rows, switches = _Rows(live, constraints), live.matrices
+        if constraints := _constraints(live, indicators=True):
+            rows, switches = _Rows(live, constraints, self._column), live.matrices
             for index, name in enumerate(rows.names):
                 inside = slice(*rows.matrix.indptr[index : index + 2])
                 columns, values = rows.matrix.indices[inside], rows.matrix.data[inside]
@@ -140,29 +148,36 @@ class LinopyAdapter(Adapter):
             raise InputError("it belongs to another linopy model")
 
     def expression(self, expression: Any) -> Expression:
-        """Summed over its dimensions, as `add_objective` does."""
+        """Convert an expression, summed over its dimensions as `add_objective` does."""
         expression = self._own(expression)
-        labels, values = expression.linear_terms()
-        quadratic = None
-        if isinstance(expression, linopy.QuadraticExpression):
-            factors = expression.vars.transpose(_FACTOR, *expression.coeffs.dims).values
-            first, second = self._columns(factors.reshape(2, -1))
-            both = (first >= 0) & (second >= 0)
-            products = expression.coeffs.values.ravel()[both]
-            quadratic = quadratic_of(first[both], second[both], products)
-        constant = float(np.nansum(expression.const.values))
-        return Expression(self._columns(labels), values, constant, quadratic)
+        values, labels = expression.coeffs, expression.vars
+        if _FACTOR in labels.dims:
+            first, second = self._columns(labels.transpose(_FACTOR, *values.dims).values)
+        else:
+            first = self._columns(labels.transpose(*values.dims).values)
+            second = np.full_like(first, -1)
+        first, second, values = first.ravel(), second.ravel(), values.values.ravel()
+        linear, product = (first >= 0) != (second >= 0), (first >= 0) & (second >= 0)
+        return Expression(
+            np.maximum(first, second)[linear],
+            values[linear],
+            float(np.nansum(expression.const.values)),
+            quadratic_of(first[product], second[product], values[product]),
+        )
 
     def named(self, name: str) -> Any:
-        for parts in (self._live.variables, self._live.expressions):
+        """Find a variable or a named expression."""
+        for parts in (self._live.variables, getattr(self._live, "expressions", {})):
             if name in parts:
                 return parts[name]
         return None
 
     def expression_names(self) -> list[str]:
-        return list(self._live.expressions)
+        """Return the names given to `add_expressions`, in the releases that have it."""
+        return list(getattr(self._live, "expressions", ()))
 
     def value(self, expression: Any, x: Floats) -> Any:
+        """Evaluate an expression. One with dimensions gives a DataArray."""
         if isinstance(expression, linopy.Variable):
             self._check_own(expression)
             found = self._at(expression.labels, x)
@@ -180,9 +195,11 @@ class LinopyAdapter(Adapter):
         return labels.copy(data=np.where(columns >= 0, x[columns], np.nan)).drop_attrs()
 
     def reread(self) -> Adapter:
+        """Read the linopy model again."""
         return LinopyAdapter(self._live)
 
     def apply(self, x: Floats) -> None:
+        """Set the solution and the status, and clear the duals."""
         live = self._live
         try:
             solutions = [(v, self._at(v.labels, x)) for _, v in live.variables.items()]
@@ -196,26 +213,48 @@ class LinopyAdapter(Adapter):
 
 
 class NetworkAdapter(LinopyAdapter):
+    """Reads the linopy model of a PyPSA network."""
+
     def __init__(self, network: Any) -> None:
         super().__init__(network.model)
         self._network = network
         self.name = str(network.name or "network")
 
     def apply(self, x: Floats) -> None:
+        """Also write the solution into the network's tables, as PyPSA's own solve does."""
         if self._network.model is not self._live:
             raise InputError("the network has made a new model since load; load it again")
         super().apply(x)
+        _clear_prices(self._network)
         self._network.optimize.assign_solution()
         self._network.optimize.post_processing()
+
+
+def _clear_prices(network: Any) -> None:
+    """Remove the duals of an earlier solve from the tables of a network."""
+    # PyPSA 1.0 deprecates `iterate_components`, and earlier releases have nothing else.
+    components = network.c.values() if hasattr(network, "c") else network.iterate_components()
+    for component in components:
+        for name, table in component.dynamic.items():
+            if name == "marginal_price" or name.startswith("mu_"):
+                component.dynamic[name] = table.iloc[:, :0].copy()
+        for name in component.static:
+            if name == "mu" or str(name).startswith("mu_"):
+                component.static[name] = 0.0
+
+
+def _constraints(live: Any, *, indicators: bool) -> list[Any]:
+    constraints = (constraint for _, constraint in live.constraints.items())
+    return [each for each in constraints if getattr(each, "is_indicator", False) == indicators]
 
 
 class _Rows:
     """Constraints in the user's units: `model.matrices` would apply linopy's scaling."""
 
-    def __init__(self, live: Any, constraints: list[Any]) -> None:
-        index = live.variables.label_index
-        parts = [constraint.to_matrix_with_rhs(index) for constraint in constraints]
-        empty = scipy.sparse.csr_array((0, index.n_active_vars))
+    def __init__(self, live: Any, constraints: list[Any], column: Indices) -> None:
+        width = int((column >= 0).sum())
+        parts = [_row_arrays(live, constraint, column, width) for constraint in constraints]
+        empty = scipy.sparse.csr_array((0, width))
         self.matrix = scipy.sparse.vstack([empty, *(part[0] for part in parts)], format="csr")
         limits = bounds(np.concatenate([[], *(part[2] for part in parts)]))
         signs = np.concatenate([np.array([], "U1"), *(part[3] for part in parts)])
@@ -223,12 +262,35 @@ class _Rows:
         self.upper = np.where(signs == ">", np.inf, limits)
         labels = [part[1] for part in parts]
 
-        def spell() -> Iterator[str]:
+        def build() -> Iterator[str]:
             for constraint, own in zip(constraints, labels):
                 names = indexed_names(constraint.name, _axes(constraint.labels))
                 yield from map(names.__getitem__, (own - constraint.range[0]).tolist())
 
-        self.names = LazyNames(len(limits), spell)
+        self.names = LazyNames(len(limits), build)
+
+
+def _row_arrays(live: Any, constraint: Any, column: Indices, width: int) -> tuple[Any, ...]:
+    """The matrix, labels, right-hand sides and signs of the rows that have a variable."""
+    if hasattr(constraint, "to_matrix_with_rhs"):  # Since 0.8. It keeps a sparse row sparse.
+        return tuple(constraint.to_matrix_with_rhs(live.variables.label_index))
+    labels = constraint.labels
+
+    def by_row(array: Any) -> Any:
+        ordered = array.broadcast_like(labels).transpose(*labels.dims, ...)
+        return ordered.values.reshape(labels.size, -1 if labels.size else 0)
+
+    columns, values = column[by_row(constraint.vars)], by_row(constraint.coeffs)
+    kept = (labels.values.ravel() != -1) & (columns >= 0).any(axis=1)
+    columns, values = columns[kept], values[kept]
+    present = columns >= 0
+    entries = values[present], (present.nonzero()[0], columns[present])
+    return (
+        scipy.sparse.csr_array(entries, shape=(len(columns), width)),
+        labels.values.ravel()[kept],
+        by_row(constraint.rhs).ravel()[kept],
+        by_row(constraint.sign).ravel()[kept].astype("U1"),
+    )
 
 
 def _variable_names(variables: list[Any], masks: list[Any]) -> tuple[str, ...]:
@@ -236,8 +298,8 @@ def _variable_names(variables: list[Any], masks: list[Any]) -> tuple[str, ...]:
     may_repeat = False
     for variable, mask in zip(variables, masks):
         axes = _axes(variable.labels)
-        spelled = indexed_names(variable.name, axes)
-        names += spelled if mask.all() else compress(spelled, mask.tolist())
+        indexed = indexed_names(variable.name, axes)
+        names += indexed if mask.all() else compress(indexed, mask.tolist())
         may_repeat |= "[" in variable.name or any(
             len(set(axis)) < len(axis) or "," in "".join(axis) for axis in axes
         )

@@ -22,10 +22,12 @@ from oracle_server.adapters.base import (
     no_objective,
     warn_of_constant,
 )
+from oracle_server.mip.fingerprint import model_fingerprint
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import (
     Floats,
     Indices,
+    Matrix,
     Model,
     ModelObjective,
     Quadratic,
@@ -35,6 +37,8 @@ from oracle_server.solvers.base import SolverChoice
 from oracle_server.spec import ObjectiveSpec, check_labels
 
 _PLACE = "the model"
+# linopy's solve deletes coefficients up to this size from the user's model.
+_NEAR_ZERO = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +51,14 @@ class Expression:
     quadratic: Quadratic | None = None
 
     def at(self, x: Floats) -> float:
+        """Return its value at the solution `x`."""
         total = self.values @ x[self.columns] + self.constant
         if self.quadratic:
             total += self.quadratic.terms(x).sum()
         return float(total)
 
     def objective(self, name: str, sense: Sense, width: int) -> ModelObjective:
+        """Return it as an objective of a model with `width` variables."""
         costs = np.bincount(self.columns, self.values, width).astype(np.float64)
         return ModelObjective(name, sense, costs, float(self.constant), quadratic=self.quadratic)
 
@@ -60,75 +66,97 @@ class Expression:
 class Adapter(ABC):
     """Reads one tool's model as it stands. Only `apply` may change the model."""
 
-    # As its makers write it.
+    # The tool's name, as its makers write it.
     title: ClassVar[str]
+    # Whether the tool lets anything but its own solve store a solution in the model.
+    takes_solutions: ClassVar[bool] = False
     # What the user calls the model.
     name: str
     # With the model's own objectives, and the user's name for each variable, none of them twice.
     model: Model
-    # Whatever else tells this instance from others, as JSON: constraints that `model` leaves out.
+    # JSON data for the fingerprint, which stands for the constraints that `model` leaves out.
     identity: object = "model"
 
     @abstractmethod
     def expression(self, expression: Any) -> Expression:
-        """A variable or an expression of the tool. Raise InputError for what cannot be taken."""
+        """Convert a variable or an expression of the tool, or raise InputError."""
+
+    @abstractmethod
+    def reread(self) -> "Adapter":
+        """Read the model as it stands now. Return `self` if the user has freed the model."""
 
     def named(self, name: str) -> Any:
-        """The tool's expression of this name, if it has any besides those of `model`."""
+        """Return the tool's expression of this name, or None to search `model` for it."""
         return None
 
     def expression_names(self) -> Sequence[str]:
-        """What `named` knows besides the names of `model`, for a message."""
+        """Return the names that `named` knows and `model` lacks, for a message."""
         return ()
 
-    def reread(self) -> "Adapter":
-        """The model as it stands now, for a tool that has `apply`."""
-        return self
-
     def value(self, expression: Any, x: Floats) -> Any:
+        """Evaluate an expression of the tool at the solution `x`."""
         return self.expression(expression).at(x)
 
     def apply(self, x: Floats) -> None:
-        raise InputError(
-            f"a {self.title} model takes no solution; read one with oracle.value(point, expression)"
-        )
+        """Store the solution `x` in the model. It is called only if `takes_solutions`."""
+        raise NotImplementedError
 
     def choose_solver(self, model: Model, request: Request) -> SolverChoice:
-        """`model` has the requested objectives, and the rows of `where` after its own."""
+        """Choose the solver for `model`, which has the requested objectives and conditions."""
         return solvers.choose(request.solver, request.options, model)
 
 
 class LiveModelOracle(ModelOracle, LiveOracle):
+    """Answers queries on the arrays that an adapter has read."""
+
     def __init__(self, adapter: Adapter, request: Request) -> None:
         model = posed(adapter, request)
         solver = adapter.choose_solver(model, request)
         super().__init__(adapter.name, model, identity=adapter.identity, solver=solver)
-        self._reader = LeftBehind(_Reader(adapter, request, model.objectives))
+        self._reader = LeftBehind(_Reader(adapter, request, model))
         for each in model.objectives:
             if not (each.costs.any() or each.quadratic):
                 warn_of_constant(each.name, each.constant)
 
+    def has_changed(self) -> bool:
+        """Read the model again, and compare it with the arrays that queries are answered on."""
+        return self._reader.held is not None and self._reader.held.has_changed()
+
     def value(self, point: Point, expression: Any) -> Any:
+        """Return the value of a variable, an expression or a name at `point`."""
         return self._reader.held.value(point, expression)
 
     def apply(self, point: Point) -> None:
+        """Store `point` in the model, if it is a solution of the model as it now stands."""
         self._reader.held.apply(point)
 
 
 class _Reader:
-    """Reads the model's expressions at a point."""
+    """The part of the oracle that needs the user's model, and so stays in the user's process."""
 
-    def __init__(
-        self, adapter: Adapter, request: Request, objectives: tuple[ModelObjective, ...]
-    ) -> None:
-        self.adapter, self._request = adapter, request
+    def __init__(self, adapter: Adapter, request: Request, loaded: Model) -> None:
+        self.adapter, self._request, self._loaded = adapter, request, loaded
+        objectives = loaded.objectives
         self._objectives = {objective.name: objective for objective in objectives}
         # `where` is no part of the user's model, so a point need not keep to it.
         model = replace(adapter.model, objectives=objectives)
         self.columns = Columns(model.variables, partial(fit.check_solution, model))
 
-    def apply(self, point: Point) -> None:
+    def has_changed(self) -> bool:
         """No tool tells whether its model has changed since load, so it is read again."""
+        try:
+            now = self.adapter.reread()
+            model = posed(now, self._request)
+        except InputError:
+            return True
+        return _digest(model, now.identity) != _digest(self._loaded, self.adapter.identity)
+
+    def apply(self, point: Point) -> None:
+        if not self.adapter.takes_solutions:
+            raise InputError(
+                f"a {self.adapter.title} model takes no solution; "
+                "read one with oracle.value(point, expression)"
+            )
         x, now = self.columns.solution(point), self.adapter.reread()
         model = posed(now, replace(self._request, where=Where()))
         places = map(self.columns.get, model.variables)
@@ -148,8 +176,21 @@ class _Reader:
         return Expression(np.arange(len(x)), found.costs, found.constant, found.quadratic).at(x)
 
 
+def _digest(model: Model, identity: object) -> str:
+    """The fingerprint without what a tool's own solve may remove: tiny entries and idle rows."""
+    matrix = model.matrix
+    large = np.abs(matrix.values) > _NEAR_ZERO
+    matrix = Matrix(matrix.shape, matrix.rows[large], matrix.columns[large], matrix.values[large])
+    lower, upper = model.row_lower, model.row_upper
+    is_empty = matrix.row_sums(np.ones(len(matrix.rows))) == 0
+    idle = (np.isneginf(lower) & np.isposinf(upper)) | (is_empty & (lower <= 0) & (upper >= 0))
+    matrix = matrix.part(~idle, np.ones(len(model.variables), bool))
+    model = replace(model, matrix=matrix, row_lower=lower[~idle], row_upper=upper[~idle])
+    return model_fingerprint(model, identity)
+
+
 def posed(adapter: Adapter, request: Request) -> Model:
-    """The model with the requested objectives, and with the constraints of `where`."""
+    """Return the model with the requested objectives, and with the constraints of `where`."""
     model = adapter.model
     objectives = (
         tuple(_objective(adapter, request, each) for each in request.objectives) or model.objectives
@@ -159,7 +200,7 @@ def posed(adapter: Adapter, request: Request) -> Model:
     labels = [objective.name for objective in objectives]
     check_labels(labels)
     limited = {
-        condition.name: _stated(adapter, condition.name, Sense.MIN, expression)
+        condition.name: _as_objective(adapter, condition.name, Sense.MIN, expression)
         for condition in request.where.conditions
         if not condition.objective_of(labels)
         and (expression := adapter.named(condition.name)) is not None
@@ -180,10 +221,10 @@ def _objective(adapter: Adapter, request: Request, objective: ObjectiveSpec) -> 
     label, found = request.resolve(objective, [adapter.named, *names.lookups], names.unknown)
     if isinstance(found, ModelObjective):
         return replace(found, name=label, sense=objective.sense)
-    return _stated(adapter, label, objective.sense, found)
+    return _as_objective(adapter, label, objective.sense, found)
 
 
-def _stated(adapter: Adapter, name: str, sense: Sense, expression: Any) -> ModelObjective:
+def _as_objective(adapter: Adapter, name: str, sense: Sense, expression: Any) -> ModelObjective:
     try:
         stated = adapter.expression(expression)
     except InputError as error:
@@ -192,7 +233,7 @@ def _stated(adapter: Adapter, name: str, sense: Sense, expression: Any) -> Model
 
 
 def _check_numbers(model: Model) -> None:
-    """A gap in the user's data arrives as NaN, which a solver would take for something else."""
+    """A missing value in the user's data arrives as NaN, which a solver would misread."""
     matrix = model.matrix
     for what, names, places in (
         ("a bound of", model.variables, np.flatnonzero(np.isnan(model.lower))),
@@ -202,13 +243,13 @@ def _check_numbers(model: Model) -> None:
         ("a coefficient of the row", model.rows, matrix.rows[~np.isfinite(matrix.values)]),
     ):
         if len(places):
-            raise no_number(f"{what} {names[places[0]]}")
+            raise not_finite(f"{what} {names[places[0]]}")
     for row in (*model.special.quadratic_rows, *(each.row for each in model.special.indicators)):
         if math.isnan(row.lower) or math.isnan(row.upper) or not _finite(row.values, row.quadratic):
-            raise no_number(f"a part of the row {row.name}")
+            raise not_finite(f"a part of the row {row.name}")
     for each in model.objectives:
         if not (math.isfinite(each.constant) and _finite(each.costs, each.quadratic)):
-            raise no_number(f"a coefficient of the objective {each.name}")
+            raise not_finite(f"a coefficient of the objective {each.name}")
 
 
 def _finite(values: Floats, quadratic: Quadratic | None) -> bool:
@@ -217,5 +258,8 @@ def _finite(values: Floats, quadratic: Quadratic | None) -> bool:
     )
 
 
-def no_number(what: str) -> InputError:
-    return InputError(f"{what} is not a finite number; look for a gap in the model's data")
+def not_finite(what: str) -> InputError:
+    """Return the error for a NaN or an infinity in the model's data."""
+    return InputError(
+        f"{what} is not a finite number; look for a missing value in the model's data"
+    )

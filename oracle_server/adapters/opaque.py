@@ -1,4 +1,4 @@
-"""For tools that are solvers too: what the arrays cannot state stays in the tool's own words."""
+"""For tools that are solvers too: what the arrays cannot state stays in the tool's own format."""
 
 import hashlib
 from dataclasses import dataclass
@@ -38,16 +38,19 @@ class _OpaqueChoice(SolverChoice):
 
 
 class SolverAdapter(Adapter):
+    """The adapter of a tool that has a solver of its own."""
+
     # The tool's name for `--solver`.
     solver: ClassVar[str]
     # That solver as a Holder.
     holder: ClassVar[type[Holder]]
-    # Those that the user has set on the model.
+    # The parameters that the user has set on the model.
     parameters: Options
     # What `model` leaves out, if it is opaque. It is plain data, so it can be sent to a worker.
     rest: Any = None
 
     def choose_solver(self, model: Model, request: Request) -> SolverChoice:
+        """Choose the tool's own solver with the model's parameters, unless another is named."""
         if request.solver.lower() not in ("auto", self.solver):
             if model.special.opaque:
                 raise InputError(
@@ -63,7 +66,7 @@ class SolverAdapter(Adapter):
         return _OpaqueChoice(self.holder, choice.options, self.rest)
 
     def value(self, expression: Any, x: Floats) -> Any:
-        """Also of dictionaries, lists and arrays of expressions."""
+        """Evaluate an expression, or a dict, list or array of them."""
         if isinstance(expression, dict):
             return {key: self.value(each, x) for key, each in expression.items()}
         if isinstance(expression, list | tuple):
@@ -75,15 +78,17 @@ class SolverAdapter(Adapter):
 
 
 def digest(text: str) -> list[str]:
-    """The `identity` of a model with this opaque part."""
+    """Return the `identity` of a model with this opaque part."""
     return ["opaque model", hashlib.sha256(text.encode()).hexdigest()]
 
 
 def foreign(name: str) -> InputError:
+    """Return the error for a variable of another model, or one added after load."""
     return InputError(f"the variable {name!r} is not in the model as it was loaded")
 
 
-def not_quadratic(expression: object, cure: str) -> InputError:
+def not_quadratic(expression: object, hint: str) -> InputError:
+    """Return the error for an objective that the arrays cannot state."""
     return InputError(
-        f"this {type(expression).__name__} is no linear or quadratic expression; {cure}"
+        f"this {type(expression).__name__} is no linear or quadratic expression; {hint}"
     )

@@ -13,13 +13,13 @@ from pyscipopt import Expr
 from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import Expression, LiveModelOracle
+from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
 from oracle_server.model.base import Model, ModelObjective, Special
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Options
 from oracle_server.solvers.scip import Scip
 
-# They speak of the model's own objective, solution and log, which are not those of a query.
+# These parameters concern the model's own objective, solutions and log, so no query uses them.
 _NOT_INHERITED = (
     *("limits/gap", "limits/absgap", "limits/primal", "limits/dual", "limits/solutions"),
     *("limits/bestsol", "display/", "misc/catchctrlc", "reoptimization/", "visual/"),
@@ -29,6 +29,7 @@ _DECISIVE = ("constraints", "pricers", "benders")
 
 
 def load(model: Any, request: Request) -> LiveOracle:
+    """Return the oracle of a PySCIPOpt Model."""
     if not isinstance(model, pyscipopt.Model):
         raise InputError(f"give the PySCIPOpt Model, not a {type(model).__name__}")
     return LiveModelOracle(_PyScipOpt(model), request)
@@ -63,9 +64,11 @@ class _PyScipOpt(opaque.SolverAdapter):
     holder = _Holder
 
     def __init__(self, model: Any) -> None:
+        self._source = model
         self.name = model.getProbName() or "model"
         self.parameters = _parameters(model)
         everything, constraints = model.getVars(), model.getConss(False)
+        _refuse_unchecked(constraints)
         helpers = _helpers(model, constraints)
         columns = [place for place, each in enumerate(everything) if each.ptr() not in helpers]
         columns.sort(key=lambda place: everything[place].getIndex())  # SCIP sorts them by type.
@@ -84,8 +87,8 @@ class _PyScipOpt(opaque.SolverAdapter):
             arrays.by_rows(
                 len(x),
                 np.cumsum([0, *map(len, entries.values())]),
-                [column for row in entries.values() for column in row],
-                [value for row in rows for value in model.getConsVals(row)],
+                [column for row in entries.values() for column, _ in row],
+                [value for row in entries.values() for _, value in row],
             ),
             _objectives(model, x),
             Special(opaque=len(rows) < len(constraints)),
@@ -95,14 +98,20 @@ class _PyScipOpt(opaque.SolverAdapter):
             self.rest = _Rest(text, columns, list(entries))
             self.identity = opaque.digest(text[text.index("\nCONSTRAINTS\n") :])
 
+    def reread(self) -> Adapter:
+        is_freed = self._source.getStage() == pyscipopt.SCIP_STAGE.INIT
+        return self if is_freed else _PyScipOpt(self._source)
+
     def _linear_rows(self, model: Any, constraints: list[Any]) -> dict[int, list[Any]]:
-        """The columns of each plain linear constraint, by its place."""
-        rows = {
-            place: [self._columns.get(variable.ptr()) for variable in model.getConsVars(each)]
-            for place, each in enumerate(constraints)
-            if each.getConshdlrName() == "linear" and each.isChecked()
-        }
-        return {place: columns for place, columns in rows.items() if None not in columns}
+        """By its place, the columns and coefficients of each plain linear constraint."""
+        rows = {}
+        for place, each in enumerate(constraints):
+            if each.getConshdlrName() == "linear":
+                columns = [self._columns.get(v.ptr()) for v in model.getConsVars(each)]
+                values = _coefficients(model, each)
+                if None not in columns and len(values) == len(columns):
+                    rows[place] = list(zip(columns, values))
+        return rows
 
     def expression(self, expression: Any) -> Expression:
         if isinstance(expression, np.ndarray):
@@ -112,8 +121,8 @@ class _PyScipOpt(opaque.SolverAdapter):
         if isinstance(expression, Real):
             expression = Expr() + expression
         if not isinstance(expression, Expr) or expression.degree() > 2:
-            cure = "define a variable by it with addCons, and give that variable"
-            raise opaque.not_quadratic(expression, cure)
+            hint = "define a variable by it with addCons, and give that variable"
+            raise opaque.not_quadratic(expression, hint)
         terms = list(expression.terms.items())
 
         def of_degree(degree: int) -> tuple[Any, ...]:
@@ -129,6 +138,23 @@ class _PyScipOpt(opaque.SolverAdapter):
         if variable.ptr() not in self._columns:
             raise opaque.foreign(variable.name)
         return self._columns[variable.ptr()]
+
+
+def _coefficients(model: Any, constraint: Any) -> list[float]:
+    """Older releases give them by name, and so lose some where two variables share a name."""
+    if hasattr(model, "getConsVals"):
+        return list(model.getConsVals(constraint))
+    return list(model.getValsLinear(constraint).values())
+
+
+def _refuse_unchecked(constraints: list[Any]) -> None:
+    """SCIP may or may not return solutions that violate a constraint without the check flag."""
+    for each in constraints:
+        if not each.isChecked():
+            raise InputError(
+                f"the constraint {each.name!r} has check=False, so it is unclear whether "
+                "solutions must meet it; call setCheck(constraint, True), or delete it"
+            )
 
 
 def _helpers(model: Any, constraints: list[Any]) -> set[int]:

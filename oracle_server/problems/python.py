@@ -35,7 +35,7 @@ def load(spec: ProblemSpec) -> Oracle:
     ran = script.run(spec.path)
     oracle = ran.variables.get("oracle", ran.variables.get("model"))
     if adapters.tool_of(oracle):
-        return _live(oracle, spec, ran.variables).named(spec.name)
+        return _live(oracle, spec, ran.variables).from_file(spec.name)
     if "oracle" not in ran.variables:
         if models := [name for name, each in ran.variables.items() if adapters.is_model(each)]:
             raise InputError(
@@ -94,7 +94,7 @@ def _stamped(oracle: object, spec: ProblemSpec, ran: script.Script) -> Oracle:
         raise InputError(f"`oracle` in {spec.path} is a {type(oracle).__name__}; {_CURE}")
     if isinstance(oracle, adapters.LiveOracle):  # Its fingerprint is that of the model itself.
         _refuse_constraints(spec.where, oracle.describe({}))
-        return oracle.named(spec.name)
+        return oracle.from_file(spec.name)
     code, data = base.fingerprint("python", *ran.sources), " ".join(ran.data)
     origin = _Origin(spec.name, code, data, spec.where)
     if isinstance(oracle, FunctionProblem):  # It stays a Problem, which --workers can widen.

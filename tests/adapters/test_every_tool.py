@@ -119,7 +119,7 @@ def test_a_point_of_a_changed_model_is_refused(tool):
         before, changed = live.state(), load(live.model, objectives=live.objectives())
         with pytest.raises(InputError, match=f"has changed: .*({words})"):
             changed.value(point, live.x[0])
-        with pytest.raises(InputError, match="has changed"):
+        with pytest.raises(InputError, match="has changed" if live.held else "takes no solution"):
             changed.apply(point)
         assert live.state() == before
     others = {"land": ("min", first.expressions["land"]), **first.objectives(1)}

@@ -124,11 +124,18 @@ def pyomo(spec):
     return Live(m, x, NAMES, expressions, state, lambda: [v.value for v in x])
 
 
+def pulp_variable(problem, *arguments):
+    """PuLP 4 has only the first way to make a variable, and releases before 3.3 only the second."""
+    import pulp
+
+    return getattr(problem, "add_variable", pulp.LpVariable)(*arguments)
+
+
 def pulp(spec):
     lp = pytest.importorskip("pulp", reason="PuLP is not installed")
     m, names = lp.LpProblem("plan", lp.LpMaximize), [f"x_{r}_{y}" for r, y in KEYS]
     kind = "Integer" if spec.integer else "Continuous"
-    x = [m.add_variable(name, *limits, kind) for name, limits in zip(names, spec.bounds())]
+    x = [pulp_variable(m, name, *limits, kind) for name, limits in zip(names, spec.bounds())]
     for row in spec.inequalities(x):
         m += row
     expressions = spec.expressions(x)
@@ -137,7 +144,9 @@ def pulp(spec):
     def held():
         return [v.value() for v in x]
 
-    return Live(m, x, names, expressions, lambda: (repr(m), m.status, held()), held)
+    return Live(
+        m, x, names, expressions, lambda: (repr(m), getattr(m, "status", None), held()), held
+    )
 
 
 def linopy(spec):
