@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -20,6 +21,8 @@ from approximator.connection.remote import connect
 from benchmarks.memory import held
 from benchmarks.table import Job, Row
 from gap_oracle import Answer, Cancellation, GapQuery, Oracle, Outcome, Solution, wire
+from gap_oracle.details import normalize
+from gap_oracle.v1 import oracle_pb2 as pb
 
 # As a user would write it, so that the figures include checking each query and each answer.
 TRIVIAL = """
@@ -87,13 +90,15 @@ def details() -> Iterator[Row]:
         detail = {"variables": {name: draw() for name in names if draw() < 5 / 6}}
         answer = Answer(0, Outcome.FOUND, Solution((1.0, 2.0), detail))
         start = time.process_time()
-        arrived = wire.decode_answers(wire.serialize_answer(answer, 0))
+        plain = replace(answer, solution=Solution((1.0, 2.0), normalize(detail)))
+        data = wire.encode_answer(plain, as_json=True).SerializeToString()
+        arrived = wire.decode_answer(pb.Answer.FromString(data))
         middle, struct = time.process_time(), Struct()
         struct.update(detail)
         MessageToDict(Struct.FromString(struct.SerializeToString()))
         ours.append(middle - start)
         library.append(time.process_time() - middle)
-        if arrived != [answer]:
+        if arrived != answer:
             raise AssertionError("the detail changed on the wire")
     yield row("A detail of 50,000 numbers, encoded and decoded", f"{median(ours) * 1e3:.0f} ms")
     yield row("The same by protobuf's own conversions", f"{median(library) * 1e3:.0f} ms")

@@ -4,7 +4,7 @@ import logging
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from gap_oracle import (
@@ -20,6 +20,8 @@ from gap_oracle import (
     Query,
     wire,
 )
+from gap_oracle.details import normalize
+from gap_oracle.v1 import oracle_pb2 as pb
 
 # What a solver has reached during a long solve, a short line at a time.
 progress = logging.getLogger("oracle_server.progress")
@@ -83,7 +85,12 @@ class Executor(ABC):
 
 
 def encoded(answer: Answer, position: int, seconds: float = 0.0) -> Solved:
-    return Solved(position, answer.outcome, seconds, wire.serialize_answer(answer, position))
+    solution = answer.solution and replace(
+        answer.solution, detail=normalize(answer.solution.detail)
+    )
+    message = wire.encode_answer(replace(answer, index=position, solution=solution), False)
+    data = pb.GapResponse(answers=[message]).SerializeToString()
+    return Solved(position, answer.outcome, seconds, data)
 
 
 def out_of_time(limit: float) -> str:

@@ -1,12 +1,16 @@
 """Values to and from the messages of oracle.proto."""
 
-import struct
 from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+from google.protobuf.struct_pb2 import ListValue, Struct
 
 from gap_oracle import details
-from gap_oracle.details import delimited, utf8, varint
+from gap_oracle.details import valid_text
 from gap_oracle.errors import OracleError
 from gap_oracle.oracle import Parameters
+from gap_oracle.text import natural_key
 from gap_oracle.v1 import oracle_pb2 as pb
 from gap_oracle.values import (
     MAX_BATCH,
@@ -45,11 +49,12 @@ _OUTCOME_OF = {code: outcome for outcome, code in _OUTCOMES.items()}
 
 
 def encode_description(description: Description) -> pb.DescribeResponse:
+    """Encode the response to Describe."""
     return pb.DescribeResponse(
-        name=utf8(description.name).decode(),
+        name=valid_text(description.name),
         objectives=[
             pb.Objective(
-                name=utf8(objective.name).decode(),
+                name=valid_text(objective.name),
                 sense=_SENSES[objective.sense],
                 lower_bound=objective.lower_bound,
                 upper_bound=objective.upper_bound,
@@ -72,18 +77,19 @@ def encode_description(description: Description) -> pb.DescribeResponse:
 
 
 def _encode_scope(scope: Scope) -> pb.Scope:
-    message = pb.Scope(conditions=[utf8(text).decode() for text in scope.conditions])
+    message = pb.Scope(conditions=[valid_text(text) for text in scope.conditions])
     for each in scope.omissions:
         message.omissions.add(
-            reason=utf8(each.reason).decode(),
+            reason=valid_text(each.reason),
             count=each.count,
-            places=[utf8(place).decode() for place in each.places],
+            places=[valid_text(place) for place in each.places],
             harmless=each.harmless,
         )
     return message
 
 
 def decode_description(message: pb.DescribeResponse) -> Description:
+    """Decode the response to Describe, with the contract's defaults for unset fields."""
     return Description(
         name=message.name,
         objectives=tuple(map(_decode_objective, message.objectives)),
@@ -124,13 +130,17 @@ def _decode_objective(message: pb.Objective) -> Objective:
 def encode_gap(
     queries: Sequence[GapQuery], parameters: Parameters, fingerprint: str
 ) -> pb.GapRequest:
-    request = pb.GapRequest(parameters=parameters, fingerprint=fingerprint)
+    """Encode a Gap request that accepts details as JSON."""
+    request = pb.GapRequest(
+        parameters=parameters, fingerprint=fingerprint, accepts_detail_json=True
+    )
     for query in queries:
         request.queries.add(accept=query.accept, refute=query.refute)
     return request
 
 
 def decode_gap(request: pb.GapRequest) -> list[GapQuery]:
+    """Decode the queries of a Gap request."""
     # A slice copies a repeated field in one step, several times faster than iterating over it.
     return [GapQuery(tuple(query.accept[:]), tuple(query.refute[:])) for query in request.queries]
 
@@ -138,7 +148,10 @@ def decode_gap(request: pb.GapRequest) -> list[GapQuery]:
 def encode_restrict(
     queries: Sequence[RestrictQuery], parameters: Parameters, fingerprint: str
 ) -> pb.RestrictRequest:
-    request = pb.RestrictRequest(parameters=parameters, fingerprint=fingerprint)
+    """Encode a Restrict request that accepts details as JSON."""
+    request = pb.RestrictRequest(
+        parameters=parameters, fingerprint=fingerprint, accepts_detail_json=True
+    )
     for query in queries:
         request.queries.add(
             limits=query.limits,
@@ -150,42 +163,73 @@ def encode_restrict(
 
 
 def decode_restrict(request: pb.RestrictRequest) -> list[RestrictQuery]:
+    """Decode the queries of a Restrict request."""
     return [
         RestrictQuery(tuple(q.limits[:]), tuple(q.weights[:]), q.relative_gap, q.absolute_gap)
         for q in request.queries
     ]
 
 
-def serialize_answer(answer: Answer, index: int) -> bytes:
-    """A whole GapResponse or RestrictResponse. Several, joined, are one with all their answers.
+def encode_answer(answer: Answer, as_json: bool) -> pb.Answer:
+    """Encode an answer whose detail is normalized. `as_json` if the request accepts JSON."""
+    return pb.Answer(
+        index=answer.index,
+        outcome=_OUTCOMES[answer.outcome],
+        solution=answer.solution and _encode_solution(answer.solution, as_json),
+        bound=answer.bound,
+        reason=valid_text(answer.reason),
+    )
 
-    Written field by field, to take in the detail's bytes. A tag is the field's number in
-    oracle.proto times 8, plus its wire type.
-    """
-    data = b"\x08%b\x10%c" % (varint(index), _OUTCOMES[answer.outcome])
-    if (solution := answer.solution) is not None:
-        values = delimited(b"\x0a", struct.pack(f"<{len(solution.values)}d", *solution.values))
-        detail = delimited(b"\x12", details.serialize(solution.detail)) if solution.detail else b""
-        data += delimited(b"\x1a", values + detail)
-    if answer.bound is not None:
-        data += struct.pack("<cd", b"\x21", answer.bound)
-    if answer.reason:
-        data += delimited(b"\x2a", utf8(answer.reason))
-    return delimited(b"\x0a", data)
+
+def decode_answer(message: pb.Answer) -> Answer:
+    """Decode an answer. Raise an OracleError if it has no outcome or a malformed detail."""
+    outcome = _OUTCOME_OF.get(message.outcome)
+    if outcome is None:
+        raise OracleError(f"the answer with index {message.index} has no known outcome")
+    solution = _decode_solution(message.solution) if message.HasField("solution") else None
+    bound = message.bound if message.HasField("bound") else None
+    return Answer(message.index, outcome, solution, bound, message.reason)
+
+
+def _encode_solution(solution: Solution, as_json: bool) -> pb.Solution:
+    message = pb.Solution(values=solution.values)
+    if solution.detail and as_json:
+        message.detail_json = msgspec.json.encode(solution.detail).decode()
+    elif solution.detail:
+        message.detail.update(_for_struct(solution.detail))
+    return message
+
+
+def _decode_solution(message: pb.Solution) -> Solution:
+    detail: dict[str, Any] = {}
+    if text := message.detail_json:
+        try:
+            detail = msgspec.json.decode(text, type=dict)
+        except RecursionError:
+            raise details.NestingError from None
+        except msgspec.DecodeError as error:
+            raise OracleError(f"a solution's detail_json is not a JSON object: {error}") from None
+    elif message.HasField("detail"):
+        detail = details.normalize(_from_struct(message.detail))
+    return Solution(tuple(message.values[:]), detail)
+
+
+def _for_struct(value: Any) -> Any:
+    """A `Struct` holds doubles, so a whole number that one would round is sent as text."""
+    if isinstance(value, dict):
+        return {key: _for_struct(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_for_struct, value))
+    too_long = isinstance(value, int) and abs(value) > details.LARGEST_EXACT_INTEGER
+    return str(value) if too_long else value
+
+
+def _from_struct(value: Any) -> Any:
+    """A `Struct` keeps no order of keys, so sort them as people do: x2 before x10."""
+    if isinstance(value, Struct):
+        return {key: _from_struct(value[key]) for key in sorted(value.keys(), key=natural_key)}
+    return list(map(_from_struct, value.items())) if isinstance(value, ListValue) else value
 
 
 def decode_answers(data: bytes) -> list[Answer]:
     return list(map(decode_answer, pb.GapResponse.FromString(data).answers))
-
-
-def decode_answer(message: pb.Answer) -> Answer:
-    outcome = _OUTCOME_OF.get(message.outcome)
-    if outcome is None:
-        raise OracleError(f"the answer with index {message.index} has no known outcome")
-    solution = None
-    if message.HasField("solution"):
-        sent = message.solution
-        detail = details.decode(sent.detail) if sent.HasField("detail") else {}
-        solution = Solution(tuple(sent.values[:]), detail)
-    bound = message.bound if message.HasField("bound") else None
-    return Answer(message.index, outcome, solution, bound, message.reason)

@@ -55,7 +55,7 @@ class Route:
         (((3, 4), {"x": np.arange(2), 5: np.True_}), {"x": [0, 1], "5": True}),
         (((3, 4), ["a", "b"]), {"solution": ["a", "b"]}),
         (((3, 4), Route({2, 1})), {"stops": [1, 2]}),
-        (((3, 4), {"id": 2**53 + 1, "x": inf}), {"id": "9007199254740993", "x": "inf"}),
+        (((3, 4), {"id": 2**53 + 1, "x": inf}), {"id": 9007199254740993, "x": "inf"}),
         (Solution(np.array([3, 4]), {"x": np.int8(1)}), {"x": 1}),
         (Answer(7, Outcome.FOUND, Solution((3, 4))), {}),
     ],

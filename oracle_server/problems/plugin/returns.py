@@ -1,17 +1,13 @@
 """Reads whatever a user's function returns as an Answer."""
 
-import dataclasses
-import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
-from gap_oracle import Answer, Outcome, Solution, Vector
+from gap_oracle import Answer, Outcome, Solution, Vector, details
 
-_LARGEST_EXACT_INTEGER = 2**53
 _NONE = Answer(0, Outcome.NONE)
 
 
@@ -52,12 +48,11 @@ def _found(
     names: Sequence[str], values: object, detail: object = None, bound: object = None
 ) -> Answer:
     try:
-        plain = {} if detail is None else _plain(detail)
-    except RecursionError:
-        raise UnreadableError("a detail that contains itself") from None
-    solution = Solution(
-        _values(values, names), plain if isinstance(plain, dict) else {"solution": plain}
-    )
+        solution = Solution(_values(values, names), details.normalize(detail))
+    except details.NestingError:
+        raise UnreadableError(
+            f"a detail that contains itself, or is nested over {details.MAX_DEPTH} levels deep"
+        ) from None
     return Answer(0, Outcome.FOUND, solution, _bound(bound))
 
 
@@ -100,26 +95,3 @@ def _number(value: object) -> float | None:
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         return float(value)
     return None
-
-
-def _plain(value: object) -> Any:
-    """`value` as strict JSON that the wire's doubles carry unchanged; anything else as text."""
-    match value:
-        case None | bool() | str():
-            return value
-        case numbers.Integral():
-            return int(value) if abs(int(value)) <= _LARGEST_EXACT_INTEGER else str(value)
-        case numbers.Real() | Decimal():
-            return float(value) if math.isfinite(value) else str(value)
-        case np.ndarray() | np.bool_():
-            return _plain(value.tolist())
-        case set() | frozenset():
-            return [_plain(item) for item in sorted(value, key=str)]
-        case _ if dataclasses.is_dataclass(value):
-            return {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        case _ if callable(items := getattr(value, "items", None)):  # Also pandas' objects.
-            return {str(key): _plain(item) for key, item in items()}
-        case Iterable():
-            return [_plain(item) for item in value]
-        case _:
-            return str(value)
