@@ -4,8 +4,9 @@ import importlib
 import logging
 
 from gap_oracle import InputError
+from gap_oracle.common.releases import require_release
 from gap_oracle.text import did_you_mean
-from oracle_server.model.base import Model
+from oracle_server.model.base import ConeKind, Model
 from oracle_server.solvers.base import Feature, Options, Solver, SolverChoice
 from oracle_server.solvers.convexity import convex_terms, square_root
 
@@ -20,6 +21,7 @@ SOLVERS = {
     "cpsat": "CpSat",
     "clarabel": "Clarabel",
 }
+_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "cpsat": "ortools"}
 _WORDS = {
     Feature.INTEGERS: "integer variables",
     Feature.SOS: "SOS constraints",
@@ -27,29 +29,45 @@ _WORDS = {
     Feature.SEMICONTINUOUS: "semi-continuous variables",
     Feature.CONVEX_QUADRATIC: "quadratic terms",
     Feature.NONCONVEX_QUADRATIC: "non-convex quadratic terms",
+    Feature.SECOND_ORDER_CONES: "second-order cones",
+    Feature.OTHER_CONES: "exponential, power or semidefinite cones",
 }
-_CONVEX = Feature.CONTINUOUS | Feature.CONVEX_QUADRATIC
+_CURVED = Feature.CONVEX_QUADRATIC | Feature.SECOND_ORDER_CONES | Feature.OTHER_CONES
+_CONVEX = Feature.CONTINUOUS | _CURVED
 
 
 def choose(name: str, options: Options, model: Model) -> SolverChoice:
-    """The solver of that name, or the one that suits the model for `auto`, ready to take it."""
-    needed, name = needs(model), name.lower()
-    if name == "auto":
-        kind = _first_able(model, needed)
-    else:
-        kind = solver_class(name)
-        if lacking := _lacking(kind, needed):
-            raise InputError(f"{kind.title} takes no {lacking}; leave the choice to --solver auto")
-    if options or name != "auto":
-        kind.check(model, options)
-    return SolverChoice(kind, dict(options))
+    """The solver of that name, or for `auto` the first that suits the model, with its options."""
+    if name.lower() != "auto":
+        return configure(solver_class(name.lower()), options, model)
+    kind = _first_able(model, needs(model))
+    return configure(kind, options, model) if options else SolverChoice(kind)
+
+
+def configure(kind: type[Solver], options: Options, model: Model) -> SolverChoice:
+    """The solver with the options that are safe to use. Raises InputError if it cannot be used."""
+    needed, rules = needs(model), kind.option_rules
+    if lacking := _lacking(kind, needed):
+        raise InputError(f"{kind.title} takes no {lacking}; leave the choice to --solver auto")
+    for name, value in options.items():
+        if reason := rules.refusal(name):
+            raise InputError(
+                f"the option {name}={value} of {kind.title} could make the proof false: {reason}\n"
+                "Leave it out. To limit an objective, use --where."
+            )
+    kind.check(model, options)
+    is_linear = needed == Feature.CONTINUOUS and not model.special.opaque
+    return SolverChoice(kind, rules.usable(kind.title, options, bounds_are_checked=is_linear))
 
 
 def solver_class(name: str) -> type[Solver]:
+    """Import a solver. Raises InputError if it is unknown, not installed or too old."""
     if name not in SOLVERS:
         known = ("auto", *SOLVERS)
         hint = did_you_mean(name, known) or "."
         raise InputError(f"there is no solver {name!r}{hint} The solvers are {', '.join(known)}.")
+    if name != "highs":  # It is a dependency, and most runs need not pay for the check.
+        require_release(_PACKAGES.get(name, name))
     try:
         module = importlib.import_module(f"{__name__}.{name}")
     except ModuleNotFoundError as error:
@@ -64,6 +82,7 @@ def needs(model: Model) -> Feature:
     """What a solver must be able to do to take the model."""
     special, terms = model.special, convex_terms(model)
     convex = all(square_root(term, len(model.variables)) is not None for term in terms)
+    cones = {part.kind for part in special.cones.parts} if special.cones else set()
     present = {
         Feature.CONTINUOUS: not model.integer.all(),
         Feature.INTEGERS: model.integer.any(),
@@ -72,18 +91,21 @@ def needs(model: Model) -> Feature:
         Feature.SEMICONTINUOUS: special.semicontinuous,
         Feature.CONVEX_QUADRATIC: (terms or special.quadratic_rows) and convex,
         Feature.NONCONVEX_QUADRATIC: not convex,
+        Feature.SECOND_ORDER_CONES: ConeKind.SECOND_ORDER in cones,
+        Feature.OTHER_CONES: cones - {ConeKind.SECOND_ORDER},
     }
     return Feature(sum(feature.value for feature, there in present.items() if there))
 
 
 def is_convex(model: Model) -> bool:
-    """Is a blend of solutions a solution, with values no worse than the blend of theirs?"""
+    """Whether a blend of solutions is a solution, with values no worse than the blended values."""
     return not model.special.opaque and needs(model) in _CONVEX
 
 
 def _first_able(model: Model, needed: Feature) -> type[Solver]:
-    best = "clarabel" if needed == _CONVEX else "scip"
-    names = dict.fromkeys([best, *SOLVERS] if needed == _CONVEX else SOLVERS)
+    is_curved = needed in _CONVEX and bool(needed & _CURVED)
+    best = "clarabel" if is_curved else "scip"
+    names = dict.fromkeys([best, *SOLVERS] if is_curved else SOLVERS)
     refusals = []
     for name in names:
         try:
@@ -106,7 +128,7 @@ def _first_able(model: Model, needed: Feature) -> type[Solver]:
 
 
 def _lacking(kind: type[Solver], needed: Feature) -> str:
-    """Continuous variables are left to `check`, as a solver for integers may see through them."""
+    """The missing features in words. Whether continuous variables will do is left to `check`."""
     return _in_words(needed & ~kind.features)
 
 

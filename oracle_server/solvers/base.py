@@ -1,21 +1,23 @@
-"""What every solver is asked and what it answers. Nothing here judges an answer; `mip` does."""
+"""The interface of every solver. Its answers are checked in `certify`, not here."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from enum import Enum, Flag, auto
 from typing import Any, ClassVar
 
-from gap_oracle import Cancellation
+from gap_oracle import Cancellation, InputError
 from oracle_server.model.base import Floats, Model
 from oracle_server.model.program import Program
-
-# Under the solver's own names. The command line gives every value as text.
-Options = Mapping[str, bool | int | float | str]
+from oracle_server.solvers.lifting import Lifting
+from oracle_server.solvers.options import OptionRules
+from oracle_server.solvers.options import Options as Options
 
 
 class Feature(Flag):
+    """What a model needs, or what a solver offers."""
+
     CONTINUOUS = auto()
     INTEGERS = auto()
     SOS = auto()
@@ -24,16 +26,19 @@ class Feature(Flag):
     # In the costs and in rows.
     CONVEX_QUADRATIC = auto()
     NONCONVEX_QUADRATIC = auto()
+    SECOND_ORDER_CONES = auto()
+    # Exponential, power and semidefinite cones.
+    OTHER_CONES = auto()
     # It gives the duals of a linear program. Without them no LP's bound can be checked.
     DUALS = auto()
-    # It gives the duals of a convex quadratic program too.
+    # It gives the duals of a convex quadratic or conic program too.
     QUADRATIC_DUALS = auto()
     # It gives a simplex basis, and starts from one.
     BASIS = auto()
 
 
 class Method(Enum):
-    """For a linear program. A solver that lacks the method takes its own choice."""
+    """The algorithm for a linear program. A solver that lacks it uses its default."""
 
     ANY = auto()
     PRIMAL_SIMPLEX = auto()
@@ -44,6 +49,8 @@ class Method(Enum):
 
 
 class Status(Enum):
+    """Why a solve ended, according to the solver."""
+
     # Within the gaps.
     OPTIMAL = auto()
     # Nothing costs less than the cutoff. With an infinite cutoff, nothing is feasible.
@@ -66,12 +73,12 @@ class Controls:
     cutoff: float = math.inf
     # A solution to start from. It may break the present bounds.
     start: Floats | None = None
-    # Given the best cost so far, or infinity, and the bound: may branch and bound stop?
+    # Takes the incumbent's cost, or infinity, and the dual bound. True stops branch and bound.
     enough: Callable[[float, float], bool] = lambda cost, bound: False
     node_limit: int | None = None
     # A second try: from scratch, with no presolve and the finest tolerances.
     strict: bool = False
-    # The start is probably good enough, so spend nothing on heuristics or restarts.
+    # The start is probably good enough, so skip primal heuristics and restarts.
     bound_only: bool = False
     method: Method = Method.ANY
     # How large the largest values of the solution will probably be.
@@ -81,19 +88,27 @@ class Controls:
     # Takes a few words on how far the solve has come, such as "12,000 iterations".
     progress: Callable[[str], None] = lambda text: None
 
+    def is_within_gap(self, cost: float, bound: float) -> bool:
+        """Whether a solution of this cost is below the cutoff and close enough to the bound."""
+        allowed = max(self.absolute_gap, self.relative_gap * abs(cost))
+        return cost < self.cutoff and cost - bound <= allowed
+
 
 @dataclass(frozen=True, eq=False)
 class SolverResult:
+    """What a solver reports. Nothing in it has been checked."""
+
     status: Status
     # The status in the solver's own words.
     remark: str
     x: Floats | None = None
-    # The solver's word that no solution costs less, the offset included. Never above the cutoff.
+    # The solver's dual bound, with the offset, and at most the cutoff. It is never derived from the
+    # value of a solution, except at an optimal basis, where the two objectives are the same number.
     bound: float = -math.inf
-    # One for each row, then for each quadratic row. The reduced costs of a linear program are
+    # One for each row, then each quadratic row, then each row of the cones. The reduced costs are
     # `costs - matrix.T @ duals`, so a row at its lower bound has a dual of at least 0.
     duals: Floats | None = None
-    # Of an infeasible linear program, where it comes for free. Signed like the duals.
+    # With INFEASIBLE: a certificate, ordered and signed like the duals.
     farkas_ray: Floats | None = None
     basis: Any = None
     # With UNBOUNDED_OR_INFEASIBLE: a direction in which the cost falls without end.
@@ -103,36 +118,93 @@ class SolverResult:
 class Solver(ABC):
     """Keeps one program loaded. It serves one thread at a time, and prints nothing unasked."""
 
-    # As its makers write it.
+    # The name as its makers write it.
     title: ClassVar[str]
     features: ClassVar[Feature]
+    option_rules: ClassVar[OptionRules]
     # It reads a coefficient of a row up to this size as zero.
     smallest: ClassVar[float] = 1e-12
     # Whether `Controls.bound_only` makes it faster.
     heeds_bound_only: ClassVar[bool] = False
+    # Whether `_solve` needs cones in the form that `Lifting` gives them.
+    lifts_cones: ClassVar[bool] = True
 
-    @abstractmethod
     def __init__(self, program: Program, options: Options, threads: int) -> None:
-        """The user's `options` win over ours."""
+        """The user's `options` override the settings that we would choose."""
+        self._options, self._threads = options, threads
+        cones = program.special.cones
+        self._lifting = Lifting(program, cones) if cones and self.lifts_cones else None
 
     @classmethod
     @abstractmethod
     def check(cls, model: Model, options: Options) -> None:
         """Raise InputError for a rejected option, a missing licence, or data it cannot take."""
 
-    @abstractmethod
     def solve(self, program: Program, controls: Controls) -> SolverResult:
         """Solve a variant of the loaded program.
 
         Its costs, linear and quadratic, its offset, and the bounds of its variables, rows and
-        quadratic rows may differ. All else is the same. Trouble is FAILED, not an exception.
+        quadratic rows may differ. All else is the same. An error in the solver gives FAILED.
         """
+        if controls.cancellation.is_set():
+            return SolverResult(Status.STOPPED, "cancelled")
+        if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+            return SolverResult(Status.INFEASIBLE, "bounds cross", bound=controls.cutoff)
+        try:
+            result = self._solve_lifted(program, _reporting_progress(controls))
+        except MemoryError:
+            raise
+        except Exception as error:  # PySCIPOpt and Clarabel raise nothing more specific.
+            return SolverResult(Status.FAILED, str(error) or type(error).__name__)
+        if result.status is Status.INFEASIBLE:
+            return replace(result, bound=controls.cutoff)
+        if result.status in (Status.OPTIMAL, Status.STOPPED) and not math.isnan(result.bound):
+            return replace(result, bound=min(result.bound, controls.cutoff))
+        return replace(result, bound=-math.inf)
+
+    def _solve_lifted(self, program: Program, controls: Controls) -> SolverResult:
+        if (lifting := self._lifting) is None:
+            return self._solve(program, controls)
+        controls = replace(controls, start=lifting.extended(controls.start))
+        result = self._solve(lifting.apply(program), controls)
+        return replace(
+            result,
+            x=lifting.invert(result.x),
+            ray=lifting.invert(result.ray),
+            duals=lifting.invert_duals(result.duals),
+            farkas_ray=lifting.invert_duals(result.farkas_ray),
+        )
+
+    @abstractmethod
+    def _solve(self, program: Program, controls: Controls) -> SolverResult:
+        """Load the program or update the loaded one, solve it, and read the solver's report."""
+
+    @classmethod
+    def _unlicensed(cls, reason: object) -> InputError:
+        return InputError(
+            f"the licence of {cls.title} does not allow this: {str(reason).strip()}\n"
+            "Install a full licence, or use --solver highs or scip, which need none."
+        )
 
 
 @dataclass(frozen=True)
 class SolverChoice:
+    """A solver with the user's options."""
+
     kind: type[Solver]
     options: Options = field(default_factory=dict)
 
     def load(self, program: Program, threads: int = 1) -> Solver:
+        """An instance of the solver for this program and its variants."""
         return self.kind(program, self.options, threads)
+
+
+def _reporting_progress(controls: Controls) -> Controls:
+    """Controls that report the MIP gap whenever branch and bound calls `enough`."""
+
+    def enough(cost: float, bound: float) -> bool:
+        mip_gap = (cost - bound) / abs(cost) if 0 < abs(cost) < math.inf else math.inf
+        controls.progress(f"a gap of {mip_gap:.2%}" if mip_gap < math.inf else "no gap yet")
+        return controls.enough(cost, bound)
+
+    return replace(controls, enough=enough)

@@ -48,7 +48,7 @@ def square_root(quadratic: Quadratic, size: int) -> Any | None:
 
 
 def convex_terms(model: Model) -> list[Quadratic]:
-    """All that must be convex for the model to be: costs to minimise, and sides kept below."""
+    """The quadratic terms that must all be convex for the model to be convex."""
     terms = [o.quadratic.times(o.sense.sign) for o in model.objectives if o.quadratic]
     return terms + [term for row in model.special.quadratic_rows for term in _sides(row)]
 

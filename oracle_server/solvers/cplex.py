@@ -9,19 +9,26 @@ from typing import Any
 import cplex
 import numpy as np
 from cplex._internal import _procedural
-from cplex._internal._subinterfaces import SolutionStatus
 from cplex.callbacks import MIPInfoCallback
 from cplex.exceptions import CplexError, CplexSolverError, error_codes
 from scipy import sparse
 
 from oracle_server.model.base import Floats, Model, Quadratic, Row
 from oracle_server.model.program import Program
-from oracle_server.solvers import optional
-from oracle_server.solvers.base import Controls, Feature, Method, Options, SolverResult, Status
+from oracle_server.solvers import programs
+from oracle_server.solvers.base import Controls, Feature, Method, Solver, SolverResult, Status
 from oracle_server.solvers.convexity import symmetric
+from oracle_server.solvers.interrupts import interruptible
+from oracle_server.solvers.options import (
+    DISCARDS_SOLUTIONS,
+    OptionRules,
+    Options,
+    parsed,
+    rejection,
+)
 
-# It would take Ctrl-C from the whole process during a solve. Its own switch for that, a variable
-# of the environment, is read on import, which may have happened long ago.
+# CPLEX would intercept Ctrl-C for the whole process during a solve. Its public switch for that is an
+# environment variable that is read on import, which may have happened already.
 _procedural.SigIntHandler = contextlib.nullcontext
 
 _NAMES = {
@@ -35,11 +42,7 @@ _NAMES = {
     "MIP_dettime_limit_feasible MIP_dettime_limit_infeasible",
 }
 # Any other, such as an optimum that is infeasible after unscaling, is FAILED.
-_STATUSES = {
-    getattr(SolutionStatus, name): status
-    for status, names in _NAMES.items()
-    for name in names.split()
-}
+_STATUSES = {name: status for status, names in _NAMES.items() for name in names.split()}
 _METHODS = {
     Method.ANY: 0,
     Method.PRIMAL_SIMPLEX: 1,
@@ -51,29 +54,54 @@ _SENSES = {"<": "L", ">": "G", "=": "E"}
 _BARRIER_TOLERANCE = 1e-8
 
 
-class Cplex(optional.OptionalSolver):
+def _key(name: str) -> str:
+    return name.lower().removeprefix("parameters.")
+
+
+# See "Parameters of CPLEX" in IBM's manual.
+_OPTION_RULES = OptionRules(
+    refused=dict.fromkeys(
+        ("mip.tolerances.*cutoff", "mip.tolerances.*objdifference"), DISCARDS_SOLUTIONS
+    ),
+    tolerances={
+        "*.tolerances.optimality": 1e-7,
+        "barrier.*convergetol": _BARRIER_TOLERANCE,
+        "benders.tolerances.*": 1e-6,
+        "mip.tolerances.linearization": 1e-3,
+    },
+    harmless="""
+        mip.tolerances.*mipgap mip.tolerances.integrality *.tolerances.feasibility *timelimit
+        mip.limits.* mip.cuts.* mip.strategy.* mip.submip.* mip.polishafter.* mip.pool.*
+        mip.interval mip.ordertype simplex.* network.* sifting.* barrier.algorithm
+        barrier.colnonzeros barrier.crossover barrier.limits.corrections barrier.limits.iteration
+        barrier.ordering barrier.startalg preprocessing.* emphasis.* lpmethod qpmethod solutiontype
+        advance threads parallel cpumask clocktype randomseed workdir workmem *display output.*
+        read.* record tune.*
+    """,
+    key=_key,
+)
+
+
+class Cplex(Solver):
+    """CPLEX. The model is changed in place between solves, which keeps the basis."""
+
     title = "CPLEX"
-    features = ~(Feature.NONCONVEX_QUADRATIC | Feature.QUADRATIC_DUALS)
+    features = ~(Feature.NONCONVEX_QUADRATIC | Feature.OTHER_CONES)
+    option_rules = _OPTION_RULES
     smallest = 1e-13
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
-        self._cplex: Any = cplex.Cplex()
-        self._options = {
-            name.lower().removeprefix("parameters."): options[name] for name in options
-        }
-        self._configure(threads)
-        self._aborter = self._cplex.use_aborter(cplex.Aborter())
-        matrix, width = program.matrix, len(program.costs)
-        self._cplex.variables.add(lb=[0.0] * (width + len(program.special.semicontinuous)))
-        rows = [[c.tolist(), v.tolist()] for c, v in optional.by_row(matrix)]
-        self._cplex.linear_constraints.add(rows)
+        super().__init__(program, {_key(name): v for name, v in options.items()}, threads)
+        self._cplex: Any = None
         self._program: Program | None = None
-        self._add_special(program)
 
     @classmethod
     def check(cls, model: Model, options: Options) -> None:
+        """Start an aborted solve, which tests the options and the size limit of the licence."""
+        program = programs.program_of(model)
+        solver = cls(program, options, 1)
         try:
-            solver = cls(optional.program_of(model), options, 1)
+            solver._load(solver._lifting.apply(program) if solver._lifting else program)
             solver._print_to(None)
             solver._aborter.abort()
             solver._cplex.solve()
@@ -81,18 +109,32 @@ class Cplex(optional.OptionalSolver):
             if error.args[2] in (error_codes.CPXERR_RESTRICTED_VERSION, 32201):
                 raise cls._unlicensed(error) from None
 
-    def _configure(self, threads: int) -> None:
-        asked = any(name.endswith("display") for name in self._options)
-        self._print_to(sys.stderr if asked else None)
-        ours = {"threads": threads, "barrier.qcpconvergetol": _BARRIER_TOLERANCE}
-        for name, value in {**ours, **optional.parsed(self._options)}.items():
+    def _load(self, program: Program) -> None:
+        self._cplex = cplex.Cplex()
+        self._set_options()
+        self._aborter = self._cplex.use_aborter(cplex.Aborter())
+        width = len(program.costs) + len(program.special.semicontinuous)
+        self._cplex.variables.add(lb=[0.0] * width)
+        rows = [[c.tolist(), v.tolist()] for c, v in programs.by_row(program.matrix)]
+        self._cplex.linear_constraints.add(rows)
+        self._add_special(program)
+
+    def _set_options(self) -> None:
+        wants_log = any(name.endswith("display") for name in self._options)
+        self._print_to(sys.stderr if wants_log else None)
+        ours = {
+            "threads": self._threads,
+            "barrier.qcpconvergetol": _BARRIER_TOLERANCE,
+            "preprocessing.qcpduals": 2,
+        }
+        for name, value in {**ours, **parsed(self._options)}.items():
             try:
                 self._parameter(name).set(value)
             except AttributeError:
                 reason = "it has no such parameter; they are written as in mip.strategy.search"
-                raise self._rejects(name, value, reason) from None
+                raise rejection(self.title, name, value, reason) from None
             except (CplexError, TypeError, ValueError) as error:
-                raise self._rejects(name, value, str(error).strip()) from None
+                raise rejection(self.title, name, value, str(error).strip()) from None
 
     def _print_to(self, stream: Any) -> None:
         for kind in ("log", "results", "warning", "error"):
@@ -105,10 +147,10 @@ class Cplex(optional.OptionalSolver):
         model = self._cplex
         for sos in program.special.sos:
             model.SOS.add(str(sos.kind), [sos.columns.tolist(), list(range(len(sos.columns)))])
-        for rule in optional.indicators(program):
+        for rule in programs.indicators(program):
             model.variables.set_types(int(rule.column), "B")
             model.variables.set_upper_bounds(int(rule.column), 1.0)
-            for sense, limit in optional.sides(rule.row):
+            for sense, limit in programs.sides(rule.row):
                 model.indicator_constraints.add(
                     _linear(rule.row), _SENSES[sense], limit, int(rule.column), int(not rule.active)
                 )
@@ -118,10 +160,10 @@ class Cplex(optional.OptionalSolver):
 
         def write(setter: Any, values: Any, *fields: str) -> None:
             pairs = [(getattr(old, name), getattr(program, name)) for name in fields if old]
-            if places := optional.moved(*pairs) if old else list(range(len(values))):
+            if places := programs.changed(*pairs) if old else list(range(len(values))):
                 setter(list(zip(places, values[places].tolist())))
 
-        self._program = None  # All is written again after an error.
+        self._program = None  # After an error, the next solve loads the program anew.
         self._change_class(old, program)
         model.objective.set_offset(program.offset)
         write(model.objective.set_linear, program.costs, "costs")
@@ -142,7 +184,7 @@ class Cplex(optional.OptionalSolver):
         if old and _shape(old) == _shape(program):
             return
         model.quadratic_constraints.delete()
-        continuous = optional.is_continuous(program)
+        continuous = programs.is_continuous(program)
         model.set_problem_type(model.problem_type.LP if continuous else model.problem_type.MILP)
         if not continuous:
             binary = {rule.column for rule in program.special.indicators}
@@ -154,13 +196,13 @@ class Cplex(optional.OptionalSolver):
             parts = (np.split(a, matrix.indptr[1:-1]) for a in (matrix.indices, matrix.data))
             model.objective.set_quadratic([[i.tolist(), v.tolist()] for i, v in zip(*parts)])
         for row in program.special.quadratic_rows:
-            for sense, limit in optional.sides(row):
+            for sense, limit in programs.sides(row):
                 model.quadratic_constraints.add(
                     _linear(row), _squares(row.quadratic), _SENSES[sense], limit
                 )
 
-    def _steer(self, program: Program, controls: Controls) -> None:
-        model, strict, linear = self._cplex, controls.strict, optional.is_linear(program)
+    def _configure(self, program: Program, controls: Controls) -> None:
+        model, strict, linear = self._cplex, controls.strict, programs.is_linear(program)
         settings = {
             "mip.tolerances.mipgap": min(controls.relative_gap, 1.0),
             "mip.tolerances.absmipgap": controls.absolute_gap,
@@ -180,7 +222,7 @@ class Cplex(optional.OptionalSolver):
         self._set(settings)
         if linear and controls.basis:
             model.start.set_start(*controls.basis, [], [], [], [])
-        if not optional.is_continuous(program):
+        if not programs.is_continuous(program):
             self._forget_search(program)
             model.MIP_starts.delete()
             if controls.start is not None:
@@ -189,15 +231,17 @@ class Cplex(optional.OptionalSolver):
             model.register_callback(_Enough).controls = controls
 
     def _solve(self, program: Program, controls: Controls) -> SolverResult:
+        if self._program is None:
+            self._load(program)
         self._change(program)
-        self._steer(program, controls)
+        self._configure(program, controls)
         self._aborter.clear()
         # Presolve's dual reductions can leave open whether it is infeasible or unbounded.
         for reductions in 3, 1:
             self._set({"preprocessing.reduce": reductions})
-            optional.watched(self._cplex.solve, self._aborter.abort, controls.cancellation)
+            interruptible(self._cplex.solve, self._aborter.abort, controls.cancellation)
             result = self._result(program)
-            if self._cplex.solution.get_status() != SolutionStatus.MIP_infeasible_or_unbounded:
+            if self._status_name() != "MIP_infeasible_or_unbounded":
                 break
             self._forget_search(program)
         return result
@@ -208,49 +252,73 @@ class Cplex(optional.OptionalSolver):
                 self._parameter(name).set(value)
 
     def _forget_search(self, program: Program) -> None:
-        """Any change does that. Else it would resume the last search, with the last cutoff."""
+        """Touch the model, or CPLEX would resume the last search with the last cutoff."""
         self._cplex.objective.set_linear(0, float(program.costs[0]))
+
+    def _status_name(self) -> str:
+        solution = self._cplex.solution
+        return str(solution.status[solution.get_status()])
 
     def _result(self, program: Program) -> SolverResult:
         solution = self._cplex.solution
-        status = _STATUSES.get(solution.get_status(), Status.FAILED)
+        status = _STATUSES.get(self._status_name(), Status.FAILED)
         remark = solution.get_status_string()
         x = _ask(solution.get_values) if solution.is_primal_feasible() else None
         x = None if x is None else np.array(x[: len(program.costs)])
-        if not optional.is_continuous(program):
+        if not programs.is_continuous(program):
             bound = _ask(solution.MIP.get_best_objective)
             return SolverResult(
-                status, remark, x, -math.inf if bound is None else optional.unclipped(bound)
+                status, remark, x, -math.inf if bound is None else programs.unclipped(bound)
             )
-        if status is Status.INFEASIBLE and optional.is_linear(program):
+        if status is Status.INFEASIBLE and programs.is_linear(program):
             ray = _ask(lambda: solution.advanced.dual_farkas()[0])
             return SolverResult(status, remark, farkas_ray=_per_row(ray, program))
+        if status is Status.UNBOUNDED_OR_INFEASIBLE:
+            ray = _ask(solution.advanced.get_ray)
+            return SolverResult(status, remark, ray=None if ray is None else np.array(ray))
+        duals = None if x is None else _ask(lambda: self._duals(program, x))
         if status is not Status.OPTIMAL:
-            return SolverResult(status, remark, x)
-        cost = solution.get_objective_value()
-        if not optional.is_linear(program):
-            margin = _BARRIER_TOLERANCE * (1 + abs(cost - program.offset))
-            return SolverResult(status, remark, x, cost - margin)
-        duals = _per_row(solution.get_dual_values() if len(program.row_lower) else [], program)
-        return SolverResult(status, remark, x, cost, duals, basis=_ask(solution.basis.get_basis))
+            return SolverResult(status, remark, x, duals=duals)
+        if programs.is_linear(program) and (basis := _ask(solution.basis.get_basis)):
+            return SolverResult(
+                status, remark, x, solution.get_objective_value(), duals, basis=basis
+            )
+        bound = _ask(lambda: solution.get_float_quality(solution.quality_metric.dual_objective))
+        return SolverResult(status, remark, x, -math.inf if bound is None else bound, duals)
+
+    def _duals(self, program: Program, x: Floats) -> Floats:
+        """For a quadratic row, CPLEX gives only the product of its dual and its gradient."""
+        solution, rows = self._cplex.solution, program.special.quadratic_rows
+        multipliers = np.zeros(len(rows))
+        owners = [i for i, row in enumerate(rows) for _ in programs.sides(row)]
+        for place, i in enumerate(owners):
+            row, product = rows[i], solution.get_quadratic_dualslack(place)
+            gradient = row.quadratic.gradient(x) if row.quadratic else np.zeros(len(x))
+            np.add.at(gradient, row.columns, row.values)
+            if squared_norm := gradient @ gradient:
+                multipliers[i] += gradient[product.ind] @ product.val / squared_norm
+        return np.append(solution.get_dual_values() if len(program.row_lower) else [], multipliers)
 
 
 class _Enough(MIPInfoCallback):  # type: ignore[misc]
+    """Stops branch and bound when `controls.enough` says so."""
+
     controls: Controls
 
     def __call__(self) -> None:
         cost = self.get_incumbent_objective_value() if self.has_incumbent() else math.inf
-        if self.controls.enough(cost, optional.unclipped(self.get_best_objective_value())):
+        if self.controls.enough(cost, programs.unclipped(self.get_best_objective_value())):
             self.abort()
 
 
 def _shape(program: Program) -> object:
+    """The parts of a program that cannot be changed in place."""
     limits = [(row.lower, row.upper) for row in program.special.quadratic_rows]
-    return optional.is_continuous(program), program.quadratic, limits
+    return programs.is_continuous(program), program.quadratic, limits
 
 
 def _ask(question: Any) -> Any:
-    """None for what the last solve did not leave."""
+    """The answer, or None if the last solve did not produce one."""
     try:
         return question()
     except CplexSolverError:

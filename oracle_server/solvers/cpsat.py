@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from google.protobuf import text_format
+from google.protobuf.message import Message
 from ortools.sat.python import cp_model
 from ortools.sat.sat_parameters_pb2 import SatParameters
 
@@ -12,9 +13,16 @@ from gap_oracle import InputError
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import Model, quoted
 from oracle_server.model.program import Program
-from oracle_server.solvers import optional
-from oracle_server.solvers.base import Controls, Feature, Options, SolverResult, Status
+from oracle_server.solvers import programs
+from oracle_server.solvers.base import Controls, Feature, Solver, SolverResult, Status
+from oracle_server.solvers.interrupts import interruptible
 from oracle_server.solvers.lattice import Form, Lattice, OffLatticeError
+from oracle_server.solvers.options import (
+    DISCARDS_SOLUTIONS,
+    OptionRules,
+    Options,
+    rejection,
+)
 
 # MODEL_INVALID is FAILED.
 _STATUSES = {
@@ -22,15 +30,33 @@ _STATUSES = {
     "INFEASIBLE": Status.INFEASIBLE,
     **dict.fromkeys(("FEASIBLE", "UNKNOWN"), Status.STOPPED),
 }
-_CURE = "Use --solver highs or scip."
+_HINT = "Use --solver highs or scip."
+# See ortools/sat/sat_parameters.proto.
+_OPTION_RULES = OptionRules(
+    refused={
+        "fix_variables_to_their_hinted_value": DISCARDS_SOLUTIONS,
+        "subsolver_params": "it holds further options, which we cannot check",
+    },
+    # It proves its bounds in exact arithmetic, so the tolerances of its LP solver are harmless.
+    harmless="""
+        max_* *_gap_limit stop_after_* lp_*_tolerance num_* *subsolvers interleave_* share*
+        log_* name random* permute_* cp_model_* presolve_* *_level search_* optimize_with_* use_*
+        add_* exploit_* clause_* restart_* lns_* feasibility_jump_* hint_conflict_limit repair_hint
+        keep_* solution_pool_* catch_sigint_signal
+    """,
+)
 
 
-class CpSat(optional.OptionalSolver):
+class CpSat(Solver):
+    """CP-SAT. The model is kept as a protocol buffer, whose domains change between solves."""
+
     title = "CP-SAT"
     smallest = 0.0
     features = Feature.INTEGERS | Feature.SOS | Feature.INDICATORS | Feature.SEMICONTINUOUS
+    option_rules = _OPTION_RULES
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
+        super().__init__(program, options, threads)
         ours = {"num_workers": threads, "catch_sigint_signal": False}
         # One worker alone would use only part of the linear relaxation.
         ours |= {"linearization_level": 2} if threads == 1 else {}
@@ -39,27 +65,28 @@ class CpSat(optional.OptionalSolver):
 
     @classmethod
     def check(cls, model: Model, options: Options) -> None:
+        """Refuse invalid options, and a model that cannot be stated in 64-bit integers."""
         for name, value in options.items():
             solver = cp_model.CpSolver()
-            solver.parameters.merge_text_format(str(cls._parsed({name: value})))
+            merge_text(solver.parameters, str(cls._parsed({name: value})))
             solver.parameters.log_to_stdout = solver.parameters.catch_sigint_signal = False
             empty = cp_model.CpModel()
             if solver.solve(empty) == cp_model.MODEL_INVALID:
-                raise cls._rejects(name, value, solver.solution_info())
+                raise rejection(cls.title, name, value, solver.solution_info())
         try:
-            lattice = Lattice.of(optional.program_of(model))
+            lattice = Lattice.of(programs.program_of(model))
         except OffLatticeError as error:
             raise InputError(
                 f"CP-SAT takes bounded integers, and what equations define by them, but the "
-                f"variable {quoted(model.variables[error.column])} {error}. {_CURE}"
+                f"variable {quoted(model.variables[error.column])} {error}. {_HINT}"
             ) from None
         rules = [rule.row for rule in model.special.indicators]
-        rows = [*zip(model.rows, optional.by_row(model.matrix))]
+        rows = [*zip(model.rows, programs.by_row(model.matrix))]
         for name, row in rows + [(rule.name, (rule.columns, rule.values)) for rule in rules]:
             if not lattice.form(*row).is_exact:
                 raise InputError(
                     f"CP-SAT takes whole numbers of 64 bits, and the row {quoted(name)} cannot be "
-                    f"scaled to them exactly. Give its coefficients fewer digits. {_CURE}"
+                    f"scaled to them exactly. Give its coefficients fewer digits. {_HINT}"
                 )
 
     @classmethod
@@ -67,14 +94,17 @@ class CpSat(optional.OptionalSolver):
         parameters = SatParameters()
         for name, value in options.items():
             if name not in (known := SatParameters.DESCRIPTOR.fields_by_name):
-                raise cls._rejects(
-                    name, value, f"it has no such parameter{did_you_mean(name, known)}"
+                raise rejection(
+                    cls.title, name, value, f"it has no such parameter{did_you_mean(name, known)}"
                 )
             text = f'"{value}"' if known[name].type == known[name].TYPE_STRING else value
             try:
-                text_format.Merge(f"{name}: {text}", parameters)
+                one = text_format.Parse(f"{name}: {text}", SatParameters())
             except text_format.ParseError:
-                raise cls._rejects(name, value, "the value is not valid") from None
+                raise rejection(cls.title, name, value, "the value is not valid") from None
+            if len(one.ListFields()) > 1:
+                raise rejection(cls.title, name, value, "give one option at a time")
+            parameters.MergeFrom(one)
         return parameters
 
     def _blank(self, width: int) -> cp_model.CpModel:
@@ -86,12 +116,12 @@ class CpSat(optional.OptionalSolver):
 
     def _load(self, program: Program, lattice: Lattice) -> None:
         self._model: Any = self._blank(len(program.costs))
-        self._forms = [lattice.form(*row) for row in optional.by_row(program.matrix)]
+        self._forms = [lattice.form(*row) for row in programs.by_row(program.matrix)]
         self._rows = [self._add(form, -math.inf, math.inf) for form in self._forms]
         self._limits = np.full((2, len(self._rows)), math.nan)
         for _ in program.special.semicontinuous:
             self._model.new_bool_var("")
-        for rule in optional.indicators(program):
+        for rule in programs.indicators(program):
             row, literal = rule.row, rule.column if rule.active else -rule.column - 1
             self._add(lattice.form(row.columns, row.values), row.lower, row.upper, literal)
         for sos in program.special.sos:
@@ -110,18 +140,18 @@ class CpSat(optional.OptionalSolver):
         constraint.enforcement_literal.extend(conditions)
         constraint.linear.vars.extend(form.columns)
         constraint.linear.coeffs.extend(form.coefficients)
-        _set(constraint.linear.domain, *form.domain(lower, upper))
+        _set_domain(constraint.linear.domain, *form.domain(lower, upper))
         return len(self._model.proto.constraints) - 1
 
     def _change(self, program: Program, lattice: Lattice) -> None:
-        if self._lattice is None or not self._lattice.holds(lattice):
+        if self._lattice is None or not self._lattice.contains(lattice):
             self._load(program, lattice)
         proto, limits = self._model.proto, np.array([program.row_lower, program.row_upper])
         for j, bounds in enumerate(zip(lattice.lower, lattice.upper)):
-            _set(proto.variables[j].domain, *bounds)
-        for i in optional.moved(*zip(self._limits, limits)):
+            _set_domain(proto.variables[j].domain, *bounds)
+        for i in programs.changed(*zip(self._limits, limits)):
             domain = self._forms[i].domain(*limits[:, i].tolist())
-            _set(proto.constraints[self._rows[i]].linear.domain, *domain)
+            _set_domain(proto.constraints[self._rows[i]].linear.domain, *domain)
         self._limits = limits
 
     def _solve(self, program: Program, controls: Controls) -> SolverResult:
@@ -133,17 +163,15 @@ class CpSat(optional.OptionalSolver):
             return SolverResult(Status.INFEASIBLE, "no whole number lies within the bounds")
         self._change(program, lattice)
         proto = self._model.proto
-        proto.clear_objective()
-        proto.objective.vars.extend(costs.columns)
-        proto.objective.coeffs.extend(costs.coefficients)
-        _set(proto.objective.domain, *wanted)
+        _assign(proto.objective.vars, costs.columns)
+        _assign(proto.objective.coeffs, costs.coefficients)
+        _set_domain(proto.objective.domain, *wanted)
         if controls.start is not None:
             start = np.round(controls.start * lattice.denominators).clip(
                 lattice.lower, lattice.upper
             )
-            proto.clear_solution_hint()
-            proto.solution_hint.vars.extend(range(len(start)))
-            proto.solution_hint.values.extend(start.astype(int).tolist())
+            _assign(proto.solution_hint.vars, list(range(len(start))))
+            _assign(proto.solution_hint.values, start.astype(int).tolist())
         return _Search(self._parameters, costs, program.offset, controls).run(self._model, lattice)
 
 
@@ -160,10 +188,11 @@ class _Search(cp_model.CpSolverSolutionCallback):
         solver.parameters.cp_model_presolve = not controls.strict
         if controls.node_limit is not None:
             solver.parameters.max_number_of_conflicts = 10 * controls.node_limit
-        solver.parameters.merge_text_format(str(parameters))
+        merge_text(solver.parameters, str(parameters))
         solver.best_bound_callback = self._on_bound
 
     def on_solution_callback(self) -> None:
+        """Record the cost of a new incumbent."""
         self._cost = (self.objective_value + float(self._costs.most_error)) / self._costs.scale
         self._cost += self._offset
         self._on_bound(self.best_objective_bound)
@@ -174,17 +203,19 @@ class _Search(cp_model.CpSolverSolutionCallback):
             whole = math.floor(bound if abs(bound) < 2**53 else bound - math.ulp(bound))
             self._bound = max(self._bound, self._unscaled(whole))
         state = self._cost, self._bound
-        if optional.within_gap(*state, self._controls) or self._controls.enough(*state):
+        if self._controls.is_within_gap(*state) or self._controls.enough(*state):
             self._solver.stop_search()
 
     def _unscaled(self, bound: int) -> float:
         return float((bound + self._costs.least_error) / self._costs.scale) + self._offset
 
     def run(self, model: cp_model.CpModel, lattice: Lattice) -> SolverResult:
+        """Solve the model, and convert the response to the program's units."""
         solver, controls = self._solver, self._controls
-        name = optional.watched(
+        code = interruptible(
             lambda: solver.solve(model, self), solver.stop_search, controls.cancellation
-        ).name
+        )
+        name = next((name for name in _STATUSES if code == getattr(cp_model, name)), "invalid")
         status, response = _STATUSES.get(name, Status.FAILED), solver.response_proto
         if name not in ("OPTIMAL", "FEASIBLE"):
             # The response's bound is 0 if it was stopped early, so only those reported count.
@@ -192,11 +223,23 @@ class _Search(cp_model.CpSolverSolutionCallback):
             return SolverResult(status, remark, bound=self._bound)
         x = np.array(list(response.solution)[: len(lattice.lower)]) / lattice.denominators
         bound = self._unscaled(response.inner_objective_lower_bound)
-        if optional.within_gap(self._cost, bound, controls):
+        if controls.is_within_gap(self._cost, bound):
             status = Status.OPTIMAL
         return SolverResult(status, name.lower(), x, bound)
 
 
-def _set(domain: Any, lower: int, upper: int) -> None:
-    domain.clear()
-    domain.extend([lower, upper] if lower <= upper else [])
+def merge_text(message: Any, text: str) -> None:
+    """Merge text format into a message of OR-Tools, which since 9.15 has its own message class."""
+    if isinstance(message, Message):
+        text_format.Merge(text, message)
+    else:
+        message.merge_text_format(text)
+
+
+def _assign(field: Any, values: list[int]) -> None:
+    field.clear()
+    field.extend(values)
+
+
+def _set_domain(domain: Any, lower: int, upper: int) -> None:
+    _assign(domain, [lower, upper] if lower <= upper else [])

@@ -1,8 +1,8 @@
 """Gurobi, through gurobipy."""
 
 import math
-import os
 import weakref
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +11,17 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
-from gap_oracle.text import did_you_mean
 from oracle_server.model.base import Floats, Model, Quadratic, Row
 from oracle_server.model.program import Program
-from oracle_server.solvers import optional
-from oracle_server.solvers.base import Controls, Feature, Method, Options, SolverResult, Status
+from oracle_server.solvers import programs
+from oracle_server.solvers.base import Controls, Feature, Method, Solver, SolverResult, Status
+from oracle_server.solvers.gurobi_environments import Environment, lease, parameter_key
+from oracle_server.solvers.interrupts import interruptible
+from oracle_server.solvers.options import (
+    DISCARDS_SOLUTIONS,
+    OptionRules,
+    Options,
+)
 
 # Any other, such as a merely local optimum, is FAILED.
 _STATUSES = {
@@ -33,74 +39,84 @@ _METHODS = {
     Method.INTERIOR_POINT: 2,
     Method.CROSSOVER: 2,
 }
-PARAMETERS = {name.lower(): name for name in dir(GRB.Param) if not name.startswith("_")}
-# An environment serves one solver at a time. It is reused, as each asks the licence server.
-_IDLE: dict[object, list[gp.Env]] = {}
+# See https://docs.gurobi.com/projects/optimizer/en/current/reference/parameters.html
+_OPTION_RULES = OptionRules(
+    refused={
+        "Cutoff": DISCARDS_SOLUTIONS,
+        "OptimalityTarget": "it lets the solver stop at a local optimum",
+    },
+    tolerances={
+        "OptimalityTol": 1e-7,
+        **dict.fromkeys(("BarConvTol", "BarQCPConvTol"), 1e-8),
+        **dict.fromkeys(("PSDTol", "PDHG*Tol", "NLBarCFeasTol", "NLBarDFeasTol"), 1e-6),
+    },
+    harmless="""
+        MIPGap MIPGapAbs *Limit BestObjStop BestBdStop FeasibilityTol IntFeasTol MarkowitzTol
+        *Method *Focus *Cuts Cut*Passes GomoryPasses Pre* Agg* Bar* Crossover* Sift* Simplex*
+        Heuristics NoRel* NLPHeur RINS PumpPasses SubMIPNodes ZeroObjNodes MinRelNodes ImproveStart*
+        BranchDir VarBranch Symmetry Disconnected DegenMoves OBBT Concurrent* Distributed* PDHG*
+        ScaleFlag NormAdjust Quad PerturbValue NetworkAlg LPWarmStart PartitionPlace SolutionTarget
+        NonConvex DualReductions InfUnbdInfo QCPDual LazyConstraints Pool* Tune* Threads Seed
+        Nodefile* OutputFlag Log* DisplayInterval ResultFile SolFiles JSONSolDetail Record
+        IgnoreNames UpdateMode CS* Cloud* WLS* Worker* ComputeServer Server* TokenServer TSPort
+        LicenseID UserName
+    """,
+    key=parameter_key,
+)
 
 
-def _release(model: gp.Model, environment: gp.Env, idle: list[gp.Env]) -> None:
-    model.dispose()
-    idle.append(environment)
+class Gurobi(Solver):
+    """Gurobi. The model is changed in place between solves, which keeps the basis."""
 
-
-class Gurobi(optional.OptionalSolver):
     title = "Gurobi"
-    features = ~Feature.QUADRATIC_DUALS
+    features = ~Feature.OTHER_CONES
+    option_rules = _OPTION_RULES
     smallest = 1e-10  # In its presolve.
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
-        self._options = {name.lower() for name in options}
-        idle = _IDLE.setdefault((os.getpid(), threads, *options.items()), [])
+        super().__init__(program, options, threads)
+        self._given = set(map(parameter_key, options))
+        self._environment: Environment | None = None
+        self._discard_model: Callable[[], object] = lambda: None
+
+    @classmethod
+    def check(cls, model: Model, options: Options) -> None:
+        """Start a solve with no time, which tests the options and the size limit of the licence."""
+        program = programs.program_of(model)
+        solver = cls(program, options, 1)
+        program = solver._lifting.apply(program) if solver._lifting else program
         try:
-            environment = idle.pop()
-        except IndexError:
-            environment = self._environment(options, threads)
-        self._model: Any = self._blank(environment, len(program.costs))
-        weakref.finalize(self, _release, self._model, environment, idle).atexit = False
+            with lease(options, None) as environment:
+                solver._load(environment, program)
+                solver._change(program)
+                solver._model.Params.OutputFlag = 0
+                solver._model.Params.TimeLimit = 0
+                solver._model.optimize()
+        except gp.GurobiError as error:
+            raise cls._unlicensed(error) from None
+
+    def _load(self, environment: Environment, program: Program) -> None:
+        self._discard_model()
+        self._environment = None
+        self._model: Any = self._blank(environment.gurobi, len(program.costs))
+        self._discard_model = weakref.finalize(self, environment.discarded.append, self._model)
+        self._set({"Threads": self._threads, "InfUnbdInfo": 1, "QCPDual": 1, "BarQCPConvTol": 1e-8})
         self._x = self._model.getVars()
-        matrix = program.matrix
-        self._matrix = sparse.csr_matrix(
-            (matrix.values, (matrix.rows, matrix.columns)), matrix.shape
-        )
-        # The program's row behind each of ours. A range has a second row, for its lower side.
-        self._origins = np.arange(matrix.shape[0])
+        self._matrix = sparse.csr_matrix(programs.as_sparse(program.matrix))
+        # For each of Gurobi's rows, that of the program. A range has a second, for its lower side.
+        self._origins = np.arange(len(program.row_lower))
         self._rows = self._free_rows(self._origins)
         self._quadratic_rows: dict[tuple[int, str, float], Any] = {}
         self._written: dict[str, Any] = {}
         self._quadratic: Quadratic | None = None
         self._add_special(program)
+        self._environment = environment
 
-    @classmethod
-    def check(cls, model: Model, options: Options) -> None:
-        program = optional.program_of(model)
-        try:
-            solver = cls(program, options, 1)
-            solver._change(program)
-            solver._model.Params.OutputFlag = 0
-            solver._model.Params.TimeLimit = 0
-            solver._model.optimize()
-        except gp.GurobiError as error:
-            raise cls._unlicensed(error) from None
-
-    @classmethod
-    def _environment(cls, options: Options, threads: int) -> gp.Env:
-        """Options are set before it starts, as they may name the licence."""
-        environment: Any = gp.Env(empty=True)
-        ours = {"OutputFlag": 0, "Threads": threads, "InfUnbdInfo": 1, "BarQCPConvTol": 1e-8}
-        for name, value in {**ours, **optional.parsed(options)}.items():
-            if name.lower() not in PARAMETERS:
-                hint = did_you_mean(name, PARAMETERS.values())
-                raise cls._rejects(name, value, f"it has no such parameter{hint}")
-            try:
-                environment.setParam(name, value)
-            except (gp.GurobiError, TypeError, ValueError) as error:
-                raise cls._rejects(name, value, error) from None
-            # It would quietly take the nearest value that is allowed.
-            taken = environment.getParam(name)
-            if not isinstance(value, str) and taken != value and min(taken, value) < GRB.MAXINT:
-                raise cls._rejects(name, value, f"the nearest that it takes is {taken}")
-        started: gp.Env = environment.start()
-        return started
+    def _set(self, settings: dict[str, float]) -> None:
+        """Set the parameters that the user has not set."""
+        for name, value in settings.items():
+            if parameter_key(name) not in self._given:
+                self._model.setParam(name, value)
 
     def _blank(self, environment: gp.Env, width: int) -> gp.Model:
         """A model with the variables, and with any constraints that the program does not show."""
@@ -118,8 +134,8 @@ class Gurobi(optional.OptionalSolver):
         x = self._x + [model.addVar(vtype="B") for _ in program.special.semicontinuous]
         for sos in program.special.sos:
             model.addSOS(sos.kind, [x[j] for j in sos.columns], list(range(len(sos.columns))))
-        for rule in optional.indicators(program):
-            for sense, limit in optional.sides(rule.row):
+        for rule in programs.indicators(program):
+            for sense, limit in programs.sides(rule.row):
                 model.addGenConstrIndicator(
                     x[rule.column], rule.active, self._linear(rule.row), sense, limit
                 )
@@ -135,9 +151,9 @@ class Gurobi(optional.OptionalSolver):
         return terms
 
     def _write(self, attribute: str, items: list[Any], values: Any) -> None:
-        """Only what has changed, which keeps the basis and saves time."""
+        """Write only the values that have changed, which keeps the basis and saves time."""
         old = self._written.get(attribute, ())
-        places = optional.moved((old, values)) if len(old) == len(values) else range(len(values))
+        places = programs.changed((old, values)) if len(old) == len(values) else range(len(values))
         if places:
             self._model.setAttr(attribute, [items[i] for i in places], values[places].tolist())
         self._written[attribute] = values.copy()
@@ -149,7 +165,7 @@ class Gurobi(optional.OptionalSolver):
             model.update()
             self._quadratic, self._written["Obj"] = program.quadratic, ()
         model.ObjCon = program.offset
-        integer = program.integer & (not optional.is_continuous(program))
+        integer = program.integer & (not programs.is_continuous(program))
         self._write("VType", self._x, np.where(integer, "I", "C"))
         self._write("Obj", self._x, program.costs)
         self._write("LB", self._x, program.lower)
@@ -172,7 +188,7 @@ class Gurobi(optional.OptionalSolver):
 
     def _change_quadratic_rows(self, rows: tuple[Row, ...]) -> None:
         """A row without a bound is left out, as it would make a linear program quadratic."""
-        wanted = [(i, *side) for i, row in enumerate(rows) for side in optional.sides(row)]
+        wanted = [(i, *side) for i, row in enumerate(rows) for side in programs.sides(row)]
         for key in self._quadratic_rows.keys() - set(wanted):
             self._model.remove(self._quadratic_rows.pop(key))
         for i, sense, limit in wanted:
@@ -180,9 +196,9 @@ class Gurobi(optional.OptionalSolver):
                 terms = self._squares(rows[i].quadratic) + self._linear(rows[i])
                 self._quadratic_rows[i, sense, limit] = self._model.addQConstr(terms, sense, limit)
 
-    def _steer(self, program: Program, controls: Controls) -> None:
+    def _configure(self, program: Program, controls: Controls) -> None:
         model, strict = self._model, controls.strict
-        linear, continuous = optional.is_linear(program), optional.is_continuous(program)
+        linear, continuous = programs.is_linear(program), programs.is_continuous(program)
         settings = {
             "MIPGap": controls.relative_gap,
             "MIPGapAbs": controls.absolute_gap,
@@ -199,11 +215,9 @@ class Gurobi(optional.OptionalSolver):
             "OptimalityTol": 1e-9 if strict else 1e-7,
             "IntFeasTol": 1e-9 if strict else 1e-6,
         }
-        for name, value in settings.items():
-            if name.lower() not in self._options:
-                model.setParam(name, value)
+        self._set(settings)
         if strict or not linear:
-            model.reset()  # Or it would resume the last search, with the last cutoff.
+            model.reset()  # Otherwise it would resume the last search, with the last cutoff.
         if not continuous:
             unset = np.full(len(self._x), GRB.UNDEFINED)
             self._write("Start", self._x, unset if controls.start is None else controls.start)
@@ -214,53 +228,61 @@ class Gurobi(optional.OptionalSolver):
                 model.setAttr("CBasis", self._rows, rows)
 
     def _solve(self, program: Program, controls: Controls) -> SolverResult:
+        with lease(self._options, self._environment) as environment:
+            if environment is not self._environment:
+                self._load(environment, program)
+            self._change(program)
+            self._optimize(program, controls)
+            failed = self._model.Status in (GRB.NUMERIC, GRB.SUBOPTIMAL)
+            if failed and controls.method is Method.INTERIOR_POINT:
+                # Barrier alone is poor at proving infeasibility.
+                self._optimize(program, replace(controls, method=Method.ANY))
+            return self._result(program)
+
+    def _optimize(self, program: Program, controls: Controls) -> None:
         def report(model: Any, where: int) -> None:
             if where == GRB.Callback.MIP:
-                cost = optional.unclipped(model.cbGet(GRB.Callback.MIP_OBJBST))
+                cost = programs.unclipped(model.cbGet(GRB.Callback.MIP_OBJBST))
                 cost = cost if model.cbGet(GRB.Callback.MIP_SOLCNT) else math.inf
-                if controls.enough(cost, optional.unclipped(model.cbGet(GRB.Callback.MIP_OBJBND))):
+                if controls.enough(cost, programs.unclipped(model.cbGet(GRB.Callback.MIP_OBJBND))):
                     model.terminate()
             elif where == GRB.Callback.SIMPLEX:
                 controls.progress(f"{model.cbGet(GRB.Callback.SPX_ITRCNT):,.0f} iterations")
 
-        self._change(program)
-        self._steer(program, controls)
+        self._configure(program, controls)
         model = self._model
-        optional.watched(lambda: model.optimize(report), model.terminate, controls.cancellation)
-        if (
-            model.Status in (GRB.NUMERIC, GRB.SUBOPTIMAL)
-            and controls.method is Method.INTERIOR_POINT
-        ):
-            # Barrier alone is poor at proving that there is no solution.
-            return self._solve(program, replace(controls, method=Method.ANY))
-        return self._result(program)
+        try:
+            interruptible(lambda: model.optimize(report), model.terminate, controls.cancellation)
+        except gp.GurobiError as error:
+            not_convex = error.errno in (GRB.Error.Q_NOT_PSD, GRB.Error.QCP_EQUALITY_CONSTRAINT)
+            if not (not_convex and model.Params.QCPDual):
+                raise
+            # Some releases refuse a non-convex program for as long as duals are requested.
+            model.Params.QCPDual = 0
+            self._optimize(program, controls)
 
     def _result(self, program: Program) -> SolverResult:
         model = self._model
         name = _STATUS_NAMES.get(model.Status, f"status {model.Status}")
         status, remark = _STATUSES.get(name, Status.FAILED), name.lower().replace("_", " ")
         x = self._read("X", self._x) if model.SolCount else None
-        if model.IsMIP or not optional.is_linear(program):
-            return SolverResult(status, remark, x, self._bound(status))
-        if status is Status.INFEASIBLE:
-            ray = self._per_row("FarkasDual", program)
-            return SolverResult(status, remark, farkas_ray=None if ray is None else -ray)
-        if status is not Status.OPTIMAL:
-            return SolverResult(status, remark)
-        columns, rows = self._read("VBasis", self._x), self._read("CBasis", self._rows)
-        basis = None if columns is None else (self._origins, columns.tolist(), rows.tolist())
-        duals = self._per_row("Pi", program)
-        return SolverResult(status, remark, x, model.ObjVal, duals, basis=basis)
-
-    def _bound(self, status: Status) -> float:
-        model = self._model
+        bound = programs.unclipped(getattr(model, "ObjBound", -math.inf))
         if model.IsMIP:
-            return optional.unclipped(getattr(model, "ObjBound", -math.inf))
+            return SolverResult(status, remark, x, bound)
+        if status is Status.INFEASIBLE and programs.is_linear(program):
+            ray = self._per_row(program, "FarkasDual")
+            return SolverResult(status, remark, farkas_ray=None if ray is None else -ray)
+        if status is Status.UNBOUNDED_OR_INFEASIBLE:
+            return SolverResult(status, remark, ray=self._read("UnbdRay", self._x))
+        duals = self._per_row(program, "Pi")
         if status is not Status.OPTIMAL:
-            return -math.inf
-        # Barrier stops within a tolerance of the optimum.
-        cost = model.ObjVal - model.ObjCon
-        return float(model.ObjVal - model.Params.BarQCPConvTol * (1 + abs(cost)))
+            # The dual objective of an unfinished barrier solve need not be a bound.
+            return SolverResult(status, remark, x, duals=duals)
+        columns, rows = self._read("VBasis", self._x), self._read("CBasis", self._rows)
+        if columns is None or not programs.is_linear(program):
+            return SolverResult(status, remark, x, bound, duals)
+        basis = self._origins, columns.tolist(), rows.tolist()
+        return SolverResult(status, remark, x, model.ObjVal, duals, basis=basis)
 
     def _read(self, attribute: str, items: list[Any]) -> Any:
         try:
@@ -268,7 +290,14 @@ class Gurobi(optional.OptionalSolver):
         except gp.GurobiError:
             return None
 
-    def _per_row(self, attribute: str, program: Program) -> Floats | None:
-        values = self._read(attribute, self._rows)
-        height = len(program.row_lower) + len(program.special.quadratic_rows)
-        return None if values is None else np.bincount(self._origins, values, height).astype(float)
+    def _per_row(self, program: Program, attribute: str) -> Floats | None:
+        """The attribute of each of the program's rows, then the dual of each quadratic row."""
+        linear = self._read(attribute, self._rows)
+        quadratic = self._read("QCPi", list(self._quadratic_rows.values()))
+        if linear is None or quadratic is None:
+            return None
+        height = len(program.row_lower)
+        origins = [*self._origins.tolist(), *(height + i for i, _, _ in self._quadratic_rows)]
+        count = height + len(program.special.quadratic_rows)
+        sums = np.bincount(np.array(origins, np.intp), np.append(linear, quadratic), count)
+        return sums.astype(float)

@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 from highspy import HighsModelStatus, HighsStatus, cb
-from highspy._core import _Highs  # The class around it prints a banner in some releases.
+from highspy._core import _Highs  # The public subclass prints a banner in release 1.16.
 
 from gap_oracle import InputError
 from oracle_server.model.base import Model, quoted
 from oracle_server.model.program import Program
-from oracle_server.solvers.base import (
-    Controls,
-    Feature,
-    Method,
+from oracle_server.solvers.base import Controls, Feature, Method, Solver, SolverResult, Status
+from oracle_server.solvers.options import (
+    CHANGES_MODEL,
+    DISCARDS_SOLUTIONS,
+    OptionRules,
     Options,
-    Solver,
-    SolverResult,
-    Status,
+    rejection,
 )
 
 # Every other status is FAILED.
@@ -73,8 +72,30 @@ _METHODS: dict[Method, Options] = {
     Method.INTERIOR_POINT: {"solver": "ipm", "run_crossover": "off"},
     Method.CROSSOVER: {"solver": "ipm"},
 }
+# See https://ergo-code.github.io/HiGHS/stable/options/definitions
+_OPTION_RULES = OptionRules(
+    refused={
+        "objective_bound": DISCARDS_SOLUTIONS,
+        "solve_relaxation": "it makes the solver ignore integrality",
+        **dict.fromkeys(("infinite_cost", "infinite_bound", "small_matrix_value"), CHANGES_MODEL),
+    },
+    tolerances={
+        **dict.fromkeys(("dual_*_tolerance", "optimality_tolerance", "kkt_tolerance"), 1e-7),
+        "ipm_optimality_tolerance": 1e-8,
+        "pdlp_optimality_tolerance": 1e-7,
+        # Branch and bound also prunes nodes by this one.
+        "mip_feasibility_tolerance": 1e-6,
+    },
+    harmless="""
+        presolve presolve_mode solver parallel threads run_crossover random_seed ranging
+        *_limit objective_target primal_*_tolerance large_matrix_value
+        output_flag log_* timeless_log write_* solution_file simplex_* hipo_* pdlp_* ipx_*
+        mip_rel_gap mip_abs_gap mip_max_* mip_min_* mip_heuristic_* mip_allow_* mip_*_solver
+        mip_detect_symmetry mip_pscost_minreliable mip_improving_solution_* mip_report_level
+    """,
+)
 _INTERIOR_METHODS = Method.INTERIOR_POINT, Method.CROSSOVER
-_SETTLED = Status.OPTIMAL, Status.INFEASIBLE
+_DECIDED = Status.OPTIMAL, Status.INFEASIBLE
 _SIMPLEX, _INTERIOR, _MIP = _CALLBACKS = (
     cb.HighsCallbackType.kCallbackSimplexInterrupt,
     cb.HighsCallbackType.kCallbackIpmInterrupt,
@@ -85,10 +106,12 @@ _SEMI = 2  # Added to a variable's integrality.
 # HiGHS replaces a larger upper bound of a semi-continuous variable with this one.
 _LARGEST_SEMI = 1e5
 _INTERIOR_EXPONENT = 5
-_WATCH_SECONDS = 0.05
+_POLL_SECONDS = 0.05
 
 
 class Highs(Solver):
+    """HiGHS, for linear programs with or without integers."""
+
     title = "HiGHS"
     features = (
         Feature.CONTINUOUS
@@ -97,24 +120,25 @@ class Highs(Solver):
         | Feature.DUALS
         | Feature.BASIS
     )
+    option_rules = _OPTION_RULES
     heeds_bound_only = True
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
-        self._given, self._threads = options, threads
+        super().__init__(program, options, threads)
         self._branches = bool(program.integer.any() or program.special)
         self._highs: Any = None
         self._program = program
-        self._options: Options = {}
+        self._settings: Options = {}
         self._basis: Any = None
 
     @classmethod
     def check(cls, model: Model, options: Options) -> None:
+        """Refuse unknown options, and semi-continuous variables outside its range."""
         for name, value in options.items():
             if not _set(_silent(), name, value):
-                raise InputError(
-                    f"--solver-option {name}={value}: HiGHS has no such option or value\n"
-                    "See https://ergo-code.github.io/HiGHS/stable/options/definitions"
-                )
+                reference = "https://ergo-code.github.io/HiGHS/stable/options/definitions"
+                reason = f"it has no such option or value\nSee {reference}"
+                raise rejection(cls.title, name, value, reason)
         for semi in model.special.semicontinuous:
             if not 0 <= semi.lower <= semi.upper <= _LARGEST_SEMI:
                 raise InputError(
@@ -122,7 +146,7 @@ class Highs(Solver):
                     "have bounds from 0 to 1e5; set them, or use --solver scip"
                 )
 
-    def solve(self, program: Program, controls: Controls) -> SolverResult:
+    def _solve(self, program: Program, controls: Controls) -> SolverResult:
         if self._highs is None or controls.strict or program.special:
             if not self._load(program):
                 return SolverResult(Status.FAILED, "the model was refused")
@@ -130,13 +154,13 @@ class Highs(Solver):
             self._change(program)
         self._configure(controls)
         if self._branches:
-            return self._run_aside(controls)
+            return self._run_on_thread(controls)
         if controls.basis is not None and controls.basis is not self._basis:
             self._highs.setBasis(controls.basis)
         result = _run(self._highs, controls, branches=False)
         self._basis = result.basis
-        # After an interior point, the same instance takes eight times as long to pivot on.
-        if controls.method in _INTERIOR_METHODS or result.status not in _SETTLED:
+        # After an interior-point solve, simplex is eight times slower on the same instance.
+        if controls.method in _INTERIOR_METHODS or result.status not in _DECIDED:
             self._highs = None
         return result
 
@@ -161,17 +185,19 @@ class Highs(Solver):
             kinds,
         )
         self._highs = highs if loaded else None
-        self._program, self._options, self._basis = program, {}, None
+        self._program, self._settings, self._basis = program, {}, None
         self._branches = bool(kinds.any())
         return bool(loaded)
 
     def _change(self, program: Program) -> None:
         old, highs = self._program, self._highs
-        if len(moved := np.flatnonzero(old.costs != program.costs)):
-            highs.changeColsCost(len(moved), moved, program.costs[moved])
+        if len(changed := np.flatnonzero(old.costs != program.costs)):
+            highs.changeColsCost(len(changed), changed, program.costs[changed])
         highs.changeObjectiveOffset(program.offset)
-        moved = np.flatnonzero((old.lower != program.lower) | (old.upper != program.upper))
-        highs.changeColsBounds(len(moved), moved, program.lower[moved], program.upper[moved])
+        changed = np.flatnonzero((old.lower != program.lower) | (old.upper != program.upper))
+        highs.changeColsBounds(
+            len(changed), changed, program.lower[changed], program.upper[changed]
+        )
         rows = (old.row_lower != program.row_lower) | (old.row_upper != program.row_upper)
         for row in np.flatnonzero(rows).tolist():
             highs.changeRowBounds(row, program.row_lower[row], program.row_upper[row])
@@ -189,18 +215,18 @@ class Highs(Solver):
             **_interior_scales(self._program, controls),
             **(_BOUND_ONLY if controls.bound_only else {}),
             **(_STRICT if controls.strict else {}),
-            **self._given,
+            **self._options,
         }
-        if self._options.keys() - options.keys():
+        if self._settings.keys() - options.keys():
             self._highs.resetOptions()
-            self._options = {}
+            self._settings = {}
         for name, value in options.items():
-            if self._options.get(name) != value:
+            if self._settings.get(name) != value:
                 _set(self._highs, name, value)
-        self._options = options
+        self._settings = options
 
-    def _run_aside(self, controls: Controls) -> SolverResult:
-        """Branch and cut can go for seconds without a callback, and the caller must not wait."""
+    def _run_on_thread(self, controls: Controls) -> SolverResult:
+        """Branch and cut can run for seconds without a callback, so a cancellation abandons it."""
         highs = self._highs
         highs.clearSolver()
         if (start := controls.start) is not None:
@@ -209,11 +235,11 @@ class Highs(Solver):
         future = pool.submit(_run, highs, controls, branches=True)
         pool.shutdown(wait=False)
         while not controls.cancellation.is_set():
-            if wait([future], _WATCH_SECONDS).done:
+            if wait([future], _POLL_SECONDS).done:
                 return future.result()
         self._highs = None
         highs.setOptionValue("time_limit", 0.0)  # Presolve and sub-MIPs watch only the clock.
-        x = future.result().x if wait([future], _WATCH_SECONDS).done else None
+        x = future.result().x if wait([future], _POLL_SECONDS).done else None
         return SolverResult(Status.STOPPED, "cancelled", x)
 
 
@@ -239,25 +265,25 @@ def _silent() -> Any:
 
 
 def _set(highs: Any, name: str, value: object) -> bool:
-    """As text, which HiGHS reads by the option's own type."""
+    """The value is passed as text, which HiGHS parses according to the option's type."""
     return bool(highs.setOptionValue(name, str(value)) != HighsStatus.kError)
 
 
 def _run(highs: Any, controls: Controls, *, branches: bool) -> SolverResult:
-    heeded, due, proved = -math.inf, time.monotonic() + 1, -math.inf
+    polled, due, proved = -math.inf, time.monotonic() + 1, -math.inf
 
     def interrupt(kind: int, _message: str, state: Any, reply: Any, _data: None) -> None:
-        nonlocal heeded, due, proved
+        nonlocal polled, due, proved
         # Simplex and crossover call back several times a pivot.
-        if (now := time.monotonic()) < heeded + _WATCH_SECONDS and not branches:
+        if (now := time.monotonic()) < polled + _POLL_SECONDS and not branches:
             return
-        heeded, enough = now, False
+        polled, enough = now, False
         if kind == int(_MIP):  # With no solution, HiGHS gives the cutoff as its cost.
             cost = state.mip_primal_bound if state.mip_primal_bound < controls.cutoff else math.inf
             proved = state.mip_dual_bound
             enough = controls.enough(cost, proved)
         reply.user_interrupt = enough or controls.cancellation.is_set()
-        if now > due:
+        if now > due and kind != int(_MIP):
             due = now + 1
             controls.progress(_progress(kind, state))
 
@@ -269,10 +295,10 @@ def _run(highs: Any, controls: Controls, *, branches: bool) -> SolverResult:
         # Other code on this thread has started HiGHS with another number of threads.
         highs.setOptionValue("threads", 0)
         highs.run()
-    result = _result(highs, controls.cutoff, branches)
-    if controls.cancellation.is_set():  # Its bound may leave out what it had no time to see.
+    result = _result(highs, branches)
+    if controls.cancellation.is_set():  # After an interrupt, its bound may omit open nodes.
         return replace(result, status=Status.STOPPED, bound=-math.inf)
-    if result.status is Status.STOPPED:  # For the same reason, only the last callback's counts.
+    if result.status is Status.STOPPED:  # For the same reason, use the last callback's bound.
         return replace(result, bound=min(result.bound, proved))
     return result
 
@@ -280,29 +306,28 @@ def _run(highs: Any, controls: Controls, *, branches: bool) -> SolverResult:
 def _progress(kind: int, state: Any) -> str:
     if kind == int(_SIMPLEX):
         return f"{state.simplex_iteration_count:,} simplex iterations"
-    if kind == int(_INTERIOR):
-        return f"{max(state.ipm_iteration_count, 0):,} interior-point iterations"
-    gap = f"a gap of {state.mip_gap:.2%}" if math.isfinite(state.mip_gap) else "no solution yet"
-    return f"{state.mip_node_count:,} nodes, {gap}"
+    return f"{max(state.ipm_iteration_count, 0):,} interior-point iterations"
 
 
-def _result(highs: Any, cutoff: float, branches: bool) -> SolverResult:
+def _result(highs: Any, branches: bool) -> SolverResult:
     reported, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     status = _STATUSES.get(reported, Status.FAILED)
     bound = -math.inf
-    if status is Status.INFEASIBLE:
-        bound = math.inf
-    elif branches and reported in _WITH_BOUND:
+    if branches and reported in _WITH_BOUND:
         bound = info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else bound
-    elif status is Status.OPTIMAL:
+    elif status is Status.OPTIMAL and info.basis_validity:
         bound = info.objective_function_value
+    elif status is Status.OPTIMAL and solution.dual_valid:
+        bound = highs.getDualObjectiveValue()[1]
     remark = highs.modelStatusToString(reported).lower()
     x = np.array(solution.col_value) if solution.value_valid else None
-    result = SolverResult(status, remark, x, min(bound, cutoff))
+    result = SolverResult(status, remark, x, bound)
     if branches:
         return result
     if reported == HighsModelStatus.kInfeasible:
         ray = highs.getDualRay()[2] if highs.getDualRayExist()[1] else None
         return replace(result, x=None, farkas_ray=ray)
+    if reported == HighsModelStatus.kUnbounded and highs.getPrimalRayExist()[1]:
+        result = replace(result, ray=highs.getPrimalRay()[2])
     duals = np.array(solution.row_dual) if solution.dual_valid else None
     return replace(result, duals=duals, basis=highs.getBasis() if info.basis_validity else None)

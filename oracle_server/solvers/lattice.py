@@ -11,7 +11,7 @@ from gap_oracle import InputError
 from oracle_server.model.base import Floats, Indices
 from oracle_server.model.bounds import propagate
 from oracle_server.model.program import Program
-from oracle_server.solvers.optional import by_row
+from oracle_server.solvers.programs import by_row
 
 # No sum may pass this, which leaves CP-SAT room in its 64 bits.
 LARGEST_SUM = 2**60
@@ -20,10 +20,12 @@ _LARGEST_VALUE = 2**53
 # A form that has no exact scale keeps this many bits of its smallest coefficient, room allowing.
 _BITS = 36
 # Implied bounds let each row be missed by this share.
-_ROW_SPARE = 1e-9
+_ROW_TOLERANCE = 1e-9
 
 
 class OffLatticeError(InputError):
+    """The variable in `column` cannot be written as a bounded integer over a denominator."""
+
     def __init__(self, column: int, reason: str) -> None:
         super().__init__(reason)
         self.column = column
@@ -53,6 +55,7 @@ class Form:
 
     @property
     def is_exact(self) -> bool:
+        """Whether no coefficient was rounded."""
         return self.least_error == self.most_error
 
     def domain(self, lower: float, upper: float) -> tuple[int, int]:
@@ -75,6 +78,7 @@ class Lattice:
 
     @staticmethod
     def of(program: Program) -> "Lattice":
+        """The lattice of a program's variables. Raises OffLatticeError if there is none."""
         denominators = _denominators(program)
         lower, upper = _implied_bounds(program)
         reach = np.maximum(np.abs(lower), np.abs(upper)) * np.array(denominators, float)
@@ -87,13 +91,14 @@ class Lattice:
             [_floor(bound, d) for bound, d in zip(upper.tolist(), denominators)],
         )
 
-    def holds(self, other: "Lattice") -> bool:
+    def contains(self, other: "Lattice") -> bool:
+        """Whether `other` has the same denominators and no wider bounds."""
         return self.denominators == other.denominators and bool(
             (np.less_equal(self.lower, other.lower) & np.less_equal(other.upper, self.upper)).all()
         )
 
     def form(self, columns: Indices, values: Floats) -> Form:
-        """Exact if that fits in 64 bits, and else rounded, with the error that this can make."""
+        """A row in integers: exact if that fits in 64 bits, else rounded with an error bound."""
         js = columns.tolist()
         denominators, *ends = (
             np.array([each[j] for j in js], float)
@@ -108,7 +113,7 @@ class Lattice:
         )
 
     def _exact_form(self, columns: list[int], values: Floats, room: float) -> Form | None:
-        """With a scale of at most `room`. The scale only grows, so most failures come early."""
+        """The exact form, or None as soon as its scale exceeds `room`."""
         terms, common, divisor = [], 1, 0
         for j, value in zip(columns, values.tolist()):
             term = rational(value)
@@ -144,7 +149,7 @@ def _floor(bound: float, denominator: int) -> int:
 
 
 def _denominators(program: Program) -> list[int]:
-    """A continuous variable has one if it is fixed, or an equation defines it by such others."""
+    """A continuous variable has one if it is fixed, or defined by an equation in such variables."""
     found = program.integer.astype(int).tolist()
     if program.integer.all():
         return list(found)
@@ -171,7 +176,7 @@ def _implied_bounds(program: Program) -> tuple[Floats, Floats]:
     """The stated bounds, and for infinite ones what rows imply, with room for rounding."""
     bounds = np.array([program.lower, program.upper])
     while missing := int(np.isinf(bounds).sum()):
-        implied = propagate(program.within(*bounds), _ROW_SPARE)
+        implied = propagate(program.within(*bounds), _ROW_TOLERANCE)
         bounds = np.where(np.isinf(bounds), [implied.lower, implied.upper], bounds)
         if np.isinf(bounds).sum() == missing:
             break

@@ -10,17 +10,26 @@ from weakref import WeakSet
 
 import numpy as np
 import pyscipopt
-from pyscipopt import Eventhdlr, Expr, ExprCons
-from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_LPPARAM, PY_SCIP_STAGE, Term
+from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Eventhdlr, Expr, ExprCons
+from pyscipopt import Model as ScipModel
+from pyscipopt.scip import Term
 
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import INFINITE, Floats, Indices, Model, Quadratic
 from oracle_server.model.program import Program
-from oracle_server.solvers import optional
-from oracle_server.solvers.base import Controls, Feature, Options, SolverResult, Status
+from oracle_server.solvers import programs
+from oracle_server.solvers.base import Controls, Feature, Solver, SolverResult, Status
+from oracle_server.solvers.interrupts import interruptible
+from oracle_server.solvers.options import (
+    CHANGES_MODEL,
+    OptionRules,
+    Options,
+    parsed,
+    rejection,
+)
 from oracle_server.solvers.soplex import Soplex
 
-# Any other is FAILED. "infeasible" is also its word for nothing below the objective limit.
+# Any other is FAILED. "infeasible" also means that nothing is below the objective limit.
 _STATUSES = {
     "optimal": Status.OPTIMAL,
     "infeasible": Status.INFEASIBLE,
@@ -35,60 +44,86 @@ _ALWAYS = {
     # This presolver fails on integers whose bounds have shrunk to 0 and 1.
     "constraints/cardinality/maxprerounds": 0,
 }
-_LP_TOLERANCES = {
-    "numerics/feastol": PY_SCIP_LPPARAM.FEASTOL,
-    "numerics/dualfeastol": PY_SCIP_LPPARAM.DUALFEASTOL,
-}
+# See https://www.scipopt.org/doc/html/PARAMETERS.php
+_OPTION_RULES = OptionRules(
+    refused={
+        "numerics/infinity": CHANGES_MODEL,
+        "constraints/nonlinear/assumeconvex": "it gives false bounds on a non-convex model",
+        "reoptimization/enable": "it carries conclusions from one query over to the next",
+        **dict.fromkeys(
+            ("lp/checkdualfeas", "lp/checkfarkas", "lp/checkstability"),
+            "it switches off the solver's check of its own bounds",
+        ),
+    },
+    tolerances={
+        "numerics/dualfeastol": 1e-7,
+        "numerics/barrierconvtol": 1e-10,
+        "numerics/epsilon": 1e-9,
+        "numerics/sumepsilon": 1e-6,
+    },
+    # Emphasis settings on a live model set hundreds of the plugins' parameters.
+    harmless="""
+        limits/* numerics/feastol numerics/checkfeastolfac numerics/lpfeastolfactor lp/*
+        branching/* conflict/* cutselection/* heuristics/* nodeselection/* presolving/*
+        propagating/* separating/* constraints/*freq constraints/*rounds* constraints/*cuts*
+        constraints/*/presol* constraints/*/upgrade/* misc/usesymmetry misc/allow*dualreds
+        misc/catchctrlc randomization/* parallel/* concurrent/* memory/* timing/* history/*
+        estimation/* display/* table/* visual/* reading/* write/*
+    """,
+)
+# The events after which the MIP gap may have changed. Releases before 5.6 lack the first.
+_GAP_EVENTS = getattr(
+    SCIP_EVENTTYPE,
+    "GAPUPDATED",
+    SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.LPSOLVED,
+)
 
 
-class Scip(optional.OptionalSolver):
-    """It uses one thread. A linear program goes to `Soplex`, all else to `_BranchAndBound`."""
+class Scip(Solver):
+    """SCIP, on one thread. A linear program goes to `Soplex`, and any other to `_BranchAndBound`."""
 
     title = "SCIP"
-    features = ~Feature.QUADRATIC_DUALS
+    features = ~(Feature.QUADRATIC_DUALS | Feature.OTHER_CONES)
+    option_rules = _OPTION_RULES
     smallest = 1e-9
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
-        self._options = optional.parsed(options)
+        super().__init__(program, parsed(options), threads)
         self._lp: Soplex | None = None
         self._tree: _BranchAndBound | None = None
 
     @classmethod
     def check(cls, model: Model, options: Options) -> None:
-        scip = pyscipopt.Model()
+        """Refuse a parameter that SCIP does not have, or a value that it would not keep."""
+        scip = ScipModel()
         known = scip.getParams()
-        for name, value in optional.parsed(options).items():
+        for name, value in parsed(options).items():
             if name not in known:
-                raise cls._rejects(
-                    name, value, f"it has no such parameter{did_you_mean(name, known)}"
+                raise rejection(
+                    cls.title, name, value, f"it has no such parameter{did_you_mean(name, known)}"
                 )
             try:
                 scip.setParam(name, value)
             except (ValueError, TypeError, OverflowError):
-                raise cls._rejects(name, value, "the value is not valid") from None
+                raise rejection(cls.title, name, value, "the value is not valid") from None
             if scip.getParam(name) != value:
-                raise cls._rejects(name, value, f"it would take {scip.getParam(name)}")
+                raise rejection(cls.title, name, value, f"it would take {scip.getParam(name)}")
 
-    def _blank(self, program: Program) -> tuple[pyscipopt.Model, list[Any]]:
+    def _blank(self, program: Program) -> tuple[ScipModel, list[Any]]:
         """A model with the variables, and with any constraints that the program does not show."""
-        scip = pyscipopt.Model()
+        scip = ScipModel()
         types = np.where(program.integer, "I", "C")
         types[[rule.column for rule in program.special.indicators]] = "B"
-        # Without bounds, or an integer within 0 and 1 would become binary for good.
+        # Bounds are set later, or an integer within 0 and 1 would become binary permanently.
         return scip, [scip.addVar(vtype=kind, lb=None) for kind in types.tolist()]
 
     def _solve(self, program: Program, controls: Controls) -> SolverResult:
         options = self._options
-        if optional.is_linear(program):
-            tolerances = {to: float(options[n]) for n, to in _LP_TOLERANCES.items() if n in options}
-            self._lp = self._lp or Soplex(program, tolerances)
-            limit = float(options.get("lp/iterlim", -1))
-            return self._lp.solve(program, controls, limit if limit >= 0 else math.inf)
-        # After an error it is loaded anew.
-        tree, self._tree = (
-            self._tree or _BranchAndBound(*self._blank(program), program, options),
-            None,
-        )
+        if programs.is_linear(program):
+            self._lp = self._lp or Soplex(program, options)
+            return self._lp.solve(program, controls)
+        tree = self._tree or _BranchAndBound(*self._blank(program), program, options)
+        self._tree = None  # After an error, the next solve loads the program anew.
         result = tree.solve(program, controls)
         self._tree = tree
         return result
@@ -97,22 +132,21 @@ class Scip(optional.OptionalSolver):
 class _BranchAndBound:
     """A loaded SCIP model, changed in place from one solve to the next."""
 
-    def __init__(
-        self, scip: pyscipopt.Model, x: list[Any], program: Program, options: Options
-    ) -> None:
+    def __init__(self, scip: ScipModel, x: list[Any], program: Program, options: Options) -> None:
         self._scip: Any = scip
         self._x, self._options = x, options
         scip.hideOutput("display/verblevel" not in options)
         scip.setParams({**_ALWAYS, **options})
+        self._usual_symmetry = scip.getParam("misc/usesymmetry")
         self._stopper = _Stopper()
         _STOPPERS.add(self._stopper)
         scip.includeEventhdlr(self._stopper, "stopper", "stops at the gap")
         self._rows = [
             scip.addCons(ExprCons(self._sum(*row), -INFINITE, INFINITE))
-            for row in optional.by_row(program.matrix)
+            for row in programs.by_row(program.matrix)
         ]
         self._add_special(program)
-        # Its costs are linear, so a variable stands for the quadratic terms.
+        # SCIP takes only linear costs, so an epigraph variable stands for the quadratic terms.
         self._epigraph: Any = None
         self._quadratic_rows: list[Any] = []
         unset, unset_rows = np.full(len(x), np.nan), np.full(len(self._rows), np.nan)
@@ -135,7 +169,7 @@ class _BranchAndBound:
         for sos in program.special.sos:
             add = scip.addConsSOS1 if sos.kind == 1 else scip.addConsSOS2
             add([x[j] for j in sos.columns], list(range(len(sos.columns))))
-        for rule in optional.indicators(program):
+        for rule in programs.indicators(program):
             row = rule.row
             for sign, limit in ((1, row.upper), (-1, -row.lower)):
                 if limit < math.inf:
@@ -144,16 +178,16 @@ class _BranchAndBound:
 
     def _change(self, new: Program) -> None:
         scip, old = self._scip, self._program
-        # Of its earlier solutions it keeps one fewer than it has room for, to leave the start one.
+        # Keep one solution fewer than there is room for, so that the start can be added.
         scip.setParam("limits/maxorigsol", 10)
         scip.freeTransform()
         scip.setParam("limits/maxorigsol", 11)
-        for j in optional.moved((old.lower, new.lower), (old.upper, new.upper)):
-            # It refuses bounds that cross on the way.
+        for j in programs.changed((old.lower, new.lower), (old.upper, new.upper)):
+            # SCIP refuses bounds that cross, even between two calls.
             scip.chgVarUb(self._x[j], max(_finite(new.upper[j]), self._x[j].getLbOriginal()))
             scip.chgVarLb(self._x[j], _finite(new.lower[j]))
             scip.chgVarUb(self._x[j], _finite(new.upper[j]))
-        for i in optional.moved((old.row_lower, new.row_lower), (old.row_upper, new.row_upper)):
+        for i in programs.changed((old.row_lower, new.row_lower), (old.row_upper, new.row_upper)):
             scip.chgLhs(self._rows[i], None)
             scip.chgRhs(self._rows[i], _finite(new.row_upper[i]))
             scip.chgLhs(self._rows[i], _finite(new.row_lower[i]))
@@ -163,11 +197,11 @@ class _BranchAndBound:
         self._program = new
 
     def _change_quadratics(self, program: Program) -> Any:
-        """Returns what stands for the quadratic costs."""
+        """Replace the quadratic rows, and return the term for the quadratic costs."""
         scip = self._scip
         while self._quadratic_rows:
             scip.delCons(self._quadratic_rows.pop())
-        for row in optional.quadratic_rows(program):
+        for row in programs.quadratic_rows(program):
             terms = self._sum(row.columns, row.values, row.quadratic)
             limits = _finite(row.lower), _finite(row.upper)
             self._quadratic_rows.append(scip.addCons(ExprCons(terms, *limits)))
@@ -179,17 +213,19 @@ class _BranchAndBound:
         self._quadratic_rows.append(scip.addCons(terms - self._epigraph <= 0))
         return self._epigraph
 
-    def _steer(self, controls: Controls) -> None:
+    def _configure(self, controls: Controls) -> None:
         scip, strict = self._scip, controls.strict
         settings = {
             "limits/totalnodes": -1 if controls.node_limit is None else controls.node_limit,
             "presolving/maxrounds": 0 if strict else -1,
             "numerics/feastol": 1e-9 if strict else 1e-7,
+            # Symmetry detection can crash on a program that has not been presolved.
+            "misc/usesymmetry": 0 if strict else self._usual_symmetry,
         }
         scip.setParams({name: v for name, v in settings.items() if name not in self._options})
         scip.setObjlimit(min(controls.cutoff, INFINITE))
         self._stopper.controls = controls
-        # With variables of its own it has only its earlier solutions. Partial ones would pile up.
+        # With auxiliary variables the start would be partial, and partial solutions pile up.
         if controls.start is not None and scip.getNVars() == len(self._x):
             start = scip.createOrigSol()
             for variable, value in zip(self._x, controls.start.tolist()):
@@ -197,23 +233,24 @@ class _BranchAndBound:
             scip.addSol(start)
 
     def solve(self, program: Program, controls: Controls) -> SolverResult:
+        """Solve a variant of the loaded program."""
         scip = self._scip
         self._change(program)
-        self._steer(controls)
-        optional.watched(scip.optimizeNogil, self._interrupt, controls.cancellation)
+        self._configure(controls)
+        interruptible(scip.optimizeNogil, self._interrupt, controls.cancellation)
         remark = scip.getStatus()
         best = scip.getBestSol() if scip.getNSols() else None
         x = None if best is None else np.array([best[variable] for variable in self._x])
         if controls.cancellation.is_set():
             return SolverResult(Status.STOPPED, "cancelled", x)
         status, (cost, bound) = _STATUSES.get(remark, Status.FAILED), _bounds(scip)
-        if status is Status.STOPPED and optional.within_gap(cost, bound, controls):
+        if status is Status.STOPPED and controls.is_within_gap(cost, bound):
             status = Status.OPTIMAL
         return SolverResult(status, remark, x, bound)
 
     def _interrupt(self) -> None:
         """PySCIPOpt lacks the call that also ends a long LP, so it is taken from the library."""
-        if self._scip.getStage() not in (PY_SCIP_STAGE.PRESOLVING, PY_SCIP_STAGE.SOLVING):
+        if self._scip.getStage() not in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
             return
         self._scip.interruptSolve()
         with contextlib.suppress(AttributeError, OSError):
@@ -224,20 +261,20 @@ class _BranchAndBound:
 
 
 class _Stopper(Eventhdlr):
-    """SCIP's own gap is relative to the smaller bound, and takes a cutoff for a solution."""
+    """Stops at our MIP gap. SCIP defines its own differently, and counts a cutoff as a solution."""
 
     controls: Controls
 
     def eventinit(self) -> None:
-        self.model.catchEvent(PY_SCIP_EVENTTYPE.GAPUPDATED, self)
+        self.model.catchEvent(_GAP_EVENTS, self)
 
     def eventexit(self) -> None:
-        self.model.dropEvent(PY_SCIP_EVENTTYPE.GAPUPDATED, self)
+        self.model.dropEvent(_GAP_EVENTS, self)
 
     def eventexec(self, event: Any) -> None:
-        if self.model.getStage() == PY_SCIP_STAGE.SOLVING:
+        if self.model.getStage() == SCIP_STAGE.SOLVING:
             cost, bound = _bounds(self.model)
-            if optional.within_gap(cost, bound, self.controls) or self.controls.enough(cost, bound):
+            if self.controls.is_within_gap(cost, bound) or self.controls.enough(cost, bound):
                 self.model.interruptSolve()
 
 
@@ -254,7 +291,7 @@ def _keep_stoppers() -> None:
 def _bounds(scip: Any) -> tuple[float, float]:
     """The cost of the best solution, and the bound."""
     cost = scip.getSolObjVal(scip.getBestSol()) if scip.getNSols() else math.inf
-    return cost, optional.unclipped(scip.getDualbound())
+    return cost, programs.unclipped(scip.getDualbound())
 
 
 def _finite(value: float) -> float:
