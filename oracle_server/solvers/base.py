@@ -111,8 +111,6 @@ class SolverResult:
     # With INFEASIBLE: a certificate, ordered and signed like the duals.
     farkas_ray: Floats | None = None
     basis: Any = None
-    # With UNBOUNDED_OR_INFEASIBLE: a direction in which the cost falls without end.
-    ray: Floats | None = None
 
 
 class Solver(ABC):
@@ -170,7 +168,6 @@ class Solver(ABC):
         return replace(
             result,
             x=lifting.invert(result.x),
-            ray=lifting.invert(result.ray),
             duals=lifting.invert_duals(result.duals),
             farkas_ray=lifting.invert_duals(result.farkas_ray),
         )

@@ -173,7 +173,7 @@ class Clarabel(Solver):
         if status is Status.INFEASIBLE:
             return SolverResult(status, name, farkas_ray=duals)
         if status is Status.UNBOUNDED_OR_INFEASIBLE:
-            return SolverResult(status, name, ray=np.array(solution.x))
+            return SolverResult(status, name)
         bound = solution.obj_val_dual + program.offset if status is Status.OPTIMAL else -math.inf
         return SolverResult(status, name, np.array(solution.x), bound, duals)
 

@@ -27,8 +27,8 @@ from oracle_server.solvers.options import (
     rejection,
 )
 
-# CPLEX would intercept Ctrl-C for the whole process during a solve. Its public switch for that is an
-# environment variable that is read on import, which may have happened already.
+# CPLEX would intercept Ctrl-C for the whole process during a solve. Its public switch for that is
+# an environment variable that is read on import, which may have happened already.
 _procedural.SigIntHandler = contextlib.nullcontext
 
 _NAMES = {
@@ -273,9 +273,6 @@ class Cplex(Solver):
         if status is Status.INFEASIBLE and programs.is_linear(program):
             ray = _ask(lambda: solution.advanced.dual_farkas()[0])
             return SolverResult(status, remark, farkas_ray=_per_row(ray, program))
-        if status is Status.UNBOUNDED_OR_INFEASIBLE:
-            ray = _ask(solution.advanced.get_ray)
-            return SolverResult(status, remark, ray=None if ray is None else np.array(ray))
         duals = None if x is None else _ask(lambda: self._duals(program, x))
         if status is not Status.OPTIMAL:
             return SolverResult(status, remark, x, duals=duals)

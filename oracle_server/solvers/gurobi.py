@@ -15,6 +15,7 @@ from oracle_server.model.base import Floats, Model, Quadratic, Row
 from oracle_server.model.program import Program
 from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Method, Solver, SolverResult, Status
+from oracle_server.solvers.gurobi_environments import PARAMETERS as PARAMETERS
 from oracle_server.solvers.gurobi_environments import Environment, lease, parameter_key
 from oracle_server.solvers.interrupts import interruptible
 from oracle_server.solvers.options import (
@@ -272,8 +273,6 @@ class Gurobi(Solver):
         if status is Status.INFEASIBLE and programs.is_linear(program):
             ray = self._per_row(program, "FarkasDual")
             return SolverResult(status, remark, farkas_ray=None if ray is None else -ray)
-        if status is Status.UNBOUNDED_OR_INFEASIBLE:
-            return SolverResult(status, remark, ray=self._read("UnbdRay", self._x))
         duals = self._per_row(program, "Pi")
         if status is not Status.OPTIMAL:
             # The dual objective of an unfinished barrier solve need not be a bound.

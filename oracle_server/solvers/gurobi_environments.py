@@ -1,4 +1,4 @@
-"""Gurobi environments. Each holds a licence, so a process has only as many as it has busy threads."""
+"""Gurobi environments. Each holds a licence, so a process has only one for each busy thread."""
 
 import os
 import threading

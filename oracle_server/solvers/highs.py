@@ -13,6 +13,7 @@ from highspy._core import _Highs  # The public subclass prints a banner in relea
 from gap_oracle import InputError
 from oracle_server.model.base import Model, quoted
 from oracle_server.model.program import Program
+from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Method, Solver, SolverResult, Status
 from oracle_server.solvers.options import (
     CHANGES_MODEL,
@@ -158,6 +159,8 @@ class Highs(Solver):
         if controls.basis is not None and controls.basis is not self._basis:
             self._highs.setBasis(controls.basis)
         result = _run(self._highs, controls, branches=False)
+        if result.status is Status.OPTIMAL and result.basis is None:
+            result = replace(result, bound=programs.dual_objective(program, result.x, result.duals))
         self._basis = result.basis
         # After an interior-point solve, simplex is eight times slower on the same instance.
         if controls.method in _INTERIOR_METHODS or result.status not in _DECIDED:
@@ -317,8 +320,6 @@ def _result(highs: Any, branches: bool) -> SolverResult:
         bound = info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else bound
     elif status is Status.OPTIMAL and info.basis_validity:
         bound = info.objective_function_value
-    elif status is Status.OPTIMAL and solution.dual_valid:
-        bound = highs.getDualObjectiveValue()[1]
     remark = highs.modelStatusToString(reported).lower()
     x = np.array(solution.col_value) if solution.value_valid else None
     result = SolverResult(status, remark, x, bound)
@@ -327,7 +328,5 @@ def _result(highs: Any, branches: bool) -> SolverResult:
     if reported == HighsModelStatus.kInfeasible:
         ray = highs.getDualRay()[2] if highs.getDualRayExist()[1] else None
         return replace(result, x=None, farkas_ray=ray)
-    if reported == HighsModelStatus.kUnbounded and highs.getPrimalRayExist()[1]:
-        result = replace(result, ray=highs.getPrimalRay()[2])
     duals = np.array(solution.row_dual) if solution.dual_valid else None
     return replace(result, duals=duals, basis=highs.getBasis() if info.basis_validity else None)

@@ -57,7 +57,7 @@ class Lifting:
         return None if x is None else np.append(x, self._cones.values(x))
 
     def invert(self, x: Floats | None) -> Floats | None:
-        """A solution or a ray of the lifted program as one of the original."""
+        """A solution of the lifted program as one of the original."""
         return None if x is None else x[: self._width]
 
     def invert_duals(self, duals: Floats | None) -> Floats | None:

@@ -30,6 +30,21 @@ def quadratic_rows(program: Program) -> list[Row]:
     return [r for r in program.special.quadratic_rows if r.lower > -math.inf or r.upper < math.inf]
 
 
+def dual_objective(program: Program, x: Floats | None, duals: Floats | None) -> float:
+    """The dual objective of a linear program, for a solver that does not report it.
+
+    As in a solver's own figure, a dual of the wrong sign is ignored, so this is not yet a proof.
+    """
+    if x is None or duals is None:
+        return -math.inf
+    duals = duals[: len(program.row_lower)]
+    multipliers = np.append(duals, program.costs - program.matrix.transposed_times(duals))
+    lower = np.append(program.row_lower, program.lower)
+    active = np.where(multipliers > 0, lower, np.append(program.row_upper, program.upper))
+    active = np.where(np.isfinite(active), active, np.append(program.matrix.times(x), x))
+    return float(multipliers @ active) + program.offset
+
+
 def unclipped(value: float) -> float:
     """The value, or infinity if it is a solver's large number for infinity."""
     return value if abs(value) < INFINITE else math.copysign(math.inf, value)
@@ -53,7 +68,7 @@ def sides(row: Row) -> Iterator[tuple[str, float]]:
 
 
 def indicators(program: Program) -> Iterator[Indicator]:
-    """The program's indicators, and two for each semi-continuous variable on a new binary column."""
+    """The program's indicators, and two for each semi-continuous variable on a new binary."""
     yield from program.special.indicators
     for binary, semi in enumerate(program.special.semicontinuous, len(program.costs)):
         off = Row("", np.array([semi.column]), np.ones(1), 0.0, 0.0)

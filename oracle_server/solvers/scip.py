@@ -80,7 +80,7 @@ _GAP_EVENTS = getattr(
 
 
 class Scip(Solver):
-    """SCIP, on one thread. A linear program goes to `Soplex`, and any other to `_BranchAndBound`."""
+    """SCIP, on one thread. A linear program goes to `Soplex`, any other to `_BranchAndBound`."""
 
     title = "SCIP"
     features = ~(Feature.QUADRATIC_DUALS | Feature.OTHER_CONES)

@@ -111,7 +111,6 @@ class Soplex:
             return SolverResult(Status.OPTIMAL, "optimal", x, bound, duals, basis=basis)
         if (ray := lp.getDualRay()) is not None:
             return SolverResult(Status.INFEASIBLE, "infeasible", farkas_ray=np.append(ray, padding))
-        if (ray := lp.getPrimalRay()) is not None:
-            ray = np.array(ray[: len(program.costs)])
-            return SolverResult(Status.UNBOUNDED_OR_INFEASIBLE, "unbounded", ray=ray)
+        if lp.getPrimalRay() is not None:
+            return SolverResult(Status.UNBOUNDED_OR_INFEASIBLE, "unbounded")
         return SolverResult(Status.FAILED, "SoPlex ended without an optimum or a ray")

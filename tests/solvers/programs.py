@@ -33,15 +33,16 @@ PACKAGES = {
 }
 _SPECIAL = Feature.INTEGERS | Feature.SOS | Feature.INDICATORS | Feature.SEMICONTINUOUS
 _LINEAR = Feature.CONTINUOUS | Feature.DUALS
-_BROAD = _SPECIAL | _LINEAR | Feature.BASIS | Feature.CONVEX_QUADRATIC
+_QUADRATIC = Feature.CONVEX_QUADRATIC | Feature.SECOND_ORDER_CONES
+_BROAD = _SPECIAL | _LINEAR | Feature.BASIS | _QUADRATIC
 # What the docs promise. Stated here so that the tests are known without importing any solver.
 FEATURES = {
     "highs": _LINEAR | Feature.INTEGERS | Feature.BASIS | Feature.SEMICONTINUOUS,
     "scip": _BROAD | Feature.NONCONVEX_QUADRATIC,
-    "gurobi": _BROAD | Feature.NONCONVEX_QUADRATIC,
-    "cplex": _BROAD,
+    "gurobi": _BROAD | Feature.QUADRATIC_DUALS | Feature.NONCONVEX_QUADRATIC,
+    "cplex": _BROAD | Feature.QUADRATIC_DUALS,
     "cpsat": _SPECIAL,
-    "clarabel": _LINEAR | Feature.CONVEX_QUADRATIC | Feature.QUADRATIC_DUALS,
+    "clarabel": _LINEAR | _QUADRATIC | Feature.OTHER_CONES | Feature.QUADRATIC_DUALS,
 }
 
 

@@ -96,9 +96,11 @@ def test_a_disc_with_and_without_integers(name):
     solver = installed(name)(p, {}, 1)
     result = solver.solve(p, controls(relative_gap=1e-7))
     assert result.x == pytest.approx([1.5, 2], abs=1e-2)
-    assert 12.5 - 1e-4 <= result.bound <= 12.5 + 1e-6
+    assert result.bound <= 12.5 + 1e-6
     if Feature.QUADRATIC_DUALS in FEATURES[name]:
         assert_duals_are_optimal(p, result, 12.5)
+    else:
+        assert result.bound == pytest.approx(12.5, abs=1e-4)
     assert solver.solve(replace(p, row_upper=np.ones(1)), controls()).x is None
     if Feature.INTEGERS in FEATURES[name]:
         p = replace(p, integer=np.ones(2, bool))

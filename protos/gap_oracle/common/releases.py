@@ -6,6 +6,9 @@ from gap_oracle.errors import InputError
 
 # By distribution name. A test compares these with the lower bounds in pyproject.toml.
 OLDEST = {
+    "clarabel": "0.10.0",
+    "cplex": "22.1.2.0",
+    "cvxpy": "1.6.0",
     "gurobipy": "12.0.0",
     "linopy": "0.4.1",
     "ortools": "9.13",
