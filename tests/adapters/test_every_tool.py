@@ -129,6 +129,37 @@ def test_a_point_of_a_changed_model_is_refused(tool):
         oracle.apply(point)
 
 
+@pytest.mark.parametrize(
+    ("tool", "change"),
+    [
+        (tools.pyomo, lambda live: live.model.factor.set_value(2)),
+        (tools.pulp, lambda live: live.x[0].bounds(0, 1)),
+        (tools.linopy, lambda live: live.model.add_constraints(live.expressions["land"] <= 200)),
+        (tools.gurobipy, lambda live: live.model.addConstr(live.x[0] <= 1)),
+        (tools.pyscipopt, lambda live: live.model.chgVarUb(live.x[0], 1)),
+        (tools.cpsat, lambda live: live.model.add_all_different(live.x[:2])),
+    ],
+)
+def test_a_run_refuses_a_model_that_has_changed_since_load(tool, change):
+    live = tool(Spec.random(4))
+    oracle = load(live.model, objectives=live.objectives())
+    point = approximator.approximate(oracle, eps=0.5).points[0]
+    change(live)
+    with pytest.raises(InputError, match="changed since load"):
+        approximator.approximate(oracle, eps=0.5)
+    assert oracle.value(point, "cost") == pytest.approx(point.values[0])
+
+
+@pytest.mark.parametrize(
+    ("tool", "free"), [(tools.gurobipy, "dispose"), (tools.pyscipopt, "freeProb")]
+)
+def test_an_oracle_outlives_its_solvers_model(tool, free):
+    live = tool(Spec.random(4))
+    oracle = load(live.model, objectives=live.objectives())
+    getattr(live.model, free)()
+    assert approximator.approximate(oracle, eps=0.5).status == "complete"
+
+
 @pytest.mark.parametrize("tool", tools.CONTINUOUS)
 def test_a_constant_objective_gets_a_warning(tool, caplog):
     live = tool(Spec.random(1))

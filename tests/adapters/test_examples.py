@@ -12,6 +12,7 @@ import approximator
 from approximator.cli import main
 from gap_oracle import InputError
 from oracle_server import load
+from tests.adapters.tools import skip_before
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 # The package that each needs, and a line of what it prints.
@@ -24,6 +25,8 @@ PRINTS = {
     "pyscipopt": ("pyscipopt", r"profit 153 +jobs +83 +port, farm, mill, lab"),
     "cpsat": ("ortools", r"profit 15\d +jobs"),
 }
+# The examples use the current style of these tools.
+NEEDS = {"pulp": "3.3.1", "pypsa": "1.1"}
 
 
 @pytest.fixture(autouse=True)
@@ -34,6 +37,7 @@ def own_folder(monkeypatch, tmp_path):
 
 def example(name, package=None):
     pytest.importorskip(package or name, reason=f"{package or name} is not installed")
+    skip_before(package or name, NEEDS.get(name, "0"))
     return str(EXAMPLES / f"live_{name}.py")
 
 

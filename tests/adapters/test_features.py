@@ -4,12 +4,15 @@ import itertools
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from gap_oracle import Cancellation, InputError, RestrictQuery
 from oracle_server import load
+from tests.adapters.tools import pulp_variable, skip_before
+from tests.differential.live_tools import add_pulp_sos
 
 
 def optimum(oracle):
@@ -42,6 +45,11 @@ def m(pyo):
 @pytest.fixture
 def scip():
     pytest.importorskip("pyscipopt", reason="PySCIPOpt is not installed")
+
+
+@pytest.fixture
+def pulp():
+    return pytest.importorskip("pulp", reason="PuLP is not installed")
 
 
 @pytest.fixture
@@ -149,27 +157,131 @@ def test_what_pyomo_holds_and_no_solver_takes_is_refused_by_name(pyo, m):
         load(m)
 
 
-def test_pulps_sets_lone_variables_and_status(scip):
-    pulp = pytest.importorskip("pulp", reason="PuLP is not installed")
+def test_one_active_objective_among_deactivated_ones_is_not_taken_for_the_front(pyo, m):
+    m.a, m.b = pyo.Objective(expr=m.x[1]), pyo.Objective(expr=m.x[2], sense=pyo.maximize)
+    m.b.deactivate()
+    with pytest.raises(InputError, match=r"\(b\).*objectives={'a': 'min', 'b': 'max'}"):
+        load(m)
+    assert optimum(load(m, objectives={"a": "min", "b": "max"})).values == near(0, 4)
+
+
+def test_pyomos_suffixes_are_honoured_or_refused(pyo, m, scip):
+    objectives = {"gain": ("max", 3 * m.x[1] + m.x[2] + 2 * m.x[3])}
+    for name in "sosno", "ref", "priority", "dual", "mystery":
+        m.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT))
+    m.priority[m.x], m.dual[m.total], m.sosno[m.x] = 5, 1.5, -1
+    with pytest.raises(InputError, match="sosno -1 has members of equal weight"):
+        load(m, objectives=objectives)
+    m.ref.update(zip(m.x.values(), (1, 2, 3)))
+    oracle = load(m, objectives=objectives)
+    oracle.apply(point := optimum(oracle))
+    assert point.values == near(16)
+    assert (len(m.dual), len(m.sosno), len(m.priority)) == (0, 3, 3)
+    m.mystery[m.total] = 1
+    with pytest.raises(InputError, match="the suffix mystery"):
+        load(m, objectives=objectives)
+
+
+def test_pyomos_derivatives_must_be_discretised(pyo, m):
+    from pyomo.dae import ContinuousSet, DerivativeVar
+
+    m.t = ContinuousSet(bounds=(0, 2))
+    m.level = pyo.Var(m.t, bounds=(0, 9))
+    m.rate = DerivativeVar(m.level, bounds=(0, 1))
+    m.level[0].fix(0)
+    with pytest.raises(InputError, match=r"rate is a DerivativeVar.*dae\.finite_difference"):
+        load(m, objectives={"level[2]": "max"})
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=4)
+    assert optimum(load(m, objectives={"level[2]": "max"})).values == near(2)
+
+
+def test_a_kernel_models_names_containers_and_solution(pyo):
+    import pyomo.kernel as pmo
+
+    model = pmo.block()
+    model.x = pmo.variable_dict({key: pmo.variable(lb=0, ub=4) for key in "ab"})
+    model.rows = pmo.matrix_constraint(np.array([[1.0, 1]]), ub=5, x=list(model.x.values()))
+    model.gain = pmo.expression(2 * model.x["a"] + model.x["b"])
+    model.spare = pmo.objective(model.x["b"])
+    model.spare.deactivate()
+    model.dual = pmo.suffix(direction=pmo.suffix.IMPORT)
+    model.dual[model.rows[0]] = 1.0
+    oracle = load(model, objectives={"gain": "max", "spare": "max"}, where="x[a] <= 3")
+    point = optimum(oracle)
+    assert sum(point.values) == pytest.approx(10)
+    assert sum(oracle.value(point, model.x).values()) == pytest.approx(5)
+    oracle.apply(point)
+    assert (model.gain(), model.spare()) == near(*point.values) and not model.dual
+    with pytest.raises(InputError, match="x is indexed"):
+        load(model, objectives={"all": ("min", model.x)})
+
+
+def test_apply_gives_an_oemof_model_the_report_that_its_results_need(pyo):
+    model = type("Model", (pyo.ConcreteModel,), {"__module__": "oemof.solph._models"})()
+    model.es, model.solver_results = SimpleNamespace(), None
+    model.x = pyo.Var(bounds=(1, 2))
+    oracle = load(model, objectives={"x": "min"})
+    oracle.apply(optimum(oracle))
+    assert pyo.check_optimal_termination(model.solver_results)
+    assert model.es.results is model.solver_results
+
+
+def test_pulps_sets_lone_variables_and_status(pulp, scip):
     problem = pulp.LpProblem("sets")
-    x = {key: problem.add_variable(key, 0, 3) for key in "abc"}
-    lone = problem.add_variable("lone", 1, 2)
+    x = {key: pulp_variable(problem, key, 0, 3) for key in "abc"}
+    lone = pulp_variable(problem, "lone", 1, 2)
     problem += pulp.lpSum(x.values()) <= 8, "room"
-    problem.sos2["pair"] = {x["a"]: 1, x["c"]: 3, x["b"]: 2}
+    add_pulp_sos(problem, 2, {x["a"]: 1, x["c"]: 3, x["b"]: 2})
     oracle = load(problem, objectives={"gain": ("max", 3 * x["a"] + x["b"] + 2 * x["c"] + lone)})
     point = optimum(oracle)
     assert oracle.value(point, x) == pytest.approx({"a": 3, "b": 3, "c": 0})
-    assert oracle.value(point, [lone, problem.add_variable("idle")]) == [2, None]
+    assert oracle.value(point, [lone, pulp_variable(problem, "idle")]) == [2, None]
     assert problem.objective is None
-    oracle.apply(point)
-    assert (pulp.LpStatus[problem.status], lone.value()) == ("Optimal", 2)
-    assert problem.get_constraint_by_name("room").slack == pytest.approx(2)
+    oracle = load(problem, objectives={"room": "max"}, where="room <= 6")
+    oracle.apply(optimum(oracle))
+    rows = problem.constraints
+    [room] = rows() if callable(rows) else rows.values()
+    assert room.slack == pytest.approx(2)
+    assert getattr(problem, "status", 1) == 1
+
+
+def test_pulps_categories_mean_what_they_do_in_its_own_solve(pulp, caplog):
+    if not hasattr(pulp, "LpStatus"):
+        pytest.skip("PuLP 4 has only its own categories")
+    problem = pulp.LpProblem("kinds")
+    x = [pulp_variable(problem, name, 0, 1.5, name) for name in ("integer", "Integer", "later")]
+    x[2].cat = "Binary"
+    problem += pulp.lpSum(x) <= 9
+    assert optimum(load(problem, objectives={v.name: "max" for v in x})).values == near(1.5, 1, 1)
+    assert "integer is continuous" in caplog.text
+    with pytest.raises(InputError, match="give no constraint"):
+        load(problem, objectives={"row": ("min", x[0] <= 1)})
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_apply_clears_the_prices_of_a_solved_network():
+    pypsa = pytest.importorskip("pypsa", reason="PyPSA is not installed")
+    n = pypsa.Network()
+    n.add("Carrier", "coal", co2_emissions=1)
+    n.add("Bus", "hub")
+    n.add("Load", "use", bus="hub", p_set=80)
+    plants = {"carrier": ["coal", ""], "marginal_cost": [30, 75], "p_nom": 200}
+    n.add("Generator", ["dirty", "clean"], bus="hub", **plants)
+    n.add("GlobalConstraint", "cap", carrier_attribute="co2_emissions", sense="<=", constant=50)
+    n.optimize(assign_all_duals=True, io_api="direct", output_flag=False)
+    assert n.buses_t.marginal_price.to_numpy().any() and n.global_constraints.mu.any()
+    oracle = load(n, objectives={"cost": ("max", n.model.objective)})
+    oracle.apply(optimum(oracle))
+    assert n.generators_t.p["clean"].sum() == pytest.approx(80)
+    assert n.buses_t.marginal_price.empty and n.generators_t.mu_upper.empty
+    assert not n.global_constraints.mu.any()
 
 
 @pytest.mark.parametrize("frozen", [False, True])
 def test_linopys_masks_scaling_and_arrays(linopy, frozen):
     import pandas as pd
 
+    skip_before("linopy", "0.10")
     model, sites = linopy.Model(), pd.Index(list("abc"), name="site")
     mask = pd.Series([True, False, True], sites)
     x = model.add_variables(0, 9, [sites], name="x", mask=mask, scaling=10)
@@ -190,6 +302,7 @@ def test_linopys_masks_scaling_and_arrays(linopy, frozen):
 def test_linopys_special_constraints_and_squares(linopy, scip):
     import pandas as pd
 
+    skip_before("linopy", "0.8")
     model, places = linopy.Model(), pd.RangeIndex(3, name="place")
     x = model.add_variables(0, 4, [places], name="x")
     model.add_sos_constraints(x, 1, "place")

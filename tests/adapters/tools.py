@@ -5,10 +5,12 @@ import itertools
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.version import Version
 
 REGIONS, YEARS = ("north", "south"), (2030, 2040, 2050)
 KEYS = list(itertools.product(REGIONS, YEARS))
@@ -91,6 +93,12 @@ class Live:
 
     def objectives(self, count=2):
         return {name: (SENSES[name], self.expressions[name]) for name in list(SENSES)[:count]}
+
+
+def skip_before(package, release):
+    """For a feature that older releases of a tool lack."""
+    if Version(metadata.version(package)) < Version(release):
+        pytest.skip(f"this needs {package} {release}")
 
 
 def written(write, ending=".lp"):

@@ -9,6 +9,7 @@ import pytest
 from approximator import approximate
 from gap_oracle import InputError
 from oracle_server import load
+from tests.adapters.tools import skip_before
 from tests.solvers import live_models as live
 
 
@@ -159,12 +160,27 @@ def test_what_would_be_left_out_in_silence_is_refused():
     model.addConsCardinality(variables, 1, [model.addVar(vtype="B") for _ in variables])
     with pytest.raises(InputError, match="indvars"):
         load(model, objectives=objectives(*variables))
+    scip, model, *variables = live.pyscipopt_model()
+    model.addCons(variables[0] <= 1, "cut", check=False)
+    with pytest.raises(InputError, match="'cut' has check=False"):
+        load(model, objectives=objectives(*variables))
+
+
+def test_gurobi_s_scenarios_and_an_sos_without_an_order_are_refused():
+    _, model, *variables = live.gurobipy_model()
+    model.addSOS(2, variables, [1, 1, 2])
+    with pytest.raises(InputError, match="equal weight"):
+        load(model, objectives=objectives(*variables))
+    model.NumScenarios = 2
+    with pytest.raises(InputError, match="several scenarios"):
+        load(model, objectives=objectives(*variables))
 
 
 def test_a_nonlinear_objective_of_gurobi_is_refused():
     gp, model, a, b, c = live.gurobipy_model()
     with pytest.raises(InputError, match="define a variable by it"):
         load(model, objectives={"f": ("min", gp.nlfunc.exp(a)), "g": ("min", b)})
+    skip_before("gurobipy", "14")
     model.setNLObj(gp.nlfunc.exp(a))
     with pytest.raises(InputError, match="nonlinear objective"):
         load(model, objectives=objectives(a, b, c))
