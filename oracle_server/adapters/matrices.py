@@ -145,7 +145,8 @@ class _Reader:
     def has_changed(self) -> bool:
         """No tool tells whether its model has changed since load, so it is read again."""
         try:
-            now = self.adapter.reread()
+            if (now := self.adapter.reread()) is self.adapter:
+                return False
             model = posed(now, self._request)
         except InputError:
             return True

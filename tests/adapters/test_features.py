@@ -176,7 +176,7 @@ def test_pyomos_suffixes_are_honoured_or_refused(pyo, m, scip):
     oracle = load(m, objectives=objectives)
     oracle.apply(point := optimum(oracle))
     assert point.values == near(16)
-    assert (len(m.dual), len(m.sosno), len(m.priority)) == (0, 3, 3)
+    assert (len(m.dual), len(m.sosno), len(m.priority)) == (0, 1, 1)
     m.mystery[m.total] = 1
     with pytest.raises(InputError, match="the suffix mystery"):
         load(m, objectives=objectives)
