@@ -1,4 +1,4 @@
-"""`approximate`, the Python face of `approximator run`."""
+"""`approximate`, which is `approximator run` for Python."""
 
 import logging
 import operator
@@ -44,12 +44,39 @@ def approximate(
     where: str | Iterable[str] | None = None,
     extra_points: int = 0,
 ) -> Result:
-    """The fewest solutions that cover all of `oracle`'s within a tolerance, with a proof.
+    """Find the fewest solutions that cover all of `oracle`'s within a tolerance, with a proof.
 
-    The keywords are the flags of `approximator run`. `eps` is relative and `within` absolute; each
-    takes one number for all objectives, or numbers by name. `progress` receives a partial result
-    about once a second. A limit, or Ctrl-C, returns a partial result. An error that ends a search
-    midway carries one as its `result`. The result's notices are also logged as warnings.
+    Args:
+        oracle: From `oracle_server.load`, `oracle_server.from_function` or `connect`.
+        eps: The relative tolerance, for all objectives or by name. 0.01 is 1%.
+        within: The absolute tolerance, for all objectives or by name.
+        points: Return the best so many points, and the tolerance that they reach.
+        slack: The share of the tolerance that the solver may leave undecided.
+        algorithm: The name of an algorithm, or "auto".
+        parameters: Passed to the oracle with every call. By default, those of `resume`.
+        polish: Make each point Pareto-optimal.
+        time_limit: Stop after so many seconds.
+        max_calls: Stop after so many queries.
+        resume: An earlier result of the same problem, or its file.
+        out: Files for the result (.json), the points (.csv) or the report (.html).
+        progress: Receives a partial result about once a second.
+        retry_for: How many seconds to wait for an oracle that has become unreachable.
+        blend: For a convex problem, find few points whose blends cover.
+        where: Limits on objectives, such as "cost <= best+5%". Only that region is covered.
+        extra_points: Allow so many more points, to keep more workers busy.
+
+    Returns:
+        The result. It is partial after a limit or Ctrl-C. Its notices are also logged as warnings.
+
+    Raises:
+        InputError: An argument or the problem is invalid.
+        OracleError: The oracle failed. The error's `result` holds the answers so far.
+
+    Example:
+        >>> oracle = oracle_server.load("examples/depots.lp")
+        >>> result = approximate(oracle, eps=0.02, out="depots.json")
+        >>> result.status
+        'complete'
     """
     if not callable(getattr(oracle, "describe", None)):
         raise InputError(
@@ -58,13 +85,15 @@ def approximate(
             "oracle_server.from_function(...) or connect(ADDRESS)"
         )
     general, named = _tolerances(eps, within)
+    earlier = None if resume is None else Earlier.open(resume)
+    parameters = parameters or (earlier.parameters if earlier else {})
     request = Request(
         general,
         named,
         _plain_count(points),
         options.share(slack, "slack"),
         algorithm,
-        {str(key): str(value) for key, value in (parameters or {}).items()},
+        {str(key): str(value) for key, value in parameters.items()},
         bool(polish),
         None if time_limit is None else options.number(time_limit, "time_limit"),
         _plain_count(max_calls),
@@ -74,9 +103,8 @@ def approximate(
         extra_points=_plain_count(extra_points),
     )
     stop = Stop(request.time_limit)
-    earlier = None if resume is None else Earlier.open(resume)
     outputs = Outputs([out] if isinstance(out, str | os.PathLike) else out)
-    # A program with a handler of its own keeps it.
+    # If the caller has its own handler for Ctrl-C, it stays in place.
     interrupts = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     with stop.on_signals(*[signal.SIGINT] * interrupts):
         result = run(lambda: oracle, request, stop, outputs, earlier, progress)
@@ -88,7 +116,7 @@ def approximate(
 def _tolerances(eps: object, within: object) -> tuple[Tolerance, dict[str, Tolerance]]:
     general, named = options.relative(DEFAULT_EPS), {}
     for given, parse, word in (
-        (eps, _relative, "eps"),
+        (eps, options.relative, "eps"),
         (within, options.absolute, "within"),
     ):
         if isinstance(given, Mapping):
@@ -99,14 +127,6 @@ def _tolerances(eps: object, within: object) -> tuple[Tolerance, dict[str, Toler
         elif given is not None:
             general = parse(given, word)
     return general, named
-
-
-def _relative(given: object, word: str) -> Tolerance:
-    tolerance = options.relative(given, word)
-    if tolerance.amount >= 1 and "%" not in str(given):
-        cure = f"for {given} percent write {tolerance.amount / 100:g}"
-        log.warning("%s=%s means %s; %s", word, given, tolerance, cure)
-    return tolerance
 
 
 def _plain_count(count: Any) -> Any:

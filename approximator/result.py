@@ -1,6 +1,7 @@
 """A result as users hold it: its data, and the ways to show and save it."""
 
 import io
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,13 +12,15 @@ import msgspec
 
 from approximator.core.result_data import Point, ResultData
 from approximator.core.result_file import read_result
-from approximator.files import replace_file
+from approximator.files.output import write_output
 from gap_oracle import InputError
 from gap_oracle.text import printable
 
 if TYPE_CHECKING:
     import pandas
     import plotly.graph_objects
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -39,8 +42,14 @@ class Result(ResultData):
     def blend(self, limits: Mapping[str, float]) -> Point:
         """The blend that is best in the first objective not named, within `limits`.
 
-        The problem must be convex. A limit is the worst value allowed, as in `{"co2": 2e7}`. It
-        blends the points, and the best solution found for each objective.
+        The problem must be convex. The blend is made of the points, and of the best solution found
+        for each objective.
+
+        Args:
+            limits: The worst value allowed, by objective.
+
+        Example:
+            >>> plan = result.blend({"co2": 2e7})
         """
         from approximator.core.best_blend import best_blend
 
@@ -49,7 +58,11 @@ class Result(ResultData):
         return point
 
     def to_frame(self) -> "pandas.DataFrame":
-        """The points as a pandas frame. Needs the `pandas` extra."""
+        """The points as a pandas frame, with a row for each. Needs the `pandas` extra.
+
+        Example:
+            >>> result.to_frame().sort_values("cost")
+        """
         from approximator.views.tabular import frame
 
         return frame(self)
@@ -57,16 +70,33 @@ class Result(ResultData):
     to_pandas = to_frame
 
     def figure(self) -> "plotly.graph_objects.Figure":
-        """The report's main chart."""
+        """The report's main chart, as a Plotly figure.
+
+        Example:
+            >>> result.figure().show()
+        """
         from approximator.views.figures import main_figure
 
         return main_figure(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result (.json), its points (.csv) or the report (.html), atomically."""
-        replace_file(Path(path), self._rendered(output_suffix(Path(path))))
+        """Write the result (.json), its points (.csv) or the report (.html), atomically.
 
-    def _rendered(self, suffix: str) -> bytes:
+        A file that the problem was read from is refused. Anything else that would be lost is first
+        copied to NAME.previous.EXT, and a warning is logged.
+
+        Args:
+            path: The file. Its ending chooses the format.
+
+        Example:
+            >>> result.save("report.html")
+        """
+        path = Path(path)
+        if notice := write_output(path, self.render(output_suffix(path)), [self]):
+            log.warning("%s", printable(notice))
+
+    def render(self, suffix: str) -> bytes:
+        """What `save` writes to a file that ends in `suffix`, such as ".csv"."""
         if suffix == ".csv":
             from approximator.views.tabular import csv_bytes
 
@@ -93,6 +123,7 @@ class Result(ResultData):
 
 
 def output_suffix(path: Path) -> str:
+    """The ending of `path` in lower case. Raises InputError if it names no format."""
     suffix = path.suffix.lower()
     if suffix not in (".json", ".csv", ".html"):
         raise InputError(f"cannot tell what to write to {path}: end it in .json, .csv or .html")

@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Self, TypeVar
 
@@ -20,6 +20,7 @@ from gap_oracle import (
     RestrictQuery,
     Scope,
 )
+from gap_oracle.common.inputs import input_digests
 from gap_oracle.text import did_you_mean
 
 Q = TypeVar("Q", GapQuery, RestrictQuery)
@@ -37,6 +38,7 @@ class Problem(ABC):
 
     concurrency = usable_cores()
     scope = Scope()
+    inputs: tuple[str, ...] = ()
     fingerprint_kind = FingerprintKind.COMPLETE
 
     @abstractmethod
@@ -63,11 +65,18 @@ class Problem(ABC):
         twin.scope = scope
         return twin
 
+    def with_inputs(self, paths: Iterable[str | os.PathLike[str]]) -> Self:
+        """A copy whose description also identifies these files, so that no output replaces them."""
+        twin = copy.copy(self)
+        twin.inputs = (*self.inputs, *input_digests(paths))
+        return twin
+
     def describe(self, parameters: Parameters) -> Description:
         return replace(
             self.describe_instance(parameters),
             concurrency=self.concurrency,
             scope=self.scope,
+            inputs=self.inputs,
             fingerprint_kind=self.fingerprint_kind,
         )
 

@@ -12,6 +12,7 @@ from gap_oracle import InputError, Oracle
 from gap_oracle.common.flags import PROBLEM_FLAGS
 from gap_oracle.common.where import Where, parse_conditions
 from gap_oracle.text import did_you_mean
+from oracle_server.base import Problem
 from oracle_server.problems import KINDS
 from oracle_server.spec import ProblemSpec, ReadOptions, parse_objectives
 
@@ -132,7 +133,7 @@ def _load_kind(kind: str, spec: ProblemSpec) -> Oracle:
     if kind in _WITHOUT_SOLVER:
         spec.refuse_solver(f"a {kind}")
     oracle: Oracle = importlib.import_module(f"oracle_server.problems.{kind}").load(spec)
-    return oracle
+    return oracle.with_inputs(spec.paths) if isinstance(oracle, Problem) else oracle
 
 
 def _load_command(text: str, convex: bool, fingerprint: str, spec: ProblemSpec) -> Oracle:

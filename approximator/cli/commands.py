@@ -3,7 +3,6 @@
 import os
 import signal
 import sys
-import tempfile
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -15,7 +14,6 @@ from approximator.connection.embedded import private_server
 from approximator.connection.flags import connect_from
 from approximator.core.faults import OtherProblemError
 from approximator.core.stop import NEVER, Stop
-from approximator.files import replace_file
 from gap_oracle import InputError, Oracle, ParetoError
 from gap_oracle.common.where import parse_conditions
 from gap_oracle.text import printable
@@ -27,13 +25,12 @@ if TYPE_CHECKING:
     from approximator.runs.resume import Earlier
 
 _EXIT_CODES = {"complete": 0, "partial": 3, "infeasible": 4}
-# An unfinished run that took longer than this is kept even though no file was asked for.
-_WORTH_KEEPING_SECONDS = 10.0
-# A name that ends so is a mistyped file, and no host.
+# An argument with one of these endings is a mistyped file name, and not an address.
 _SUFFIXES = ".py", ".lp", ".mps", ".mop", ".gz", ".csv", ".xlsx", ".parquet"
 
 
 def run(args: Namespace) -> int:
+    """Solve a problem, print the result and write its files. Returns the exit code."""
     _check_sources(args)
     stop = Stop(_time_limit(args.time_limit))
     with stop.on_signals(*_stop_signals()), ExitStack() as stack:
@@ -41,43 +38,36 @@ def run(args: Namespace) -> int:
         try:
             result = _solve(args, partial(connect, stop), stop)
         except ParetoError as error:
-            if error.result is not None:
-                _rescue(error.result, args)
-                if error.result.status == "complete":  # Only writing it has failed.
-                    _show(error.result, args)
+            if error.result is not None and error.result.status == "complete":
+                _show(error.result, args)  # Only writing it has failed.
             raise
         _show(result, args)
         if len(result.objectives) == 1 and args.files and not args.json:
             _note("one objective has no trade-off; --min and --max name more in a model or table")
-        if result.status == "partial" and not args.json:
-            _rescue(result, args)
         if result.status == "partial" and result.points and not result.problem.fingerprint:
-            from approximator.runs.resume import FINGERPRINT_CURE
+            from approximator.runs.resume import FINGERPRINT_HINT
 
-            _note(f"this run cannot be resumed; next time {FINGERPRINT_CURE}")
+            _note(f"this run cannot be resumed; next time {FINGERPRINT_HINT}")
     return _EXIT_CODES[result.status]
 
 
 def explore(args: Namespace) -> int:
+    """Serve the live report until Ctrl-C, then print the result."""
     _check_sources(args)
     end = Stop()
     with end.on_signals(*_stop_signals()), ExitStack() as stack:
         connect = _start_oracle(args, stack)
         from approximator.explore import explore
 
-        try:
-            result = explore(connect, _request(args), args.out, _earlier(args), args.port, end)
-        except ParetoError as error:
-            if error.result is not None:
-                _rescue(error.result, args, after=0)
-            raise
+        earlier = _earlier(args)
+        result = explore(connect, _request(args, earlier), args.out, earlier, args.port, end)
         if result is not None:
             _show(result, args)
-            _rescue(result, args, after=0)
     return 0
 
 
 def verify(args: Namespace) -> int:
+    """Check a result's proof, and ask the oracle again if a problem is given."""
     asks = bool(args.oracle is not None or args.files or args.problem)
     if asks:
         _check_sources(args)
@@ -88,7 +78,7 @@ def verify(args: Namespace) -> int:
             raise
         from approximator.result import Result
 
-        # A problem may have objectives of its own, so the result's are only the second try.
+        # The problem may name its own objectives, so those of the result are tried second.
         recorded = [(f"--{each.sense}", each.name) for each in Result.load(args.result).objectives]
         args.problem = [*args.problem, *recorded]
         try:
@@ -110,6 +100,7 @@ def _verify(args: Namespace, asks: bool) -> None:
 
 
 def report(args: Namespace) -> int:
+    """Print stored results, or write them to the files of --out."""
     from approximator.result import Result
     from approximator.views import terminal
 
@@ -128,6 +119,7 @@ def report(args: Namespace) -> int:
 
 
 def check_oracle(args: Namespace) -> int:
+    """Test an oracle against the contract."""
     parameters = _parameters(args.param)
     alone = args.oracle is None and len(args.files) == 1 and not args.problem
     if alone and not os.path.exists(args.files[0]) and not args.files[0].endswith(_SUFFIXES):
@@ -163,15 +155,17 @@ def _start_oracle(args: Namespace, stack: ExitStack) -> Callable[[Stop], Oracle 
 
 
 def _save_comparison(results: list["Result"], labels: list[str], path: Path) -> None:
+    from approximator.files.output import write_output
     from approximator.views.report import comparison_html
 
     if path.suffix.lower() != ".html":
         raise InputError(f"several results make one report, so --out {path} must end in .html")
-    replace_file(path, comparison_html(results, labels).encode())
+    if notice := write_output(path, comparison_html(results, labels).encode(), results):
+        _note(notice)
 
 
 def _stop_signals() -> list[signal.Signals]:
-    """A closed terminal stops a run too, unless `nohup` has said otherwise."""
+    """The signals that stop a run. SIGHUP is one unless it is ignored, as under `nohup`."""
     hangs_up = sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
     return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if hangs_up else [])]
 
@@ -182,7 +176,8 @@ def _solve(args: Namespace, connect: Callable[[], Oracle | None], stop: Stop) ->
     from approximator.runs.run import run
     from approximator.views.progress import progress_display
 
-    request, earlier, outputs = _request(args), _earlier(args), Outputs(args.out)
+    earlier = _earlier(args)
+    request, outputs = _request(args, earlier), Outputs(args.out)
     with progress_display() as progress:
         return run(connect, request, stop, outputs, earlier, progress)
 
@@ -204,19 +199,6 @@ def _show(result: "Result", args: Namespace) -> None:
         else:
             terminal.show(result)
         sys.stdout.flush()
-
-
-def _rescue(result: "Result", args: Namespace, after: float = _WORTH_KEEPING_SECONDS) -> None:
-    """Paid answers that no file holds go to a temporary one, `after` so many seconds."""
-    saved = any(path.lower().endswith(".json") and os.path.exists(path) for path in args.out)
-    if saved or result.seconds < after or not result.certificate.solutions:
-        return
-    with suppress(OSError, ParetoError):
-        descriptor, path = tempfile.mkstemp(prefix="approximator-", suffix=".json")
-        os.close(descriptor)
-        result.save(path)
-        cure = f"; to go on from them, add --resume {path}" if result.problem.fingerprint else ""
-        _note(f"the answers so far are kept in {path}{cure}")
 
 
 def _note(text: str) -> None:
@@ -245,7 +227,7 @@ def _time_limit(text: str | None) -> float | None:
         raise InputError(f"--time-limit takes a number of seconds, not {text!r}") from None
 
 
-def _request(args: Namespace) -> "Request":
+def _request(args: Namespace, earlier: "Earlier | None") -> "Request":
     from approximator.runs import request as options
 
     general: list[Tolerance] = []
@@ -255,8 +237,6 @@ def _request(args: Namespace) -> "Request":
         for text in texts:
             name, equals, amount = text.rpartition("=")
             tolerance = parse(amount, f"{flag} {name}=..." if equals else flag)
-            if tolerance.relative and tolerance.amount >= 1 and "%" not in amount:
-                _note(f"{flag} {text} means {tolerance}; for {amount} percent write {amount}%")
             if not equals:
                 general.append(tolerance)
             elif named.setdefault(name, tolerance) != tolerance:
@@ -269,7 +249,7 @@ def _request(args: Namespace) -> "Request":
         args.points,
         options.share(args.slack, "--slack"),
         args.algorithm,
-        _parameters(args.param),
+        _parameters(args.param) or (earlier.parameters if earlier else {}),
         args.polish,
         _time_limit(args.time_limit),
         args.max_calls,

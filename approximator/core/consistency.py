@@ -90,6 +90,15 @@ def _reconcile_half_space(facts: Facts, point: Vector, row: int) -> None:
         facts.drop_corner(corner)
 
 
+def _is_on_border(facts: Facts, j: int, value: float, side: float) -> bool:
+    """Whether only rounding puts `value` below a corner's `side` on axis `j`."""
+    axis = facts.space.axes[j]
+    if axis.integral:  # Whole numbers above 1e9.
+        return side - value <= min(axis.allowance(value), facts.rounding.expected_miss[j])
+    # Every corner also ends at the region's limit.
+    return axis.name in facts.space.region and axis.upper - value <= axis.allowance(value)
+
+
 def _reconcile_corner(facts: Facts, point: Vector, corner: Vector) -> None:
     """`point` lies in an empty corner. Shrink the corner or widen the rounding, or raise."""
     denial = facts.corner_origin(corner)
@@ -97,9 +106,8 @@ def _reconcile_corner(facts: Facts, point: Vector, corner: Vector) -> None:
     if corner in facts.implied:  # The check of its half-space decides.
         facts.drop_corner(corner)
         return
-    for j, axis in enumerate(facts.space.axes if facts.rounding.lenient else ()):
-        excused = min(axis.allowance(point[j]), facts.rounding.expected_miss[j])
-        if axis.integral and corner[j] - point[j] <= excused:  # Whole numbers above 1e9.
+    for j in range(len(corner) if facts.rounding.lenient else 0):
+        if _is_on_border(facts, j, point[j], corner[j]):
             facts.drop_corner(corner)
             add_corner(facts, replaced(corner, j, point[j]), denial)
             return

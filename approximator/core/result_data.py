@@ -44,6 +44,8 @@ class ProblemInfo:
     scope: Scope = field(default_factory=Scope)
     # None in a result that was migrated, or stopped before its problem was loaded.
     fingerprint_kind: FingerprintKind | None = None
+    # Digests of the files that it was read from, which no output may replace.
+    inputs: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The only place that talks to an oracle: it batches, counts, checks, retries and stops."""
 
+import copy
 import math
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
@@ -90,6 +91,13 @@ class Driver:
     def sent(self) -> int:
         """The number of queries sent so far."""
         return self._counts["gap"] + self._counts["restrict"]
+
+    def recording_in(self, ledger: Ledger) -> "Driver":
+        """A driver whose answers go to another ledger. Both count against one call limit."""
+        twin = copy.copy(self)
+        twin._ledger, twin._threads = ledger, Threads()
+        twin._cancellation = Cancellation(parent=self._stop)
+        return twin
 
     def close(self) -> None:
         self._cancellation.set()

@@ -23,7 +23,7 @@ def explore(
     end: Stop,
 ) -> Result | None:
     """Serve until `end` is set. The result is the whole front's, and holds every answer."""
-    outputs = Outputs(out)
+    outputs = Outputs(out, keep_after=0)
     with listening(port) as listener:
         if (oracle := connect(end)) is None:
             return None

@@ -1,8 +1,6 @@
 """What the explorer's page is given: a tab for each part, then one with all of them together."""
 
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from approximator.explore.exploration import Exploration, Part
@@ -56,9 +54,7 @@ def view(parts: Sequence[Part], tab: int) -> View:
 def file(parts: Sequence[Part], tab: int, suffix: str) -> bytes:
     found = _with_results(parts)
     if tab in found:
-        with tempfile.TemporaryDirectory() as folder:
-            found[tab].save(path := Path(folder, f"result{suffix}"))
-            return path.read_bytes()
+        return found[tab].render(suffix)
     if tab < len(parts) or suffix != ".html" or not found:
         raise InputError("there is nothing to save here yet")
     return report.tabbed_html(list(found.values()), [parts[n].label for n in found]).encode()

@@ -17,9 +17,9 @@ from approximator.core.space import Axis, Space
 from approximator.core.stop import NEVER
 from approximator.core.tolerance import DEFAULT_EPS, Tolerance, Tolerances, expected_misses
 from approximator.dispatch.driver import Driver, describe
+from approximator.proof.questions import Questions
 from gap_oracle import (
     Description,
-    GapQuery,
     Objective,
     Oracle,
     OracleError,
@@ -27,17 +27,14 @@ from gap_oracle import (
     RestrictQuery,
     Vector,
 )
-from gap_oracle.rules import ROUNDING_CURE, solver_rounding
+from gap_oracle.rules import ROUNDING_CURE
 
-# For an oracle that needs slack: this share of the tolerance stays unconfirmed.
-_SLACK = 1e-3
 # A run may have seen more rounding than the oracle now declares: up to this share of its values.
 _MOST_ROUNDING = 1e-4
-# Rounding that nobody has declared or seen excuses no more than this share of the tolerance.
-_MOST_UNDECLARED = 1e-2
 
 
 def require(condition: object, fault: str) -> None:
+    """Fail the verification with `fault` unless `condition` holds."""
     if not condition:
         raise OracleError(f"verification failed: {fault}")
 
@@ -50,7 +47,10 @@ def confirm(
     corners: list[Vector],
     half_spaces: HalfSpaces[Any] | None,
 ) -> None:
-    """A cover by blends rests on `half_spaces`, and on blends being solutions."""
+    """Raise OracleError unless `oracle` confirms the points, the corners and the half-spaces.
+
+    `half_spaces` are given for a cover by blends, which also rests on blends being solutions.
+    """
     description = describe(oracle, result.problem.parameters, NEVER)
     _check_description(result, description)
     space = space.with_objectives(_credible(result, description))
@@ -62,58 +62,58 @@ def confirm(
         if not axis.integral or any(axis.allowance(row[j]) >= 1 for row in points + corners)
     )
     driver = Driver(oracle, description, ledger, result.problem.parameters, NEVER)
-    questions = _Questions(driver, ledger, tolerances, description)
+    examination = _Examination(driver, ledger, tolerances, description)
     try:
-        questions.find(points)
-        questions.find_nothing(corners)
+        examination.find_points(points)
+        examination.find_empty(corners)
         if half_spaces is not None:
-            questions.find([tuple(np.mean(two, axis=0).tolist()) for two in pairwise(points)])
-            questions.bound(half_spaces, points)
+            examination.find_points(
+                [tuple(np.mean(two, axis=0).tolist()) for two in pairwise(points)]
+            )
+            examination.check_bounds(half_spaces, points)
     finally:
         driver.close()
 
 
-class _Questions:
-    """Slack falls outside a point and inside a corner, so that each has one honest answer."""
+class _Examination:
+    """Each method raises OracleError unless the oracle confirms its argument."""
 
     def __init__(
         self, driver: Driver, ledger: Ledger, tolerances: Tolerances, oracle: Description
     ) -> None:
         self._driver, self._ledger, self._tolerances = driver, ledger, tolerances
+        self._questions = Questions(ledger, tolerances, oracle)
         self._convex = oracle.convex
-        self._slack = 0.0 if oracle.supports_zero_slack else _SLACK
-        objectives = ledger.space.of_axes(oracle.objectives)
-        self._undeclared = {j for j, o in enumerate(objectives) if not (o.rounding or o.integral)}
 
-    def find(self, points: list[Vector]) -> None:
-        queries = [GapQuery(self._moved(p, 3, self._slack), self._moved(p, 2, 0)) for p in points]
+    def find_points(self, points: list[Vector]) -> None:
+        queries = [self._questions.for_point(each) for each in points]
         for point, reply in zip(points, self._driver.send(queries)):
             cause = self._why_denied() if reply.outcome is Outcome.NONE else ""
             require(reply.outcome is Outcome.FOUND, f"{self._said(reply, '', point)}{cause}")
 
-    def find_nothing(self, corners: list[Vector]) -> None:
-        left = [self._ledger.space.below(corner) for corner in corners]
-        while left:
-            asked = [
-                GapQuery(self._moved(c, -1, 0), self._moved(c, -2, -self._slack)) for c in left
-            ]
+    def find_empty(self, corners: list[Vector]) -> None:
+        while corners:
             rounding = self._ledger.rounding_seen
-            replies = self._driver.send(asked)
+            replies = self._driver.send([self._questions.for_corner(each) for each in corners])
             # A solution that misses its query by more than was expected calls for a wider margin.
             again = self._ledger.rounding_seen != rounding
-            failed = [pair for pair in zip(left, replies) if pair[1].outcome is not Outcome.NONE]
-            for limits, reply in failed:
+            failed = [pair for pair in zip(corners, replies) if pair[1].outcome is not Outcome.NONE]
+            for corner, reply in failed:
+                limits = self._ledger.space.below(corner)
                 require(again, self._said(reply, "the empty corner ", limits))
-            left = [limits for limits, _ in failed]
+            corners = [corner for corner, _ in failed]
 
-    def bound(self, half_spaces: HalfSpaces[Any], points: list[Vector]) -> None:
+    def check_bounds(self, half_spaces: HalfSpaces[Any], points: list[Vector]) -> None:
         """The best solution by each weighted sum must not score below its bound."""
         space = self._ledger.space
         sizes = np.abs(table(points, len(space.axes))).min(axis=0, initial=1e100)
         widths = [each.width(size) for each, size in zip(self._tolerances, sizes.tolist())]
         queries = [
             RestrictQuery(
-                space.everything, weights, 0.0, self._slack * float(np.dot(weights, widths))
+                space.everything,
+                weights,
+                0.0,
+                self._questions.slack * float(np.dot(weights, widths)),
             )
             for weights in vectors(half_spaces.weights)
         ]
@@ -123,37 +123,15 @@ class _Questions:
                 reply.outcome is Outcome.FOUND, f"the oracle says {reply.outcome.name} to {named}"
             )
             assert reply.point is not None
-            rounded = [v + self._margins(2, j, v) for j, v in enumerate(reply.point)]
+            rounded = [v + self._questions.margins(2, j, v) for j, v in enumerate(reply.point)]
             fault = f"the oracle has a solution outside {named}: {list(space.outward(reply.point))}"
             require(np.dot(query.weights, rounded) >= bound, fault)
 
     def _why_denied(self) -> str:
         if self._convex:
             return "; if that is a blend, it declares itself convex but is not"
-        cure = f"; if it rounded that point, a new run is needed: {ROUNDING_CURE}"
-        return cure if self._undeclared else ""
-
-    def _margins(self, count: int, axis: int, value: float) -> float:
-        """A reported value may be better than the true one by rounding that no answer shows."""
-        margin = self._ledger.margin(axis, value)
-        if count > 0 and axis in self._undeclared:
-            most = _MOST_UNDECLARED * self._tolerances[axis].width(abs(value)) / 3
-            margin = max(margin, min(2 * solver_rounding(value), most))
-        return count * margin
-
-    def _moved(self, limits: Vector, margins: int, units: float) -> Vector:
-        """Worse by so many margins or units of the tolerance, whichever is more; or better."""
-        further = max if margins > 0 else min
-        return tuple(
-            inf
-            if limit == inf
-            else axis.floor(
-                further(limit + self._margins(margins, j, limit), each.shift(limit, units))
-            )
-            for j, (axis, each, limit) in enumerate(
-                zip(self._ledger.space.axes, self._tolerances, limits)
-            )
-        )
+        hint = f"; if it rounded that point, a new run is needed: {ROUNDING_CURE}"
+        return hint if self._questions.undeclared else ""
 
     def _said(self, reply: Reply, what: str, limits: Vector) -> str:
         shown = list(self._ledger.space.outward(limits))
@@ -199,7 +177,7 @@ def _identity(objectives: Sequence[Objective], fingerprint: str) -> str:
 
 
 def _credible(result: ResultData, oracle: Description) -> list[Objective]:
-    """The certificate's objectives, with no more rounding than can pass unconfirmed."""
+    """The certificate's objectives, with their rounding cut to what is plausible."""
     sizes = np.abs(result.values).max(axis=0, initial=1.0).tolist()
     return [
         replace(then, rounding=min(then.rounding, max(2 * now.rounding, _MOST_ROUNDING * size)))

@@ -1,102 +1,145 @@
-"""The files of `--out`: kept current during a run, and never worse for a run that fails."""
+"""The files of a run: those of `--out`, and the checkpoint that keeps its answers meanwhile."""
 
+import logging
 import os
-from collections.abc import Iterable
+import shlex
+import tempfile
+import time
+from collections.abc import Collection, Iterable
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
-from approximator.core.tolerance import Tolerance
-from approximator.files import check_writable
+from approximator.files.atomic import check_writable, replace_file
+from approximator.files.output import refuse_input, write_output
+from approximator.files.state import prune, state_folder
+from approximator.files.summary import Summary
 from approximator.result import Result, output_suffix
 from gap_oracle import InputError
+from gap_oracle.text import printable
+
+log = logging.getLogger(__name__)
+
+# A longer run has a checkpoint even if no .json file was asked for.
+_WORTH_KEEPING_SECONDS = 10.0
+_MOST_CHECKPOINTS = 100
+_CHECKPOINT_DAYS = 30
 
 
 class Outputs:
-    def __init__(self, paths: Iterable[str | os.PathLike[str]]) -> None:
+    """Writes a run's files. Raises InputError at once for a path that cannot be written."""
+
+    def __init__(
+        self, paths: Iterable[str | os.PathLike[str]], keep_after: float = _WORTH_KEEPING_SECONDS
+    ) -> None:
         self._paths = list(dict.fromkeys(Path(path) for path in paths))
         for path in self._paths:
             output_suffix(path)
             check_writable(path)
-        self.results = [path for path in self._paths if output_suffix(path) == ".json"]
-        self._earlier = {path: old for path in self.results if (old := read_if_there(path))}
-        self._replaced: set[Path] = set()
-        self._own_sidecars: set[Path] = set()
+        self._result_paths = [path for path in self._paths if output_suffix(path) == ".json"]
+        self._earlier = {p: old for p in self._result_paths if (old := read_if_there(p))}
+        self._keep_after = 0.0 if self._result_paths else keep_after
+        self._written: set[Path] = set()
+        self._state_checkpoint: Path | None = None
+        self._notices: list[str] = []
+
+    def refuse_inputs(self, inputs: Collection[str]) -> None:
+        """Raise InputError if one of the files is one that the problem was read from."""
+        for path in self._paths:
+            refuse_input(path, inputs)
+
+    def wants_checkpoints(self, seconds: float) -> bool:
+        """Whether a run that has taken so long needs a checkpoint."""
+        return seconds >= self._keep_after
 
     def checkpoint(self, result: Result) -> Path | None:
-        """Keep an unfinished result, beside an earlier one that is better. Returns where."""
+        """Keep an unfinished result, and return where. It replaces no better result."""
         kept = None
-        for path in self.results:
-            target = sidecar(path) if self._would_lose(path, result) else path
+        for path in self._result_paths:
+            target = sidecar(path) if self._holds_better(path, result) else path
             with suppress(InputError):  # A full disk may have room again at the end.
-                result.save(target)
+                self._write(target, result, like=path)
                 kept = kept or target
-                (self._replaced if target == path else self._own_sidecars).add(target)
-        return kept
+        return kept or self._keep_in_state_folder(result)
 
     def salvage(self, result: Result) -> Path | None:
-        """After a failure. A table or a report is written only where it replaces none."""
+        """As `checkpoint`, after a failure. A table or report is written only if it is new."""
         for path in self._paths:
-            if path not in self.results and not path.exists():
-                with suppress(InputError):
-                    result.save(path)
-        for path in self._replaced:
-            if self._would_lose(path, result):  # A broken contract has voided the checkpoint.
-                with suppress(InputError):
-                    self._earlier[path].save(path)
+            with suppress(InputError):
+                if path not in self._result_paths and not path.exists():
+                    self._write(path, result)
+                elif path in self._written and self._holds_better(path, result):
+                    # A broken contract has voided the checkpoint that replaced the earlier result.
+                    self._write(path, self._earlier[path])
         return self.checkpoint(result)
 
     def finish(self, result: Result) -> list[str]:
-        """Write every file, and say what became of earlier results."""
-        notices = []
-        for path in sorted(self._paths, key=lambda path: path not in self.results):
+        """Write every file. Returns notices that say what became of their earlier content."""
+        if not self._result_paths:
+            self._keep_in_state_folder(result)
+        for path in sorted(self._paths, key=lambda path: path not in self._result_paths):
             if not result.objectives and path.exists():
-                notices.append(f"{path} is left as it was, since this run learned nothing")
+                self._notices.append(f"{path} is left as it was, since this run learned nothing")
                 continue
-            if result.status == "partial" and self._would_lose(path, result):
-                backup = _backup(path, self._earlier[path])
-                notices.append(f"the earlier result in {path} is kept as {backup}")
-            result.save(path)
-        for path in self._own_sidecars:
+            try:
+                self._write(path, result)
+            except InputError:
+                if path in self._result_paths:
+                    self._keep_in_state_folder(result)
+                raise
+        for path in self._written - set(self._paths):
             path.unlink(missing_ok=True)
+        self._written &= set(self._paths)
+        notices, self._notices = self._notices, []
         return notices
 
-    def _would_lose(self, path: Path, result: Result) -> bool:
-        return path in self._earlier and not _as_good(result, self._earlier[path])
+    def _holds_better(self, path: Path, result: Result) -> bool:
+        old = self._earlier.get(path)
+        return old is not None and not Summary.of(result).as_good_as(Summary.of(old))
+
+    def _write(self, path: Path, result: Result, like: Path | None = None) -> None:
+        content = result.render(output_suffix(path))
+        notice = write_output(path, content, [result], same_run=path in self._written, like=like)
+        self._written.add(path)
+        if notice:
+            self._notices.append(notice)
+
+    def _keep_in_state_folder(self, result: Result) -> Path | None:
+        if not self.wants_checkpoints(result.seconds) or not result.facts:
+            return None
+        try:
+            path = self._state_checkpoint or _new_checkpoint()
+            replace_file(path, result.render(".json"))
+        except (OSError, InputError):
+            return None
+        if self._state_checkpoint is None:
+            self._state_checkpoint = path
+            hint = f"; to continue from them, add --resume {shlex.quote(str(path))}"
+            text = f"this run's answers are kept in {path}{hint * bool(result.problem.fingerprint)}"
+            log.warning("%s", printable(text))
+        return path
 
 
 def sidecar(path: Path) -> Path:
+    """Where the checkpoints for `path` go while it holds a better result."""
     return path.with_suffix(".partial.json")
 
 
-def _backup(path: Path, result: Result) -> Path:
-    """Keep `result` beside `path`, under a name that holds nothing better."""
-    for number in count(1):
-        backup = path.with_suffix(f".previous{number if number > 1 else ''}.json")
-        if (kept := read_if_there(backup)) is None or _as_good(result, kept):
-            break
-    result.save(backup)
-    return backup
-
-
 def read_if_there(path: Path) -> Result | None:
+    """The result in a file, or None if the file is missing or holds something else."""
     try:
         return Result.load(path)
     except InputError:
         return None
 
 
-def _as_good(new: Result, old: Result) -> bool:
-    if not old.points:
-        return old.status == "partial"
-    if new.problem.fingerprint != old.problem.fingerprint or not new.points:
-        return False
-    if new.region not in (None, old.region) or new.covers not in (None, old.covers):
-        return False
-    for ours, theirs in zip(new.objectives, old.objectives):
-        if theirs.proved is not None:
-            before = Tolerance.from_claim(theirs.proved)
-            now = None if ours.proved is None else ours.proved.get(before.kind)
-            if now is None or now > before.amount * (1 + 1e-9):
-                return False
-    return True
+def _new_checkpoint() -> Path:
+    """An empty private file in the state folder, or in the temporary folder if that fails."""
+    prefix = time.strftime("run-%Y%m%d-%H%M%S-")
+    try:
+        folder = state_folder("checkpoints")
+        prune(folder, _MOST_CHECKPOINTS - 1, _CHECKPOINT_DAYS)
+        descriptor, path = tempfile.mkstemp(".json", prefix, folder)
+    except OSError:  # A container may have no home folder.
+        descriptor, path = tempfile.mkstemp(".json", prefix)
+    os.close(descriptor)
+    return Path(path)

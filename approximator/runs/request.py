@@ -1,5 +1,6 @@
 """What the user asked for, checked before anything is loaded or solved."""
 
+import logging
 import math
 import operator
 import shlex
@@ -12,15 +13,21 @@ from approximator.core.tolerance import DEFAULT_EPS, FINEST_RELATIVE, Tolerance,
 from approximator.dispatch.driver import RETRY_SECONDS
 from gap_oracle import Description, InputError, Objective, Parameters
 from gap_oracle.common.where import Condition
-from gap_oracle.text import did_you_mean
+from gap_oracle.text import did_you_mean, printable
 from gap_oracle.validation import check_objective_count
 
+log = logging.getLogger(__name__)
+
+MAX_POINTS = 100_000
 # A tolerance must be this many times the oracle's rounding to leave room for a proof.
 _LEAST_HEADROOM = 10
 
 
 @dataclass(frozen=True)
 class Request:
+    """The options of a run. Most fields are the flags of the same name."""
+
+    # The tolerance of every objective that `named` does not list.
     general: Tolerance = field(default_factory=lambda: Tolerance(DEFAULT_EPS, relative=True))
     named: Mapping[str, Tolerance] = field(default_factory=dict)
     points: int | None = None
@@ -36,7 +43,7 @@ class Request:
     blend: bool = False
     extra_points: int = 0
     where: tuple[Condition, ...] = ()
-    # The problem was loaded with these conditions, and keeps to those that are no region.
+    # The problem was loaded with `where`, so it enforces the conditions that are not a region.
     loaded_with_where: bool = False
 
     def __post_init__(self) -> None:
@@ -47,6 +54,11 @@ class Request:
                 "for five percent write 5% or 0.05"
             )
         _check_count("--points", self.points, 1)
+        if (self.points or 0) > MAX_POINTS:
+            raise InputError(
+                f"--points {self.points} is past the limit of {MAX_POINTS:,}; give a tolerance "
+                "with --eps instead"
+            )
         _check_count("--extra-points", self.extra_points, 0)
         _check_count("--max-calls", self.max_calls, 0)
         for flag, seconds in (("--time-limit", self.time_limit), ("--retry-for", self.retry_for)):
@@ -54,6 +66,7 @@ class Request:
                 raise InputError(f"{flag} takes seconds, and cannot be {seconds}")
 
     def tolerances(self, objectives: Sequence[Objective]) -> Tolerances:
+        """The tolerance of each objective."""
         own = self.own_tolerances(objectives)
         return tuple(own.get(j, self.general) for j in range(len(objectives)))
 
@@ -81,6 +94,7 @@ class Request:
         return regions
 
     def check_against(self, oracle: Description) -> None:
+        """Raise InputError if this oracle cannot serve the request."""
         check_objective_count(len(oracle.objectives))
         if not self.slack and not oracle.supports_zero_slack:
             raise InputError(
@@ -96,7 +110,7 @@ class Request:
                 )
 
     def key(self, objectives: Sequence[Objective]) -> dict[str, Any]:
-        """Equal for two requests that the same points answer."""
+        """The options that determine the points, as a certificate records them."""
         tolerances = [{each.kind: each.amount} for each in self.tolerances(objectives)]
         key = {"tolerances": tolerances, "points": self.points, "slack": self.slack}
         options = {"blend": self.blend, "extra_points": self.extra_points}
@@ -104,16 +118,22 @@ class Request:
 
 
 def relative(given: object, flag: str = "--eps") -> Tolerance:
+    """A relative tolerance from a number or a percentage. `flag` names it in messages."""
     amount = share(given, flag)
     if not FINEST_RELATIVE * (1 - 1e-9) <= amount < math.inf:
         raise InputError(
             f"{flag} cannot be {given}: a relative tolerance is finite, and its lower limit is "
             "1e-6 (0.0001%)"
         )
-    return Tolerance(amount, relative=True)
+    tolerance = Tolerance(amount, relative=True)
+    if amount >= 1 and "%" not in str(given):
+        hint = f"for {given} percent write {amount / 100:g}"
+        log.warning("%s", printable(f"{flag} is {given}, which means {tolerance}; {hint}"))
+    return tolerance
 
 
 def absolute(given: object, flag: str = "--within") -> Tolerance:
+    """An absolute tolerance from a number. `flag` names it in messages."""
     if isinstance(given, str) and given.strip().endswith("%"):
         raise InputError(f"{flag} takes an amount in the objective's units; for {given} use --eps")
     amount = number(given, flag)
@@ -123,7 +143,7 @@ def absolute(given: object, flag: str = "--within") -> Tolerance:
 
 
 def share(given: object, flag: str) -> float:
-    """0.01, or the text `1%`."""
+    """A share from a number, such as 0.01, or from a percentage, such as "1%"."""
     if isinstance(given, str) and given.strip().endswith("%"):
         percent = number(given.strip()[:-1], flag)
         return float(f"{percent / 100:.15g}")  # 0.7% is 0.007, not 0.006999999999999999.
@@ -131,17 +151,19 @@ def share(given: object, flag: str) -> float:
 
 
 def number(given: Any, flag: str) -> float:
+    """A number from a number or its text. Raises InputError for anything else."""
     try:
         value = math.nan if isinstance(given, bool) else float(given)
     except (TypeError, ValueError):
         value = math.nan
     if math.isnan(value):
-        cure = "; write decimals with a point" if "," in str(given) else ""
-        raise InputError(f"{flag} takes a number, not {given!r}{cure}")
+        hint = "; write decimals with a point" if "," in str(given) else ""
+        raise InputError(f"{flag} takes a number, not {given!r}{hint}")
     return value
 
 
 def given_twice(name: str) -> InputError:
+    """The error for an objective with two tolerances."""
     return InputError(f"{name} has two tolerances; give it one --eps or one --within")
 
 

@@ -1,8 +1,9 @@
-"""Starting from what an earlier run learned."""
+"""The results that a run resumes: whether they are of its problem, and how far they are trusted."""
 
 import os
+import shlex
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,48 +12,109 @@ import msgspec
 from approximator.core.certificates import restore
 from approximator.core.faults import ContractError
 from approximator.core.ledger import Ledger
-from approximator.core.result_data import Claim
+from approximator.core.result_data import Claim, StoredFacts
 from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance, Tolerances
 from approximator.result import Result
 from approximator.runs.outputs import read_if_there, sidecar
-from gap_oracle import Description, InputError, Scope, Vector
+from gap_oracle import Description, FingerprintKind, InputError, Scope, Vector
 
-FINGERPRINT_CURE = "give --command a --fingerprint TEXT, or from_function a fingerprint="
+FINGERPRINT_HINT = "give --command a --fingerprint TEXT, or from_function a fingerprint="
 
 
 @dataclass(frozen=True)
 class Earlier:
+    """A result to resume."""
+
     result: Result
+    # What messages call it.
     label: str
-    # The checkpoint that a failed run left beside the file, so as not to replace it.
+    # The checkpoint that an unfinished run left beside the file.
     beside: Result | None = None
-    # They are known to come from the oracle in use, so they need no fingerprint.
+    # The results are known to come from the oracle in use, so they need no check.
     same_oracle: bool = False
 
     @classmethod
     def open(cls, source: Result | str | os.PathLike[str]) -> "Earlier":
+        """From a result, or from its file and the checkpoint beside it."""
         if isinstance(source, Result):
             return cls(source, "the result to resume")
         path = Path(source)
         return cls(Result.load(path), str(path), read_if_there(sidecar(path)))
 
-    def restore(self, oracle: Description, ledger: Ledger) -> None:
-        if not self.result.objectives:  # It was stopped while its problem was loading.
-            return
-        if not self.same_oracle:
-            self._check_problem(oracle)
-        results = [self.result]
-        if self.beside is not None and _serves(oracle, self.beside):
-            results.append(self.beside)
-        try:
-            for result in results:
+    @property
+    def results(self) -> list[Result]:
+        """The result, and the checkpoint beside it."""
+        return [self.result] if self.beside is None else [self.result, self.beside]
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        """The parameters of the earlier run, which a run that is given none takes over."""
+        return self.result.problem.parameters
+
+    def of_problem(self, oracle: Description) -> "Earlier | None":
+        """The part that is about this oracle's problem. Raises InputError if none is.
+
+        Returns None for a run that was stopped while its problem was loading.
+        """
+        loaded = [each for each in self.results if each.objectives]
+        same = [each for each in loaded if self.same_oracle or _serves(oracle, each)]
+        if loaded and not same:
+            raise self._refusal(oracle)
+        return replace(self, result=same[0], beside=(*same, None)[1]) if same else None
+
+    def needs_spot_check(self, oracle: Description) -> bool:
+        """Whether its facts are confirmed once the oracle has repeated a few of them."""
+        stated = oracle.fingerprint_kind is FingerprintKind.STATED
+        return stated and not self.same_oracle and bool(self.current_results())
+
+    def is_trusted(self, oracle: Description) -> bool:
+        """Whether its facts are confirmed by the fingerprint alone."""
+        return self.same_oracle or oracle.fingerprint_kind is FingerprintKind.COMPLETE
+
+    def current_results(self) -> list[Result]:
+        """The results that were not migrated. The others may hold a false claim."""
+        return [each for each in self.results if each.migrated_from is None]
+
+    def restore(self, ledger: Ledger) -> None:
+        """Add the facts of the current results to `ledger`, as confirmed."""
+        for result in self.current_results():
+            try:
                 restore(ledger, result, self.label)
-        except ContractError as error:
-            what = str(error).partition("\n")[0]
-            raise InputError(f"{self.label} cannot be resumed: {what}; start afresh") from None
-        if self.result.status == "infeasible" and not self.result.region:
-            ledger.why_empty = self.result.reason
+            except ContractError as error:
+                what = str(error).partition("\n")[0]
+                raise InputError(f"{self.label} cannot be resumed: {what}; start afresh") from None
+            if result.status == "infeasible" and not result.region:
+                ledger.why_empty = result.reason
+
+    def unconfirmed(self, restored: bool) -> StoredFacts:
+        """The facts that are left unconfirmed, with or without `restore`."""
+        facts = StoredFacts()
+        for result in self.results:
+            if result.migrated_from or not restored:
+                facts |= result.facts
+            facts |= result.certificate.unconfirmed
+        return facts
+
+    def why_unconfirmed(self, oracle: Description) -> str:
+        """A notice that says why the unconfirmed facts cost calls."""
+        text = f"The answers in {self.label} prove nothing until the oracle has confirmed them"
+        if oracle.fingerprint_kind is FingerprintKind.DERIVED:
+            return (
+                f"{text}, since the fingerprint of your code may miss data that it reads. To save "
+                "these calls, state a fingerprint that changes with the data, as in "
+                "from_function(..., fingerprint=TEXT)."
+            )
+        migrated = any(each.migrated_from for each in self.results)
+        return f"{text}, since an earlier release wrote them." if migrated else f"{text}."
+
+    def changed_problem(self) -> InputError:
+        """The error for a spot check that has failed."""
+        return InputError(
+            f"{self.label} is from another problem: the fingerprint is the same, but the solver "
+            "now answers differently\nChange the fingerprint whenever the program or its data "
+            "changes, and run without --resume."
+        )
 
     def points(self, space: Space) -> tuple[Vector, ...]:
         """The earlier points that lie in the region."""
@@ -70,15 +132,15 @@ class Earlier:
                 return tuple(map(Tolerance.from_claim, claims))
         return None
 
-    def answers(self, key: dict[str, Any], algorithm: str | None) -> bool:
-        """Whether it is a finished answer to this request; to any algorithm's, if none is named."""
+    def answers(self, key: dict[str, Any], algorithm: str) -> bool:
+        """Whether it is a finished answer to this request. For "auto", any algorithm will do."""
         request = self.result.certificate.request
         return (
             self._asks_the_same(key)
             and request.get("finished") is True
             and isinstance(slack := request.get("slack"), int | float)
             and slack <= key["slack"]
-            and algorithm in (None, self.result.algorithm)
+            and algorithm in ("auto", self.result.algorithm)
             and (bool(request.get("polish")) or not key["polish"])
             and isinstance(extra := request.get("extra_points", 0), int)
             and extra <= key.get("extra_points", 0)
@@ -89,24 +151,23 @@ class Earlier:
         names = "tolerances", "points", "blend", "region"
         return all(request.get(name) == key.get(name) for name in names)
 
-    def _check_problem(self, oracle: Description) -> None:
+    def _refusal(self, oracle: Description) -> InputError:
         problem = self.result.problem
         if not oracle.fingerprint or not problem.fingerprint:
-            cure = "Give the same --fingerprint TEXT as for that run, or run without --resume."
+            hint = "Give the same --fingerprint TEXT as for that run, or run without --resume."
             if not problem.fingerprint:
-                cure = f"Run without --resume; to resume later, {FINGERPRINT_CURE} from the start."
-            raise InputError(
+                hint = f"Run without --resume; to resume later, {FINGERPRINT_HINT} from the start."
+            return InputError(
                 f"{self.label} cannot be resumed: without a fingerprint in both runs, nothing "
-                f"shows that it is the same problem\n{cure}"
+                f"shows that it is the same problem\n{hint}"
             )
-        if not _serves(oracle, self.result):
-            parameters = "".join(f" --param {k}={v}" for k, v in problem.parameters.items())
-            raise InputError(
-                f"{self.label} is from another problem: {_named(problem.name, problem.scope)} "
-                f"with fingerprint {problem.fingerprint[:12]}, not "
-                f"{_named(oracle.name, oracle.scope)} with {oracle.fingerprint[:12]}\n"
-                f"Use the same input and flags{parameters}, or run without --resume."
-            )
+        pairs = [shlex.quote(f"{key}={value}") for key, value in problem.parameters.items()]
+        return InputError(
+            f"{self.label} is from another problem: {_named(problem.name, problem.scope)} with "
+            f"fingerprint {problem.fingerprint[:12]}, not {_named(oracle.name, oracle.scope)} "
+            f"with {oracle.fingerprint[:12]}\nUse the same input and flags"
+            f"{''.join(f' --param {pair}' for pair in pairs)} as then, or run without --resume."
+        )
 
 
 def _named(name: str, scope: Scope) -> str:
@@ -115,4 +176,5 @@ def _named(name: str, scope: Scope) -> str:
 
 def _serves(oracle: Description, result: Result) -> bool:
     senses = [[each.sense for each in side] for side in (oracle.objectives, result.objectives)]
-    return oracle.fingerprint == result.problem.fingerprint and senses[0] == senses[1]
+    same_fingerprint = oracle.fingerprint == result.problem.fingerprint
+    return bool(oracle.fingerprint) and same_fingerprint and senses[0] == senses[1]

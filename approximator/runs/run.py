@@ -1,5 +1,6 @@
-"""A whole run: from a request and an oracle to a result, whatever goes wrong on the way."""
+"""One run, from a request and an oracle to a result, including runs that stop or fail."""
 
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -15,9 +16,11 @@ from approximator.result import Result
 from approximator.runs import region
 from approximator.runs.conclusion import RunMetadata, conclude, empty_result
 from approximator.runs.outputs import Outputs
+from approximator.runs.rechecks import self_check
 from approximator.runs.request import Request
-from approximator.runs.resume import FINGERPRINT_CURE, Earlier
+from approximator.runs.resume import FINGERPRINT_HINT, Earlier
 from approximator.runs.schedule import Schedule
+from approximator.runs.stored_answers import StoredAnswers
 from gap_oracle import Description, Oracle, OracleError, ParetoError, Scope, Vector
 from gap_oracle.rules import ROUNDING_CURE
 
@@ -70,6 +73,7 @@ class _ActiveRun:
         progress: Progress | None,
     ) -> None:
         request.check_against(description)
+        outputs.refuse_inputs(description.inputs)
         self._description, self._request, self._stop = description, request, stop
         self._outputs, self._progress = outputs, progress
         objectives = description.objectives
@@ -98,54 +102,76 @@ class _ActiveRun:
             request.retry_for,
             request.whole_rounds,
         )
-        self._runner = Schedule(
+        self._schedule = Schedule(
             self._algorithm, request, description, self._ledger, self._driver, stop
         )
-        self._snapshot_due, self._snapshot_of = 0.0, 0
+        self._stored: StoredAnswers | None = None
+        self._snapshot_due, self._snapshot_of, self._kept = 0.0, 0, False
 
     def execute(self, earlier: Earlier | None) -> Result:
-        if earlier is not None:
-            earlier.restore(self._description, self._ledger)
         try:
-            self._enter_region()
-            if earlier is not None and (finished := self._resume(earlier)) is not None:
-                return finished
-            self._stop.chore = self._snapshot
-            points = self._runner.search()
-            if self._ledger.infeasible and self._ledger.space.region:
-                self._stop.chore = lambda: None  # The ledger leaves the region for a while.
-                self._ledger.why_empty = region.why_empty(self._runner, self._ledger)
+            if earlier is not None:
+                self._restore(earlier)
+            return self._search()
         except StoppedError as reason:
             self._driver.close()
             return self._stopped(str(reason))
+        finally:
+            self._driver.close()
+
+    def _restore(self, earlier: Earlier) -> None:
+        """An error here leaves every file as it is."""
+        if (own := earlier.of_problem(self._description)) is not None:
+            self._stored = StoredAnswers(
+                own, self._description, self._request, self._ledger, self._driver, self._stop
+            )
+            self._stored.restore(self._schedule.tolerances.current)
+
+    def _search(self) -> Result:
+        try:
+            self._enter_region()
+            if (finished := self._earlier_answer()) is not None:
+                return finished
+            self._stop.chore = self._snapshot
+            points = self._find_points()
+            self._stop.chore = lambda: None
+            if self._ledger.infeasible and self._ledger.space.region:
+                self._ledger.why_empty = region.why_empty(self._schedule, self._ledger)
         except ParetoError as error:
             self._driver.close()
             self._salvage(error)
             raise
-        finally:
-            self._driver.close()
+        self._driver.close()
         return self._result(points, "", finished=True)
 
     def _enter_region(self) -> None:
         if self._unresolved:
-            if limits := region.limits_of(self._unresolved, self._runner, self._ledger):
+            if limits := region.limits_of(self._unresolved, self._schedule, self._ledger):
                 move_to(self._ledger, limits)
                 self._key["region"] = limits
             self._unresolved = []
 
-    def _resume(self, earlier: Earlier) -> Result | None:
-        runner, request = self._runner, self._request
-        runner.start = earlier.points(self._ledger.space)
-        if tolerances := earlier.tolerances(self._key):
-            runner.tolerances.adopt(tolerances)
-        named = None if request.algorithm == "auto" else request.algorithm
-        if not earlier.answers(self._key, named) or not runner.start:
+    def _earlier_answer(self) -> Result | None:
+        """The earlier result, made anew, if its confirmed facts answer the request."""
+        stored = self._stored
+        if stored is None or not stored.is_confirmed or not stored.start(self._schedule, self._key):
             return None
-        result = self._result(runner.start, "", finished=True)
+        result = self._result(self._schedule.start, "", finished=True)
         if result.status == "partial":  # The file claims more than it proves.
             return None
-        certificate = replace(result.certificate, request=earlier.result.certificate.request)
-        return replace(result, algorithm=earlier.result.algorithm, certificate=certificate)
+        earlier = stored.earlier.result
+        certificate = replace(result.certificate, request=earlier.certificate.request)
+        return replace(result, algorithm=earlier.algorithm, certificate=certificate)
+
+    def _find_points(self) -> list[Vector]:
+        stored, oracle = self._stored, self._description
+        if stored and stored.unconfirmed and (steered := stored.steer(self._algorithm, self._key)):
+            points, self._schedule.tolerances = steered
+        else:
+            points = self._schedule.search()
+        if oracle.runs_user_code and self._driver.calls.restrict:
+            self_check(self._ledger, self._driver, self._schedule.tolerances.current, oracle)
+        return points
 
     def _stopped(self, reason: str) -> Result:
         points, extras = self._best_so_far(), Stop(_SELECTION_SECONDS)
@@ -160,29 +186,31 @@ class _ActiveRun:
         return replace(result, reason=reason) if result.status == "partial" else result
 
     def _salvage(self, error: ParetoError) -> None:
-        """Keep what was paid for, and say where."""
+        """Save the answers so far, and add to the error where they are."""
         what = str(error).partition("\n")[0]
         if broken := isinstance(error, ContractError):
             self._ledger.forget_bounds()
         result = self._result(self._best_so_far(), what, stop=Stop(_SELECTION_SECONDS))
         kept = self._outputs.salvage(result) if self._ledger.recorded else None
         if kept is not None and isinstance(error, OracleError) and not broken:
-            cure = f"once the oracle works again, add --resume {kept}"
+            hint = f"once the oracle works again, add --resume {shlex.quote(str(kept))}"
             if not self._description.fingerprint:
-                cure = f"they cannot be resumed, so next time {FINGERPRINT_CURE}"
+                hint = f"they cannot be resumed, so next time {FINGERPRINT_HINT}"
             cause = " ".join(str(error).splitlines())
-            error.args = (f"{cause}\nThe answers so far are in {kept}; {cure}",)
+            error.args = (f"{cause}\nThe answers so far are in {kept}; {hint}",)
         error.result = result
 
     def _snapshot(self) -> None:
         """About once a second: write the checkpoint and report progress."""
         now = self._stop.elapsed()
-        wanted = self._outputs.results or self._progress or self._request.time_limit is not None
-        if not wanted or now < self._snapshot_due or self._ledger.recorded == self._snapshot_of:
+        keeps = self._outputs.wants_checkpoints(now)
+        wanted = keeps or self._progress or self._request.time_limit is not None
+        unchanged = self._ledger.recorded == self._snapshot_of and keeps == self._kept
+        if not wanted or now < self._snapshot_due or unchanged or not self._ledger.recorded:
             return
         if self._stop.remaining() < _SELECTION_SECONDS:
             return
-        self._snapshot_of = self._ledger.recorded
+        self._snapshot_of, self._kept = self._ledger.recorded, keeps
         result = self._result(self._best_so_far(), "the run was still under way", stop=Stop(0))
         self._outputs.checkpoint(result)
         if self._progress is not None:
@@ -190,20 +218,23 @@ class _ActiveRun:
         # With very many points or large details a snapshot takes a while. It must not crowd out
         # the search, and the last result will take longer still.
         took = self._stop.elapsed() - now
-        pause = took * (4 if self._outputs.results else 10)  # Mere progress can wait longer.
+        pause = took * (4 if keeps else 10)  # Mere progress can wait longer.
         self._snapshot_due = now + max(_SNAPSHOT_SECONDS, pause)
         self._stop.reserve(max(0.0, 2 * took - _SELECTION_SECONDS - _OVERRUN_SECONDS))
 
     def _best_so_far(self) -> list[Vector]:
-        return self._runner.best_so_far(Stop(_SELECTION_SECONDS))
+        return self._schedule.best_so_far(Stop(_SELECTION_SECONDS))
 
     def _result(
         self, points: Sequence[Vector], unfinished: str, finished: bool = False, stop: Stop = NEVER
     ) -> Result:
         oracle, request = self._description, self._request
-        tolerances = self._runner.tolerances
+        tolerances = self._schedule.tolerances
         became = [{each.kind: each.amount} for each in tolerances.stated]
-        notices = _omission_notices(oracle.scope)
+        notices = [
+            *_omission_notices(oracle.scope),
+            *(self._stored.notices if self._stored else ()),
+        ]
         metadata = RunMetadata(
             problem=ProblemInfo(
                 oracle.name,
@@ -211,6 +242,7 @@ class _ActiveRun:
                 dict(request.parameters),
                 oracle.scope,
                 oracle.fingerprint_kind,
+                oracle.inputs,
             ),
             algorithm=self._algorithm,
             tolerances=tolerances.stated,
@@ -223,7 +255,11 @@ class _ActiveRun:
             blends=request.blend,
             slack=request.slack,
         )
-        return conclude(metadata, self._ledger, points, unfinished, stop)
+        result = conclude(metadata, self._ledger, points, unfinished, stop)
+        if finished or self._stored is None:
+            return result
+        certificate = replace(result.certificate, unconfirmed=self._stored.unconfirmed)
+        return replace(result, certificate=certificate)
 
     def _rounding_notices(self) -> list[str]:
         pairs = zip(self._description.objectives, self._ledger.space.objectives)

@@ -22,7 +22,7 @@ from gap_oracle import (
     Sense,
 )
 from gap_oracle.text import abridged, printable
-from oracle_server.problems.function import from_function
+from oracle_server.problems.function import FunctionProblem, from_function
 from oracle_server.problems.plugin import program, returns
 
 _STDERR_BYTES = 400
@@ -36,10 +36,13 @@ def load(
 ) -> Oracle:
     if not objectives:
         raise InputError("--command needs its objectives; name each with --min NAME or --max NAME")
-    solver = _Command(_arguments(command), {name: Sense(s) for name, s in objectives.items()})
-    return from_function(
+    arguments = _arguments(command)
+    solver = _Command(arguments, {name: Sense(s) for name, s in objectives.items()})
+    oracle = from_function(
         objectives, restrict=solver, name=solver.name, fingerprint=fingerprint, convex=convex
     )
+    assert isinstance(oracle, FunctionProblem)
+    return oracle.with_inputs(argument.rpartition("=")[2] for argument in arguments)
 
 
 def _arguments(command: str) -> tuple[str, ...]:

@@ -15,12 +15,13 @@ from gap_oracle import (
     Parameters,
     RestrictQuery,
 )
+from gap_oracle.common.inputs import input_digests
 from gap_oracle.common.where import Where
 from gap_oracle.text import did_you_mean
 from oracle_server import adapters, base
 from oracle_server.execution.offloaded import Offloaded
 from oracle_server.problems.function import FunctionProblem
-from oracle_server.problems.plugin import failures, script
+from oracle_server.problems.plugin import data_files, failures, script
 from oracle_server.spec import ObjectiveSpec, ProblemSpec, parse_objectives
 
 _CURE = "write: oracle = oracle_server.from_function(objectives, restrict=FUNCTION)"
@@ -35,7 +36,7 @@ def load(spec: ProblemSpec) -> Oracle:
     ran = script.run(spec.path)
     oracle = ran.variables.get("oracle", ran.variables.get("model"))
     if adapters.tool_of(oracle):
-        return _live(oracle, spec, ran.variables).from_file(spec.name)
+        return _live(oracle, spec, ran.variables).from_file(spec.name).with_inputs(ran.data)
     if "oracle" not in ran.variables:
         if models := [name for name, each in ran.variables.items() if adapters.is_model(each)]:
             raise InputError(
@@ -94,12 +95,13 @@ def _stamped(oracle: object, spec: ProblemSpec, ran: script.Script) -> Oracle:
         raise InputError(f"`oracle` in {spec.path} is a {type(oracle).__name__}; {_CURE}")
     if isinstance(oracle, adapters.LiveOracle):  # Its fingerprint is that of the model itself.
         _refuse_constraints(spec.where, oracle.describe({}))
-        return oracle.from_file(spec.name)
-    code, data = base.fingerprint("python", *ran.sources), " ".join(ran.data)
+        return oracle.from_file(spec.name).with_inputs(ran.data)
+    code, data = base.fingerprint("python", *ran.sources), " ".join(data_files.digests(ran.data))
     origin = _Origin(spec.name, code, data, spec.where)
     if isinstance(oracle, FunctionProblem):  # It stays a Problem, which --workers can widen.
-        return oracle.redescribed(lambda description: origin.stamp(description, {}))
-    return _UsersOracle(cast(Oracle, oracle), origin)
+        stamped = oracle.redescribed(lambda description: origin.stamp(description, {}))
+        return stamped.with_inputs(ran.data)
+    return _UsersOracle(cast(Oracle, oracle), origin, input_digests(ran.data))
 
 
 def _refuse_constraints(where: Where, description: Description) -> None:
@@ -128,10 +130,12 @@ class _UsersOracle:
 
     oracle: Oracle
     origin: _Origin
+    inputs: tuple[str, ...]
 
     def describe(self, parameters: Parameters) -> Description:
         with failures.in_one_line():
-            return self.origin.stamp(self.oracle.describe(parameters), parameters)
+            stated = self.origin.stamp(self.oracle.describe(parameters), parameters)
+        return replace(stated, inputs=(*stated.inputs, *self.inputs))
 
     def gap(
         self, queries: Sequence[GapQuery], parameters: Parameters, cancellation: Cancellation

@@ -99,6 +99,8 @@ class Description:
     convex: bool = False
     scope: Scope = Scope()
     fingerprint_kind: FingerprintKind = FingerprintKind.STATED
+    # From `common.inputs.input_digests`.
+    inputs: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def runs_user_code(self) -> bool:

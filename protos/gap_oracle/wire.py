@@ -73,6 +73,7 @@ def encode_description(description: Description) -> pb.DescribeResponse:
         convex=bool(description.convex),
         scope=_encode_scope(description.scope),
         fingerprint_kind=_KINDS[description.fingerprint_kind],
+        inputs=description.inputs,
     )
 
 
@@ -102,6 +103,7 @@ def decode_description(message: pb.DescribeResponse) -> Description:
         scope=_decode_scope(message.scope),
         # A kind from a later release is trusted least.
         fingerprint_kind=_KIND_OF.get(message.fingerprint_kind, FingerprintKind.DERIVED),
+        inputs=tuple(message.inputs),
     )
 
 

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from gap_oracle import Answer, Description, Objective, Outcome, Sense, Solution
+from gap_oracle import Answer, Description, FingerprintKind, Objective, Outcome, Sense, Solution
 
 TEMPERS = ("exact", "grudging", "erratic")
 
@@ -33,6 +33,7 @@ class ListOracle:
             for j, sense in enumerate(self.senses)
         )
         described.setdefault("fingerprint", f"{zlib.crc32(self.costs.tobytes()):x}")
+        described.setdefault("fingerprint_kind", FingerprintKind.COMPLETE)
         described.setdefault("supports_zero_slack", temper == "exact")
         self.description = Description("list", objectives, supports_restrict=restrict, **described)
 

@@ -62,8 +62,11 @@ def test_a_sample_can_still_be_resumed():
     """This also pins the fingerprint of a table."""
     oracle = oracle_server.load(SAMPLES / "vans.csv", objectives={"cost": "min", "range": "max"})
     result = approximate(oracle, eps=0.05, resume=SAMPLES / "format1-complete.json")
-    assert (result.status, result.calls.restrict, result.calls.gap) == ("complete", 0, 0)
+    assert (result.status, result.calls.restrict) == ("complete", 0)
+    assert result.points == Result.load(SAMPLES / "format1-complete.json").points
     assert approximate(oracle, eps=0.05, resume=SAMPLES / "format1-partial.json").calls.restrict
+    again = approximate(oracle, eps=0.05, resume=result)
+    assert (again.status, again.calls.restrict, again.calls.gap) == ("complete", 0, 0)
 
 
 @pytest.mark.parametrize(

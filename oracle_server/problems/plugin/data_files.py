@@ -7,7 +7,7 @@ import functools
 import hashlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -44,14 +44,22 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
                 opened.add(os.path.abspath(os.fsdecode(path)))
 
 
-def digests(opened: set[str], folder: Path) -> tuple[str, ...]:
-    """Of the user's own data among these, in the order of their names. Folders play no part."""
+def users_data(opened: set[str], folder: Path) -> tuple[Path, ...]:
+    """The user's own data files among `opened`. `folder` is that of the user's Python file."""
     found = []
     for path in map(Path, opened):
         with suppress(OSError):
             if _is_data(path, folder):
-                with path.open("rb") as file:
-                    found.append((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
+                found.append(path)
+    return tuple(found)
+
+
+def digests(paths: Iterable[Path]) -> tuple[str, ...]:
+    """A digest of each file, in the order of their names. Folders play no part."""
+    found = []
+    for path in paths:
+        with suppress(OSError), path.open("rb") as file:
+            found.append((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
     return tuple(digest for _, digest in sorted(found))
 
 

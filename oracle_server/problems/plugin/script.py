@@ -24,8 +24,8 @@ class Script:
     variables: Mapping[str, object]
     # The file's text, then that of each neighbour that it imported while it ran.
     sources: tuple[str, ...]
-    # A digest of each data file that it read while it ran.
-    data: tuple[str, ...]
+    # The data files that it read while it ran.
+    data: tuple[Path, ...]
 
 
 def run(path: Path) -> Script:
@@ -47,7 +47,7 @@ def run(path: Path) -> Script:
             files = _files_in(folder, set(sys.modules) - before)
             _neighbours.update(files)
     sources = (source, *(_source(files[name]) for name in sorted(files)))
-    return Script(vars(module), sources, data_files.digests(opened, folder))
+    return Script(vars(module), sources, data_files.users_data(opened, folder))
 
 
 def _source(path: Path) -> str:

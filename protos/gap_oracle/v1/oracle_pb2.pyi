@@ -146,6 +146,7 @@ class DescribeResponse(_message.Message):
     CONVEX_FIELD_NUMBER: _builtins.int
     SCOPE_FIELD_NUMBER: _builtins.int
     FINGERPRINT_KIND_FIELD_NUMBER: _builtins.int
+    INPUTS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     fingerprint: _builtins.str
     """Equal exactly when two oracles serve the same instance, parameters included, and stable
@@ -172,6 +173,13 @@ class DescribeResponse(_message.Message):
     def scope(self) -> Global___Scope:
         """What was left out of the problem as it was loaded. No answer says anything about that part."""
 
+    @_builtins.property
+    def inputs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """A digest of each file that the problem was read from, so that a client on the same file system
+        does not overwrite it: the first 16 hex digits of the SHA-256 of "NAME/SIZE/" followed by the
+        file's first MiB. NAME has no folder, and SIZE is in bytes.
+        """
+
     def __init__(
         self,
         *,
@@ -185,10 +193,11 @@ class DescribeResponse(_message.Message):
         convex: _builtins.bool = ...,
         scope: Global___Scope | None = ...,
         fingerprint_kind: Global___FingerprintKind.ValueType = ...,
+        inputs: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["scope", b"scope"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,1 @@
+"""Writing files. Every output goes through `output.write_output`."""

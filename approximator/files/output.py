@@ -1,0 +1,100 @@
+"""The one function that writes an output, and its rules for what the file held before."""
+
+import hashlib
+import os
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from approximator.files.atomic import check_writable, keep_copy, replace_file
+from approximator.files.state import prune, state_folder
+from approximator.files.summary import Summary
+from gap_oracle import InputError
+from gap_oracle.common.inputs import input_digests
+
+if TYPE_CHECKING:
+    from approximator.core.result_data import ResultData
+
+_MOST_RECORDS = 2000
+
+
+@dataclass(frozen=True)
+class _Record:
+    """What we last wrote to a path. A table or picture cannot say this itself."""
+
+    content_digest: str
+    summaries: tuple[Summary, ...]
+
+
+def write_output(
+    path: Path,
+    content: bytes,
+    results: Sequence["ResultData"],
+    *,
+    same_run: bool = False,
+    like: Path | None = None,
+) -> str | None:
+    """Write `content`, which shows `results`, and keep a copy of what it replaces.
+
+    No copy is kept of our own unedited output for the same problem and request, unless that is
+    the better one.
+
+    Args:
+        path: The file. One that a problem was read from is refused with InputError.
+        content: Its new content.
+        results: The results that it shows.
+        same_run: The file is this run's own checkpoint, so it does not count as better.
+        like: A file whose permissions a new file gets.
+
+    Returns:
+        A notice for the user if a copy was kept, and otherwise None.
+    """
+    check_writable(path)
+    refuse_input(path, [digest for each in results for digest in each.problem.inputs])
+    new = _Record(hashlib.sha256(content).hexdigest(), tuple(map(Summary.of, results)))
+    copy = keep_copy(path) if path.exists() and _would_be_lost(path, new, same_run) else None
+    replace_file(path, content, like)
+    with suppress(OSError):  # Without a record, the next run keeps a copy.
+        _store_record(path, new)
+    return copy and f"the earlier content of {path} is kept as {copy}"
+
+
+def refuse_input(path: Path, inputs: Collection[str]) -> None:
+    """Raise InputError if `path` is one of the files that a problem was read from."""
+    if set(input_digests([path])) & set(inputs):
+        raise InputError(f"writing {path} would overwrite the input; choose another path")
+
+
+def _would_be_lost(path: Path, new: _Record, same_run: bool) -> bool:
+    try:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        if digest == new.content_digest or not path.stat().st_size:
+            return False
+        old = msgspec.json.decode(_record_path(path).read_bytes(), type=_Record)
+    except (OSError, msgspec.DecodeError):
+        return True
+    if old.content_digest != digest or len(old.summaries) != len(new.summaries):
+        return True
+    return not all(
+        ours.problem == theirs.problem
+        if same_run
+        else ours.same_job(theirs) and ours.as_good_as(theirs)
+        for ours, theirs in zip(new.summaries, old.summaries)
+    )
+
+
+def _store_record(path: Path, record: _Record) -> None:
+    file = _record_path(path)
+    if not file.exists():
+        prune(file.parent, _MOST_RECORDS, days=inf)
+    file.write_bytes(msgspec.json.encode(record))
+
+
+def _record_path(path: Path) -> Path:
+    return state_folder("outputs") / hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()

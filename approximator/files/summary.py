@@ -1,0 +1,83 @@
+"""What decides whether one result may replace another: its problem, request and strength."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from gap_oracle import FingerprintKind
+
+if TYPE_CHECKING:
+    from approximator.core.result_data import ResultData
+
+# The entries of a certificate's `request` that describe the run's outcome.
+_OUTCOME_KEYS = "became", "finished"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A result in a few numbers and digests."""
+
+    problem: str
+    request: str
+    # The region and the kind of cover, or "" for a cover of the whole front by points.
+    restriction: str
+    finished: bool
+    has_tolerance: bool
+    # For each objective, its claim, or an empty dict where nothing is proved.
+    proved: tuple[dict[str, float], ...]
+    points: int
+    solutions: int
+    # The points' values where the fingerprint may miss a change of the data, and otherwise "".
+    values: str
+
+    @classmethod
+    def of(cls, result: "ResultData") -> "Summary":
+        """The summary of a result."""
+        problem, objectives, known = result.problem, result.objectives, result.certificate
+        senses = [(each.name, each.sense) for each in objectives]
+        certain = problem.fingerprint and problem.fingerprint_kind is FingerprintKind.COMPLETE
+        restriction = result.region, result.covers
+        return cls(
+            problem=_digest([problem.fingerprint or problem.name, problem.parameters, senses]),
+            request=_digest({k: v for k, v in known.request.items() if k not in _OUTCOME_KEYS}),
+            restriction=_digest(restriction) if any(restriction) else "",
+            finished=result.status != "partial",
+            has_tolerance=any(each.asked for each in objectives),
+            proved=tuple({str(k): v for k, v in (o.proved or {}).items()} for o in objectives),
+            points=len(result.points),
+            solutions=len(known.solutions),
+            values="" if certain else _digest([point.values for point in result.points]),
+        )
+
+    def same_job(self, other: "Summary") -> bool:
+        """Whether both answer the same request about the same problem."""
+        return (self.problem, self.request) == (other.problem, other.request)
+
+    def as_good_as(self, old: "Summary") -> bool:
+        """Whether this result holds all that is of value in `old`."""
+        if not old.solutions and not old.finished:
+            return True
+        if self.problem != old.problem or self.restriction not in ("", old.restriction):
+            return False
+        if self.same_job(old) and self.finished != old.finished:
+            return self.finished
+        if self.same_job(old) and self.finished:
+            if self.values != old.values:
+                return False
+            return self.points <= old.points if self.has_tolerance else self._as_tight_as(old)
+        return self._as_tight_as(old) and (
+            self.solutions >= old.solutions or not old._as_tight_as(self)
+        )
+
+    def _as_tight_as(self, other: "Summary") -> bool:
+        return all(
+            kind in ours and ours[kind] <= amount * (1 + 1e-6)
+            for ours, theirs in zip(self.proved, other.proved)
+            for kind, amount in theirs.items()
+        )
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(msgspec.json.encode(value, order="sorted")).hexdigest()

@@ -1,0 +1,64 @@
+"""Gap queries that put a known solution or empty corner to the oracle again."""
+
+from math import inf
+
+from approximator.core.ledger import Ledger
+from approximator.core.tolerance import Tolerances
+from gap_oracle import Description, GapQuery, Vector
+from gap_oracle.rules import solver_rounding
+
+# For an oracle that needs slack: this share of the tolerance stays unconfirmed.
+_SLACK = 1e-3
+# Rounding that nobody has declared or seen excuses no more than this share of the tolerance.
+_MOST_UNDECLARED = 1e-2
+
+
+class Questions:
+    """The slack lies outside a point and inside a corner, so each query has one true answer."""
+
+    def __init__(self, ledger: Ledger, tolerances: Tolerances, oracle: Description) -> None:
+        self._ledger, self._tolerances = ledger, tolerances
+        self.slack = 0.0 if oracle.supports_zero_slack else _SLACK
+        objectives = ledger.space.of_axes(oracle.objectives)
+        # The continuous axes on which the oracle declares no rounding.
+        self.undeclared = {j for j, o in enumerate(objectives) if not (o.rounding or o.integral)}
+
+    def for_point(self, point: Vector) -> GapQuery:
+        """The answer is FOUND if a solution is as good as `point`."""
+        return GapQuery(self._moved(point, 3, self.slack), self._moved(point, 2, 0))
+
+    def for_corner(self, corner: Vector, depth: float = 0.0) -> GapQuery:
+        """The answer is NONE if `corner` is empty. It skips a border of `depth` tolerances."""
+        limits = self._ledger.space.below(corner)
+        return GapQuery(
+            self._moved(limits, -1, -depth), self._moved(limits, -2, -2 * depth - self.slack)
+        )
+
+    def margins(self, count: int, axis: int, value: float) -> float:
+        """`count` times the rounding at `value`.
+
+        A reported value may be better than the true one by rounding that no answer shows, so a
+        positive count also allows for undeclared rounding.
+        """
+        margin = self._ledger.margin(axis, value)
+        if count > 0 and axis in self.undeclared:
+            most = _MOST_UNDECLARED * self._tolerances[axis].width(abs(value)) / 3
+            margin = max(margin, min(2 * solver_rounding(value), most))
+        return count * margin
+
+    def _moved(self, limits: Vector, margins: int, units: float) -> Vector:
+        """`limits`, loosened by so many margins or tolerances, whichever is more.
+
+        Negative counts tighten them.
+        """
+        further = max if margins > 0 else min
+        return tuple(
+            inf
+            if limit == inf
+            else axis.floor(
+                further(limit + self.margins(margins, j, limit), each.shift(limit, units))
+            )
+            for j, (axis, each, limit) in enumerate(
+                zip(self._ledger.space.axes, self._tolerances, limits)
+            )
+        )

@@ -1,0 +1,127 @@
+"""Asking the oracle again during a run: about stored facts, and about a user's own answers."""
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+
+from approximator.core.draft import Draft
+from approximator.core.faults import ContradictionError
+from approximator.core.geometry import holders, local_upper_bounds, table, vectors
+from approximator.core.ledger import Ledger, Reply
+from approximator.core.tolerance import Tolerances, reaches, scaled, thresholds
+from approximator.dispatch.driver import Driver
+from approximator.proof import boxes, cover
+from approximator.proof.questions import Questions
+from gap_oracle import Description, GapQuery, Outcome, Sense, Vector
+
+# A sample query keeps this share of the tolerance inside a corner, clear of undeclared rounding.
+_SAMPLE_DEPTH = 0.01
+_SELF_CHECKS = 2
+# Confirming a cover that has no stated tolerance may lose this share of the one that it reaches.
+_LEVEL_LOSS = 0.01
+
+
+def spot_check(draft: Draft, driver: Driver, tolerances: Tolerances, oracle: Description) -> bool:
+    """Whether the oracle confirms two of the draft's solutions and two of its empty corners.
+
+    Raises RefutedError if it contradicts one.
+    """
+    questions = Questions(draft, tolerances, oracle)
+    points, corners = list(draft.solutions), _answered_corners(draft)
+    inner = [corners[len(corners) * third // 3] for third in (1, 2)] if corners else []
+    expected = {questions.for_point(each): Outcome.FOUND for each in points[:1] + points[-1:]}
+    expected |= {questions.for_corner(each, _SAMPLE_DEPTH): Outcome.NONE for each in inner}
+    replies = driver.send(list(expected))
+    return [reply.outcome for reply in replies] == list(expected.values())
+
+
+def confirm_cover(
+    draft: Draft,
+    driver: Driver,
+    tolerances: Tolerances,
+    oracle: Description,
+    points: Sequence[Vector],
+    promised: bool,
+) -> list[Vector] | None:
+    """Ask again about all that the draft's cover rests on. Raises RefutedError.
+
+    Returns confirmed points, or None if the answers do not prove as much as the draft did.
+    `promised` says that `tolerances` must be met, and do not just set proportions.
+    """
+    level = 1.0 if promised else cover.prove(draft, points, tolerances).level * (1 + _LEVEL_LOSS)
+    if points and level == inf:
+        return None
+    questions, confirmed = Questions(draft, tolerances, oracle), draft.confirmed
+    replies = _ask(confirmed, driver, [questions.for_point(each) for each in points])
+    found = [reply.point for reply in replies if reply.point is not None]
+    if len(found) < len(points):
+        return None
+    target = scaled(tolerances, level if points else 1.0)
+    _ask(confirmed, driver, _corner_queries(draft, questions, found, target))
+    if not points:
+        return [] if confirmed.infeasible else None
+    return found if cover.prove(confirmed, found, tolerances).level <= level else None
+
+
+def self_check(ledger: Ledger, driver: Driver, tolerances: Tolerances, oracle: Description) -> None:
+    """Ask whether the best values that a user's own solver has claimed can be beaten.
+
+    A solver with a wrong sign returns the worst value as the best. Nothing else in the run shows
+    that, because the run never looks where it was told that no solution lies.
+    """
+    if not ledger.solutions or not (corners := _answered_corners(ledger)):
+        return
+    senses = ledger.space.of_axes([each.sense for each in oracle.objectives])
+
+    def suspicion(axis: int) -> tuple[bool, bool]:
+        lowest, highest = ledger.solutions.extent(axis)
+        return lowest == highest, senses[axis] is Sense.MAX
+
+    questions, queries = Questions(ledger, tolerances, oracle), []
+    for axis in sorted(range(len(senses)), key=suspicion, reverse=True)[:_SELF_CHECKS]:
+        if (corner := min(corners, key=lambda each: each[axis]))[axis] < inf:
+            queries.append(questions.for_corner(corner, _SAMPLE_DEPTH))
+    try:
+        driver.send(queries)
+    except ContradictionError as error:
+        hint = (
+            "Check the solver's signs: it must minimise the sum of weight times value, with "
+            "maximised objectives negated."
+        )
+        raise ContradictionError(f"{error} {hint}") from None
+
+
+def _answered_corners(ledger: Ledger) -> list[Vector]:
+    declared = ledger.space.declared_corners()
+    return [each for each in vectors(ledger.corners()) if each not in declared]
+
+
+def _ask(confirmed: Ledger, driver: Driver, queries: Sequence[GapQuery]) -> list[Reply]:
+    """The replies to `queries`. Those that confirmed facts answer are not sent."""
+    known = [confirmed.infer(query) for query in queries]
+    fresh = iter(driver.send([query for query, reply in zip(queries, known) if reply is None]))
+    return [reply or next(fresh) for reply in known]
+
+
+def _corner_queries(
+    draft: Draft, questions: Questions, points: Sequence[Vector], tolerances: Tolerances
+) -> list[GapQuery]:
+    """Queries whose answers close every box that `points` and the confirmed facts leave open."""
+    space, confirmed = draft.space, draft.confirmed
+    every_box = local_upper_bounds(table(points, len(space.axes)))
+    unproved = boxes.open_boxes(
+        every_box, confirmed.corners(), tolerances, half_spaces=confirmed.half_spaces
+    )
+    corners, needed = draft.corners(), thresholds(unproved, tolerances)
+    holder = holders(unproved, reaches(corners, tolerances))
+    # A query about a stored corner leaves out a border, but not the part that its boxes need.
+    parts = np.full_like(corners, -inf)
+    np.maximum.at(parts, holder[holder >= 0], needed[holder >= 0])
+    used, queries = np.unique(holder[holder >= 0]), []
+    for corner, part in zip(vectors(corners[used]), vectors(np.minimum(parts, corners)[used])):
+        query, least = questions.for_corner(corner), space.below(part)
+        accept, refute = (tuple(map(max, each, least)) for each in (query.accept, query.refute))
+        queries.append(GapQuery(accept, refute))
+    rest = map(space.below, vectors(needed[holder < 0]))
+    return queries + [GapQuery(limits, limits) for limits in rest]

@@ -1,0 +1,7 @@
+from .errors import InputError as InputError
+from .errors import OracleError as OracleError
+from .errors import ParetoError as ParetoError
+from .loading import load as load
+from .problems.function import from_function as from_function
+from .serving.server import Server as Server
+from .serving.server import serve as serve
