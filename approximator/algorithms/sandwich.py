@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from math import inf
 
 from approximator.core.tolerance import scaled
-from approximator.proof.hull import HullError, most_points
+from approximator.proof.hull import Curve, HullError, most_points
 from approximator.search.convex import choice, curve
 from approximator.search.convex.checks import spot_check
 from approximator.search.convex.enclosure import Enclosure
@@ -25,6 +25,8 @@ from gap_oracle import Query, Vector
 # Above three objectives the hull grows so fast that it is given up at this size.
 _MOST_CELLS = 30_000_000
 _FEW_SOLUTIONS = 64
+# A cover of a curve with this many points takes a few hundredths of a second.
+_QUICK_POINTS = 500
 # A cover within so many times the gap has about as many points as the hull.
 _OFFERED_GAPS = 8
 
@@ -52,15 +54,30 @@ def covers_so_far(task: Task) -> Iterator[list[Vector]]:
     if task.blend and task.max_points is None:
         yield list(task.ledger.solutions)
     if task.ledger.solutions and (known := Enclosure.of(task)).error < inf:
-        # A cover of a surface may not be ready in time, so coarser ones come first.
-        quick = task.dimensions == 2 or task.blend or task.max_points
-        for level in (1,) if quick else (8, 4, 2, 1):
+        # The finest cover may not be ready in time, so coarser ones come first.
+        for level in _levels_to_try(known):
             if points := _added(known, level):
                 yield points
 
 
+def _levels_to_try(known: Enclosure) -> list[float]:
+    task = known.task
+    if task.blend or task.max_points:
+        return [1]
+    if task.dimensions != 2:
+        return [8, 4, 2, 1]
+    # The size of a cover of a curve is inversely proportional to its level.
+    level = choice.finest(known, _QUICK_POINTS, precision=0.5)[0]
+    return [level, 1] if 2 < level < inf else [1]
+
+
 def _added(known: Enclosure, level: float = 1.0) -> list[Vector]:
-    return list(dict.fromkeys(map(known.task.ledger.add_blend, choice.chosen(known, level))))
+    """Choose a cover within `level`, and add its blends to the ledger."""
+    points = []
+    for blend in choice.chosen(known, level):
+        known.task.stop.heed()
+        points.append(known.task.ledger.add_blend(blend))
+    return list(dict.fromkeys(points))
 
 
 def _narrowed(task: Task) -> Step[tuple[Enclosure, float]]:
@@ -115,7 +132,7 @@ def _is_smallest(known: Enclosure, level: float) -> bool:
     task = known.task
     if task.dimensions != 2 or task.blend or known.error > choice.LARGEST_ERROR * level:
         return False
-    inner, outer = curve.Curve(known.points), curve.Curve(known.outer)
+    inner, outer = Curve(known.points), Curve(known.outer)
     tolerances = scaled(task.tolerances, level * (1 - choice.SAFETY_MARGIN))
-    size = task.max_points or len(curve.strides(outer, inner, tolerances, inf)) - 1
+    size = task.max_points or len(curve.strides(outer, inner, tolerances, inf, task.stop)) - 1
     return not curve.may_suffice(known, scaled(task.tolerances, level * (1 - task.slack)), size)

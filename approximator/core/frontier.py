@@ -73,7 +73,9 @@ class _Staircase(Frontier[Note]):
     def __init__(self, dimensions: int) -> None:
         super().__init__(dimensions)
         self._steps: list[Vector] = []
+        # `_steps` as an array. Updating it is a copy, so a series of insertions drops it instead.
         self._table: Floats | None = None
+        self._table_was_read = False
 
     def best(self, limits: Vector, axis: int = 0) -> Vector | None:
         first = bisect_left(self._steps, -limits[1], key=_descent)
@@ -87,6 +89,7 @@ class _Staircase(Frontier[Note]):
     def _members(self) -> Floats:
         if self._table is None:
             self._table = table(self._steps, 2).T
+        self._table_was_read = True
         return self._table
 
     def _insert(self, vector: Vector) -> list[Vector]:
@@ -94,7 +97,9 @@ class _Staircase(Frontier[Note]):
         end = bisect_right(self._steps, -vector[1], key=_descent)
         dominated = self._steps[first:end]
         self._steps[first:end] = [vector]
-        if (old := self._table) is not None:
+        old = self._table if self._table_was_read else None
+        self._table, self._table_was_read = None, False
+        if old is not None:
             self._table = np.hstack(
                 [old[:, :first], np.array([vector]).T, old[:, max(first, end) :]]
             )

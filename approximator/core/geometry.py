@@ -72,6 +72,21 @@ def _holders_in_a_plane(rows: Floats, corners: Floats) -> Indices:
     return np.where((last >= 0) & (tallest[last] >= rows[:, 1]), order[tallest_at[last]], -1)
 
 
+def maximal(rows: Floats, stop: Interrupt = NO_INTERRUPT) -> Floats:
+    """The distinct rows that no other row is at least as large as in every objective."""
+    rows = rows[np.lexsort(-rows.T)]
+    if rows.shape[1] == 2:
+        widest_before = np.maximum.accumulate(np.r_[-np.inf, rows[:, 0]])[:-1]
+        outermost: Floats = rows[rows[:, 0] > widest_before]
+        return outermost
+    kept = []
+    while len(rows):
+        stop.heed()
+        kept.append(rows[0].tolist())
+        rows = rows[(rows > rows[0]).any(axis=1)]
+    return table(kept, rows.shape[1])
+
+
 def local_upper_bounds(points: Floats, stop: Interrupt = NO_INTERRUPT) -> Floats:
     """Open corners whose union is all that no point dominates: the local upper bounds.
 

@@ -5,6 +5,7 @@ half-spaces empties no further box: a corner that satisfies each satisfies every
 """
 
 import math
+from collections.abc import Callable
 from math import inf
 from typing import Generic, TypeVar
 
@@ -99,6 +100,26 @@ class HalfSpaces(Generic[Note]):
             rest = self.bounds - tops @ self.weights.T
             widths = _solved(rest, self.weights[:, axis], self.within[:, axis])
         return np.where(at_most(sides, self.within), widths, -inf)
+
+    def height_function(self) -> Callable[[float], float]:
+        """Two continuous objectives: `widths` on the second axis, for one corner at a time.
+
+        It is several times as fast per call, and only approximate in the last bits.
+        """
+        rows = self.weights[:, 1] > 0
+        (across, down), (rights, tops) = self.weights[rows].T, self.within[rows].T
+        with np.errstate(over="ignore"):
+            intercepts, slopes = self.bounds[rows] / down, across / down
+        upper = float(self._upper[0])
+
+        def height(side: float) -> float:
+            top = min(side, upper)
+            with np.errstate(all="ignore"):
+                heights = intercepts - slopes * (top + SUM_ERROR * abs(top))
+            highest = float(np.minimum(heights, tops).max(initial=-inf, where=side <= rights))
+            return highest if highest > _NO_BOUND else -inf
+
+        return height
 
     def violated(self, point: Vector) -> list[int]:
         """The rows that hold where `point` lies, and that it scores below."""

@@ -120,19 +120,26 @@ def _level_outside(
     return high
 
 
-def implied_corners(points: Floats, corners: Floats, tolerances: Tolerances) -> Floats:
-    """Of a cover that half-spaces prove: the corners that stand in for them."""
-    return thresholds(open_boxes(local_upper_bounds(points), corners, tolerances), tolerances)
+def implied_corners(
+    points: Floats, corners: Floats, tolerances: Tolerances, stop: Interrupt = NO_INTERRUPT
+) -> Floats:
+    """For a cover that half-spaces help to prove: empty corners that can replace them."""
+    boxes = open_boxes(local_upper_bounds(points, stop), corners, tolerances, stop)
+    return thresholds(boxes, tolerances)
 
 
 def needed_corners(
-    points: Floats, corners: Floats, given: Floats, tolerances: Tolerances
+    points: Floats,
+    corners: Floats,
+    given: Floats,
+    tolerances: Tolerances,
+    stop: Interrupt = NO_INTERRUPT,
 ) -> Indices:
-    """Corners that complete the proof beside the `given` ones, of which none can be dropped."""
-    boxes = open_boxes(local_upper_bounds(points), given, tolerances)
+    """The positions of a minimal subset of `corners` that completes the proof beside `given`."""
+    boxes = open_boxes(local_upper_bounds(points, stop), given, tolerances, stop)
     reached = reaches(corners, tolerances)
-    used = np.unique(holders(boxes, reached))
-    served = _boxes_served(boxes, reached[used])
+    used = np.unique(holders(boxes, reached, stop))
+    served = _boxes_served(boxes, reached[used], stop)
     servers = np.bincount(np.concatenate([np.empty(0, int), *served]), minlength=len(boxes))
     needed = []
     for corner, own in zip(used, served):
@@ -143,10 +150,10 @@ def needed_corners(
     return np.array(needed, dtype=int)
 
 
-def _boxes_served(boxes: Floats, reached: Floats) -> list[Indices]:
+def _boxes_served(boxes: Floats, reached: Floats, stop: Interrupt) -> list[Indices]:
     if boxes.shape[1] == 2:  # A staircase, so each corner serves a run of neighbours.
         firsts = np.searchsorted(-boxes[:, 1], -reached[:, 1], side="left")
         ends = np.searchsorted(boxes[:, 0], reached[:, 0], side="right")
         return [np.arange(first, end) for first, end in zip(firsts, ends)]
-    parts = slices(len(reached), len(boxes))
+    parts = slices(len(reached), len(boxes), stop)
     return [np.flatnonzero(row) for part in parts for row in at_most(-reached[part], -boxes)]

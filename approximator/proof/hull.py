@@ -6,6 +6,8 @@ of the outer one lies in the inner one.
 """
 
 import sys
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
 
@@ -21,6 +23,7 @@ _QHULL_NOISE = 1e-12
 # Each score is taken to be wrong by this share of its terms.
 _SCORE_ERROR = 1e-11
 _MOST_NEWTON_STEPS = 200
+_BLOCK_SIZE = 128
 # By objectives, the points whose hull takes Qhull about a second. Nothing can interrupt it.
 _MOST_POINTS = {4: 10_000, 5: 1500, 6: 300, 7: 100, 8: 55, 9: 35, 10: 25}
 
@@ -45,6 +48,33 @@ class Gaps:
     facets: Indices
 
 
+class Curve:
+    """Straight lines through vertices whose x rises and whose y falls."""
+
+    def __init__(self, vertices: Floats) -> None:
+        self.xs: list[float] = vertices[:, 0].tolist()
+        self.ys: list[float] = vertices[:, 1].tolist()
+        self._depths = [-y for y in self.ys]
+
+    def locate(self, x: float) -> tuple[int, float]:
+        """The last vertex up to `x`, and the share of the way from there to the next."""
+        i = max(0, bisect_right(self.xs, x) - 1)
+        last = i + 1 == len(self.xs)
+        return i, 0.0 if last else max(0.0, (x - self.xs[i]) / (self.xs[i + 1] - self.xs[i]))
+
+    def y_at(self, x: float) -> float:
+        i, share = self.locate(x)
+        return (1 - share) * self.ys[i] + share * self.ys[i + 1] if share else self.ys[i]
+
+    def x_at(self, y: float) -> float:
+        """The least x at which the curve is as low as `y`, which it must come to."""
+        i = bisect_left(self._depths, -y)
+        if i == 0:
+            return self.xs[0]
+        share = (self.ys[i - 1] - y) / (self.ys[i - 1] - self.ys[i])
+        return (1 - share) * self.xs[i - 1] + share * self.xs[i]
+
+
 def prove_blends(
     points: Floats,
     weights: Floats,
@@ -54,12 +84,12 @@ def prove_blends(
 ) -> Proof:
     """The least multiple of `tolerances` at which blends cover all that the half-spaces leave."""
     try:
-        outer = vertices(weights, bounds)
+        outer = vertices(weights, bounds, stop)
         if not len(points) or not len(outer):
             return Proof(inf, (inf,) * len(tolerances))
         # No blend is worse than this, and a far vertex would magnify the error of a zero weight.
         outer = np.minimum(outer, points.max(axis=0))
-        levels = gaps(points, facets(points), outer, tolerances, stop).levels
+        levels = gaps(points, facets(points, stop), outer, tolerances, stop).levels
     except HullError:
         return Proof(inf, (inf,) * len(tolerances))
     return Proof(float(levels.max()), tuple(outer[levels.argmax()].tolist()))
@@ -85,7 +115,7 @@ def hull_vertices(points: Floats) -> Floats:
     return np.array(chain)
 
 
-def facets(points: Floats) -> Facets:
+def facets(points: Floats, stop: Interrupt = NO_INTERRUPT) -> Facets:
     """With two objectives they come in order along the front."""
     dimensions = points.shape[1]
     if dimensions == 1:
@@ -101,14 +131,15 @@ def facets(points: Floats) -> Facets:
         low = points.min(axis=0)
         scale = np.array([_typical(column) for column in (points - low).T])
         lifted = np.column_stack([(points - low) / scale, np.ones(len(points))])
+        stop.heed()  # Qhull itself cannot be interrupted.
         rays = _dual_rays(np.vstack([lifted, np.eye(dimensions, dimensions + 1)]))
         weights = rays[(rays[:, :-1] > 0).any(axis=1), :-1].clip(0) / scale
         weights /= weights.max(axis=1, keepdims=True)
-    parts = slices(len(weights), len(points))
+    parts = slices(len(weights), len(points), stop)
     return Facets(weights, np.concatenate([(weights[p] @ points.T).min(axis=1) for p in parts]))
 
 
-def vertices(weights: Floats, bounds: Floats) -> Floats:
+def vertices(weights: Floats, bounds: Floats, stop: Interrupt = NO_INTERRUPT) -> Floats:
     """The outer polyhedron's, in order along the front for two objectives.
 
     There are none while some objective has no bound of its own.
@@ -125,7 +156,7 @@ def vertices(weights: Floats, bounds: Floats) -> Floats:
         return low[None]
     # From `low`, each half-space reads `normal @ v >= 1`. The vertices of such a polyhedron are the
     # facets of its normals' hull: Fulkerson, Blocking and anti-blocking pairs of polyhedra (1971).
-    polar = facets(weights[cutting] / depths[cutting, None])
+    polar = facets(weights[cutting] / depths[cutting, None], stop)
     finite = polar.offsets > 0
     result: Floats = low + (polar.weights[finite] / polar.offsets[finite, None])[::-1]
     return result
@@ -145,11 +176,33 @@ def gaps(
     # A relative reach bends at zero, so across zero the vertices would not speak for the rest.
     amounts = np.where(negative & (high > 0), 0.0, [each.amount for each in tolerances])
     rates = amounts * np.where(relative, np.where(negative, -outer, outer).clip(0), 1.0)
-    found = [
-        _levels(inner, outer[part], rates[part], np.where(negative, amounts, 0.0))
-        for part in slices(len(outer), len(inner.offsets), stop)
-    ]
+    found = []
+    for part, near in _blocks(points, outer, len(inner.offsets), stop):
+        candidates = Facets(inner.weights[near], inner.offsets[near])
+        levels, worst = _levels(
+            candidates, outer[part], rates[part], np.where(negative, amounts, 0)
+        )
+        found.append((levels, worst + near.start))
     return Gaps(*map(np.concatenate, zip(*found)))
+
+
+def _blocks(
+    points: Floats, outer: Floats, facet_count: int, stop: Interrupt
+) -> Iterator[tuple[slice, slice]]:
+    """Groups of outer vertices, each with the facets that can decide their levels.
+
+    With two objectives these are the facets from straight above a vertex to straight beside it.
+    By convexity, a vector that is no better than the vertex and satisfies them satisfies all.
+    """
+    if points.shape[1] != 2:
+        yield from ((part, slice(0, None)) for part in slices(len(outer), facet_count, stop))
+        return
+    xs, ys = hull_vertices(points).T
+    ends = np.column_stack([np.searchsorted(xs, outer[:, 0]), np.searchsorted(-ys, -outer[:, 1])])
+    for start in range(0, len(outer), _BLOCK_SIZE):
+        stop.heed()
+        part = slice(start, start + _BLOCK_SIZE)
+        yield part, slice(max(0, int(ends[part].min()) - 1), int(ends[part].max()) + 2)
 
 
 def _levels(inner: Facets, outer: Floats, rates: Floats, damping: Floats) -> tuple[Floats, Indices]:

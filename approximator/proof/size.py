@@ -4,20 +4,20 @@ Two solutions are *apart* when any point that covers both would lie in an empty 
 are solutions that are all apart from each other, so a cover needs a point for each.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
-from math import inf
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from approximator.core.geometry import Indices, at_most, holders, slices
+from approximator.core.geometry import Indices, holders, maximal, slices
 from approximator.core.half_spaces import HalfSpaces
 from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.space import Space
-from approximator.core.tolerance import Floats, Tolerances, reaches, scaled, thresholds
-from approximator.proof.hull import hull_vertices
+from approximator.core.tolerance import Floats, Tolerances, reaches, scaled
+from approximator.proof.hull import Curve, hull_vertices
 
 # Interpolating along an edge of the hull errs by less than this share of its ends.
 _BLEND_ERROR = 1e-14
@@ -42,45 +42,47 @@ class SizeProof:
         if coverers.shape[1] == 2:
             return self._chain(coverers)
         # For each solution and objective, a bit for each corner that is wide enough there.
-        axes = range(coverers.shape[1])
-        wide = [np.packbits(at_most(coverers[:, [j]], self.corners[:, [j]]), axis=1) for j in axes]
-        orders, bits = np.argsort(solutions, axis=0, kind="stable").T, np.stack(wide, axis=1)
+        bits = np.empty((*coverers.shape, (len(self.corners) + 7) // 8), np.uint8)
+        for part in slices(len(coverers), len(self.corners), self.stop):
+            bits[part] = np.packbits(coverers[part, :, None] <= self.corners.T, axis=2)
+        orders = np.argsort(solutions, axis=0, kind="stable").T
         return max((self._greedy(coverers, bits, order) for order in orders[:tries]), key=len)
 
     def blended_witnesses(self, solutions: Floats, tolerances: Tolerances, most: int) -> Floats:
-        """Two objectives: a chain of blends, each the first that is apart from the one before."""
-        hull = hull_vertices(solutions)
-        chain = [hull[:1]]
+        """Two objectives: at most `most` blends, each the first that is apart from the last."""
+        hull = Curve(hull_vertices(solutions))
+        (across, down), (x_axis, y_axis) = tolerances, self.space.axes
+        sides, heights = (each.tolist() for each in self._staircase(1))
+        height_below_half_spaces = self.half_spaces.height_function()
+        x, y = hull.xs[0], hull.ys[0]
+        chain = [(x, y)]
         while len(chain) < most:
             self.stop.heed()
-            height = self._widths(1, self._coverers(chain[-1], tolerances)[:, 0])
-            if not np.isfinite(height[0]):
+            side = x_axis.above(across.reach(x) + 2 * x_axis.rounding)
+            height = max(heights[bisect_right(sides, -side)], height_below_half_spaces(side))
+            if not isfinite(height):
                 break
-            clear = height - 2 * self.space.axes[1].rounding
-            y = float(thresholds(clear[:, None], tolerances[1:])[0, 0])
-            # Strictly inside, despite rounding.
-            y -= 1e-6 * (height[0] - y) + _BLEND_ERROR * abs(y)
-            if not hull[-1, 1] <= y < chain[-1][0, 1]:
+            lower = down.threshold(height - 2 * y_axis.rounding)
+            # Move strictly inside, so that rounding cannot join two neighbours.
+            lower -= 1e-6 * (height - lower) + _BLEND_ERROR * abs(lower)
+            if not hull.ys[-1] <= lower < y:
                 break
-            chain.append(np.array([[_leftmost_blends(hull, np.array([y]))[0], y]]))
-        blends = np.vstack(chain)
+            x, y = hull.x_at(lower), lower
+            chain.append((x, y))
+        blends = np.array(chain)
+        # The same arithmetic as in `attained`, which `verify` applies to them.
+        blends[:, 0] = _leftmost_blends(hull_vertices(solutions), blends[:, 1])
         return blends[self.witnesses(blends, tolerances)]
 
     def implied_corners(self, witnesses: Floats, tolerances: Tolerances) -> Floats:
         """The corners that keep `witnesses` apart, where only a half-space leaves them empty."""
+        if not self.half_spaces:
+            return witnesses[:0]
         coverers = self._coverers(witnesses[np.argsort(witnesses[:, 0])], tolerances)
-        count, dimensions = coverers.shape
-        if dimensions == 2:
-            shared = np.column_stack([coverers[:-1, 0], coverers[1:, 1]])
-        else:
-            first, second = np.triu_indices(count, 1)
-            shared = np.minimum(coverers[first], coverers[second])
-        shared = shared[holders(shared, self.corners, self.stop) < 0]
-        shared, outermost = shared[np.lexsort(-shared.T)], []
-        while len(shared):
-            outermost.append(shared[0])
-            shared = shared[(shared > shared[0]).any(axis=1)]
-        return np.array(outermost).reshape(-1, dimensions)
+        if coverers.shape[1] == 2:
+            return self._not_yet_empty(np.column_stack([coverers[:-1, 0], coverers[1:, 1]]))
+        shared = (np.minimum(each, coverers[i + 1 :]) for i, each in enumerate(coverers))
+        return maximal(np.vstack([self._not_yet_empty(each) for each in shared]), self.stop)
 
     def smallest_at(
         self, solutions: Floats, count: int, tolerances: Tolerances, slack: float, convex: bool
@@ -116,12 +118,23 @@ class SizeProof:
         axes = self.space.axes
         return np.column_stack([a.all_above(v + 2 * a.rounding) for a, v in zip(axes, limits)])
 
+    def _not_yet_empty(self, corners: Floats) -> Floats:
+        """The outermost of `corners` that lie in no empty corner."""
+        return maximal(corners[holders(corners, self.corners, self.stop) < 0], self.stop)
+
+    def _staircase(self, axis: int) -> tuple[Floats, Floats]:
+        """Two objectives: the corners' negated sides off `axis`, sorted, and a running maximum.
+
+        Entry i of the second is the greatest side on `axis` among the first i corners.
+        """
+        ranked = self.corners[np.argsort(-self.corners[:, 1 - axis], kind="stable")]
+        return -ranked[:, 1 - axis], np.r_[-inf, np.maximum.accumulate(ranked[:, axis])]
+
     def _widths(self, axis: int, sides: Floats) -> Floats:
         """Two objectives: how far on `axis` a corner is empty, for each side on the other one."""
-        ranked = self.corners[np.argsort(-self.corners[:, 1 - axis], kind="stable")]
-        widest = np.r_[-inf, np.maximum.accumulate(ranked[:, axis])]
-        widths: Floats = widest[np.searchsorted(-ranked[:, 1 - axis], -sides, side="right")]
-        for part in slices(len(sides) if self.half_spaces else 0, len(self.half_spaces)):
+        negated, widest = self._staircase(axis)
+        widths: Floats = widest[np.searchsorted(negated, -sides, side="right")]
+        for part in slices(len(sides) if self.half_spaces else 0, len(self.half_spaces), self.stop):
             implied = self.half_spaces.widths(axis, np.column_stack([sides[part]] * 2))
             widths[part] = np.maximum(widths[part], implied.max(axis=1))
         return widths

@@ -44,7 +44,7 @@ class BoxSplitting:
 
     def step(self, most: float) -> Step[bool]:
         """One round of at most `most` calls. False if there is nothing left to ask."""
-        planned = self._plan()
+        planned = self._plan(most)
         queries = list(planned)[: int(max(0, min(most, len(planned))))]
         self.asked.update(queries)
         for query, reply in zip(queries, (yield from ask(self.task, queries))):
@@ -66,9 +66,10 @@ class BoxSplitting:
         density = share**2
         return max(apart, density * sum(sizes))
 
-    def _plan(self) -> dict[Query, Box]:
+    def _plan(self, most: float) -> dict[Query, Box]:
         task, proved = self.task, {}
         for box in staircase.boxes(task):
+            task.stop.heed()
             if box in self._covered or box.is_covered(task, self.units):
                 self._covered.add(box)
             else:
@@ -76,7 +77,8 @@ class BoxSplitting:
         queries: dict[Query, Box] = {}
         worst, each = 0.0, max(1, task.workers // max(1, len(proved)))
         for box in sorted(proved, key=proved.__getitem__, reverse=True):
-            if proved[box] * _NEARLY_WORST < worst and len(queries) >= task.workers:
+            enough = task.workers if proved[box] * _NEARLY_WORST < worst else math.inf
+            if len(queries) >= min(most, enough):
                 break
             queries |= {q: box for q in self._splits(box, proved[box], each) if q not in self.asked}
             worst = worst or (proved[box] if queries else 0.0)

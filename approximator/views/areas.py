@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from approximator.core.geometry import maximal, slices
 from approximator.core.result_data import Corner, HalfSpace, ResultData
 from approximator.core.space import Axis, replaced
 from approximator.core.tolerance import Floats, Tolerance
@@ -19,6 +20,7 @@ from gap_oracle import Vector
 Pair = tuple[float, float]
 
 _LONGEST_EDGE = 1.1  # As a ratio of its ends. A longer one would not bend on a log axis.
+_INVISIBLE = 1e-9  # As a share of the chart's height.
 
 
 def covered_corners(result: ResultData, points: Iterable[Sequence[float]]) -> list[Vector]:
@@ -76,20 +78,34 @@ def bounding_edge(result: ResultData, space: HalfSpace, low: Pair, high: Pair) -
 
 def empty_outline(result: ResultData, low: Pair, high: Pair) -> list[Pair]:
     """All that corners and half-spaces rule out between `low` and `high`, as a closed polygon."""
-    corners = [(high[0], low[1]), *empty_corners(result)]
-    # A row (start, end, height at low[0], slope) is an edge below which all is empty.
-    edges = [(low[0], x, min(y, high[1]), 0.0) for x, y in corners if y >= low[1]]
+    corners, slopes = empty_corners(result), []
     for space in slanted(result):
         (a, b), (right, top) = space.weights, map(min, _corner(result, space.limits), high)
         bend = (space.bound - b * top) / a
-        edges.append((low[0], min(bend, right), top, 0.0))
-        edges.append((bend, right, (space.bound - a * low[0]) / b, -a / b))
-    table = np.array(edges)
+        corners.append((min(bend, right), top))
+        slopes.append((bend, right, (space.bound - a * low[0]) / b, -a / b))
+    # A row (start, end, height at low[0], slope) is an edge below which all is empty.
+    edges = np.array(slopes).reshape(-1, 4)
+    steps = _above_edges(np.array(corners).clip(low, high), edges, low)
+    steps = maximal(np.vstack([steps, (high[0], low[1])]))  # From left to right.
+    breaks = np.unique(np.r_[low[0], steps[:, 0], edges[:, :2].ravel()].clip(low[0], high[0]))
+    heights = steps[np.searchsorted(steps[:, 0], breaks[1:]), 1]
     path = []
-    for start, end in pairwise(np.unique(table[:, :2].clip(low[0], high[0])).tolist()):
-        lines = table[(table[:, 0] <= start) & (table[:, 1] >= end), 2:]
+    for (start, end), height in zip(pairwise(breaks.tolist()), heights):
+        lines = np.vstack([(height, 0), edges[(edges[:, 0] <= start) & (edges[:, 1] >= end), 2:]])
         path += [(low[0] + x, y) for x, y in _envelope(lines, start - low[0], end - low[0])]
     return [low, *path, (high[0], low[1]), low]
+
+
+def _above_edges(corners: Floats, edges: Floats, low: Pair) -> Floats:
+    """The corners that lie under no edge. Most only restate a half-space, and add nothing."""
+    hidden = np.zeros(len(corners), bool)
+    starts, ends, heights, slopes = edges.T
+    for part in slices(len(corners), len(edges)):
+        x, y = corners[part].T[:, :, None]
+        under = y - _INVISIBLE * (y - low[1]) <= heights + slopes * (x - low[0])
+        hidden[part] = (under & (starts < x) & (x <= ends)).any(axis=1)
+    return corners[~hidden]
 
 
 def _envelope(lines: Floats, start: float, end: float) -> Iterator[Pair]:
@@ -129,6 +145,8 @@ def _bends(start: float, end: float) -> list[float]:
     if min(start, end) <= 0:
         return []
     count = min(int(abs(math.log(end) - math.log(start)) / math.log(_LONGEST_EDGE)), 50)
+    if not count:
+        return []
     return [
         (at - start) / (end - start) for at in np.geomspace(start, end, count + 2)[1:-1].tolist()
     ]

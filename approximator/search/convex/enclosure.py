@@ -35,7 +35,11 @@ class Enclosure:
         points = table(sorted(each for each in notes if not notes[each].parts), task.dimensions)
         if task.dimensions == 2:
             points = hull.hull_vertices(points)
-        return cls(task, points, hull.facets(points), hull.vertices(*task.ledger.outer()))
+        inner, outer = (
+            hull.facets(points, task.stop),
+            hull.vertices(*task.ledger.outer(), task.stop),
+        )
+        return cls(task, points, inner, outer)
 
     @property
     def cells(self) -> int:

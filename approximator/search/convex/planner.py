@@ -74,7 +74,7 @@ class Planner:
 
 
 def _key(known: Enclosure, facet: int) -> bytes:
-    return np.append(known.inner.weights[facet], known.inner.offsets[facet]).tobytes()
+    return known.inner.weights[facet].tobytes() + known.inner.offsets[facet].tobytes()
 
 
 def _widest_first(

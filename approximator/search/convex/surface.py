@@ -40,7 +40,7 @@ def _completed(known: Enclosure, tolerances: Tolerances, chosen: Mask, most: flo
     chosen = chosen.copy()
     while 0 < chosen.sum() <= most:
         points = known.points[chosen]
-        inner = hull.facets(points)
+        inner = hull.facets(points, known.task.stop)
         gaps = hull.gaps(points, inner, known.outer, tolerances, known.task.stop)
         worst = np.argsort(-gaps.levels, kind="stable")[: (gaps.levels > 1).sum()]
         if not len(worst):
