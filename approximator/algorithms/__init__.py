@@ -1,4 +1,8 @@
-"""One file per algorithm, with `run(task) -> Step[list[Vector]]`, and one line in this table."""
+"""The table of algorithms, and the choice among them.
+
+Each algorithm is a module of this package with `run(task)`, a generator that yields batches of
+queries and returns its points.
+"""
 
 import importlib
 from dataclasses import dataclass
@@ -13,10 +17,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Algorithm:
-    # The number of objectives that it takes; None for any.
+    """The requests that an algorithm accepts."""
+
+    # The number of objectives that it takes, or None for any.
     objectives: int | None = None
-    # Whether it covers within a given tolerance, and the most that --points may ask of it.
+    # Whether it can cover within a given tolerance, and so runs without --points.
     covers: bool = True
+    # The largest --points that it takes.
     most_points: float = 0
     needs_slack: bool = False
     # Whether it returns blends of solutions, which only a convex oracle allows.
@@ -41,11 +48,13 @@ ALGORITHMS = {
 
 
 def load(name: str) -> "Procedure":
+    """The `run` function of the algorithm `name`."""
     run: Procedure = importlib.import_module(f"{__name__}.{name}").run
     return run
 
 
 def check_name(name: str) -> None:
+    """Raise InputError unless `name` is an algorithm or `auto`."""
     if name != "auto" and name not in ALGORITHMS:
         hint = did_you_mean(name, ALGORITHMS)
         raise InputError(
@@ -74,25 +83,25 @@ def choose(
         )
     two = varying == 2 or declared == 2
     if blend or (convex and slack):
-        fitting = "sandwich"
+        default = "sandwich"
     elif points is None:
-        fitting = "sweep" if two else "cover"
+        default = "sweep" if two else "cover"
     else:
-        fitting = "knee" if points == 1 else "bestk" if two else "cover"
+        default = "knee" if points == 1 else "bestk" if two else "cover"
     if name == "auto":
-        return fitting
+        return default
     algorithm = ALGORITHMS[name]
-    misfit = _misfit(algorithm, varying, declared, points, slack)
+    objection = _why_unsuitable(algorithm, varying, declared, points, slack)
     if algorithm.blends and not convex:
-        misfit = "needs a convex oracle with Restrict, such as an LP"
+        objection = "needs a convex oracle with Restrict, such as an LP"
     elif blend and not algorithm.blends:
-        misfit = "does not take --blend"
-    if misfit:
-        raise InputError(f"the algorithm {name} {misfit}; use --algorithm {fitting}")
+        objection = "does not take --blend"
+    if objection:
+        raise InputError(f"the algorithm {name} {objection}; use --algorithm {default}")
     return name
 
 
-def _misfit(
+def _why_unsuitable(
     algorithm: Algorithm, varying: int, declared: int, points: int | None, slack: float
 ) -> str | None:
     if algorithm.objectives is not None and not varying <= algorithm.objectives <= declared:

@@ -1,7 +1,7 @@
-"""Two objectives, K points: Theorem 14 of Vassilvitskii and Yannakakis, over `sweep`.
+"""Two objectives, K points: Vassilvitskii and Yannakakis (2005), Theorem 14.
 
-Promise: the best tolerance that K points can reach, over (1 - slack), or 1e-6 if that is more.
-Bisect the tolerance, and cut each sweep short as soon as it needs another point.
+Promise: the best tolerance that K points can reach, divided by (1 - slack), or 1e-6 if that is
+more. It bisects the tolerance, and ends each sweep as soon as it needs more than K points.
 """
 
 from approximator.algorithms import sweep
@@ -12,4 +12,5 @@ from gap_oracle import Vector
 
 
 def run(task: Task) -> Step[list[Vector]]:
+    """At most `task.max_points` points."""
     return bisect_level(task, sweep.run)

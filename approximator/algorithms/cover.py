@@ -1,8 +1,9 @@
-"""Any number of objectives: a cover guided by counterexamples.
+"""Any number of objectives: a cover by constraint generation.
 
-Promise: none on size, but small in practice; the result reports a lower bound. Pick a small cover
-of the solutions known so far, ask about each box that it leaves uncovered, and repeat until every
-box is empty. Then shrink: ask for one solution that can stand in for two neighbours.
+Promise: none on size, but small in practice, and the result reports a lower bound. It picks a small
+cover of the known solutions, and asks about each box of the remaining search region (Klamroth,
+Lacour and Vanderpooten, 2015), until every box is empty. It then shrinks the cover by asking for
+single solutions that can replace two neighbours.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,19 +20,21 @@ from approximator.search.steps import Step, TooManyPointsError, ask, balanced_qu
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, Vector
 
-# On a continuous front each swap can open a sliver, without end. So swaps stop after this many
-# questions for each corner of each point's box.
-_SWAPPING_BUDGET = 2
-# Shrinking goes on for as many calls as the first cover took, and this many more.
+# On a continuous front each exchange can uncover a thin box, without end. Exchanges therefore stop
+# after this many queries for each of the 2^d vertices of each point's covered box.
+_EXCHANGE_BUDGET = 2
+# Shrinking may take as many calls as the first cover took, and this many more.
 _SHRINKING_CALLS = 30
-# A stand-in seldom exists where the best known solution needs more than this many tolerances.
+# A replacement for two points seldom exists where the best known one needs more than this level.
 _HOPELESS_LEVEL = 1.3
-# Up to this size, one point less is worth asking about the pairs of several other covers.
-_SMALL_COVER, _REARRANGEMENTS = 12, 10
-_FEW_POINTS = 6  # So few that every pair is worth a call.
+# Up to this size, one point less is worth trying the pairs of so many other covers.
+_SMALL_COVER, _OTHER_COVERS = 12, 10
+# Up to this size, every pair of neighbours is worth a call.
+_FEW_POINTS = 6
 
 
 def run(task: Task) -> Step[list[Vector]]:
+    """A cover within the task's tolerance, or the best `task.max_points` points that it finds."""
     return _cover(task) if task.max_points is None else bisect_level(task, _cover)
 
 
@@ -47,8 +50,8 @@ def _cover(task: Task) -> Step[list[Vector]]:
         task.offer(best)
         if len(best) <= (task.max_points or 1):
             break
-        if not (yield from _seek_stand_ins(search, points)):
-            if not (fewer := (yield from _rearranged(search, points, budget))):
+        if not (yield from _seek_replacements(search, points)):
+            if not (fewer := (yield from _smaller_cover(search, points, budget))):
                 break
             points = fewer
         points = yield from _complete(search, points)
@@ -61,55 +64,63 @@ def _cover(task: Task) -> Step[list[Vector]]:
 
 
 def _complete(search: BoxSearch, start: Sequence[Vector]) -> Step[list[Vector]]:
+    """Extend `start` to a proved cover, and keep it small by two-for-one exchanges."""
     task, points, before = search.task, list(start), search.examined
-    while search.examined - before <= _SWAPPING_BUDGET * 2**task.dimensions * (len(points) + 2):
-        covering = Covering(search.edges, points)
+    while search.examined - before <= _EXCHANGE_BUDGET * 2**task.dimensions * (len(points) + 2):
+        covering = Covering(search.thresholds, points)
         wanted = covering.reduce()
         points = covering.points
-        if not before:  # There is no whole cover to offer yet.
+        if not before:  # No complete cover has been offered yet.
             task.offer(points)
         if task.max_points is not None and len(points) > 1.3 * task.max_points + 1:
             raise TooManyPointsError
-        spare = _stand_in_queries(search, wanted, points)
-        if not (yield from search.examine(search.open_boxes(points), spare)):
+        optional = _replacement_queries(search, wanted, points)
+        if not (yield from search.examine(search.open_boxes(points), optional)):
             return points
     return (yield from any_cover(task, points))
 
 
-def _seek_stand_ins(search: BoxSearch, points: list[Vector]) -> Step[bool]:
-    task, covering = search.task, Covering(search.edges, points)
+def _seek_replacements(search: BoxSearch, points: list[Vector]) -> Step[bool]:
+    """Ask for replacements of pairs, and tell whether the cover may now be smaller."""
+    task, covering = search.task, Covering(search.thresholds, points)
     before = task.ledger.recorded
-    replies = yield from ask(task, list(_stand_in_queries(search, covering.reduce(), points)))
+    replies = yield from ask(task, list(_replacement_queries(search, covering.reduce(), points)))
     found = any(reply.outcome is Outcome.FOUND for reply in replies)
     return len(covering.points) < len(points) or (found and task.ledger.recorded > before)
 
 
-def _rearranged(search: BoxSearch, points: list[Vector], budget: int) -> Step[list[Vector] | None]:
-    """Fewer points that cover the known solutions. Other covers suggest other stand-ins."""
+def _smaller_cover(
+    search: BoxSearch, points: list[Vector], budget: int
+) -> Step[list[Vector] | None]:
+    """Fewer points that cover the known solutions, by local search and from random covers."""
     task, random = search.task, np.random.default_rng(0)
-    for _ in range(_REARRANGEMENTS):
-        covering = Covering(search.edges, points)
-        covering.rearrange()
+    for _ in range(_OTHER_COVERS):
+        covering = Covering(search.thresholds, points)
+        covering.improve_by_local_search()
         if len(covering.points) < len(points):
             return covering.points
         if task.ledger.recorded >= budget or not 2 < len(points) <= _SMALL_COVER:
             break
         known = list(task.ledger.solutions)
-        other = Covering(search.edges, [known[i] for i in random.choice(len(known), len(points))])
+        other = Covering(
+            search.thresholds, [known[i] for i in random.choice(len(known), len(points))]
+        )
         wanted = other.reduce()
-        yield from ask(task, list(_stand_in_queries(search, wanted, other.points)))
+        yield from ask(task, list(_replacement_queries(search, wanted, other.points)))
     return None
 
 
-def _stand_in_queries(search: BoxSearch, wanted: Floats, points: list[Vector]) -> Iterator[Query]:
-    """Each asks for one solution that covers a row of `wanted`: all that two points alone cover."""
-    task, side = search.task, search.edges.side
+def _replacement_queries(
+    search: BoxSearch, wanted: Floats, points: list[Vector]
+) -> Iterator[Query]:
+    """For each row of `wanted`, which only two points cover, a query for one that covers it."""
+    task, limit_slack = search.task, search.thresholds.limit_slack
     if len(points) > _FEW_POINTS:
         near = reaches(wanted, scaled(task.tolerances, _HOPELESS_LEVEL))
         wanted = wanted[holders(-near, -task.ledger.solutions.table(), task.stop) >= 0]
     for alone in vectors(wanted):
         reach = tuple([t.reach(value) for t, value in zip(task.tolerances, alone)])
-        limits = task.inside(task.inside(reach, side).refute, side)
+        limits = task.inside(task.inside(reach, limit_slack).refute, limit_slack)
         query = balanced_query(task, limits, alone, mip_gap=task.slack_units * task.dimensions)
         if task.ledger.infer(query) is None:
             yield query

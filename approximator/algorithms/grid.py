@@ -1,7 +1,7 @@
-"""Any number of objectives: the grid of Papadimitriou and Yannakakis (2000), as §3.2 recalls it.
+"""Any number of objectives: the grid of Papadimitriou and Yannakakis (2000).
 
-Promise: none on size; it is the baseline. Ask Gap at every corner of a grid with two lines to the
-tolerance, in large batches, and keep the undominated answers.
+Promise: none on size. It is the baseline. It asks Gap at every node of a grid with two lines per
+tolerance, in large batches, and keeps the nondominated answers.
 """
 
 import math
@@ -22,8 +22,9 @@ _LINES = GridLines(step=1 / 2, delta=1 / 2)
 
 
 def run(task: Task) -> Step[list[Vector]]:
+    """A cover within the task's tolerance. Too large a grid is refused before any query."""
     declared = [(axis.lower, axis.upper) for axis in task.axes]
-    if all(_countable(task, j, *bounds) for j, bounds in enumerate(declared)):
+    if all(_has_finite_grid(task, j, *bounds) for j, bounds in enumerate(declared)):
         _check_size(task, [_lines(task, j, *bounds) for j, bounds in enumerate(declared)])
     return _search(task)
 
@@ -39,7 +40,7 @@ def _search(task: Task) -> Step[list[Vector]]:
     return list(solutions)
 
 
-def _countable(task: Task, axis: int, lower: float, upper: float) -> bool:
+def _has_finite_grid(task: Task, axis: int, lower: float, upper: float) -> bool:
     """Whether these bounds alone say how many lines the objective needs."""
     clear_of_zero = lower > 0 or upper < 0 or task.axes[axis].discrete
     finite = lower > -inf and upper < inf
@@ -66,7 +67,7 @@ def _check_size(task: Task, span: list[range]) -> None:
 
 
 def _ask_all(task: Task, lines: list[list[float]]) -> Step[None]:
-    """From the best corner up, so that a solution answers for all the corners above it."""
+    """Ask from the best node upward, so that a solution answers for all the nodes above it."""
     accepts = [np.array([_LINES.accept(task, j, n) for n in own]) for j, own in enumerate(lines)]
     refutes = [np.array([_LINES.refute(task, j, n) for n in own]) for j, own in enumerate(lines)]
     shape = [len(own) for own in lines]

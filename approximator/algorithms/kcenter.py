@@ -1,7 +1,7 @@
-"""Any number of objectives, K points: Theorem 22 of Vassilvitskii and Yannakakis.
+"""Any number of objectives, K points: Vassilvitskii and Yannakakis (2005), Theorem 22.
 
-Promise: 1 + ε is at most the best possible for K points, to the power O(log* K). Find a fine cover,
-and solve the asymmetric K-centre problem on it, where the distance from u to v is the number of
+Promise: 1 + ε is at most the best possible for K points, to the power O(log* K). It finds a fine
+cover and solves the asymmetric K-centre problem on it. The distance from u to v is the number of
 units within which u covers v.
 """
 
@@ -19,11 +19,12 @@ from gap_oracle import Vector
 
 
 def run(task: Task) -> Step[list[Vector]]:
+    """At most `task.max_points` points."""
     most = task.max_points or 1
     points, level = yield from first_point(task)
     if not points or not level:
         return points
-    # A coarse first estimate: the level at which a careless cover needs too many points.
+    # To estimate the best level, halve it until a greedy cover needs too many points.
     level = min(level, 1e30)
     floor = finest_level(task, level)
     while len(points) <= most:

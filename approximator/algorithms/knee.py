@@ -1,8 +1,8 @@
-"""Any number of objectives, one point: Theorem 13 of Vassilvitskii and Yannakakis.
+"""Any number of objectives, one point: Vassilvitskii and Yannakakis (2005), Theorem 13.
 
-Promise: the best tolerance that one point can reach, over (1 - slack), or 1e-6 if that is more.
-A point covers everything when it covers the best value of each objective, so find those, and
-bisect along the diagonal that starts there.
+Promise: the best tolerance that one point can reach, divided by (1 - slack), or 1e-6 if that is
+more. A point covers every solution when it covers the ideal point, so it finds the ideal point and
+bisects along the diagonal from there.
 """
 
 from approximator.search.levels import bisect_level
@@ -19,6 +19,7 @@ from gap_oracle import Outcome, Vector
 
 
 def run(task: Task) -> Step[list[Vector]]:
+    """The single point that covers all solutions within the least level."""
     return bisect_level(task, _one_point)
 
 

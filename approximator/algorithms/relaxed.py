@@ -1,4 +1,4 @@
-"""Two objectives: Relaxed ZigZag, Theorem 12 of Vassilvitskii and Yannakakis.
+"""Two objectives: Relaxed ZigZag, Vassilvitskii and Yannakakis (2005), Theorem 12.
 
 Promise: no more points than the smallest cover at (1 - slack) times the tolerance, in O(k log) Gap
 calls. On a grid that is fine enough for the slack, ZAG finds the best y that is not yet covered,
@@ -16,6 +16,7 @@ X, Y = 0, 1
 
 
 def run(task: Task) -> Step[list[Vector]]:
+    """A cover within the task's tolerance. The variables have the paper's names."""
     # The tolerance is c + 2 steps, and the tolerance less its slack is at most c - 1.
     steps = math.ceil(3.01 / task.slack_units)
     c = steps - 2

@@ -1,8 +1,8 @@
-"""Any number of objectives: Theorem 19 of Vassilvitskii and Yannakakis.
+"""Any number of objectives: Vassilvitskii and Yannakakis (2005), Theorem 19.
 
 Promise: at most 1 + ln n times the points of the smallest cover at (1 - slack) times the tolerance,
-where n is the size of the fine cover. Find a cover within half the slack, then cover that by the
-greedy set-cover rule, within the rest of the tolerance.
+where n is the size of the fine cover. It finds a cover within half the slack, and covers that by
+greedy set cover within the rest of the tolerance.
 """
 
 from dataclasses import replace
@@ -16,8 +16,9 @@ from gap_oracle import Vector
 
 
 def run(task: Task) -> Step[list[Vector]]:
+    """A cover within the task's tolerance."""
     delta = task.slack_units / 2
     fine = yield from fine_cover(task, 0.999 * delta)
     rest = replace(task, tolerances=tuple(each.in_units(1 - delta) for each in task.tolerances))
-    edges = Thresholds(rest, side=0.0).outer(fine)
-    return [fine[i] for i in greedy_cover(edges, table(fine, task.dimensions), task.stop)]
+    thresholds = Thresholds(rest, limit_slack=0.0).outer(fine)
+    return [fine[i] for i in greedy_cover(thresholds, table(fine, task.dimensions), task.stop)]

@@ -1,9 +1,9 @@
-"""Two objectives: Relaxed ZigZag (Vassilvitskii and Yannakakis, §3.3) without the grid.
+"""Two objectives: Relaxed ZigZag without the grid, after Vassilvitskii and Yannakakis (2005).
 
-Promise: no more points than the smallest cover at (1 - slack) times the tolerance, in two searches
-a point. Find the best y among the solutions not yet covered, take the best x among the solutions
-whose y covers that, and repeat. A second worker sweeps from the other end, at no cost in points.
-Each extra point cuts the front, so that two more workers have an end to sweep from.
+Promise: no more points than the smallest cover at (1 - slack) times the tolerance, with two
+searches per point. It finds the best y among the solutions not yet covered, takes the best x among
+the solutions whose y covers that, and repeats. A second worker sweeps from the other end at no cost
+in points. Each extra point cuts the front, which gives two more workers an end to sweep from.
 """
 
 from dataclasses import dataclass, field
@@ -26,12 +26,14 @@ from approximator.search.steps import (
 from approximator.search.task import Task
 from gap_oracle import Outcome, Vector
 
-# The share of the slack that each side of a Gap query leaves undecided.
-_GAP_SHARE = 1 / 8
+# The share of the slack that lies between a Gap query's `accept` and `refute`.
+_QUERY_SLACK_SHARE = 1 / 8
 
 
 @dataclass
 class _Sweep:
+    """The state that the two ends of one part of the front share."""
+
     points: list[Vector] = field(default_factory=list)
     # All that is not yet covered lies in this corner.
     uncovered: Vector = (inf, inf)
@@ -43,52 +45,58 @@ def most_cuts(task: Task) -> int:
 
 
 def run(task: Task) -> Step[list[Vector]]:
-    side = task.limit_slack(_GAP_SHARE * task.slack_units)
-    # The size promise holds while a search's width and the other's side slack fit in the slack.
-    rule = Bisection(task.slack_units - side, _GAP_SHARE * task.slack_units)
+    """A cover within the task's tolerance. Raises TooManyPointsError past `task.max_points`."""
+    limit_slack = task.limit_slack(_QUERY_SLACK_SHARE * task.slack_units)
+    # The promise on size needs the precision of one search plus the limit slack of the next to be
+    # at most the slack.
+    rule = Bisection(task.slack_units - limit_slack, _QUERY_SLACK_SHARE * task.slack_units)
     cuts = most_cuts(task)
     _, inner = yield from together([ideal_point(task, rule), cutting_points(task, cuts, rule)])
-    borders = sorted({bracket.best for bracket in inner if bracket.best})
-    edges = table([tuple(map(Tolerance.threshold, task.tolerances, p)) for p in borders], 2)
-    sweeps = [_Sweep(uncovered=corner) for corner in vectors(local_upper_bounds(edges))]
+    cut_points = sorted({bracket.best for bracket in inner if bracket.best})
+    thresholds = table([tuple(map(Tolerance.threshold, task.tolerances, p)) for p in cut_points], 2)
+    sweeps = [_Sweep(uncovered=corner) for corner in vectors(local_upper_bounds(thresholds))]
     part = task.shared_by(len(sweeps))
-    yield from together([_from_both_ends(part, sweep, side, rule) for sweep in sweeps])
-    return [*borders, *(point for sweep in sweeps for point in sweep.points)]
+    yield from together([_from_both_ends(part, sweep, limit_slack, rule) for sweep in sweeps])
+    return [*cut_points, *(point for sweep in sweeps for point in sweep.points)]
 
 
-def _from_both_ends(task: Task, sweep: _Sweep, side: float, rule: Bisection) -> Step[object]:
+def _from_both_ends(task: Task, sweep: _Sweep, limit_slack: float, rule: Bisection) -> Step[object]:
     ends = range(min(2, task.workers))
     part = task.shared_by(len(ends))
-    return together([_advance(part, sweep, x, side, rule) for x in ends], race=True)
+    return together([_advance(part, sweep, x, limit_slack, rule) for x in ends], race=True)
 
 
-def _advance(task: Task, sweep: _Sweep, x: int, side: float, rule: Bisection) -> Step[None]:
+def _advance(task: Task, sweep: _Sweep, x: int, limit_slack: float, rule: Bisection) -> Step[None]:
     """Add points of ever better x, until nothing is left uncovered."""
     y, anywhere = 1 - x, task.space.everything
     trend = Extrapolation(task, rule.precision)
     while True:
-        rest = task.around(replaced(sweep.uncovered, y, inf), side)
+        rest = task.around(replaced(sweep.uncovered, y, inf), limit_slack)
         lowest = yield from minimise(task, y, rest, rule, trend.guess(y, rest))
-        if lowest.bound >= sweep.uncovered[y] or not (yield from _anything_left(task, sweep, side)):
+        if lowest.bound >= sweep.uncovered[y] or not (
+            yield from _anything_left(task, sweep, limit_slack)
+        ):
             return
         trend.learn(y, rest, lowest)
-        covering = task.inside(replaced(anywhere, y, task.tolerances[y].reach(lowest.bound)), side)
+        covering = task.inside(
+            replaced(anywhere, y, task.tolerances[y].reach(lowest.bound)), limit_slack
+        )
         pick = yield from minimise(task, x, covering, rule, trend.guess(x, covering))
         trend.learn(x, covering, pick)
-        if not (yield from _anything_left(task, sweep, side)):
+        if not (yield from _anything_left(task, sweep, limit_slack)):
             return
-        edge = inf if pick.best is None else task.tolerances[x].threshold(pick.best[x])
-        if pick.best is None or edge >= sweep.uncovered[x]:
-            raise UndecidedError  # The tolerance is lost in the oracle's rounding.
+        threshold = inf if pick.best is None else task.tolerances[x].threshold(pick.best[x])
+        if pick.best is None or threshold >= sweep.uncovered[x]:
+            raise UndecidedError  # The oracle's rounding exceeds the tolerance.
         sweep.points.append(pick.best)
-        sweep.uncovered = replaced(sweep.uncovered, x, edge)
+        sweep.uncovered = replaced(sweep.uncovered, x, threshold)
 
 
-def _anything_left(task: Task, sweep: _Sweep, side: float) -> Step[bool]:
-    """The other end may have covered the rest meanwhile. Most often the ledger can tell."""
+def _anything_left(task: Task, sweep: _Sweep, limit_slack: float) -> Step[bool]:
+    """Whether a solution is still uncovered. The other end may have covered the rest."""
     while True:
         corner = sweep.uncovered
-        limits = task.around(corner, side)
+        limits = task.around(corner, limit_slack)
         if task.ledger.is_empty(limits.refute):
             return False
         if task.ledger.solutions.best(limits.accept):
@@ -99,6 +107,7 @@ def _anything_left(task: Task, sweep: _Sweep, side: float) -> Step[bool]:
 
 
 def _another_point(task: Task, sweep: _Sweep) -> bool:
+    """True, unless another point would exceed `task.max_points`."""
     if len(sweep.points) == task.max_points:
         raise TooManyPointsError
     return True

@@ -1,8 +1,8 @@
-"""Three objectives: Theorem 16 of Vassilvitskii and Yannakakis, built as in their Lemma 17.
+"""Three objectives: Vassilvitskii and Yannakakis (2005), Theorem 16 and Lemma 17.
 
-Promise: at most 4 k(e) points, where (1 + e)² = 1 + (1 - slack) ε, in O(k log) Gap calls. Sweep up
-in z. The nodes that are still eligible lie under the steps of a staircase in x and y, so only each
-step's lowest z is searched for, and only when the step is new.
+Promise: at most 4 k(e) points, where (1 + e)² = 1 + (1 - slack) ε, in O(k log) Gap calls. It sweeps
+upward in z. The nodes that are still eligible lie under the steps of a staircase in x and y, so it
+searches only for the lowest z of each new step.
 """
 
 import math
@@ -18,6 +18,7 @@ X, Y, Z = 0, 1, 2
 
 
 def run(task: Task) -> Step[list[Vector]]:
+    """A cover within the task's tolerance. The variables have the paper's names."""
     # In steps of delta, 1 + e is m and the tolerance is 2m + 4. The y and z lines are m + 1 apart.
     m = math.ceil(2.01 * (1 - task.slack_units) / task.slack_units)
     delta, stride = 1 / (2 * m + 4), m + 1
@@ -37,8 +38,8 @@ def _first_eligible(
     lattice: Lattice, chosen: list[Node], heights: dict[Node, Node | None], stride: int
 ) -> Step[Node | None]:
     """The YES node that `chosen` leaves eligible with the least z, then x, then y."""
-    shadows = table([(q[X] - 2 * stride, q[Y] - 1) for q in chosen], 2)
-    steps = [(x - 1, y - 1, inf) for x, y in vectors(local_upper_bounds(shadows))]
+    projections = table([(q[X] - 2 * stride, q[Y] - 1) for q in chosen], 2)
+    steps = [(x - 1, y - 1, inf) for x, y in vectors(local_upper_bounds(projections))]
     new = [step for step in steps if step not in heights]
     found = yield from together([lattice.lowest(Z, step, len(new)) for step in new])
     heights.update(zip(new, found))

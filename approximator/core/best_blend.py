@@ -17,6 +17,7 @@ _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance":
 
 
 def best_blend(result: ResultData, limits: Mapping[str, float]) -> Point:
+    """The blend that meets `limits` and is best in the first objective that they do not name."""
     if not result.certificate.convex:
         raise InputError(
             "blends are solutions only where the oracle declares itself convex, as an LP does; "
@@ -73,7 +74,7 @@ def _ends(result: ResultData, signs: Floats) -> list[Point]:
 
 
 def _rounding(result: ResultData, costs: Floats) -> Floats:
-    """For each objective, what the oracle declares and what doubles lose."""
+    """For each objective, the declared rounding plus the error of floating point."""
     declared = np.array([each.rounding for each in result.certificate.declared])
     return np.asarray(declared + 1e-15 * np.abs(costs).max(axis=0), float)
 
@@ -102,6 +103,6 @@ def _best_shares(costs: Floats, free: int, caps: dict[int, float]) -> Floats | N
 
 
 def _scaled(row: Floats) -> Floats:
-    """By a typical entry, so that one point with a huge penalty does not drown the others."""
+    """`row` divided by a typical entry, so that one huge penalty does not hide the others."""
     sizes = np.abs(row[row != 0])
     return row / float(np.sqrt(np.median(sizes)) * np.sqrt(sizes.max())) if len(sizes) else row

@@ -11,6 +11,7 @@ from approximator.core.result_data import Number, is_long_table, plain_number, p
 
 
 def blended_values(shares: Sequence[float], rows: Sequence[Sequence[Number]]) -> tuple[Number, ...]:
+    """The weighted mean of `rows`, by `shares` that sum to 1."""
     return tuple([_blended_number(shares, column) for column in zip(*rows)])
 
 

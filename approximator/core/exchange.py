@@ -11,12 +11,14 @@ _LONGEST_TEXT = 300
 
 @dataclass(frozen=True)
 class Exchange:
+    """A query and its answer, as they crossed the wire."""
+
     query: Query
     answer: Answer
 
     @property
     def corner(self) -> Vector:
-        """What NONE, or a bound, speaks about."""
+        """The limits to which NONE, or a bound, applies."""
         return self.query.refute if isinstance(self.query, GapQuery) else self.query.limits
 
     def __str__(self) -> str:
@@ -32,6 +34,7 @@ class Exchange:
 
 
 def shown(query: Query) -> str:
+    """`query` on one line."""
     if isinstance(query, GapQuery):
         return f"Gap accept={_vector(query.accept)} refute={_vector(query.refute)}"
     return (
@@ -41,6 +44,7 @@ def shown(query: Query) -> str:
 
 
 def shortened(text: str) -> str:
+    """`text` on one line of limited length."""
     return abridged(" ".join(text.split()), _LONGEST_TEXT)
 
 

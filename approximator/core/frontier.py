@@ -16,12 +16,15 @@ Note = TypeVar("Note")
 
 
 class Frontier(ABC, Generic[Note]):
+    """An archive of nondominated vectors. `notes` maps each member to its note."""
+
     def __init__(self, dimensions: int) -> None:
         self.dimensions = dimensions
         self.notes: dict[Vector, Note] = {}
 
     @staticmethod
     def of(dimensions: int) -> "Frontier[Note]":
+        """An empty archive, of the kind that is fastest for so many objectives."""
         return _Staircase(2) if dimensions == 2 else _Columns(dimensions)
 
     def __len__(self) -> int:
@@ -32,6 +35,7 @@ class Frontier(ABC, Generic[Note]):
         return iter(sorted(self.notes))
 
     def table(self) -> Floats:
+        """The members as rows, sorted."""
         return table(self, self.dimensions)
 
     def add(self, vector: Vector, note: Note) -> bool:

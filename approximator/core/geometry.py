@@ -18,10 +18,12 @@ _CELLS_AT_ONCE = 1 << 18
 
 
 def table(vectors: Iterable[Vector], dimensions: int) -> Floats:
+    """The vectors as the rows of an array."""
     return np.fromiter(chain.from_iterable(vectors), float).reshape(-1, dimensions)
 
 
 def vectors(rows: Floats) -> list[Vector]:
+    """The inverse of `table`."""
     return [tuple(row) for row in rows.tolist()]
 
 
@@ -35,7 +37,7 @@ def at_most(rows: Floats, others: Floats) -> Mask:
 
 
 def throughout(members: Floats, compare: np.ufunc, vector: Vector) -> Mask:
-    """Which columns of `members` compare so with `vector` in every objective."""
+    """For each column of `members`, whether `compare` holds against `vector` in every row."""
     holds: Mask = compare(members[0], vector[0])
     for j in range(1, len(vector)):
         holds &= compare(members[j], vector[j])
@@ -98,7 +100,7 @@ def local_upper_bounds(points: Floats, stop: Interrupt = NO_INTERRUPT) -> Floats
         lowest_yet = np.minimum.accumulate(np.r_[np.inf, points[:, 1]])
         steps = points[points[:, 1] < lowest_yet[:-1]]
         return np.column_stack([np.r_[steps[:, 0], np.inf], np.r_[np.inf, steps[:, 1]]])
-    # Ranks break ties. A made-up point for each objective stands for "no limit".
+    # Ranks break ties. A dummy point for each objective stands for "no limit".
     ranks = np.argsort(np.argsort(points, axis=0, kind="stable"), axis=0)
     ranks = np.vstack([ranks, np.where(np.eye(dimensions, dtype=bool), count, -1)])
     values = np.vstack([points, np.full((dimensions, dimensions), np.inf)])
@@ -118,7 +120,7 @@ def _defining_points(ranks: NDArray[np.int32], stop: Interrupt) -> Indices:
         parents = live[split]
         sides = ranks[parents]
         sides[:, axes, axes] = -1
-        # A child is a true box only if the points on its other sides still touch it.
+        # A child is a local upper bound only if the defining points of its other sides touch it.
         parent, axis = np.nonzero(ranks[point] > sides.max(axis=1))
         children = parents[parent]
         children[np.arange(len(axis)), axis] = point

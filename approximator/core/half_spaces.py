@@ -21,7 +21,7 @@ Note = TypeVar("Note")
 
 # The most that a sum of ten products errs by, as a share of the sum of their sizes.
 SUM_ERROR = 2e-15
-# A bound below this stems from the stand-in for "no limit".
+# A bound below this comes from `HUGE`, which represents "no limit".
 _NO_BOUND = -1e150
 
 
@@ -41,17 +41,21 @@ class HalfSpaces(Generic[Note]):
 
     @property
     def weights(self) -> Floats:
+        """The weights of each row, scaled by a power of two."""
         return self._store[: self._count, : len(self)].T
 
     @property
     def within(self) -> Floats:
+        """The open corner in which each row holds."""
         return self._store[self._count : -1, : len(self)].T
 
     @property
     def bounds(self) -> Floats:
+        """The bound of each row, scaled like its weights."""
         return self._store[-1, : len(self)]
 
     def add(self, weights: Vector, bound: float, within: Vector, note: Note) -> None:
+        """Record that `weights · v >= bound` for every solution v below `within`."""
         if len(self) == self._store.shape[1]:
             self._store = np.hstack([self._store, np.empty_like(self._store)])
         scale = 2.0 ** -math.frexp(max(weights))[1]  # Exact, and no score can overflow.
@@ -66,13 +70,13 @@ class HalfSpaces(Generic[Note]):
         return part
 
     def emptying(self, corner: Vector) -> int | None:
-        """A row that leaves `corner` empty."""
+        """A row that proves `corner` empty, or None."""
         if len(rows := self._holding(corner, np.greater_equal)):
             rows = rows[self.weights[rows] @ self._tops(np.array(corner)) < self.bounds[rows]]
         return int(rows[0]) if len(rows) else None
 
     def widest(self, axis: int, corner: Vector) -> tuple[float, int]:
-        """`widths` for one corner: the greatest, and its row."""
+        """The greatest of the `widths` of one corner, and its row."""
         rows = self._holding(replaced(corner, axis, -inf), np.greater_equal)
         if not len(rows := rows[self.weights[rows, axis] > 0]):
             return -inf, -1
@@ -93,7 +97,7 @@ class HalfSpaces(Generic[Note]):
         return found
 
     def widths(self, axis: int, corners: Floats) -> Floats:
-        """For each corner and row: how far on `axis` the corner is empty, its other sides kept."""
+        """For each corner and row, the side on `axis` up to which the corner is empty."""
         sides, tops = corners.copy(), self._tops(corners)
         sides[:, axis], tops[:, axis] = -inf, 0.0
         with np.errstate(all="ignore"):
@@ -131,7 +135,7 @@ class HalfSpaces(Generic[Note]):
         return throughout(self.within.T, compare, vector).nonzero()[0]
 
     def _tops(self, corners: Floats) -> Floats:
-        """Values that score at least as much as any solution in these corners, rounding and all."""
+        """Values that score at least as much as any solution in `corners`, despite rounding."""
         tops = np.maximum(corners, -HUGE)
         if self._any_integral:
             tops = np.where(self._integral, np.ceil(tops) - 1, tops)

@@ -3,7 +3,7 @@
 A *limit* is closed: `value <= limit`. A *corner* is open: `value < corner` in every objective.
 Infinity sets no limit in either.
 
-A *region* looks like a problem with lower upper bounds: every query keeps to it unasked.
+A *region* looks like a problem with lower upper bounds: its limits are added to every query.
 """
 
 import math
@@ -39,6 +39,7 @@ class Axis:
 
     @classmethod
     def of(cls, objective: Objective) -> "Axis":
+        """The axis of `objective`, negated if that is maximised."""
         lower = -inf if objective.lower_bound is None else objective.lower_bound
         upper = inf if objective.upper_bound is None else objective.upper_bound
         if objective.sense is Sense.MAX:
@@ -74,15 +75,15 @@ class Axis:
         return float(math.ceil(value)) if self.integral and value > -inf else value
 
     def below(self, corner: float) -> float:
-        """A corner as a limit."""
+        """The limit that admits the same values as the open `corner`."""
         return self.floor(math.nextafter(corner, -inf))
 
     def above(self, limit: float) -> float:
-        """A limit as a corner."""
+        """The open corner that holds the same values as `limit`."""
         return self.ceil(math.nextafter(limit, inf))
 
     def all_above(self, limits: Floats) -> Floats:
-        """`above`, for many."""
+        """`above` for an array."""
         with np.errstate(over="ignore"):
             values = np.nextafter(limits, inf)
         corners = np.ceil(values) if self.integral else values
@@ -103,7 +104,7 @@ class Axis:
         return self.ceil(bound - noise)
 
     def settled(self, value: float) -> float:
-        """A solution's value without the rounding that took it past what was declared."""
+        """A solution's value, moved to the nearest one that the declaration allows."""
         value = min(max(value, self.lower), self.upper)
         if abs(value) < self.smallest:
             return 0.0 if abs(value) < self.smallest / 2 else math.copysign(self.smallest, value)
@@ -111,6 +112,7 @@ class Axis:
 
 
 def is_constant(objective: Objective) -> bool:
+    """Whether the declared bounds fix the objective's value."""
     return objective.lower_bound is not None and objective.lower_bound == objective.upper_bound
 
 
@@ -142,9 +144,11 @@ class Space:
         self.everything: Vector = (inf,) * len(self.axes)
 
     def within(self, region: Mapping[str, float]) -> "Space":
+        """The same objectives in another region."""
         return Space(self.objectives, len(self.axes), region)
 
     def with_objectives(self, objectives: Sequence[Objective]) -> "Space":
+        """The same region, with objectives that declare another rounding."""
         return Space(objectives, len(self.axes), self.region)
 
     def of_axes(self, items: Sequence[T]) -> tuple[T, ...]:
@@ -181,15 +185,19 @@ class Space:
         return [pick(v) for pick, v in zip(best, zip(*inside))] or [None] * len(best)
 
     def reaches_outside(self, limits: Corner) -> bool:
+        """Whether the oracle's `limits` admit values outside the region."""
         return any(limit > cap for limit, cap in zip(self._minimised(limits), self._caps))
 
     def above(self, limits: Vector) -> Vector:
+        """`Axis.above` on each axis."""
         return tuple([axis.above(limit) for axis, limit in zip(self.axes, limits)])
 
     def below(self, corner: Vector) -> Vector:
+        """`Axis.below` on each axis."""
         return tuple([axis.below(value) for axis, value in zip(self.axes, corner)])
 
     def point(self, values: Sequence[float]) -> Vector:
+        """A solution's values as a minimised vector on the axes."""
         pairs = zip(self.kept, self.axes)
         return tuple([axis.settled(self._signs[j] * float(values[j])) for j, axis in pairs])
 
@@ -219,10 +227,11 @@ class Space:
         return self._signed(tuple(map(min, full, self._caps)) if self.region else full)
 
     def written(self, limits: Vector) -> Corner:
-        """As a result holds them."""
+        """`limits` as a result file holds them, with None for no limit."""
         return tuple([None if abs(v) == inf else plain_number(v) for v in self.outward(limits)])
 
     def outward_query(self, query: Query, zero_slack: bool) -> Query:
+        """`query` as the oracle receives it. `zero_slack` says that it takes accept = refute."""
         if isinstance(query, RestrictQuery):
             limits, weights = self.outward(query.limits), self.padded(query.weights, 0.0)
             return RestrictQuery(limits, weights, query.relative_gap, query.absolute_gap)
@@ -235,7 +244,7 @@ class Space:
         return GapQuery(self._signed(full), self.outward(refute))
 
     def _with_slack(self, accept: Vector, refute: Vector) -> tuple[Vector, Vector]:
-        """The same question, with room between possible values for an oracle that needs slack."""
+        """The same query, with room between possible values for an oracle that needs slack."""
         if refute == self.everything:
             return accept, tuple(min(axis.upper, 10 * HUGE) for axis in self.axes)
         limits = zip(self.axes, accept, refute)
@@ -248,6 +257,7 @@ class Space:
         return [inf if limit is None else s * limit for s, limit in zip(self._signs, limits)]
 
     def padded(self, vector: Vector, filler: float) -> Vector:
+        """`vector` with `filler` for each constant objective."""
         if len(vector) == len(self._signs):
             return vector
         given = dict(zip(self.kept, vector))
@@ -255,4 +265,5 @@ class Space:
 
 
 def replaced(vector: Vector, axis: int, value: float) -> Vector:
+    """`vector` with `value` on `axis`."""
     return (*vector[:axis], value, *vector[axis + 1 :])

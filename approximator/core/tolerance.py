@@ -26,22 +26,27 @@ _LARGEST_EXPONENT = 700.0
 
 @dataclass(frozen=True, slots=True)
 class Tolerance:
+    """An amount by which a point may be worse than a solution that it covers."""
+
     amount: float
     relative: bool
 
     @classmethod
     def from_claim(cls, claim: Mapping[Kind, float]) -> "Tolerance":
+        """The tolerance that a result file writes as, for example, `{"relative": 0.01}`."""
         ((kind, amount),) = claim.items()
         return cls(float(amount), kind == "relative")
 
     @property
     def kind(self) -> Kind:
+        """The key of its claim in a result file."""
         return "relative" if self.relative else "absolute"
 
     def __str__(self) -> str:
         return f"{100 * self.amount:.6g}%" if self.relative else f"{self.amount:.6g}"
 
     def times(self, level: float) -> "Tolerance":
+        """This tolerance at `level`."""
         return Tolerance(self.amount * level, self.relative)
 
     def width(self, value: float) -> float:
@@ -55,6 +60,7 @@ class Tolerance:
         return value * (1 + self.amount) if value >= 0 else value / (1 + self.amount)
 
     def reaches(self, values: Floats) -> Floats:
+        """`reach` for an array."""
         if not self.relative:
             return values + self.amount
         with np.errstate(over="ignore"):
@@ -125,8 +131,10 @@ Tolerances = tuple[Tolerance, ...]
 
 
 def expected_misses(tolerances: Tolerances) -> tuple[float, ...]:
-    """The contract lets a solution miss a limit by 1e-9 of it. Beside a large constant that can
-    dwarf an absolute tolerance, so there only this much is expected until more is seen.
+    """For each axis, the most by which a solution is at first expected to miss a limit.
+
+    The contract allows 1e-9 of the limit. Beside a large constant that can exceed an absolute
+    tolerance, so there less is expected until more is seen.
     """
     return tuple(math.inf if each.relative else 1e-4 * each.amount for each in tolerances)
 
@@ -152,6 +160,7 @@ def thresholds(values: Floats, tolerances: Tolerances, levels: float | Floats = 
 
 
 def scaled(tolerances: Tolerances, level: float) -> Tolerances:
+    """The tolerances at `level`."""
     return tuple(each.times(level) for each in tolerances)
 
 

@@ -1,1 +1,1 @@
-"""The driver, which is all that talks to an oracle, and its threads."""
+"""The driver, which sends all queries to an oracle, and its threads."""

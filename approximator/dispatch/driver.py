@@ -34,7 +34,7 @@ RETRY_SECONDS = 30.0
 
 # Each worker gets about this many calls a round, so that a slow one holds up little.
 _CALLS_PER_WORKER = 8
-# A call that fails later than this was being solved. One that fails sooner was turned away.
+# A call that fails later than this was being solved. One that fails sooner was refused.
 _SOLVING_SECONDS = 1.0
 _MOST_LOSSES = 3
 
@@ -48,7 +48,7 @@ class _Call:
 
 
 def describe(oracle: Oracle, parameters: Parameters, stop: Stop) -> Description:
-    """Ask from another thread, so that an oracle that hangs cannot outlast the time limit."""
+    """The checked description. It is asked on another thread, so that `stop` can end the wait."""
     with Threads[None, Description]() as threads:
         threads.start(None, lambda: [oracle.describe(parameters)])
         while (event := threads.next_event()) is None:
@@ -61,6 +61,8 @@ def describe(oracle: Oracle, parameters: Parameters, stop: Stop) -> Description:
 
 
 class Driver:
+    """Sends rounds of queries to an oracle's workers, and records the answers in a ledger."""
+
     def __init__(
         self,
         oracle: Oracle,
@@ -85,6 +87,7 @@ class Driver:
 
     @property
     def calls(self) -> Calls:
+        """The counts that a result reports."""
         return Calls(inferred=self._ledger.inferred, **self._counts)
 
     @property
@@ -100,6 +103,7 @@ class Driver:
         return twin
 
     def close(self) -> None:
+        """Cancel the calls under way, and end the threads."""
         self._cancellation.set()
         self._threads.close()
 
@@ -176,7 +180,7 @@ class Driver:
                 raise ContractError(f"{fault}\nThe first: {shown(unanswered[0][1])}")
         if pending or self._threads.busy:
             self._stop.heed()
-        else:  # A stop must not throw away a round that is whole.
+        else:  # A stop must not discard a complete round.
             self._stop.chore()
 
     def _record(self, call: _Call, answer: Answer, replies: dict[Query, Reply]) -> None:
@@ -196,7 +200,7 @@ class Driver:
     def _note_loss(
         self, call: _Call, error: OracleUnavailableError, replies: dict[Query, Reply]
     ) -> None:
-        """A query that is lost in mid-solve again and again may be what ends the servers."""
+        """Count queries lost in mid-solve. One that may be crashing the servers becomes UNKNOWN."""
         if self._stop.elapsed() - call.started < _SOLVING_SECONDS or self._stop.is_set():
             return
         self._outage.end()

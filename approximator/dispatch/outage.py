@@ -9,9 +9,10 @@ _LONGEST_PAUSE_SECONDS = 5.0
 
 
 class Outage:
-    """The clock runs from a failure until the oracle is reached again.
+    """Measures the time from a failure until the oracle is reached again.
 
-    It is reset only once the oracle solves: one that is reached may still refuse every call.
+    It is reset only once the oracle solves, because one that is reached may still refuse every
+    call.
     """
 
     def __init__(self, retry_for: float, clock: Clock) -> None:
@@ -19,11 +20,13 @@ class Outage:
         self.end()
 
     def end(self) -> None:
+        """Reset: the oracle has solved a query."""
         self._failures = 0
         self._earlier_seconds = 0.0
         self._since: float | None = None
 
     def probed(self, reached: bool) -> None:
+        """Record the outcome of a Describe call. The time stops counting if it was `reached`."""
         if reached:
             self._earlier_seconds, self._since = self._seconds(), None
 

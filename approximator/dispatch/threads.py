@@ -30,6 +30,8 @@ class Event(Generic[Job, Item]):
 
 
 class Threads(Generic[Job, Item]):
+    """Runs each job on a thread of its own, and reuses threads."""
+
     def __init__(self) -> None:
         self.under_way: set[Job] = set()
         self._threads: list[threading.Thread] = []
@@ -38,9 +40,11 @@ class Threads(Generic[Job, Item]):
 
     @property
     def busy(self) -> int:
+        """The number of jobs whose end has not yet been read."""
         return len(self.under_way)
 
     def start(self, job: Job, work: Callable[[], Iterable[Item]]) -> None:
+        """Run `work`. Each item that it produces, and its end, become events of `job`."""
         self.under_way.add(job)
         self._jobs.put((job, work))
         if len(self._threads) < self.busy:
@@ -48,7 +52,7 @@ class Threads(Generic[Job, Item]):
             self._threads[-1].start()
 
     def next_event(self, wait: bool = True) -> Event[Job, Item] | None:
-        """None if nothing happens for a moment."""
+        """The next event, or None if none arrives within a short wait."""
         try:
             event = self._events.get(wait, _WAIT_SECONDS)
         except Empty:
@@ -65,6 +69,7 @@ class Threads(Generic[Job, Item]):
             yield event
 
     def close(self) -> None:
+        """End the threads. Those that are still working after a short wait are abandoned."""
         deadline = time.monotonic() + _GRACE_SECONDS
         for _ in self._threads:
             self._jobs.put(None)

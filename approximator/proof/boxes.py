@@ -29,6 +29,8 @@ _STEPS = np.linspace(0, 1, 33)[1:]
 
 @dataclass(frozen=True)
 class Proof:
+    """What a set of points is proved to cover."""
+
     # The least multiple of the tolerances within which the points cover every solution.
     level: float
     # The best values that an unseen solution could have where that level is needed.
@@ -42,6 +44,7 @@ def holds(
     stop: Interrupt = NO_INTERRUPT,
     half_spaces: HalfSpaces[Any] | None = None,
 ) -> bool:
+    """Whether `points` are proved to cover every solution within `tolerances`."""
     boxes = local_upper_bounds(points, stop)
     return not len(open_boxes(boxes, corners, tolerances, stop, half_spaces))
 
@@ -67,7 +70,11 @@ def prove(
     stop: Interrupt = NO_INTERRUPT,
     half_spaces: HalfSpaces[Any] | None = None,
 ) -> Proof:
-    """Raise the level to what a random open box needs, which closes half of them on average."""
+    """The least level within which `points` are proved to cover every solution.
+
+    Each pass raises the level to what a random open box needs, which closes half of the open boxes
+    on average.
+    """
 
     def still_open(boxes: Floats, level: float) -> Floats:
         return open_boxes(boxes, corners, scaled(tolerances, level), stop, half_spaces)
@@ -77,7 +84,7 @@ def prove(
     proof, nudge = Proof(0.0, ()), 0.0
     tried = None
     while len(left := still_open(unproved, proof.level)):
-        # The formula for a level can fall a few bits short. Only the rule itself decides.
+        # The formula for a level can be a few bits too low. If the box stays open, raise it more.
         nudge = max(16 * nudge, 1e-15) if left[0].tolist() == tried else 0.0
         unproved, tried = left, left[0].tolist()
         needed = _needed(unproved[0], corners, tolerances, half_spaces)
@@ -92,6 +99,7 @@ def prove(
 def _needed(
     box: Floats, corners: Floats, tolerances: Tolerances, half_spaces: HalfSpaces[Any] | None
 ) -> Proof:
+    """The least level at which an empty corner or a half-space closes `box`."""
     needs = np.column_stack(
         [each.levels_needed(box[j], corners[:, j]) for j, each in enumerate(tolerances)]
     )
@@ -151,6 +159,7 @@ def needed_corners(
 
 
 def _boxes_served(boxes: Floats, reached: Floats, stop: Interrupt) -> list[Indices]:
+    """For each row of `reached`, the boxes that it closes."""
     if boxes.shape[1] == 2:  # A staircase, so each corner serves a run of neighbours.
         firsts = np.searchsorted(-boxes[:, 1], -reached[:, 1], side="left")
         ends = np.searchsorted(boxes[:, 0], reached[:, 0], side="right")

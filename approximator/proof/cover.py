@@ -13,9 +13,9 @@ from approximator.proof.boxes import Proof
 from approximator.proof.hull import prove_blends
 from gap_oracle import Vector
 
-# Witnesses show that one point is too few, but two corners may have blends that cover them all.
+# Witnesses can show that one point is too few, but no more: blends of two may cover them all.
 MOST_WITNESSES_OF_BLENDS = 2
-# Answers may overlap by their rounding. By less than this level, that is of no account.
+# Answers may overlap by their rounding. An overlap below this level is ignored.
 _HARMLESS_OVERLAP = 1e-3
 
 
@@ -26,7 +26,7 @@ def prove(
     stop: Interrupt = NO_INTERRUPT,
     blends: bool = False,
 ) -> Proof:
-    """With `blends`, it is blends of the points that have to cover."""
+    """The level within which `points` cover every solution or, with `blends`, their blends do."""
     rows = points if isinstance(points, np.ndarray) else table(points, len(tolerances))
     if not blends or not len(rows):
         return boxes.prove(rows, ledger.corners(), tolerances, stop, ledger.half_spaces)

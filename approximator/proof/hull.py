@@ -24,7 +24,8 @@ _QHULL_NOISE = 1e-12
 _SCORE_ERROR = 1e-11
 _MOST_NEWTON_STEPS = 200
 _BLOCK_SIZE = 128
-# By objectives, the points whose hull takes Qhull about a second. Nothing can interrupt it.
+# For each number of objectives, the points whose hull takes Qhull about a second. Qhull cannot be
+# interrupted, so this also bounds the delay of a stop.
 _MOST_POINTS = {4: 10_000, 5: 1500, 6: 300, 7: 100, 8: 55, 9: 35, 10: 25}
 
 
@@ -34,22 +35,22 @@ class HullError(Exception):
 
 @dataclass(frozen=True)
 class Facets:
-    """A vector is in the inner polyhedron if `weights @ v >= offsets`."""
+    """The inner polyhedron: a vector v lies in it if `weights @ v >= offsets`."""
 
     weights: Floats
     offsets: Floats
 
 
 @dataclass(frozen=True)
-class Gaps:
-    """For each outer vertex, the level at which blends cover it and the facet that needs it."""
+class Errors:
+    """For each outer vertex, the level at which blends cover it, and the facet that decides it."""
 
     levels: Floats
     facets: Indices
 
 
 class Curve:
-    """Straight lines through vertices whose x rises and whose y falls."""
+    """A piecewise linear curve through vertices whose x rises and whose y falls."""
 
     def __init__(self, vertices: Floats) -> None:
         self.xs: list[float] = vertices[:, 0].tolist()
@@ -63,11 +64,12 @@ class Curve:
         return i, 0.0 if last else max(0.0, (x - self.xs[i]) / (self.xs[i + 1] - self.xs[i]))
 
     def y_at(self, x: float) -> float:
+        """The height of the curve at `x`. It is constant beyond both ends."""
         i, share = self.locate(x)
         return (1 - share) * self.ys[i] + share * self.ys[i + 1] if share else self.ys[i]
 
     def x_at(self, y: float) -> float:
-        """The least x at which the curve is as low as `y`, which it must come to."""
+        """The least x at which the curve is as low as `y`, which it must reach."""
         i = bisect_left(self._depths, -y)
         if i == 0:
             return self.xs[0]
@@ -89,7 +91,7 @@ def prove_blends(
             return Proof(inf, (inf,) * len(tolerances))
         # No blend is worse than this, and a far vertex would magnify the error of a zero weight.
         outer = np.minimum(outer, points.max(axis=0))
-        levels = gaps(points, facets(points, stop), outer, tolerances, stop).levels
+        levels = errors(points, facets(points, stop), outer, tolerances, stop).levels
     except HullError:
         return Proof(inf, (inf,) * len(tolerances))
     return Proof(float(levels.max()), tuple(outer[levels.argmax()].tolist()))
@@ -116,15 +118,15 @@ def hull_vertices(points: Floats) -> Floats:
 
 
 def facets(points: Floats, stop: Interrupt = NO_INTERRUPT) -> Facets:
-    """With two objectives they come in order along the front."""
+    """The facets of the inner polyhedron of `points`, in order for two objectives."""
     dimensions = points.shape[1]
     if dimensions == 1:
         weights = np.ones((1, 1))
     elif dimensions == 2:
-        corners = hull_vertices(points)
-        weights = np.vstack([[1, 0], np.abs(np.diff(corners, axis=0))[:, ::-1], [0, 1]])
+        hull = hull_vertices(points)
+        weights = np.vstack([[1, 0], np.abs(np.diff(hull, axis=0))[:, ::-1], [0, 1]])
         weights /= weights.max(axis=1, keepdims=True)
-        return Facets(weights, (weights * np.vstack([corners, corners[-1]])).sum(axis=1))
+        return Facets(weights, (weights * np.vstack([hull, hull[-1]])).sum(axis=1))
     elif len(points) > most_points(dimensions):
         raise HullError(f"has more than {most_points(dimensions):,} points")
     else:
@@ -140,7 +142,7 @@ def facets(points: Floats, stop: Interrupt = NO_INTERRUPT) -> Facets:
 
 
 def vertices(weights: Floats, bounds: Floats, stop: Interrupt = NO_INTERRUPT) -> Floats:
-    """The outer polyhedron's, in order along the front for two objectives.
+    """The vertices of the outer polyhedron, in order along the front for two objectives.
 
     There are none while some objective has no bound of its own.
     """
@@ -162,18 +164,18 @@ def vertices(weights: Floats, bounds: Floats, stop: Interrupt = NO_INTERRUPT) ->
     return result
 
 
-def gaps(
+def errors(
     points: Floats,
     inner: Facets,
     outer: Floats,
     tolerances: Tolerances,
     stop: Interrupt = NO_INTERRUPT,
-) -> Gaps:
-    """`inner` holds the facets of `points`, and `outer` the vertices."""
+) -> Errors:
+    """The error at each of the vertices `outer`. `inner` holds the facets of `points`."""
     low, high = points.min(axis=0), points.max(axis=0)
     relative = np.array([each.relative for each in tolerances])
     negative = relative & (low < 0)
-    # A relative reach bends at zero, so across zero the vertices would not speak for the rest.
+    # A relative reach is not concave across zero, so such an objective gets no tolerance here.
     amounts = np.where(negative & (high > 0), 0.0, [each.amount for each in tolerances])
     rates = amounts * np.where(relative, np.where(negative, -outer, outer).clip(0), 1.0)
     found = []
@@ -183,7 +185,7 @@ def gaps(
             candidates, outer[part], rates[part], np.where(negative, amounts, 0)
         )
         found.append((levels, worst + near.start))
-    return Gaps(*map(np.concatenate, zip(*found)))
+    return Errors(*map(np.concatenate, zip(*found)))
 
 
 def _blocks(
@@ -219,7 +221,7 @@ def _levels(inner: Facets, outer: Floats, rates: Floats, damping: Floats) -> tup
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             missing = needed - reach @ normals
             steps = np.where(missing > 0, missing / ((rates[rows] / slowing**2) @ normals), 0.0)
-        # Where the tolerance is nil, a vertex on the facet itself is covered.
+        # Where the tolerance is zero, a vertex on the facet itself is covered.
         if np.isinf(steps).any():
             steps[np.isinf(steps) & (missing <= needed - inner.offsets)] = 0.0
         step = steps.max(axis=1)
@@ -249,6 +251,6 @@ def _dual_rays(generators: Floats) -> Floats:
 
 
 def _typical(distances: Floats) -> float:
-    """A scale that neither one far point nor many that differ by rounding can spoil."""
+    """A scale for `distances` that ignores outliers and differences due to rounding."""
     clear = distances[distances > 1e-9 * distances.max()]
     return float(np.median(clear)) if len(clear) else 1.0

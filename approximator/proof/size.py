@@ -25,7 +25,7 @@ _BLEND_ERROR = 1e-14
 
 @dataclass(frozen=True)
 class SizeProof:
-    """What is known to be empty, as the size bounds use it."""
+    """Finds and checks witnesses, given the empty corners and the half-spaces."""
 
     space: Space
     corners: Floats
@@ -35,7 +35,10 @@ class SizeProof:
     def witnesses(
         self, solutions: Floats, tolerances: Tolerances, tries: int | None = None
     ) -> list[int]:
-        """The positions of many of `solutions` that are all apart: the best of a try per axis."""
+        """The rows of many of `solutions` that are all apart.
+
+        Above two objectives it is the best of a greedy pass along each of the first `tries` axes.
+        """
         if not len(solutions) or not (len(self.corners) or self.half_spaces):
             return [0][: len(solutions)]
         coverers = self._coverers(solutions, tolerances)
@@ -87,9 +90,10 @@ class SizeProof:
     def smallest_at(
         self, solutions: Floats, count: int, tolerances: Tolerances, slack: float, convex: bool
     ) -> tuple[float, Floats] | None:
-        """The greatest level up to 1 at which there are `count` witnesses, and those.
+        """The greatest level up to 1 at which there are `count` witnesses, and those witnesses.
 
-        It tries the levels that algorithms promise, and hundredths; tenths above two objectives.
+        With two objectives it tries hundredths and the levels that algorithms promise, and with
+        more it tries tenths.
         """
         steps = 100 if len(tolerances) == 2 else 10
         promised = [round(1 - share * slack, 12) for share in (1, 2) if steps == 100]
@@ -110,6 +114,7 @@ class SizeProof:
         return (levels[first], found[levels[first]][:count]) if first < len(levels) else None
 
     def all_apart(self, witnesses: Floats, tolerances: Tolerances) -> bool:
+        """Whether no two of `witnesses` can share a point."""
         return len(self.witnesses(witnesses, tolerances)) == len(witnesses)
 
     def _coverers(self, solutions: Floats, tolerances: Tolerances) -> Floats:
@@ -140,7 +145,7 @@ class SizeProof:
         return widths
 
     def _chain(self, coverers: Floats) -> list[int]:
-        """Along a staircase, what is apart from its neighbour is apart from all before it."""
+        """Two objectives: what is apart from its neighbour is apart from all before that too."""
         self.stop.heed()
         widths, (xs, ys) = self._widths(0, coverers[:, 1]).tolist(), coverers.T.tolist()
         first, *others = np.lexsort((-coverers[:, 1], coverers[:, 0])).tolist()
@@ -151,7 +156,7 @@ class SizeProof:
         return chain
 
     def _greedy(self, coverers: Floats, wide: NDArray[np.uint8], order: Indices) -> list[int]:
-        # Half-spaces under limits are many, and seldom reach from one solution to another.
+        # Half-spaces under limits are skipped: they are many, and seldom separate two solutions.
         chosen, unlimited = [], self.half_spaces.unlimited()
         while len(order):
             self.stop.heed()

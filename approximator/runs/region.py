@@ -16,7 +16,10 @@ from gap_oracle.common.where import Condition
 def limits_of(
     conditions: Sequence[tuple[Objective, Condition]], schedule: Schedule, ledger: Ledger
 ) -> dict[str, Number] | None:
-    """`best` is that of the whole problem, which `ledger` must span. None if it has no solution."""
+    """The limits of `conditions` as numbers, or None if the problem has no solution.
+
+    `best` refers to the whole problem, so `ledger` must have no region yet.
+    """
     region: dict[str, Number] = {}
     for objective, condition in conditions:
         best = _best_value(objective, schedule, ledger) if condition.is_relative else None

@@ -8,8 +8,9 @@ from math import inf
 import numpy as np
 
 from approximator.core.geometry import holders, table, vectors
+from approximator.core.interrupt import Interrupt
 from approximator.core.ledger import Ledger
-from approximator.core.stop import Stop, StoppedError
+from approximator.core.stop import StoppedError
 from approximator.core.tolerance import (
     Floats,
     Tolerances,
@@ -53,14 +54,16 @@ def best_so_far(task: Task, offers: Sequence[Sequence[Vector]]) -> list[Vector]:
     return vectors(best)
 
 
-def _with_all_found(points: Floats, known: Floats, tolerances: Tolerances, stop: Stop) -> Floats:
+def _with_all_found(
+    points: Floats, known: Floats, tolerances: Tolerances, stop: Interrupt
+) -> Floats:
     """Also the parts of the front that are explored more finely than the whole."""
     missed = known[holders(-reaches(known, tolerances), -points, stop) < 0]
     return np.vstack([points, missed[greedy_cover(missed, reaches(missed, tolerances), stop)]])
 
 
 def _thinned(
-    ledger: Ledger, known: Floats, tolerances: Tolerances, level: float, stop: Stop
+    ledger: Ledger, known: Floats, tolerances: Tolerances, level: float, stop: Interrupt
 ) -> Floats:
     """Few of `known` that prove the `level` that all of them prove."""
     if level == inf:
@@ -81,7 +84,7 @@ def _thinned(
 
 
 def _longest_strides(
-    known: Floats, reached: Floats, closed: Callable[[Floats], bool], stop: Stop
+    known: Floats, reached: Floats, closed: Callable[[Floats], bool], stop: Interrupt
 ) -> Floats:
     """The fewest points of a staircase such that each box between two is `reached` or `closed`."""
     reached = reached[np.argsort(-reached[:, 1], kind="stable")]
@@ -100,7 +103,7 @@ def _longest_strides(
     return known[chosen[1:]]
 
 
-def _farthest_first(known: Floats, tolerances: Tolerances, count: int, stop: Stop) -> Floats:
+def _farthest_first(known: Floats, tolerances: Tolerances, count: int, stop: Interrupt) -> Floats:
     """Start nearest to the best of everything, then add the solution that is covered worst."""
     order = [int(levels_needed(known, known.min(axis=0), tolerances).argmin())]
     needs = np.full(len(known), inf)

@@ -19,6 +19,8 @@ _UNDECLARED_NOISE, _NEGLIGIBLE = 1e-7, 1e-9
 
 
 class RunTolerances:
+    """The tolerances of a run. `stated` has one per objective, and `current` one per axis."""
+
     def __init__(self, request: Request, ledger: Ledger) -> None:
         self._ledger, space = ledger, ledger.space
         self._given = request.tolerances(space.objectives)
@@ -41,10 +43,11 @@ class RunTolerances:
 
     @property
     def notices(self) -> tuple[str, ...]:
+        """A notice for each tolerance that has become absolute."""
         return tuple(self._notices.values())
 
     def at_zero(self) -> dict[int, float]:
-        """The spread on each axis whose tolerance has to change, by the solutions known so far."""
+        """The range of each axis whose tolerance has to become absolute, as far as is known."""
         spreads = {axis: self._spread_across_zero(axis) for axis in self._watched}
         return {
             axis: spread
@@ -53,7 +56,7 @@ class RunTolerances:
         }
 
     def provisional(self) -> Tolerances:
-        """What `settle` would make of them."""
+        """The tolerances as `settle` would make them."""
         spreads = self.at_zero()
         return tuple(
             self._absolute(axis, spreads[axis]) if axis in spreads else tolerance
@@ -61,24 +64,25 @@ class RunTolerances:
         )
 
     def settle(self) -> None:
+        """Make the tolerance of each axis in `at_zero` absolute."""
         for axis, spread in self.at_zero().items():
             self._convert(axis, self._absolute(axis, spread), spread)
 
     def adopt(self, earlier: Tolerances) -> None:
-        """Go on with the tolerances that an earlier run of the same request came to."""
+        """Take over the absolute tolerances of an earlier run of the same request."""
         for axis, tolerance in enumerate(self._ledger.space.of_axes(earlier)):
             spread = self._spread_across_zero(axis)
             if axis in self._watched and not tolerance.relative and spread is not None:
                 self._convert(axis, tolerance, spread)
 
     def _spread_across_zero(self, axis: int) -> float | None:
-        """The undominated values' spread, if they reach zero. 0 if all are lost in rounding."""
+        """The range of the known values if they reach zero, or 0 if it is within the rounding."""
         if not self._ledger.solutions:
             return None
         own, (low, high) = self._ledger.space.axes[axis], self._ledger.solutions.extent(axis)
         spread, noise = high - low, _ROUNDINGS_AROUND_ZERO * own.rounding
-        near = noise if noise or own.discrete else min(_UNDECLARED_NOISE, _NEGLIGIBLE * spread)
-        if low > near or high < -near:
+        near_zero = noise if noise or own.discrete else min(_UNDECLARED_NOISE, _NEGLIGIBLE * spread)
+        if low > near_zero or high < -near_zero:
             return None
         return spread if spread > noise else 0.0 if noise else None
 
@@ -91,27 +95,27 @@ class RunTolerances:
         kept, own = self._ledger.space.kept[axis], self._ledger.space.axes[axis]
         low, high = self._ledger.solutions.extent(axis)
         why = f"{own.name} reaches zero, where a relative tolerance shrinks to nothing"
-        cure = self._way_round_zero(kept) if spread and low >= -_NEGLIGIBLE * spread else ""
+        hint = self._penalty_hint(kept) if spread and low >= -_NEGLIGIBLE * spread else ""
         if max(low, -high) > _NEGLIGIBLE * (high - low):
             why = f"{own.name} comes too near zero for the solver's rounding of {own.rounding:g}"
         if kept in self._named:
             raise InputError(
                 f"{why}; in place of its eps give an amount, such as "
-                f"{_within(own.name, f'{tolerance.amount:.3g}')}.{cure}"
+                f"{_within(own.name, f'{tolerance.amount:.3g}')}.{hint}"
             )
         basis = f"{self._given[kept]} of its spread"
         if tolerance.amount <= ROUNDING_HEADROOM * own.rounding:
             basis = f"{ROUNDING_HEADROOM} times the rounding"
         self._notices[kept] = (
             f"{why}, so its tolerance is an absolute {tolerance}, {basis}. "
-            f"Set another with {_within(own.name, 'AMOUNT')}.{cure}"
+            f"Set another with {_within(own.name, 'AMOUNT')}.{hint}"
         )
         self._set((*self.stated[:kept], tolerance, *self.stated[kept + 1 :]))
         if spread:
             self._watched.discard(axis)
 
-    def _way_round_zero(self, position: int) -> str:
-        """Zero is often reached by doing nothing, where that only costs a penalty."""
+    def _penalty_hint(self, position: int) -> str:
+        """A hint for models that reach zero by doing nothing and paying a penalty."""
         space = self._ledger.space
         others = [space.objectives[j] for j in space.kept if j != position]
         if not others or space.region or space.objectives[position].sense is Sense.MAX:

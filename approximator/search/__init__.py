@@ -1,1 +1,1 @@
-"""What algorithms are built from. Nothing here does any I/O."""
+"""The steps that algorithms and the schedule share. They do no I/O and read no clock."""

@@ -1,4 +1,7 @@
-"""Two objectives: work on the box that is covered worst, so that the proof improves everywhere."""
+"""Two objectives: the box algorithm of Hamacher, Pedersen and Ruzika (2007).
+
+It always splits the box that is covered worst, so the proved tolerance improves everywhere.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,24 +9,25 @@ from dataclasses import dataclass, field
 
 from approximator.search import staircase
 from approximator.search.line import restrict_query, rough_ideal_point
-from approximator.search.shrinking import ANY_GAIN, NARROW_GAP, known_gap
+from approximator.search.shrinking import LEAST_GAIN, NARROWEST_MIP_GAP, known_mip_gap
 from approximator.search.staircase import Box, X, Y
 from approximator.search.steps import Step, ask
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, RestrictQuery, Vector
 
-# In units. Such a solve only has to show roughly where the front runs.
-_COARSE_GAP = 0.25
-# Where the known gap is far wider than the tolerance, an easy solve may leave this share of it.
+# In units. Such a solve only has to show roughly where the front lies.
+_COARSE_MIP_GAP = 0.25
+# Where the known MIP gap is far wider than the tolerance, an easy solve may leave this share of it.
 _EASY_SHARE = 0.6
-# The share of the tolerance that is left for a part's length, after the half-spaces' own gap.
+# The share of the tolerance for the length of a part. The rest is for the half-spaces' MIP gap.
 _EASY_PART = 0.75
 # A round takes the boxes that are within this factor of the worst.
 _NEARLY_WORST = 1.5
-# An answer within a unit of its cap meets it; one this many units short misses it wholly.
+# An answer within one unit of its cap counts as meeting it. The count falls to 0 at this distance.
 _FAR_SHORT = 2.0
-_FIRST_LEVEL = 9.99
-# Of 2.25k + 8 Restrict calls, the sweep takes about 2k + 3, and each end that is solved twice 1.
+_COARSE_LEVEL = 9.99
+# The default run promises 2.25k + 8 Restrict calls for k points. The sweep takes about 2k + 3, and
+# each end that is solved twice takes 1, which leaves this many and k/4.
 _FREE_CALLS = 3
 
 
@@ -38,7 +42,7 @@ class BoxSplitting:
     asked: set[Query] = field(default_factory=set)
     _caps: int = 0
     _caps_met: float = 0.0
-    # Where caps have been tried. A box whose end moved by a hair is still the same.
+    # The boxes in which a cap has been tried, by rough corner, so that tiny moves do not count.
     _probed: set[Vector] = field(default_factory=set)
     _covered: set[Box] = field(default_factory=set)
 
@@ -61,8 +65,8 @@ class BoxSplitting:
         """A low estimate of the cover's size. On a sparse front, answers miss their caps."""
         sizes = [box.points_if_dense(self.task) for box in staircase.boxes(self.task)]
         apart = sum(size >= 2 for size in sizes)  # No point can cover both ends of such a box.
-        share = max(0, self._caps_met - 0.5) / max(1, self._caps)  # The first may be luck.
-        # Squared, as wide clusters meet more caps than their points account for.
+        share = max(0, self._caps_met - 0.5) / max(1, self._caps)  # Discount the first.
+        # Wide clusters meet many caps and need few points, so the share is squared.
         density = share**2
         return max(apart, density * sum(sizes))
 
@@ -92,7 +96,7 @@ class BoxSplitting:
             yield from self._easy_caps_in(box, most)
         elif not self.asked:
             # Most fronts are nearly convex, and then this finds the knee.
-            yield staircase.weighted_sum(task, box, _COARSE_GAP)
+            yield staircase.weighted_sum(task, box, _COARSE_MIP_GAP)
             yield from self._caps_in(box, most - 1) if most > 1 else ()
         else:
             yield from self._caps_in(box, most)
@@ -104,29 +108,29 @@ class BoxSplitting:
         low, high = ranges[axis]
         # An answer may fall short of its cap, so the parts are planned a little smaller.
         parts = 1 + math.ceil((high - low) / (0.95 * self.units))
-        for cap in self._borders(box, axis, (low, high + self.units), parts, most):
-            yield restrict_query(task, 1 - axis, staircase.capped(task, axis, cap), _COARSE_GAP)
+        for cap in self._cap_values(box, axis, (low, high + self.units), parts, most):
+            yield restrict_query(task, 1 - axis, staircase.capped(task, axis, cap), _COARSE_MIP_GAP)
 
     def _easy_caps_in(self, box: Box, most: int) -> Iterator[Query]:
-        """Caps on the long side. Across the short one, a half-space leaves the narrowest gap."""
+        """Caps on the long side, because half-spaces bound the other objective most tightly."""
         task = self.task
         axis = max((X, Y), key=box.sides(task).__getitem__)
         low, high = sorted(task.position(axis, end[axis]) for end in (box.left, box.right))
         parts = math.ceil(box.points_if_dense(task) / (_EASY_PART * self.units))
-        for cap in self._borders(box, axis, (low, high), parts, most):
+        for cap in self._cap_values(box, axis, (low, high), parts, most):
             limits = staircase.capped(task, axis, cap)
-            known = known_gap(task, 1 - axis, limits)
-            # Always below the known gap, or an end of the box would be an answer.
-            gap = max((1 - ANY_GAIN) * min(known, self.units), NARROW_GAP)
+            known = known_mip_gap(task, 1 - axis, limits)
+            # Stay below the known MIP gap, or an end of the box would be a valid answer.
+            mip_gap = max((1 - LEAST_GAIN) * min(known, self.units), NARROWEST_MIP_GAP)
             if box.rough_corner(task) not in self._probed:
-                gap = max(gap, _EASY_SHARE * known)
-            yield restrict_query(task, 1 - axis, limits, gap)
+                mip_gap = max(mip_gap, _EASY_SHARE * known)
+            yield restrict_query(task, 1 - axis, limits, mip_gap)
 
-    def _borders(
+    def _cap_values(
         self, box: Box, axis: int, span: tuple[float, float], parts: int, most: int
     ) -> list[float]:
         """At most `most` of the borders between equal parts of `span`, which is in units."""
-        # A cap found nothing in it, so it is probably empty.
+        # An earlier cap found nothing in this box, so try to prove it empty.
         if box.rough_corner(self.task) in self._probed:
             return [box.uncovered(self.task, 1)[axis]]
         (low, high), parts = span, max(2, parts)
@@ -136,14 +140,16 @@ class BoxSplitting:
 
 
 def prove_coarse_cover(task: Task) -> Step[None]:
-    """Prove a coarse tolerance everywhere, with the few calls that a sweep can spare."""
+    """Prove ten times the tolerance everywhere, as far as the promise on calls allows."""
     ends = yield from rough_ideal_point(task)
     exact = sum(end.best is not None and end.best[j] <= end.bound for j, end in enumerate(ends))
-    spread = BoxSplitting(task, units_of_level(task, _FIRST_LEVEL))
+    splitting = BoxSplitting(task, units_of_level(task, _COARSE_LEVEL))
     free = _FREE_CALLS + exact + min(task.workers, 2 * task.extra_points)
     while True:
-        allowed = free + spread.expected_points() / 4 if task.oracle.supports_restrict else math.inf
-        if not (yield from spread.step(allowed - len(spread.asked))):
+        allowed = (
+            free + splitting.expected_points() / 4 if task.oracle.supports_restrict else math.inf
+        )
+        if not (yield from splitting.step(allowed - len(splitting.asked))):
             return
 
 

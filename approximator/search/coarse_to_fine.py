@@ -1,4 +1,4 @@
-"""From coarse to fine, so that whatever is proved at a stop holds for the whole front."""
+"""Covers at ever finer levels, so that a run that ends early proves a tolerance everywhere."""
 
 import math
 from contextlib import suppress
@@ -14,7 +14,7 @@ from approximator.search.task import Task
 
 _LOOSE_SLACK = 0.25
 _FALLBACK_LEVEL = 3.99
-_JUST_UNDER = 0.999  # So that rounding cannot state a level of 4 as 4.000000000000006.
+_JUST_UNDER = 0.999  # Rounding could otherwise report a level of 4 as 4.000000000000006.
 
 
 def cover_within_budget(task: Task) -> Step[None]:
@@ -23,8 +23,9 @@ def cover_within_budget(task: Task) -> Step[None]:
 
 
 def _split_boxes(task: Task) -> Step[None]:
-    """Two objectives: work on the worst box, for as long as the limits seem to allow no sweep."""
-    restricts, spread = task.oracle.supports_restrict, BoxSplitting(task, math.inf)
+    """Two objectives: split the worst boxes while the budget seems to allow no sweep."""
+    restricts, splitting = task.oracle.supports_restrict, BoxSplitting(task, math.inf)
+    # The least and the greatest number of calls that a sweep needs per point.
     fewest, most = (
         (2.0, 2.0) if restricts else (4.0, 4 * math.log2(2 / max(task.slack_units, 1e-3)))
     )
@@ -35,25 +36,27 @@ def _split_boxes(task: Task) -> Step[None]:
             return
         # If the sweep may still finish, a coarse proof is enough to fall back on.
         finest = units_of_level(task, _FALLBACK_LEVEL) if fewest * size <= left else 1.0
-        if spread.units == math.inf:
-            spread = BoxSplitting(
+        if splitting.units == math.inf:
+            splitting = BoxSplitting(
                 task, max(finest, units_of_level(task, _FALLBACK_LEVEL), 2 * size / left)
             )
-        if not (yield from spread.step(max(task.workers, left / 4))):
-            if spread.units <= finest:
+        if not (yield from splitting.step(max(task.workers, left / 4))):
+            if splitting.units <= finest:
                 return
-            spread = BoxSplitting(task, max(finest, 0.6 * spread.units), asked=spread.asked)
+            splitting = BoxSplitting(
+                task, max(finest, 0.6 * splitting.units), asked=splitting.asked
+            )
 
 
 def _halve_the_level(task: Task) -> Step[None]:
-    """Prove ever finer levels, until the limits seem to allow the real thing."""
+    """Any number of objectives: a cover at each power of two, then at what the budget allows."""
     level, power = _level_reached(task), max(1, task.dimensions - 1)
     while level > 1:
         size = len(Covering(Thresholds(task.at_level(level), 0.0), ()).points)
         cost = 2.0**task.dimensions * size
         if (affordable := level * (cost / max(task.budget.calls_left, 1)) ** (1 / power)) <= 1:
             return
-        finer = _rung_below(level / 1.3)
+        finer = _power_of_two_below(level / 1.3)
         if finer <= 1:
             finer = 1.15 * affordable
             if finer > level / 1.2:
@@ -64,21 +67,21 @@ def _halve_the_level(task: Task) -> Step[None]:
 
 
 def cover_around_open_queries(task: Task) -> Step[None]:
-    """After an algorithm has got stuck: prove what can be proved around the open questions."""
+    """After an UNKNOWN has ended an algorithm: prove all that can be proved without it."""
     with suppress(UndecidedError):
         yield from rough_ideal_point(task)
     level, points = _level_reached(task), list(task.start)
     while level > 1:
-        level = _rung_below(level)
+        level = _power_of_two_below(level)
         points = yield from any_cover(task.at_level(level), points)
         task.offer(points)
         if not task.ledger.why_unknown and _level_reached(task) > level:
             return  # The oracle's rounding is in the way, and a finer level will not help.
-    yield from _narrow_the_holes(task)
+    yield from _narrow_open_boxes(task)
 
 
-def _narrow_the_holes(task: Task) -> Step[None]:
-    """Solutions now line the stretches left open, so a coarse question about one may be settled."""
+def _narrow_open_boxes(task: Task) -> Step[None]:
+    """Ask coarser queries about the open boxes, which new solutions have made smaller."""
     before = math.inf
     while 1 < (level := _level_reached(task)) < before / 1.1:
         search, before = BoxSearch(task.at_level(max(level / 1.3, 1.0))), level
@@ -86,12 +89,12 @@ def _narrow_the_holes(task: Task) -> Step[None]:
 
 
 def _level_reached(task: Task) -> float:
-    """What all known solutions together prove, or else a level that is coarse by any measure."""
+    """The level that all known solutions prove, or a very coarse one if they prove none."""
     level = proved_level(task, list(task.ledger.solutions))
     coarse = max(2 / each.amount if each.relative else 64 for each in task.tolerances)
     return level if level < math.inf else max(coarse, 2.0)
 
 
-def _rung_below(level: float) -> float:
+def _power_of_two_below(level: float) -> float:
     """The next lower power of 2, and at least 1."""
     return 2.0 ** max(0, math.ceil(math.log2(level) - 1e-9) - 1) if level > 1 else 1.0

@@ -1,4 +1,4 @@
-"""Ask about all that a set of points leaves uncovered, until nothing is."""
+"""Searching the boxes that a set of points leaves uncovered, until all are proved empty."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -16,44 +16,51 @@ from approximator.search.steps import Step, ask, balanced_query, gap_query, toge
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, Vector
 
-# The share of the slack that a Gap query leaves undecided. All of it costs a tenth more points.
-_GAP_SHARE = 0.2
+# The share of the slack between a Gap query's `accept` and `refute`. The whole slack would cost a
+# tenth more points.
+_QUERY_SLACK_SHARE = 0.2
 _TRIES_PER_BOX = 3
-_FIRST_PUSH = 0.25
-# A box is probably empty once it is proved so but for this many units.
+# The first step, in units, by which a solution from Gap is improved.
+_FIRST_STEP = 0.25
+# A box is probably empty if it is proved empty up to this many units from its corner.
 _SHALLOW = 0.7
-# Looking past a box is a harder solve. It pays on small fronts, where many covers are tried, and
-# with many workers, for which it saves rounds.
+# Minimising past a box is a harder solve. It pays on small fronts, where many covers are tried, and
+# with many workers, where it saves rounds.
 _SMALL_FRONT, _FEW_WORKERS = 200, 2
 
 
 class BoxSearch:
+    """Asks about uncovered boxes, and counts the tries that each has had."""
+
     def __init__(self, task: Task) -> None:
         self.task = task
-        self.edges = Thresholds(task, task.limit_slack(_GAP_SHARE * task.slack_units))
+        self.thresholds = Thresholds(task, task.limit_slack(_QUERY_SLACK_SHARE * task.slack_units))
         self._tries: Counter[Vector] = Counter()
         self.examined = 0
-        self._pushing = not task.oracle.supports_restrict
+        self._improving = not task.oracle.supports_restrict
 
     def open_boxes(self, points: Sequence[Vector]) -> list[Vector]:
         """The boxes that `points` leave uncovered and that are not known to be empty."""
         task = self.task
-        edges = self.edges.outer(points)
-        boxes = local_upper_bounds(edges, task.stop)
+        thresholds = self.thresholds.outer(points)
+        boxes = local_upper_bounds(thresholds, task.stop)
         boxes = boxes[~task.ledger.empty(boxes)]
-        boxes, tied = np.unique(boxes, axis=0), (np.diff(np.sort(edges, axis=0), axis=0) == 0).any()
+        boxes, tied = (
+            np.unique(boxes, axis=0),
+            (np.diff(np.sort(thresholds, axis=0), axis=0) == 0).any(),
+        )
         return vectors(self._outermost(boxes) if tied else boxes)
 
-    def examine(self, boxes: Sequence[Vector], spare: Iterable[Query] = ()) -> Step[bool]:
-        """Look into `boxes`. False if the oracle has already left each of them open.
+    def examine(self, boxes: Sequence[Vector], optional: Iterable[Query] = ()) -> Step[bool]:
+        """Ask about `boxes`. Returns False if each has already used up its tries.
 
-        Workers that would be idle get `spare` queries.
+        Workers that would be idle get `optional` queries.
         """
         task = self.task
         most = _TRIES_PER_BOX + (task.dimensions if task.ledger.why_unknown else 0)
         boxes = [box for box in boxes if self._tries[box] < most]
         size, found, before = _batch_size(task, len(boxes)), [], self.examined
-        # Neighbours often hold the same solution, so each batch takes boxes from all over.
+        # Neighbouring boxes often hold the same solution, so the order is random.
         left = table(boxes, task.dimensions)[np.random.default_rng(0).permutation(len(boxes))]
         while len(left):
             task.stop.heed()
@@ -63,13 +70,13 @@ class BoxSearch:
                 break  # Choosing the points anew will bring more boxes to fill the round.
             corners = np.ascontiguousarray(task.ledger.corners().T)
             queries = [self._query(box, corners) for box in batch]
-            replies = yield from ask(task, [*queries, *islice(spare, idle)])
+            replies = yield from ask(task, [*queries, *islice(optional, idle)])
             self.examined += len(batch)
             new = [reply.point for reply in replies if reply.point is not None]
             found += new
             # A box with a solution in it will be split, so there is nothing left to ask of it.
             left = left[holders(-left, -np.nextafter(table(new, task.dimensions), inf)) < 0]
-        yield from self._push(found)
+        yield from self._improve(found)
         return bool(boxes)
 
     def _next_batch(self, boxes: Floats, size: int) -> tuple[list[Vector], Floats]:
@@ -91,23 +98,26 @@ class BoxSearch:
         self._tries[box] += 1
         if tries >= _TRIES_PER_BOX:  # What makes the solver give up may lie in one half only.
             box = self._better_half(box, axis=tries - _TRIES_PER_BOX)
-        elif tries:  # Another question may suit the solver better.
-            return gap_query(task, task.around(box, _GAP_SHARE * task.slack_units / 2**tries))
-        limits = task.around(box, self.edges.side)
+        elif tries:  # A different query may suit the solver better.
+            return gap_query(
+                task, task.around(box, _QUERY_SLACK_SHARE * task.slack_units / 2**tries)
+            )
+        limits = task.around(box, self.thresholds.limit_slack)
         return balanced_query(task, limits, box, mip_gap=task.slack_units * task.dimensions)
 
     def _past_the_box(self, box: Vector, corners: Floats) -> Query | None:
-        """For a box that is probably empty: the least of one objective, with the others within it.
+        """For a box that is probably empty: minimise one objective with the others within it.
 
-        Where NONE would settle this box alone, the answer is a corner that touches the front, and
-        a solution there. Both serve again when the cover changes. Each empty corner is a column.
+        NONE would settle only this box. This answer gives an empty corner that touches the front
+        and a solution there, and both serve again when the cover changes. `corners` has a column
+        for each empty corner.
         """
         task, limits = self.task, self.task.space.below(box)
         inner = tuple([t.shift(value, -_SHALLOW) for t, value in zip(task.tolerances, limits)])
         pays = len(task.ledger.solutions) <= _SMALL_FRONT or task.workers > _FEW_WORKERS
         if not pays or task.ledger.why_unknown or not task.ledger.is_empty(inner):
             return None
-        # Corners alone choose the objective: half-spaces would take several times as long.
+        # Choose the objective by empty corners alone. Half-spaces would take several times as long.
         wide = corners >= np.array(box)[:, None]
         nearly = np.flatnonzero(wide.sum(axis=0) == len(box) - 1)
         bounds = np.where(wide[:, nearly], -inf, corners[:, nearly]).max(axis=1, initial=-inf)
@@ -125,26 +135,26 @@ class BoxSearch:
         middle = sum(task.position(axis, end) for end in ends) / 2
         return replaced(box, axis, task.value_at(axis, middle))
 
-    def _push(self, found: list[Vector]) -> Step[None]:
-        """Gap may return poor solutions. Improve them, for as long as that proves true."""
+    def _improve(self, found: list[Vector]) -> Step[None]:
+        """Gap may return dominated solutions. Improve them, for as long as that succeeds."""
         fresh = [
             point for point in dict.fromkeys(found) if point in self.task.ledger.solutions.notes
         ]
-        if self._pushing and fresh:
-            gains = yield from together([self._push_one(point) for point in fresh])
-            self._pushing = any(gains) or self.examined < 8 * self.task.dimensions
+        if self._improving and fresh:
+            gains = yield from together([self._improve_one(point) for point in fresh])
+            self._improving = any(gains) or self.examined < 8 * self.task.dimensions
 
-    def _push_one(self, point: Vector) -> Step[bool]:
-        task, stride, first, growing = self.task, _FIRST_PUSH, point, True
-        while stride >= _FIRST_PUSH:
-            limits = tuple([t.shift(v, -stride) for t, v in zip(task.tolerances, point)])
-            (reply,) = yield from ask(task, [gap_query(task, task.inside(limits, stride / 2))])
+    def _improve_one(self, point: Vector) -> Step[bool]:
+        task, step, first, growing = self.task, _FIRST_STEP, point, True
+        while step >= _FIRST_STEP:
+            limits = tuple([t.shift(v, -step) for t, v in zip(task.tolerances, point)])
+            (reply,) = yield from ask(task, [gap_query(task, task.inside(limits, step / 2))])
             if reply.outcome is Outcome.FOUND and reply.point and reply.point != point:
                 point = reply.point
             else:
                 growing = False
-            stride = stride * 2 if growing and stride < 1e4 else stride / 2
-            growing &= stride < 1e4
+            step = step * 2 if growing and step < 1e4 else step / 2
+            growing &= step < 1e4
         return point != first
 
     def _outermost(self, boxes: Floats) -> Floats:
@@ -165,9 +175,9 @@ def _batch_size(task: Task, boxes: int) -> int:
 
 
 def any_cover(task: Task, start: Sequence[Vector] = ()) -> Step[list[Vector]]:
-    """A cover, with no effort spent on its size. Boxes that the oracle leaves open stay so."""
+    """A cover, with no effort spent on its size. It skips boxes that the oracle cannot decide."""
     search, points = BoxSearch(task), list(start)
     while True:
-        points = Covering(search.edges, points, any_known=False).points
+        points = Covering(search.thresholds, points, any_known=False).points
         if not (yield from search.examine(search.open_boxes(points))):
             return points

@@ -1,7 +1,7 @@
-"""Two objectives: points that cut the front into stretches, which can be covered side by side.
+"""Two objectives: points that cut the front into parts, which can be covered in parallel.
 
-Such a point is Pareto-optimal to within the slack. So at the tolerance less the slack, no solution
-covers anything that it leaves uncovered on both of its sides, and each cut costs one point at most.
+A cutting point is Pareto-optimal to within the slack. At the tolerance less the slack, no solution
+therefore covers uncovered solutions on both of its sides, so each cut costs at most one point.
 """
 
 import numpy as np
@@ -12,17 +12,17 @@ from approximator.search.staircase import X, Y
 from approximator.search.steps import Step, together
 from approximator.search.task import Task
 
-# A shorter stretch would save no round: its two ends take one point each.
+# A part with fewer points saves no round, because each of its two ends takes one point.
 _FEWEST_POINTS = 2
 
 
 def cutting_points(task: Task, most: int, rule: Bisection) -> Step[list[Bracket]]:
-    """Searches for at most `most`, placed so that the stretches need about equally many points."""
+    """Search for at most `most` points, such that the parts need about equally many points."""
     boxes = staircase.boxes(task) if most else []
     before = np.cumsum([0.0, *(box.points_if_dense(task) for box in boxes)])
-    stretches = min(most + 1, int(before[-1] / (_FEWEST_POINTS + 1)))
-    part, searches = task.shared_by(stretches), []
-    for target in np.linspace(0, before[-1], stretches + 1)[1:-1]:
+    parts = min(most + 1, int(before[-1] / (_FEWEST_POINTS + 1)))
+    part, searches = task.shared_by(parts), []
+    for target in np.linspace(0, before[-1], parts + 1)[1:-1]:
         index = int(np.searchsorted(before, target)) - 1
         box, share = boxes[index], (target - before[index]) / (before[index + 1] - before[index])
         axis = min((X, Y), key=box.sides(task).__getitem__)

@@ -1,4 +1,4 @@
-"""A fine cover, which stands in for the whole front where the paper takes a fine grid."""
+"""A fine cover, which replaces the whole front where the paper takes a fine grid."""
 
 from dataclasses import replace
 
@@ -12,6 +12,6 @@ from gap_oracle import Vector
 def fine_cover(task: Task, units: float) -> Step[list[Vector]]:
     """Solutions that cover all others within `units` of the task's tolerance."""
     tolerances = tuple(each.in_units(units) for each in task.tolerances)
-    fine = replace(task, tolerances=tolerances, slack=0.25)  # Its size is of no account.
+    fine = replace(task, tolerances=tolerances, slack=0.25)  # Its size does not matter.
     yield from ideal_point(fine, Bisection(0.5, 0.125))
     return (yield from any_cover(fine))

@@ -1,4 +1,7 @@
-"""The paper's geometric grid, and its ZIG and ZAG. The grid has no edges and is never built."""
+"""The geometric grid of Vassilvitskii and Yannakakis (2005), with its ZIG and ZAG.
+
+The grid is unbounded, and is never built.
+"""
 
 import math
 from dataclasses import dataclass
@@ -20,19 +23,25 @@ _SAFETY = 1 - 1e-4
 
 @dataclass(frozen=True)
 class GridLines:
-    """One axis's lines, `step` units apart. GAP may say NO within `delta` units of one."""
+    """The lines of one axis, `step` units apart. GAP may say NO within `delta` units of one.
+
+    It is a `SearchRule` that probes only on its lines.
+    """
 
     step: float
     delta: float
 
     @property
     def precision(self) -> float:
+        """See `SearchRule`."""
         return self.delta * _SAFETY
 
     def accept(self, task: Task, axis: int, line: float) -> float:
+        """The value of line number `line`."""
         return task.value_at(axis, line * self.step * _SAFETY)
 
     def refute(self, task: Task, axis: int, line: float) -> float:
+        """The value `delta` units below that line."""
         return task.value_at(axis, (line * self.step - self.delta) * _SAFETY)
 
     def line_at(self, task: Task, axis: int, value: float) -> int:
@@ -42,12 +51,14 @@ class GridLines:
             return line + 1
         return line - (self.accept(task, axis, line - 1) >= value)
 
-    def closing(self, task: Task, axis: int, best: float) -> float:
+    def stopping_limit(self, task: Task, axis: int, best: float) -> float:
+        """See `SearchRule`."""
         return self.refute(task, axis, self.line_at(task, axis, best) - 1)
 
     def probe(
-        self, task: Task, axis: int, position: float, bound: float, best: float, doubts: int
+        self, task: Task, axis: int, position: float, bound: float, best: float, stalls: int
     ) -> tuple[float, float]:
+        """See `SearchRule`."""
         line = round(position / (self.step * _SAFETY))
         line = max(line, self.line_at(task, axis, bound))
         while self.refute(task, axis, line) < bound:
@@ -57,7 +68,7 @@ class GridLines:
 
 
 class Lattice:
-    """GAP on the grid's nodes. It keeps to every NO that it has said, so it is monotone."""
+    """GAP on the grid's nodes. It repeats every NO that it has given, so it is monotone."""
 
     def __init__(self, task: Task, *lines: GridLines) -> None:
         self.task, self.lines = task, lines
@@ -65,11 +76,12 @@ class Lattice:
         self._refused: Frontier[None] = Frontier.of(task.dimensions)  # Negated.
 
     def ideal_point(self) -> Step[None]:
-        """The paper knows the range of each objective; we have to make sure that it has one."""
+        """Bound each objective that declares no lower bound, as the paper assumes a range."""
         if any(axis.lower == -inf for axis in self.task.axes):
             yield from rough_ideal_point(self.task)
 
     def limits(self, node: Node) -> GapLimits:
+        """The Gap limits of `node`."""
         places = list(enumerate(zip(self.lines, node)))
         return GapLimits(
             tuple([lines.accept(self.task, j, line) for j, (lines, line) in places]),

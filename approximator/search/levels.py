@@ -1,4 +1,4 @@
-"""The finest tolerance at which an algorithm gets by with few enough points."""
+"""Bisection on the level, to find the finest tolerance that a given number of points reaches."""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ _FINEST_STEP = 1e-7
 
 
 def proved_level(task: Task, points: Sequence[Vector]) -> float:
+    """The level within which the ledger proves that `points` cover every solution."""
     return cover.prove(task.ledger, points, task.tolerances, task.stop, task.blend).level
 
 
@@ -35,7 +36,7 @@ def first_point(task: Task) -> Step[tuple[list[Vector], float]]:
 
 
 def finest_level(task: Task, coarsest: float) -> float:
-    """The level below which a tolerance passes a stated limit or drowns in rounding."""
+    """The level below which a tolerance is under 1e-6, or too near the oracle's rounding."""
     floors = [] if any(each.relative for each in task.tolerances) else [1e-6 * coarsest]
     for j, (axis, tolerance) in enumerate(zip(task.axes, task.tolerances)):
         if tolerance.relative:
@@ -78,7 +79,7 @@ def bisect_level(task: Task, attempt: Procedure) -> Step[list[Vector]]:
 
 
 def _next_attempt(low: float, high: float, stride: float, slack: float) -> tuple[float, float]:
-    """A level and a slack. While the bracket is wide, a loose answer is enough, and cheaper."""
+    """The next level and slack. While the bracket is wide, a large slack is enough, and cheaper."""
     if not low:
         return high / stride, 0.25
     share = min(0.25, max(slack / 2, (1 - low / high) / 4))

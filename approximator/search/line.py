@@ -1,4 +1,7 @@
-"""The one search that all algorithms share: the least value of one objective within limits."""
+"""Minimising one objective under limits on the others, which every algorithm needs.
+
+It takes one Restrict call where the oracle has that, and otherwise a bisection with Gap calls.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,14 +14,15 @@ from approximator.search.steps import Step, UndecidedError, ask, gap_query, toge
 from approximator.search.task import GapLimits, Task
 from gap_oracle import GapQuery, Outcome, RestrictQuery, Vector
 
-_PATIENCE = 3  # Rounds in a row that may bring nothing new.
+_MOST_STALLS = 3  # Rounds in a row that may leave the bracket unchanged.
 _MOST_PROBES = 32
-_FINEST_BRACKET = 1e-11  # Positions are logarithms, and cannot split a narrower one.
+# Positions are logarithms, so they cannot split a bracket narrower than this share of its value.
+_FINEST_BRACKET = 1e-11
 
 
 @dataclass(frozen=True)
 class Bracket:
-    """Nothing within `refute` is below `bound`; `best` is the least within `accept`."""
+    """No solution within `refute` is below `bound`, and `best` is the least within `accept`."""
 
     bound: float
     best: Vector | None
@@ -37,46 +41,51 @@ class SearchRule(Protocol):
 
     @property
     def precision(self) -> float:
-        """The gap, in units, with which one Restrict call ends the search."""
+        """The MIP gap, in units, with which one Restrict call ends the search."""
 
-    def closing(self, task: Task, axis: int, best: float) -> float:
+    def stopping_limit(self, task: Task, axis: int, best: float) -> float:
         """The limit that has to be empty for `best` to be good enough."""
 
     def probe(
-        self, task: Task, axis: int, position: float, bound: float, best: float, doubts: int
+        self, task: Task, axis: int, position: float, bound: float, best: float, stalls: int
     ) -> tuple[float, float]:
         """`accept` and `refute` near `position`, such that either answer is progress."""
 
 
 @dataclass(frozen=True)
 class Bisection:
-    """Probes anywhere, with `gap` units of slack, until the bracket is `precision` units wide."""
+    """Probes anywhere, until the bracket is `precision` units wide."""
 
     precision: float
-    gap: float
+    # The units between `accept` and `refute` in each probe.
+    query_slack: float
 
-    def closing(self, task: Task, axis: int, best: float) -> float:
+    def stopping_limit(self, task: Task, axis: int, best: float) -> float:
+        """See `SearchRule`."""
         near = task.tolerances[axis].shift(best, -self.precision)
         return task.axes[axis].below(near - 3 * task.ledger.margin(axis, best))
 
     def probe(
-        self, task: Task, axis: int, position: float, bound: float, best: float, doubts: int
+        self, task: Task, axis: int, position: float, bound: float, best: float, stalls: int
     ) -> tuple[float, float]:
+        """See `SearchRule`. After a stall it probes elsewhere, as the solver may decide that."""
         tolerance = task.tolerances[axis]
-        cell = 0.999 * (self.precision - self.gap)
-        # Nearer than a cell to either end, one of the answers would say more than is needed.
-        refute = max(task.value_at(axis, position - self.gap / 2), tolerance.shift(bound, cell))
+        cell = 0.999 * (self.precision - self.query_slack)
+        # Stay one cell from both ends of the bracket, so that neither answer is needlessly precise.
+        refute = max(
+            task.value_at(axis, position - self.query_slack / 2), tolerance.shift(bound, cell)
+        )
         if best - bound < _FINEST_BRACKET * abs(best):
             refute = (bound + best) / 2
-        refute = min(refute, self.closing(task, axis, best))
-        refute = tolerance.shift(refute, cell * doubts / (_PATIENCE + 1))
-        return task.loosened(axis, refute, self.gap), refute
+        refute = min(refute, self.stopping_limit(task, axis, best))
+        refute = tolerance.shift(refute, cell * stalls / (_MOST_STALLS + 1))
+        return task.loosened(axis, refute, self.query_slack), refute
 
 
 def minimise(
     task: Task, axis: int, limits: GapLimits, rule: SearchRule, guess: Guess | None = None
 ) -> Step[Bracket]:
-    """Narrow the bracket until `rule` is content. `limits` leave `axis` itself free."""
+    """Narrow the bracket on `axis` until `rule` ends the search. `limits` leave `axis` free."""
     search = _Search(task, axis, limits, rule, guess)
     if search.closed:
         task.ledger.inferred += 1
@@ -88,12 +97,12 @@ def minimise(
             return search.bracket
     while not search.closed:
         yield from ask(task, search.probes())
-        search.take_stock()
+        search.update()
     return search.bracket
 
 
 def ideal_point(task: Task, rule: SearchRule) -> Step[list[Bracket]]:
-    """The best value of each objective alone. It finds out an infeasible or unbounded problem."""
+    """The best value of each objective alone. It detects an infeasible or unbounded problem."""
     anywhere = GapLimits(task.space.everything, task.space.everything)
     part = task.shared_by(task.dimensions)
     return together([minimise(part, j, anywhere, rule) for j in range(task.dimensions)])
@@ -104,23 +113,25 @@ def rough_ideal_point(task: Task) -> Step[list[Bracket]]:
     return ideal_point(task, Bisection(1.0, 0.25))
 
 
-def restrict_query(task: Task, axis: int, limits: GapLimits, gap: float) -> RestrictQuery:
-    """Asks for the least value on `axis`, to within `gap` units."""
+def restrict_query(task: Task, axis: int, limits: GapLimits, mip_gap: float) -> RestrictQuery:
+    """Asks for the least value on `axis`, to within `mip_gap` units."""
     accept = gap_query(task, limits).accept
     weights = replaced((0.0,) * len(accept), axis, 1.0)
-    allowed = task.tolerances[axis].in_units(gap)
+    allowed = task.tolerances[axis].in_units(mip_gap)
     if allowed.relative:
         return RestrictQuery(accept, weights, relative_gap=allowed.amount / (1 + allowed.amount))
     return RestrictQuery(accept, weights, absolute_gap=allowed.amount)
 
 
 class _Search:
+    """The state of one bisection."""
+
     def __init__(
         self, task: Task, axis: int, limits: GapLimits, rule: SearchRule, guess: Guess | None
     ) -> None:
         self.task, self.axis, self.limits, self.rule, self.guess = task, axis, limits, rule, guess
         self.first_best: float | None = None
-        self.doubts = 0
+        self.stalls = 0  # Rounds in a row that left the bracket unchanged.
         self.refusals = 0  # Rounds in a row that raised the bound and found nothing.
         self.read_ledger()
 
@@ -131,23 +142,23 @@ class _Search:
         self.closed = self.bracket.bound == inf
         if best is not None:
             self.first_best = best[axis] if self.first_best is None else self.first_best
-            self.closed = self.bracket.bound > self.rule.closing(task, axis, best[axis])
+            self.closed = self.bracket.bound > self.rule.stopping_limit(task, axis, best[axis])
 
-    def take_stock(self) -> None:
+    def update(self) -> None:
         before = self.bracket
         self.read_ledger()
-        self.doubts = self.doubts + 1 if self.bracket == before else 0
+        self.stalls = self.stalls + 1 if self.bracket == before else 0
         self.refusals = self.refusals + 1 if self.bracket.best == before.best else 0
-        if self.doubts >= _PATIENCE and not self.closed:
+        if self.stalls >= _MOST_STALLS and not self.closed:
             raise UndecidedError
-        # Gap cannot say "unbounded". Solvers take 1e20 for infinity, so give up short of it.
-        best, endless = self.bracket.best, -1e12 * max(abs(self.first_best or 0.0), 1e6)
-        if self.bracket.bound == -inf and best is not None and best[self.axis] < endless:
+        # Gap cannot answer UNBOUNDED. Solvers take 1e20 for infinity, so give up before that.
+        best, unbounded_below = self.bracket.best, -1e12 * max(abs(self.first_best or 0.0), 1e6)
+        if self.bracket.bound == -inf and best is not None and best[self.axis] < unbounded_below:
             raise unbounded(repr(self.task.axes[self.axis].name))
 
     def probes(self) -> list[GapQuery]:
         best = self.bracket.best
-        pairs = [self._opening()] if best is None else self._narrowing(best[self.axis])
+        pairs = [self._first_probe()] if best is None else self._bisecting_probes(best[self.axis])
         questions = [
             GapLimits(
                 replaced(self.limits.accept, self.axis, accept),
@@ -157,30 +168,30 @@ class _Search:
         ]
         return list(dict.fromkeys(gap_query(self.task, each) for each in questions))
 
-    def _opening(self) -> tuple[float, float]:
-        """Is there anything at all? If the oracle will not say, ask about less."""
-        if not self.doubts:
+    def _first_probe(self) -> tuple[float, float]:
+        """Ask for any solution. After a stall, ask within a finite range."""
+        if not self.stalls:
             return inf, inf
         low = self.bracket.bound if self.bracket.bound > -inf else 0.0
         top = min(self.task.axes[self.axis].upper, 1e6 * max(1.0, abs(low)))
-        refute = top - abs(top - low) * self.doubts / 8
+        refute = top - abs(top - low) * self.stalls / 8
         return (refute + top) / 2, refute
 
-    def _narrowing(self, best: float) -> list[tuple[float, float]]:
+    def _bisecting_probes(self, best: float) -> list[tuple[float, float]]:
         task, axis = self.task, self.axis
         # Without a bound, stay among numbers that a solver can handle.
         reach = 1e6 * max(1.0, abs(best), task.tolerances[axis].amount)
         bound = max(self.bracket.bound, -reach)
         low, high = task.position(axis, bound), task.position(axis, best)
         count = min(task.workers, _MOST_PROBES)
-        shares = [(k + 1 - self.doubts / 5) / (count + 1) for k in range(count)]
-        positions = _quantiles(self.guess or self._blind_guess(low, high), low, high, shares)
+        shares = [(k + 1 - self.stalls / 5) / (count + 1) for k in range(count)]
+        positions = _quantiles(self.guess or self._default_guess(low, high), low, high, shares)
         if not self.rule.precision and self.refusals % 3 == 1:
-            positions[-1] = high  # Halving never ends on an exact value; this question does.
-        return [self.rule.probe(task, axis, p, bound, best, self.doubts) for p in positions]
+            positions[-1] = high  # Bisection alone never proves an exact value.
+        return [self.rule.probe(task, axis, p, bound, best, self.stalls) for p in positions]
 
-    def _blind_guess(self, low: float, high: float) -> Guess:
-        """Near the best so far, and further for each stride that has paid off."""
+    def _default_guess(self, low: float, high: float) -> Guess:
+        """Near the best solution so far, with an error that grows as that solution improves."""
         assert self.first_best is not None
         tolerance = self.task.tolerances[self.axis]
         if tolerance.relative:
@@ -194,7 +205,7 @@ class _Search:
 
 
 def _quantiles(guess: Guess, low: float, high: float, shares: list[float]) -> list[float]:
-    """Bisect near the guess; gallop far from it."""
+    """Positions that bisect near the guess, and form an exponential search far from it."""
     start, end = ((side - guess.position) / guess.error for side in (low, high))
     if end - start <= min(abs(start), abs(end)) * (start * end > 0):
         return [low + share * (high - low) for share in shares]

@@ -1,4 +1,4 @@
-"""Set cover by local search, with a weight on each element to be covered."""
+"""Set cover by row-weighting local search (Gao, Yao, Weise and Li, 2015)."""
 
 import numpy as np
 

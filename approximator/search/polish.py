@@ -11,9 +11,9 @@ from approximator.search.steps import Step, ask, balanced_query, together
 from approximator.search.task import Task
 from gap_oracle import Outcome, RestrictQuery, Vector
 
-# A solution that is far better on one axis and only within the slack on the others may hide an
-# exact tie. So the others get ever less slack, for as long as that happens.
-_SIDE_SHARES = 1e-1, 1e-4, 1e-7
+# A solution that is far better on one axis and slightly worse on the others may hide one that ties
+# on them exactly. While such solutions appear, the other axes get these shares of the slack.
+_LIMIT_SLACK_SHARES = 1e-1, 1e-4, 1e-7
 
 
 def polished_cover(task: Task, points: list[Vector]) -> Step[list[Vector]]:
@@ -25,14 +25,14 @@ def polished_cover(task: Task, points: list[Vector]) -> Step[list[Vector]]:
 
 
 def polished(task: Task, points: Sequence[Vector]) -> Step[list[Vector]]:
-    """With an oracle that rounds, a replacement may be worse in one objective by that rounding."""
+    """A nondominated solution for each point. It may be worse by the oracle's rounding."""
     part = task.shared_by(len(points))
     return together([_polish(part, point) for point in points])
 
 
 def _polish(task: Task, point: Vector) -> Step[Vector]:
-    gap = 0.0 if task.oracle.supports_zero_slack else task.slack_units / 2
-    query = balanced_query(task, task.inside(point, 0.0), point, gap)
+    precision = 0.0 if task.oracle.supports_zero_slack else task.slack_units / 2
+    query = balanced_query(task, task.inside(point, 0.0), point, precision)
     if isinstance(query, RestrictQuery):
         # No margin here: a better solution often ties with the point in some objective.
         limits = tuple([axis.floor(value) for axis, value in zip(task.axes, point)])
@@ -40,18 +40,24 @@ def _polish(task: Task, point: Vector) -> Step[Vector]:
         if reply.outcome is Outcome.FOUND and reply.point is not None:
             return reply.point
     for axis in range(task.dimensions):
-        point = yield from _improve(task, point, axis, gap)
+        point = yield from _improve(task, point, axis, precision)
     return point
 
 
-def _improve(task: Task, point: Vector, axis: int, gap: float) -> Step[Vector]:
+def _improve(task: Task, point: Vector, axis: int, precision: float) -> Step[Vector]:
     """The best on `axis` among the solutions that are as good as `point` in all else."""
     ties = replaced(point, axis, inf)
-    for share in _SIDE_SHARES:
-        others = task.around(task.space.above(ties), share * gap) if gap else task.inside(ties, 0.0)
-        guess = Guess(task.position(axis, point[axis]), error=max(gap / 4, 1e-6))
-        near = (yield from minimise(task, axis, others, Bisection(gap, gap / 2), guess)).best
+    for share in _LIMIT_SLACK_SHARES:
+        others = (
+            task.around(task.space.above(ties), share * precision)
+            if precision
+            else task.inside(ties, 0.0)
+        )
+        guess = Guess(task.position(axis, point[axis]), error=max(precision / 4, 1e-6))
+        near = (
+            yield from minimise(task, axis, others, Bisection(precision, precision / 2), guess)
+        ).best
         point = task.ledger.solutions.best(ties, axis) or point
-        if near is None or near[axis] >= task.tolerances[axis].shift(point[axis], -gap):
+        if near is None or near[axis] >= task.tolerances[axis].shift(point[axis], -precision):
             break
     return point

@@ -1,4 +1,4 @@
-"""Two objectives: the boxes between neighbouring solutions, and the questions that split one."""
+"""Two objectives: the boxes between neighbouring solutions, and the queries that split one."""
 
 import math
 from dataclasses import dataclass
@@ -23,14 +23,15 @@ class Box:
 
     @property
     def corner(self) -> Vector:
+        """The local upper bound of the two ends."""
         return self.right[X], self.left[Y]
 
     def rough_corner(self, task: Task) -> Vector:
-        """To the nearest quarter of a unit."""
+        """The position of `corner`, to the nearest quarter of a unit."""
         return tuple([round(4 * task.position(j, value)) for j, value in enumerate(self.corner)])
 
     def sides(self, task: Task) -> Vector:
-        """In units."""
+        """The width and the height, in units."""
         ends = enumerate(zip(self.left, self.right))
         return tuple([abs(task.position(j, a) - task.position(j, b)) for j, (a, b) in ends])
 
@@ -45,6 +46,7 @@ class Box:
         return tuple([each.in_units(units).threshold(value) for each, value in pairs])
 
     def is_covered(self, task: Task, units: float) -> bool:
+        """Whether the ends are proved to cover every solution in the box within `units`."""
         return task.ledger.is_empty(task.space.below(self.uncovered(task, units)))
 
     def proved(self, task: Task, above: float) -> float:
@@ -66,29 +68,30 @@ class Box:
 
 
 def boxes(task: Task) -> list[Box]:
+    """The boxes between all neighbouring known solutions, from left to right."""
     return [Box(left, right) for left, right in pairwise(task.ledger.solutions)]
 
 
 def capped(task: Task, axis: int, cap: float) -> GapLimits:
-    """With Gap alone, the cap has a little slack."""
+    """Limits that cap `axis` alone. With Gap alone, the cap has an eighth of the slack."""
     return task.around(
         replaced(task.space.everything, axis, cap), task.limit_slack(task.slack_units / 8)
     )
 
 
-def weighted_sum(task: Task, box: Box, gap: float) -> RestrictQuery:
-    """The solution farthest below the chord of `box`, to within `gap` units in both objectives."""
+def weighted_sum(task: Task, box: Box, mip_gap: float) -> RestrictQuery:
+    """Asks for the solution farthest below the chord of `box`, to within `mip_gap` units."""
     normal = box.left[Y] - box.right[Y], box.right[X] - box.left[X]
     weights = tuple([each / max(normal) for each in normal])
     values = *box.left, *box.right
     if all(each.relative for each in task.tolerances) and (min(values) > 0 or max(values) < 0):
-        amount = min(each.in_units(gap).amount for each in task.tolerances)
+        amount = min(each.in_units(mip_gap).amount for each in task.tolerances)
         return RestrictQuery(task.space.everything, weights, relative_gap=amount / (1 + amount))
-    unit = min(
+    width = min(
         sum(weights[j] * task.unit_width(j, end[j]) for j in (X, Y))
         for end in (box.left, box.right)
     )
-    return RestrictQuery(task.space.everything, weights, absolute_gap=gap * unit)
+    return RestrictQuery(task.space.everything, weights, absolute_gap=mip_gap * width)
 
 
 def corner_query(task: Task, box: Box, units: float) -> GapQuery:

@@ -34,6 +34,7 @@ def ask(task: Task, queries: Sequence[Query]) -> Step[list[Reply]]:
 
 
 def gap_query(task: Task, limits: GapLimits) -> GapQuery:
+    """The Gap query for `limits`, tightened so that rounding cannot pass `limits.accept`."""
     refute = tuple([axis.floor(limit) for axis, limit in zip(task.axes, limits.refute)])
     return GapQuery(tuple(map(max, safe_limits(task, limits.accept), refute)), refute)
 
@@ -50,7 +51,10 @@ def safe_limits(task: Task, limits: Vector) -> Vector:
 
 
 def balanced_query(task: Task, limits: GapLimits, near: Vector, mip_gap: float) -> Query:
-    """Asks for a solution in `limits`. Restrict gets the best, counting each objective in units."""
+    """Asks for a solution in `limits`. Restrict minimises the sum of the objectives in units.
+
+    The units are those at the point `near`, and `mip_gap` is in units too.
+    """
     query = gap_query(task, limits)
     if not task.oracle.supports_restrict:
         return query

@@ -1,4 +1,4 @@
-"""What an algorithm is given."""
+"""The input of an algorithm: the ledger, the tolerances and what the run allows."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ from gap_oracle import Description, Vector
 
 @dataclass(frozen=True)
 class GapLimits:
-    """A solution counts if it is within `accept`; an empty answer speaks of `refute`."""
+    """A solution counts if it is within `accept`. NONE proves that none is within `refute`."""
 
     accept: Vector
     refute: Vector
@@ -29,13 +29,15 @@ class CallBudget:
 
 @dataclass(frozen=True)
 class Task:
+    """All that an algorithm is given. `core.tolerance` defines units, levels and positions."""
+
     ledger: Ledger
     oracle: Description
     tolerances: tuple[Tolerance, ...]
     slack: float
     # How many queries this part of the search may have under way at once.
     workers: int = 1
-    # With --points, how many.
+    # The value of --points.
     max_points: int | None = None
     # The points of the result that is being resumed.
     start: tuple[Vector, ...] = ()
@@ -50,19 +52,22 @@ class Task:
 
     @property
     def space(self) -> Space:
+        """The minimised objectives and the region."""
         return self.ledger.space
 
     @property
     def axes(self) -> tuple[Axis, ...]:
+        """One for each objective that varies."""
         return self.ledger.space.axes
 
     @property
     def dimensions(self) -> int:
+        """The number of axes."""
         return len(self.tolerances)
 
     @cached_property
     def slack_units(self) -> float:
-        """The slack in units of the tolerance, less a hair for the rounding of sums."""
+        """The slack in units, reduced by 0.1% to absorb rounding errors."""
         return 0.999 * min(each.units_of_slack(self.slack) for each in self.tolerances)
 
     def at_level(self, level: float, slack: float | None = None) -> "Task":
@@ -71,12 +76,15 @@ class Task:
         return replace(self, tolerances=scaled(self.tolerances, level), slack=slack)
 
     def shared_by(self, searches: int) -> "Task":
+        """The task of one of `searches` that run side by side and divide the workers."""
         return replace(self, workers=max(1, self.workers // max(1, searches)))
 
     def position(self, axis: int, value: float) -> float:
+        """The distance of `value` from zero on `axis`, in units."""
         return self.tolerances[axis].position(value, self.axes[axis].smallest)
 
     def value_at(self, axis: int, position: float) -> float:
+        """The inverse of `position`."""
         return self.tolerances[axis].value_at(position, self.axes[axis].smallest)
 
     def unit_width(self, axis: int, value: float) -> float:
@@ -103,14 +111,14 @@ class Task:
         return min(self.tolerances[axis].shift(limit, -units), clear)
 
     def around(self, corner: Vector, units: float) -> GapLimits:
-        """The question that empties `corner`, or finds a solution at most `units` outside it."""
+        """Limits that prove `corner` empty, or find a solution at most `units` outside it."""
         refute = self.space.below(corner)
         return GapLimits(tuple([self.loosened(j, v, units) for j, v in enumerate(refute)]), refute)
 
     def inside(self, limits: Vector, units: float) -> GapLimits:
-        """The question that finds a solution within `limits`, if one is `units` inside them."""
+        """Limits that find a solution within `limits`, if one lies `units` inside them."""
         return GapLimits(limits, tuple([self.tightened(j, v, units) for j, v in enumerate(limits)]))
 
     def limit_slack(self, units: float) -> float:
-        """Restrict takes its slack as a gap in the score, and needs none at its limits."""
+        """`units`, or 0 for an oracle with Restrict, which takes its slack as a MIP gap."""
         return 0.0 if self.oracle.supports_restrict else units

@@ -1,4 +1,4 @@
-"""Two questions that spare a solve under a cap, or that only such a solve can answer."""
+"""Two checks on a convex front: that its ends are nondominated, and that it is convex."""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -12,7 +12,8 @@ from approximator.search.steps import Step, ask, gap_query
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, RestrictQuery, Vector
 
-# An end is kept unless a weight worth `_TILT` tolerances improves it by `_GAIN` of the spread.
+# An end counts as nondominated unless giving up `_TILT` tolerances in its own objective gains
+# `_GAIN` of the range of the other.
 _TILT = 0.01
 _GAIN = 0.01
 # A blend is confirmed by any solution within this share of the tolerance.
@@ -21,29 +22,34 @@ _MOST_FACETS = 2000
 
 
 def possibly_dominated_ends(task: Task, ends: Sequence[Vector]) -> Step[list[Vector]]:
-    """Those of `ends` that may lie far behind the front, as a weight of zero allows."""
+    """Those of `ends` that may be weakly dominated, as a weight of zero allows.
+
+    On a convex curve, a slightly tilted weighted sum clears an end without a solve under caps.
+    """
     if not (task.oracle.convex and task.oracle.supports_restrict and task.dimensions == 2):
         return list(ends)
     known = Enclosure.of(task)
-    spread, tilted = np.ptp(known.points, axis=0), {}
+    ranges, tilted = np.ptp(known.points, axis=0), {}
     for end in ends:
         worst = int(end[0] == known.points[0, 0])
-        scales = np.where(np.arange(2) == worst, spread / _TILT, known.widths(np.array(end)))
+        scales = np.where(np.arange(2) == worst, ranges / _TILT, known.widths(np.array(end)))
         if scales.all():
-            weights, gap = scales.min() / scales, scales.min() * _TILT * _GAIN
-            query = RestrictQuery(task.space.everything, tuple(weights.tolist()), absolute_gap=gap)
+            weights, mip_gap = scales.min() / scales, scales.min() * _TILT * _GAIN
+            query = RestrictQuery(
+                task.space.everything, tuple(weights.tolist()), absolute_gap=mip_gap
+            )
             tilted[end] = query, worst
     replies = yield from ask(task, [query for query, _ in tilted.values()])
-    sound = [
+    nondominated = [
         end
         for (end, (_, j)), reply in zip(tilted.items(), replies)
         if reply.outcome is Outcome.FOUND and reply.point
-        if reply.point[j] >= end[j] - _GAIN * spread[j]
+        if reply.point[j] >= end[j] - _GAIN * ranges[j]
     ]
-    return [end for end in ends if end not in sound]
+    return [end for end in ends if end not in nondominated]
 
 
-def spot_check(known: Enclosure, beside: Sequence[Query]) -> Step[None]:
+def check_convexity(known: Enclosure, beside: Sequence[Query]) -> Step[None]:
     """Ask for the blend that is farthest from the solutions, in one round with other queries.
 
     Weighted sums alone can never show that a problem is not convex.
@@ -51,14 +57,15 @@ def spot_check(known: Enclosure, beside: Sequence[Query]) -> Step[None]:
     task, parts = known.task, _emptiest_facet(known)
     centre = parts.mean(axis=0).tolist()
     near = tuple([task.loosened(j, value, _CONFIRMING_UNITS) for j, value in enumerate(centre)])
-    # Not through `ask`: the ledger may hold this very blend.
+    # This bypasses `ask`, because the ledger may hold this blend and would answer by itself.
     replies = yield [*beside, gap_query(task, task.around(near, _CONFIRMING_UNITS))]
     if replies[-1].outcome is Outcome.NONE:
-        task.ledger.add_blend(dict.fromkeys(vectors(parts), 1.0))  # It names the contradiction.
+        # Adding the blend makes the ledger raise the contradiction.
+        task.ledger.add_blend(dict.fromkeys(vectors(parts), 1.0))
 
 
 def _emptiest_facet(known: Enclosure) -> Floats:
-    """The corners of the facet whose centre the known solutions cover worst."""
+    """The vertices of the facet whose centre the known solutions cover worst."""
     points, inner = known.points, known.inner
     widest, best = -np.inf, points[:1]
     for weights, offset in islice(zip(inner.weights, inner.offsets), _MOST_FACETS):

@@ -1,4 +1,4 @@
-"""The points to return for what is known, with no query."""
+"""Choosing the points of a convex problem from an enclosure, with no query."""
 
 import math
 from collections.abc import Callable
@@ -10,23 +10,23 @@ from approximator.search.levels import finest_level
 
 Selector = Callable[[Enclosure, Tolerances, float], list[Blend]]
 
-# Covers are built for a hair less than their level, so that rounding cannot spoil the proof.
+# Covers are built for this share less than their level, so that rounding cannot spoil the proof.
 SAFETY_MARGIN = 1e-5
-# A cover within a level just above the gap would need points without end.
+# The largest share of a level that the error may take. Near 1, a cover needs very many points.
 LARGEST_ERROR = 0.8
-_MOST_POLISHED = 2000
+_MOST_BISECTED = 2000
 
 
 def chosen(known: Enclosure, level: float) -> list[Blend]:
-    """A cover within `level` if the gap allows, or else within a level that it does."""
+    """A cover within `level`, or within the finest level that the error allows."""
     task = known.task
     if task.max_points is not None:
         return finest(known, task.max_points, precision=1e-4 if task.dimensions == 2 else 1e-2)[1]
     room = 1 - 2 * SAFETY_MARGIN if task.blend else LARGEST_ERROR
     level = max(level, known.error / max(room, task.slack + SAFETY_MARGIN))
     blends = _cover(known, level, math.inf) if level < math.inf else []
-    if task.dimensions == 2 and 0 < len(blends) < _MOST_POLISHED:
-        # The last point seldom needs its whole reach. Shared out, that proves a finer level.
+    if task.dimensions == 2 and 0 < len(blends) < _MOST_BISECTED:
+        # The last point seldom needs its whole reach, so as many points prove a finer level.
         return _bisected(known, len(blends), level, blends, precision=1e-3)[1]
     return blends
 

@@ -1,4 +1,4 @@
-"""Two objectives: the fewest blends, or corners, that cover. Both greedy rules are exact."""
+"""Two objectives: the fewest blends, or vertices, that cover. Both greedy rules are exact."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -15,10 +15,10 @@ from approximator.search.convex.enclosure import Blend, Enclosure
 _POINTS_PER_HEED = 1000
 
 
-def strides(
+def greedy_cover(
     covered: Curve, covering: Curve, tolerances: Tolerances, most: float, stop: Interrupt
 ) -> list[float]:
-    """The x of the fewest points on `covering` that cover `covered`; none if that passes `most`."""
+    """The x of the fewest points on `covering` that cover `covered`. Empty if over `most`."""
     across, down = tolerances
     chosen: list[float] = []
     start = covered.xs[0]
@@ -26,44 +26,48 @@ def strides(
         if not len(chosen) % _POINTS_PER_HEED:
             stop.heed()
         chosen.append(x)
-        edge = -down.reach(-covering.y_at(x))
-        if edge <= covered.ys[-1]:
+        threshold = -down.reach(-covering.y_at(x))
+        if threshold <= covered.ys[-1]:
             return chosen
-        start, before = covered.x_at(edge), start
+        start, before = covered.x_at(threshold), start
         if start <= before:
             break
     return []
 
 
 def fewest_blends(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
-    inner, corners = Curve(known.points), vectors(known.points)
+    """The fewest blends that cover the outer approximation. Empty if that takes over `most`."""
+    inner, vertices = Curve(known.points), vectors(known.points)
     places = map(
-        inner.locate, strides(Curve(known.outer), inner, tolerances, most, known.task.stop)
+        inner.locate, greedy_cover(Curve(known.outer), inner, tolerances, most, known.task.stop)
     )
-    return [dict(zip(corners[i : i + 2], (1 - share, share))) for i, share in places]
+    return [dict(zip(vertices[i : i + 2], (1 - share, share))) for i, share in places]
 
 
 def may_suffice(known: Enclosure, tolerances: Tolerances, count: int) -> bool:
-    """False if `count` solutions cannot cover: not even the half-spaces' border covers the hull."""
+    """False if `count` solutions cannot cover, even on the outer approximation."""
     inner, outer = Curve(known.points), Curve(known.outer)
-    return bool(strides(inner, outer, tolerances, count, known.task.stop))
+    return bool(greedy_cover(inner, outer, tolerances, count, known.task.stop))
 
 
 def fewest_vertices(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
-    """From each corner go on to the farthest whose chord stays within reach of the half-spaces."""
-    corners, reached = known.points, reaches(known.outer, tolerances)
-    chosen = [int(np.searchsorted(corners[:, 0], reached[0, 0], side="right")) - 1]
-    while chosen[-1] >= 0 and corners[chosen[-1], 1] > reached[-1, 1] and len(chosen) <= most:
+    """The fewest vertices whose blends cover. Empty if that takes over `most`.
+
+    From each vertex it goes to the farthest one whose chord stays within reach of the half-spaces.
+    """
+    vertices, reached = known.points, reaches(known.outer, tolerances)
+    chosen = [int(np.searchsorted(vertices[:, 0], reached[0, 0], side="right")) - 1]
+    while chosen[-1] >= 0 and vertices[chosen[-1], 1] > reached[-1, 1] and len(chosen) <= most:
         known.task.stop.heed()
-        chosen.append(max(_chords(corners, chosen[-1], reached), default=-1))
+        chosen.append(max(_chords(vertices, chosen[-1], reached), default=-1))
     if chosen[-1] < 0 or len(chosen) > most:
         return []
-    return [{corner: 1.0} for corner in vectors(corners[chosen])]
+    return [{vertex: 1.0} for vertex in vectors(vertices[chosen])]
 
 
-def _chords(corners: Floats, first: int, reached: Floats) -> Iterator[int]:
-    offsets = reached - corners[first]
-    for last, (run, rise) in islice(enumerate(corners - corners[first]), first + 1, None):
+def _chords(vertices: Floats, first: int, reached: Floats) -> Iterator[int]:
+    offsets = reached - vertices[first]
+    for last, (run, rise) in islice(enumerate(vertices - vertices[first]), first + 1, None):
         if (offsets @ (-rise, run)).min() < 0:
             return
         yield last

@@ -1,4 +1,4 @@
-"""What a ledger knows of a convex front: it lies between the blends and the half-spaces."""
+"""The inner and the outer approximation of a convex front, as a ledger knows them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,10 @@ _LARGE_DETAIL = 1000
 
 @dataclass(frozen=True)
 class Enclosure:
-    """A *gap* is the level at which blends cover a vertex of the outer polyhedron."""
+    """The hull of `points` with its facets `inner`, and the vertices `outer` of the half-spaces.
+
+    The *error* at an outer vertex is the level at which blends of the points cover it.
+    """
 
     task: Task
     points: Floats
@@ -30,6 +33,7 @@ class Enclosure:
 
     @classmethod
     def of(cls, task: Task) -> "Enclosure":
+        """The enclosure of the task's ledger. May raise HullError."""
         notes = task.ledger.solutions.notes
         # Blends lie on the facets, where they could only split them by rounding.
         points = table(sorted(each for each in notes if not notes[each].parts), task.dimensions)
@@ -43,38 +47,40 @@ class Enclosure:
 
     @property
     def cells(self) -> int:
-        """The work that measuring the gaps takes."""
+        """Facets times outer vertices, which measures the work of computing the errors."""
         return len(self.outer) * len(self.inner.offsets)
 
     @property
     def large_model(self) -> bool:
-        """Whether solutions have so many numbers that a solver's pivots cost the time."""
+        """Whether solutions have so many variables that the solver's pivots dominate the time."""
         details = [each.detail for each in self.task.ledger.solutions.notes.values()][:4]
         parts = [part for detail in details for part in detail.values() if isinstance(part, dict)]
         return any(len(each) > _LARGE_DETAIL for each in (*details, *parts))
 
     @cached_property
     def error(self) -> float:
-        return float(self._gaps.levels.max()) if len(self.outer) else np.inf
+        """The largest error, or infinity while an objective has no bound."""
+        return float(self._errors.levels.max()) if len(self.outer) else np.inf
 
     @cached_property
     def facet_errors(self) -> Floats:
-        widest = np.zeros(len(self.inner.offsets))
-        np.maximum.at(widest, self._gaps.facets, self._gaps.levels)
-        return widest
+        """For each facet, the largest error that it decides."""
+        largest = np.zeros(len(self.inner.offsets))
+        np.maximum.at(largest, self._errors.facets, self._errors.levels)
+        return largest
 
     @cached_property
-    def apexes(self) -> Floats:
-        """For each facet with a gap, the outer vertex that is farthest from it."""
-        apexes = np.zeros_like(self.inner.weights)
-        order = np.argsort(self._gaps.levels, kind="stable")
-        apexes[self._gaps.facets[order]] = self.outer[order]
-        return apexes
+    def farthest_vertices(self) -> Floats:
+        """For each facet with an error, the outer vertex that is farthest from it."""
+        farthest_vertices = np.zeros_like(self.inner.weights)
+        order = np.argsort(self._errors.levels, kind="stable")
+        farthest_vertices[self._errors.facets[order]] = self.outer[order]
+        return farthest_vertices
 
     @cached_property
-    def facet_floors(self) -> Floats:
-        """The gaps that the oracle's rounding alone can explain."""
-        sizes = np.abs(np.minimum(self.apexes, self.points.max(axis=0)))
+    def rounding_errors(self) -> Floats:
+        """For each facet, the error that the oracle's rounding alone can explain."""
+        sizes = np.abs(np.minimum(self.farthest_vertices, self.points.max(axis=0)))
         noise = np.column_stack(
             [list(map(axis.allowance, column)) for axis, column in zip(self.task.axes, sizes.T)]
         )
@@ -91,5 +97,7 @@ class Enclosure:
         return widths
 
     @cached_property
-    def _gaps(self) -> hull.Gaps:
-        return hull.gaps(self.points, self.inner, self.outer, self.task.tolerances, self.task.stop)
+    def _errors(self) -> hull.Errors:
+        return hull.errors(
+            self.points, self.inner, self.outer, self.task.tolerances, self.task.stop
+        )

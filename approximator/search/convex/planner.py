@@ -1,4 +1,4 @@
-"""Which weighted sums to ask next."""
+"""The weighted sums that the sandwich algorithm asks next."""
 
 import math
 from collections import Counter
@@ -10,19 +10,20 @@ from approximator.core.tolerance import Floats
 from approximator.search.convex.enclosure import Enclosure
 from gap_oracle import RestrictQuery
 
-# The share of the target gap that a solver's own gap may use up.
+# The share of the target error that the solver's MIP gap may take.
 SOLVER_SHARE = 0.1
-# A facet whose own normal has not moved it is asked again, with weights this share off.
+# A facet that survives a query along its normal is asked again, with perturbed weights.
 _MOST_TRIES = 3
 _JITTER = 1e-3
-# Each round builds a hull, so a large hull gets a query for every so many of its corners.
-_CORNERS_A_QUERY_IN_A_PLANE = 64
-_CORNERS_A_QUERY_IN_SPACE = 10
-# A walk aims at gaps of `_AIM` times the target, and goes back only to those above `_MISS`.
+# Recomputing the hull is expensive, so the batch size grows with its number of vertices.
+_VERTICES_PER_QUERY_2D = 64
+_VERTICES_PER_QUERY = 10
+# A walk aims at errors of `_AIM` times the target, and returns only to those above `_MISS` times.
 _AIM = 0.8
 _MISS = 6.0
+# With --points, the target is unreliable while the error is over this many times as large.
 _UNSURE = 30.0
-# The far end may lie far behind the front and mislead a step, so a slope grows by at most this.
+# The far end may be weakly dominated and mislead a step, so a slope grows by at most this factor.
 _MOST_TURN = 2.5
 
 # A facet, and the weights to ask for it.
@@ -30,6 +31,8 @@ Plan = list[tuple[int, Floats]]
 
 
 class Planner:
+    """Chooses each round's weights, and counts the queries that each facet has had."""
+
     def __init__(self) -> None:
         # For each facet, the rounds that aimed at it, and those that asked along its own normal.
         self._rounds: Counter[bytes] = Counter()
@@ -37,10 +40,10 @@ class Planner:
         self._walkers = _Walker(from_left=True), _Walker(from_left=False)
 
     def queries(self, known: Enclosure, target: float) -> list[RestrictQuery]:
-        """One round towards a gap of `target`; empty when no facet can be brought nearer."""
-        gaps = known.facet_errors
-        wide = np.flatnonzero(gaps > np.maximum(target, known.facet_floors))
-        widest = wide[np.argsort(-gaps[wide], kind="stable")].tolist()
+        """One round towards an error of `target`. Empty when no facet can be improved."""
+        errors = known.facet_errors
+        wide = np.flatnonzero(errors > np.maximum(target, known.rounding_errors))
+        widest = wide[np.argsort(-errors[wide], kind="stable")].tolist()
         facets = [f for f in widest if self._tries[_key(known, f)] < _MOST_TRIES]
         plan = self._plan(known, facets, target) if facets else []
         queries = [self._query(known, facet, weights, target) for facet, weights in plan]
@@ -49,55 +52,55 @@ class Planner:
         return queries
 
     def _plan(self, known: Enclosure, facets: list[int], target: float) -> Plan:
-        task, gaps, corners = known.task, known.facet_errors, len(known.points)
+        task, errors, vertices = known.task, known.facet_errors, len(known.points)
         if task.dimensions != 2:
-            count = max(task.workers, corners // _CORNERS_A_QUERY_IN_SPACE)
+            count = max(task.workers, vertices // _VERTICES_PER_QUERY)
             return [(facet, known.inner.weights[facet]) for facet in facets[:count]]
-        far = [f for f in facets if _MISS * target < gaps[f] < np.inf and 0 < f < corners]
-        # A facet that outlasts queries beside its normal is likely part of the front.
+        far = [f for f in facets if _MISS * target < errors[f] < np.inf and 0 < f < vertices]
+        # A facet that survives two queries is probably part of the front, so the walk skips it.
         far = [f for f in far if self._rounds[_key(known, f)] + self._tries[_key(known, f)] < 2]
         if far and _walking_pays(known, target):
-            if task.max_points is not None and gaps[far[0]] > _UNSURE * target:
+            if task.max_points is not None and errors[far[0]] > _UNSURE * target:
                 target /= 2  # The level that the points will reach is still overestimated.
             return [each.step(known, far, target) for each in self._walkers[: task.workers]]
-        count = max(task.workers, corners // _CORNERS_A_QUERY_IN_A_PLANE)
-        whole = {f for f in facets[:count] if self._rounds[_key(known, f)] or not 0 < f < corners}
+        count = max(task.workers, vertices // _VERTICES_PER_QUERY_2D)
+        whole = {f for f in facets[:count] if self._rounds[_key(known, f)] or not 0 < f < vertices}
         return _widest_first(known, facets[:count], whole, target, count)
 
     def _query(self, known: Enclosure, facet: int, weights: Floats, target: float) -> RestrictQuery:
         if tries := self._tries[_key(known, facet)]:
             weights = weights * (1 + _JITTER * np.sin(tries * (1 + np.arange(len(weights)))))
-        apex = np.minimum(known.apexes[facet], known.points.max(axis=0))
-        gap = SOLVER_SHARE * target * float(weights @ known.widths(apex))
+        farthest = np.minimum(known.farthest_vertices[facet], known.points.max(axis=0))
+        mip_gap = SOLVER_SHARE * target * float(weights @ known.widths(farthest))
         limits = known.task.space.everything
-        return RestrictQuery(limits, tuple(weights.tolist()), absolute_gap=max(gap, 1e-300))
+        return RestrictQuery(limits, tuple(weights.tolist()), absolute_gap=max(mip_gap, 1e-300))
 
 
 def _key(known: Enclosure, facet: int) -> bytes:
-    return known.inner.weights[facet].tobytes() + known.inner.offsets[facet].tobytes()
+    return bytes(known.inner.weights[facet].tobytes() + known.inner.offsets[facet].tobytes())
 
 
 def _widest_first(
     known: Enclosure, facets: list[int], whole: set[int], target: float, count: int
 ) -> Plan:
-    """Two objectives. Cutting a facet into n pieces leaves each about 1/n² of its gap.
+    """Two objectives. Cutting a facet into n pieces leaves each about 1/n² of its error.
 
     Those in `whole` get one query, along their own normal.
     """
-    gaps, pieces = known.facet_errors[facets].clip(max=1e100), np.ones(len(facets), int)
+    errors, pieces = known.facet_errors[facets].clip(max=1e100), np.ones(len(facets), int)
     for _ in range(count):
-        widest = (gaps / pieces**2).argmax()
-        if gaps[widest] / pieces[widest] ** 2 <= target:
+        widest = (errors / pieces**2).argmax()
+        if errors[widest] / pieces[widest] ** 2 <= target:
             break
         pieces[widest] += 1
         if facets[widest] in whole:
-            gaps[widest] = 0
+            errors[widest] = 0
     cuts = sorted(zip(facets, pieces.tolist()))
     return [(f, _tangent(known, f, k / n)) for f, n in cuts for k in range(1, n)]
 
 
 def _walking_pays(known: Enclosure, target: float) -> bool:
-    """Short steps take half the pivots that halving does, but prove little until they end."""
+    """Whether to walk: short steps halve the simplex pivots, but prove little until they end."""
     task, calls = known.task, np.sqrt(known.facet_errors / max(target, 1e-9)).sum()
     suits = task.workers <= 2 and not task.blend and known.large_model
     return suits and 3 * calls < task.budget.calls_left
@@ -105,24 +108,25 @@ def _walking_pays(known: Enclosure, target: float) -> bool:
 
 @dataclass
 class _Walker:
-    """Goes along a curve from one end, and learns how long a step may be."""
+    """Walks along a curve from one end, and adapts the length of its steps."""
 
     from_left: bool
-    stride: float = 1.0
+    step_factor: float = 1.0
     # The weight of the other objective in its last step, for a weight of 1 on its own.
     slope: float = 0.0
     # Where it stood before its last step, and the weights of that step.
     last: tuple[float, Floats] | None = None
 
     def step(self, known: Enclosure, facets: list[int], target: float) -> tuple[int, Floats]:
+        """The nearest of `facets`, and the weights of the next step into it."""
         self._learn(known, target)
         facet = min(facets) if self.from_left else max(facets)
-        share = min(0.5, self.stride * math.sqrt(_AIM * target / known.facet_errors[facet]))
+        share = min(0.5, self.step_factor * math.sqrt(_AIM * target / known.facet_errors[facet]))
         weights = _tangent(known, facet, share if self.from_left else 1 - share)
         own, other = (0, 1) if self.from_left else (1, 0)
         steepest = max(_MOST_TURN * self.slope, _first_slope(known, facet, own, target))
         normal = known.inner.weights[facet]
-        # The walker's own end may lie far behind the front too, and make its first step idle.
+        # The starting end may be weakly dominated too, which would waste the first step.
         first = not self.slope and 0 < steepest * normal[own] < normal[other]
         if capped := first or weights[other] > steepest * weights[own] > 0:
             weights[other] = steepest * weights[own]
@@ -134,15 +138,15 @@ class _Walker:
     def _learn(self, known: Enclosure, target: float) -> None:
         if self.last is not None:
             start, weights = self.last
-            corner = int((known.points @ weights).argmin())
-            moved = known.points[corner, 0] != start
-            gap = known.facet_errors[corner + (not self.from_left)] if moved else 0.0
-            # The gap grows as the square of the step. A lower power damps an uneven front.
-            self.stride *= min(max(_AIM * target / max(gap, 1e-300), 0.1), 10) ** 0.4
+            vertex = int((known.points @ weights).argmin())
+            moved = known.points[vertex, 0] != start
+            error = known.facet_errors[vertex + (not self.from_left)] if moved else 0.0
+            # The error grows as the square of the step. A power under 1/2 damps the changes.
+            self.step_factor *= min(max(_AIM * target / max(error, 1e-300), 0.1), 10) ** 0.4
 
 
 def _first_slope(known: Enclosure, facet: int, own: int, target: float) -> float:
-    """A first step's, were the front a parabola along which each objective at most doubles."""
+    """The slope of a first step, if the front is a parabola on which objectives at most double."""
     ends = known.points[facet - 1 : facet + 1]
     relative = [each.relative for each in known.task.tolerances]
     sizes = np.minimum(np.ptp(ends, axis=0), np.where(relative, np.abs(ends.diagonal()), np.inf))
@@ -151,11 +155,11 @@ def _first_slope(known: Enclosure, facet: int, own: int, target: float) -> float
 
 
 def _tangent(known: Enclosure, facet: int, share: float) -> Floats:
-    """The weights that lead `share` of the way along a facet, were the front there a parabola."""
+    """The weights that lead `share` of the way along a facet, if the front there is a parabola."""
     if share == 0.5:
         return np.array(known.inner.weights[facet])
     left, right = known.points[facet - 1 : facet + 1]
-    apex = known.apexes[facet].clip(np.minimum(left, right), np.maximum(left, right))
-    weights: Floats = np.abs((1 - share) * (apex - left) + share * (right - apex))[::-1]
+    farthest = known.farthest_vertices[facet].clip(np.minimum(left, right), np.maximum(left, right))
+    weights: Floats = np.abs((1 - share) * (farthest - left) + share * (right - farthest))[::-1]
     weights /= weights.max()
     return weights

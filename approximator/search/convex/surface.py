@@ -1,4 +1,4 @@
-"""Any number of objectives: few blends, or corners, that cover. Neither rule is exact."""
+"""Any number of objectives: few blends, or hull vertices, that cover. Both are heuristics."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from approximator.core.tolerance import Floats, Tolerances, reaches
 from approximator.proof import hull
 from approximator.search.convex.enclosure import Blend, Enclosure
 
-# Corners are dropped on trial in this many groups, as each trial builds a hull; in fewer, once the
-# trials would compare more than so many facets and vertices.
+# Each attempt to drop vertices builds a hull, so they are dropped in this many groups. There are
+# fewer attempts if they would compare more than `_TRIAL_CELLS` pairs of a facet and a vertex.
 _TRIAL_GROUPS = 24
 _TRIAL_CELLS = 200_000_000
 # Further sweeps, each along another objective, may place this many points in all.
@@ -18,21 +18,21 @@ _FAR = 1e200
 
 
 def fewest_vertices(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
-    """Add corners until their blends cover, then drop those that are not needed."""
+    """Add vertices until their blends cover, then drop those that are not needed."""
     points = known.points
     chosen = np.zeros(len(points), bool)
     chosen[points.argmin(axis=0)] = True
     chosen = _completed(known, tolerances, chosen, 2 * most + 2 * len(tolerances))
-    # The worst go first, as a weight of zero can bring a solution far behind the front.
-    badness = (points - points.min(axis=0)) / known.widths(np.median(points, axis=0)).clip(1e-300)
-    order = np.argsort(-badness.sum(axis=1), kind="stable")
+    # Try the worst first, because a weight of zero can give a weakly dominated solution.
+    distances = (points - points.min(axis=0)) / known.widths(np.median(points, axis=0)).clip(1e-300)
+    order = np.argsort(-distances.sum(axis=1), kind="stable")
     order = order[chosen[order]]
     for first in range(min(len(order), _TRIAL_GROUPS, _TRIAL_CELLS // known.cells)):
         fewer = chosen.copy()
         fewer[order[first::_TRIAL_GROUPS]] = False
         if (fewer := _completed(known, tolerances, fewer, chosen.sum() - 1)).any():
             chosen = fewer
-    return [{corner: 1.0} for corner in vectors(points[chosen])] if chosen.sum() <= most else []
+    return [{vertex: 1.0} for vertex in vectors(points[chosen])] if chosen.sum() <= most else []
 
 
 def _completed(known: Enclosure, tolerances: Tolerances, chosen: Mask, most: float) -> Mask:
@@ -41,11 +41,11 @@ def _completed(known: Enclosure, tolerances: Tolerances, chosen: Mask, most: flo
     while 0 < chosen.sum() <= most:
         points = known.points[chosen]
         inner = hull.facets(points, known.task.stop)
-        gaps = hull.gaps(points, inner, known.outer, tolerances, known.task.stop)
-        worst = np.argsort(-gaps.levels, kind="stable")[: (gaps.levels > 1).sum()]
+        errors = hull.errors(points, inner, known.outer, tolerances, known.task.stop)
+        worst = np.argsort(-errors.levels, kind="stable")[: (errors.levels > 1).sum()]
         if not len(worst):
             return chosen
-        facets = list(dict.fromkeys(gaps.facets[worst].tolist()))[: 1 + len(points) // 8]
+        facets = list(dict.fromkeys(errors.facets[worst].tolist()))[: 1 + len(points) // 8]
         best = (inner.weights[facets] @ known.points.T).argmin(axis=1)
         if chosen[best].all():
             break
@@ -54,7 +54,7 @@ def _completed(known: Enclosure, tolerances: Tolerances, chosen: Mask, most: flo
 
 
 def fewest_blends(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
-    """The best of some sweeps."""
+    """The smallest cover that a sweep along each objective finds. Empty if over `most`."""
     best: list[Floats] = []
     placed = 0
     for axis in range(len(tolerances)):
@@ -77,7 +77,7 @@ class _Sweep:
         self._worst = known.points.max(axis=0)
 
     def points(self, most: float) -> list[Floats]:
-        """Empty if it takes more than `most`."""
+        """The points of the cover. Empty if it takes more than `most`."""
         boxes = np.full((1, len(self._tolerances)), _FAR)
         lowest = self._least(boxes, self._axis)
         chosen: list[Floats] = []
@@ -85,15 +85,15 @@ class _Sweep:
             self._known.task.stop.heed()
             first = lowest.argmin()
             chosen.append(self._point_for(boxes[first]))
-            edge = -reaches(-chosen[-1][None], self._tolerances)[0]
-            # Rounding must not leave a sliver of the very values that the point was chosen for.
-            edge[self._axis] = min(edge[self._axis], lowest[first])
-            split = (boxes > edge).all(axis=1)
+            threshold = -reaches(-chosen[-1][None], self._tolerances)[0]
+            # Despite rounding, the point must cover the value that it was chosen for.
+            threshold[self._axis] = min(threshold[self._axis], lowest[first])
+            split = (boxes > threshold).all(axis=1)
             if not split[first]:
                 return []
             if split.sum() > _MOST_SPLIT:
                 raise hull.HullError("leaves too many boxes")
-            parts = self._parts(boxes[split], edge, boxes[~split])
+            parts = self._parts(boxes[split], threshold, boxes[~split])
             boxes = np.vstack([boxes[~split], parts])
             lowest = np.r_[lowest[~split], self._least(parts, self._axis)]
         return [] if len(boxes) else chosen
@@ -106,12 +106,14 @@ class _Sweep:
         least: Floats = (rest / self._weights[rows, axis]).max(axis=1)
         return least
 
-    def _parts(self, boxes: Floats, edge: Floats, others: Floats) -> Floats:
-        """What a point that covers from `edge` on leaves of `boxes`, less what `others` hold."""
-        sides = np.delete(np.eye(len(edge), dtype=bool), self._axis, axis=0)
-        parts = np.unique(np.where(sides[:, None], edge, boxes).reshape(-1, len(edge)), axis=0)
+    def _parts(self, boxes: Floats, threshold: Floats, others: Floats) -> Floats:
+        """The parts of `boxes` that a point with `threshold` leaves, less those in `others`."""
+        sides = np.delete(np.eye(len(threshold), dtype=bool), self._axis, axis=0)
+        parts = np.unique(
+            np.where(sides[:, None], threshold, boxes).reshape(-1, len(threshold)), axis=0
+        )
         parts = parts[(parts @ self._weights.T > self._bounds).all(axis=1)]
-        rivals = np.vstack([parts, others[(others >= edge).all(axis=1)]])
+        rivals = np.vstack([parts, others[(others >= threshold).all(axis=1)]])
         holding = [
             at_most(parts[some], rivals).sum(axis=1) for some in slices(len(parts), len(rivals))
         ]
