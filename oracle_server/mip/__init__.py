@@ -1,6 +1,6 @@
 """Gap and Restrict on a model, for any solver.
 
-`oracle` restates a query as a `subproblem` of the `scaled` model, and `decide` takes it through
-the `shortcuts` to the solver: by `continuous` for an LP or a convex QP, and by `integer` for all
-else. A solution counts once `feasibility` has checked it, and an LP's bound comes from `duals`.
+`oracle` restates a query as a `subproblem` of the `scaled` model, and `decide` picks the method:
+`continuous` for an LP, `convex` for a convex quadratic or conic program, and otherwise the
+`shortcuts` and then `integer`. What they find is checked and reported by `oracle_server.certify`.
 """

@@ -1,7 +1,8 @@
 """Branch and bound in which every bound comes from checked duals.
 
-On a tame model it is a shortcut: most queries need only some dozens of warm LP solves, where a
-solver starts cold, with presolve, cuts and heuristics. On an ill-scaled one it is the safe way.
+On a well-scaled model it is a shortcut: most queries need only some dozens of warm LP solves, where
+a solver starts cold, with presolve, cuts and heuristics. On an ill-scaled model it is used because
+it does not depend on the solver's tolerances.
 """
 
 import heapq
@@ -13,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from oracle_server.mip import tolerances
-from oracle_server.mip.context import Context, padded
+from oracle_server.certify import tolerances
+from oracle_server.certify.solver_claims import padded
+from oracle_server.mip.context import Context
 from oracle_server.mip.history import History
-from oracle_server.mip.integer import leaking_column
+from oracle_server.mip.integer import most_sensitive_integer
 from oracle_server.mip.linear import LpResult, solve_again, solve_lp
 from oracle_server.model.base import Floats, Indices
 from oracle_server.model.program import Program
@@ -30,9 +32,11 @@ _BASES_KEPT = 4
 
 @dataclass(frozen=True, eq=False)
 class Node:
+    """A node of the tree: the program with the bounds of its path."""
+
     program: Program
     path: Path = frozenset()
-    # These two are the parent's.
+    # The parent's bound and basis.
     bound: float = -math.inf
     basis: Any = None
     # The variable that was branched on, and how far it had to move.
@@ -41,15 +45,16 @@ class Node:
 
 
 class _EarlierTrees:
-    """Neighbouring queries visit much the same nodes."""
+    """The bases and the branching choices of earlier queries, which visit much the same nodes."""
 
     def __init__(self, history: History) -> None:
-        self._most = min(4 * history.room, 4096)
+        self._most = min(4 * history.capacity, 4096)
         self._bases: dict[Path, tuple[tuple[Floats, Any], ...]] = {}
         # The variable last branched on at each place. Taking it again leads to known bases.
         self.branches: dict[Path, int] = {}
 
     def add_basis(self, path: Path, activities: Floats, basis: Any) -> None:
+        """Remember the basis that solved the node at `path`."""
         if len(self._bases) >= self._most:
             self._bases, self.branches = {}, {}
         self._bases[path] = ((activities, basis), *self._bases.get(path, ()))[:_BASES_KEPT]
@@ -65,18 +70,20 @@ class _Pseudocosts:
     """How much the bound has risen per unit that each variable was moved down, or up."""
 
     def __init__(self, program: Program) -> None:
-        # Until there is a record, a variable counts for as much as it is in many rows.
+        # Until there is a record, a variable's pseudocost grows with its number of rows.
         entries = program.matrix.column_sums(program.matrix.values != 0)
         self._prior = (1 + entries) / (1 + entries.max())
         self._totals = np.zeros((2, len(entries)))
         self._counts = np.zeros((2, len(entries)))
 
     def record(self, column: int, move: float, gain: float) -> None:
+        """Record that a move of the variable raised the bound by `gain`."""
         if abs(move) > tolerances.INTEGRALITY:
             self._totals[int(move > 0), column] += gain / abs(move)
             self._counts[int(move > 0), column] += 1
 
     def choose(self, columns: Indices, x: Floats) -> int:
+        """The variable to branch on, by the product rule."""
         usual = self._totals.sum() / self._counts.sum() if self._totals.any() else 1.0
         totals = self._totals[:, columns] + usual * self._prior[columns]
         down, up = totals / (self._counts[:, columns] + 1)
@@ -85,6 +92,8 @@ class _Pseudocosts:
 
 
 class Tree:
+    """Best-first branch and bound with dives, on the subproblem of a context."""
+
     def __init__(self, context: Context) -> None:
         self.context = context
         self.root = Node(context.subproblem.relaxation)
@@ -95,12 +104,13 @@ class Tree:
         self._pseudocosts = _Pseudocosts(self.root.program)
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
-        # A bound on all that is no longer open.
+        # A bound on all closed nodes.
         self._closed = math.inf
         self._relaxed: LpResult | None = None
 
     @property
     def relaxed_root(self) -> LpResult:
+        """The solved relaxation of the root."""
         if self._relaxed is None:
             self._relaxed = self.relax(self.root)
             self.context.has_ray = self._relaxed.has_ray
@@ -123,9 +133,11 @@ class Tree:
                 children = self._visit(heapq.heappop(self._open)[2])
 
     def start_for(self, node: Node) -> Any:
+        """The basis to start the node's relaxation from."""
         return self._earlier.nearest_basis(node.path, self.context.subproblem.caps) or node.basis
 
     def solve_relaxation(self, node: Node) -> LpResult:
+        """Solve the node's LP by the dual simplex method."""
         context = self.context
         result = solve_lp(
             context,
@@ -178,7 +190,8 @@ class Tree:
                 return self._close(bound)
             if x is not None and column is not None:
                 return self._children(node, result, bound, column, x[column])
-        # The leak is too small to see. With every integer put in, there is none.
+        # No variable is visibly fractional, but the rounded solution is infeasible. Branch until
+        # every integer is fixed.
         for column in np.flatnonzero(program.free_integers)[:1].tolist():
             value = np.clip(
                 0 if x is None else x[column], program.lower[column], program.upper[column]
@@ -194,7 +207,7 @@ class Tree:
         )
         self.context.offer(self.round(x, fractional))
         if not len(fractional):
-            return leaking_column(node.program, x)
+            return most_sensitive_integer(node.program, x)
         column = self._earlier.branches.get(node.path, -1)
         if column not in fractional:
             column = self._earlier.branches[node.path] = self._pseudocosts.choose(fractional, x)

@@ -1,4 +1,4 @@
-"""One query under way: its best solution, its bound, and the solver that works on it."""
+"""One query in progress: its best solution, its bound, and the solvers that work on it."""
 
 import logging
 import math
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gap_oracle import Cancellation
-from oracle_server.mip import tolerances
-from oracle_server.mip.feasibility import snapped
+from oracle_server.certify import tolerances
+from oracle_server.certify.answers import Certifier, Finding
 from oracle_server.mip.history import History, Point
 from oracle_server.mip.subproblem import Subproblem
 from oracle_server.model.base import Floats
@@ -18,18 +18,20 @@ from oracle_server.solvers.base import Controls, Solver, SolverChoice, SolverRes
 
 log = logging.getLogger("oracle_server.progress")
 
+# Each loaded solver holds a copy of the matrix.
 _MOST_LOADED = 3
 _REPORT_SECONDS = 5.0
 
 
 class LoadedSolvers:
-    """One thread's solvers, each with a shape of program in it."""
+    """One thread's solvers, one for each recently used shape of program."""
 
     def __init__(self, choice: SolverChoice, threads: int) -> None:
         self.choice, self.threads = choice, threads
         self._loaded: dict[object, Solver] = {}
 
     def holding(self, program: Program) -> Solver:
+        """The solver that has a program of this shape loaded."""
         rows = tuple(row.name for row in program.special.quadratic_rows)
         shape = program.matrix, bool(program.integer.any()), rows
         solver = self._loaded.pop(shape, None) or self.choice.load(program, self.threads)
@@ -38,68 +40,106 @@ class LoadedSolvers:
 
 
 class Context:
+    """The state that all methods share while they work on one subproblem."""
+
     def __init__(
         self,
         subproblem: Subproblem,
+        certifier: Certifier,
         solvers: LoadedSolvers,
         history: History,
         cancellation: Cancellation,
     ) -> None:
-        self.subproblem, self.model = subproblem, subproblem.model
+        self.subproblem, self.model, self._certifier = subproblem, subproblem.model, certifier
         self.solvers, self.history, self.cancellation = solvers, history, cancellation
         self.incumbent: Point | None = None
         self.cost = math.inf
         # The bound that would decide the query. It never rises.
         self.cutoff = subproblem.cutoff(math.inf)
-        self.bound = subproblem.floor
-        # The cost falls without end, if there is any solution.
+        self.bound = subproblem.declared_bound
+        # The cost decreases without limit, if there is any solution.
         self.has_ray = False
         # The incumbent is the best of its neighbourhood.
         self.has_good_start = False
-        # The part of the program that is still open, and a bound on the rest.
+        # The part of the program that reduced-cost fixing leaves, and a bound on the rest.
         self.core: tuple[Program, float] | None = None
-        # What to say if the query stays undecided.
-        self.trouble = f"{self.title}'s answer did not stand up to a check against the model"
+        # What to tell the user if the query stays undecided.
+        self.reason = f"{self.title}'s answer failed a check against the model"
         self._started = self._reported = time.monotonic()
 
     @property
     def title(self) -> str:
+        """The solver's name."""
         return self.solvers.choice.kind.title
 
     @property
     def decided(self) -> bool:
+        """Whether the bound shows that the incumbent is good enough, or that there is none."""
         return self.bound >= self.cutoff
 
+    def auxiliary(self, subproblem: Subproblem, seconds: float | None = None) -> "Context":
+        """A fresh context for a related subproblem, with the same solvers and history."""
+        limit = self.cancellation if seconds is None else Cancellation(seconds, self.cancellation)
+        return Context(subproblem, self._certifier, self.solvers, self.history, limit)
+
+    def finding(self) -> Finding:
+        """What has been established so far."""
+        solution = self.incumbent.solution if self.incumbent else None
+        if not self.decided:
+            reason = "the solve was stopped" if self.cancellation.is_set() else self.reason
+            return Finding(solution, has_ray=self.has_ray, reason=reason)
+        shortfall = self.subproblem.shortfall(self.cost, self.bound) if solution else 0.0
+        return Finding(solution, decided=True, shortfall=shortfall)
+
     def consider(self, point: Point) -> None:
+        """Make a checked solution the incumbent, if it is within the limits and better."""
         cost = float(self.subproblem.costs(point.activities[None])[0])
         if cost < self.cost:
             self.incumbent, self.cost = point, cost
             self.cutoff = min(self.cutoff, self.subproblem.cutoff(cost))
 
     def offer(self, x: Floats | None, least: float = -math.inf) -> bool:
-        """Take `x`, with its integers rounded, if it is feasible and better. Says if it was."""
+        """Round `x` and make it the incumbent, if it is feasible and better. Returns whether it is.
+
+        A solution that costs less than `least` is refused.
+        """
         if x is None or not np.isfinite(x).all():
             return False
-        model, program = self.model, self.model.program
-        x = np.clip(np.where(program.integer, np.round(x), x), program.lower, program.upper)
-        for candidate in _without_dust(snapped(program.special, x), program):
+        model = self.model
+        for candidate in _with_exact_zeros(rounded(model.program, x), model.program):
             activities = model.activities(candidate)
-            better = least <= self.subproblem.costs(activities[None])[0] < self.cost
-            if better and model.check.accepts(model.restore(candidate)):
-                self.consider(Point(candidate, activities))
+            if not least <= self.subproblem.costs(activities[None])[0] < self.cost:
+                continue
+            solution = self._certifier.check(model.chain.invert(candidate))
+            if solution and self._meets_opaque_constraints(candidate, x):
+                self.consider(Point(candidate, activities, solution))
                 return True
         return False
 
     def solve(
         self, program: Program, solver: Solver | None = None, **controls: Any
     ) -> SolverResult:
-        """The one way to a solver. Without a `solver`, the program stays loaded for later."""
+        """Call a solver. Without a `solver`, the program stays loaded for later calls."""
         solver = solver or self.solvers.holding(program)
         controls.setdefault("cancellation", self.cancellation)
         result = solver.solve(program, Controls(progress=self._report, **controls))
         if result.status in (Status.FAILED, Status.STOPPED):
-            self.trouble = f"{solver.title} gave up: {result.remark}"
+            self.reason = f"{solver.title} gave up: {result.remark}"
         return result
+
+    def solve_once(
+        self, program: Program, choice: SolverChoice | None = None, **controls: Any
+    ) -> SolverResult:
+        """Solve a program whose shape will not recur, by default with the model's solver."""
+        solver = (choice or self.solvers.choice).load(program, self.solvers.threads)
+        return self.solve(program, solver, **controls)
+
+    def _meets_opaque_constraints(self, candidate: Floats, found: Floats) -> bool:
+        """Their solver has accepted the point that it `found`, but must see any changed one."""
+        program = self.model.program
+        if not program.special.opaque or np.array_equal(candidate, found):
+            return True
+        return self.solve(program.within(candidate, candidate)).status is Status.OPTIMAL
 
     def _report(self, text: str) -> None:
         if (now := time.monotonic()) >= self._reported + _REPORT_SECONDS:
@@ -107,11 +147,19 @@ class Context:
             log.info("%s, %.0f s into a solve: %s", self.title, now - self._started, text)
 
 
-def padded(cutoff: float) -> float:
-    """A cutoff for a solver."""
-    return cutoff + tolerances.CUTOFF_MARGIN + tolerances.CUTOFF_SHARE * abs(cutoff)
+def rounded(program: Program, x: Floats) -> Floats:
+    """A solver's point with its bounds, its integers and its discrete choices made exact."""
+    x = np.clip(np.where(program.integer, np.round(x), x), program.lower, program.upper)
+    for sos in program.special.sos:
+        x[sos.columns] *= np.abs(x[sos.columns]) > tolerances.INTEGRALITY
+    for semi in program.special.semicontinuous:
+        nearest = min(max(x[semi.column], semi.lower), semi.upper)
+        x[semi.column] = nearest if abs(x[semi.column] - nearest) < abs(x[semi.column]) else 0.0
+    return x
 
 
-def _without_dust(x: Floats, program: Program) -> list[Floats]:
-    dust = (x != 0) & (np.abs(x) < tolerances.DUST) & (program.lower <= 0) & (program.upper >= 0)
-    return [np.where(dust, 0.0, x), x] if dust.any() else [x]
+def _with_exact_zeros(x: Floats, program: Program) -> list[Floats]:
+    """The point with 0 in place of its near-zero values, and then the point as it is."""
+    near_zero = (x != 0) & (np.abs(x) < tolerances.NEAR_ZERO)
+    near_zero &= (program.lower <= 0) & (program.upper >= 0)
+    return [np.where(near_zero, 0.0, x), x] if near_zero.any() else [x]

@@ -1,4 +1,4 @@
-"""Decides one query, by the cheapest means first.
+"""Decides one query, trying the cheapest methods first.
 
 Every step may offer a solution or raise the bound, and the work ends the moment the two are close
 enough.
@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from oracle_server.mip import continuous, integer
+from oracle_server.mip import continuous, convex, integer
 from oracle_server.mip.branching import Tree
 from oracle_server.mip.context import Context
 from oracle_server.mip.history import Effort, HalfSpace, History
@@ -18,17 +18,18 @@ from oracle_server.mip.shortcuts import Shortcut
 from oracle_server.solvers.base import Feature
 from oracle_server.solvers.highs import Highs
 
-# Rows and variables, times nodes: what checked branching may spend on an ill-scaled model.
+# Checked branching on an ill-scaled model is limited in nodes times rows and variables.
 _CHECKED_WORK = 100_000
 _FEWEST_CHECKED_NODES = 100
 
 
-def decide(context: Context, shortcuts: Sequence[Shortcut], *, convex: bool) -> None:
+def decide(context: Context, shortcuts: Sequence[Shortcut], *, is_convex: bool) -> None:
+    """Work on the subproblem until it is decided or no method is left, and record the results."""
     history, subproblem = context.history, context.subproblem
     if points := list(history.points.copy()):
         costs = subproblem.costs(np.array([point.activities for point in points]))
         context.consider(points[int(costs.argmin())])
-    known, bounds = context.incumbent, _bounds(context, shortcuts, convex)
+    known, bounds = context.incumbent, _bounds(context, shortcuts, is_convex)
     while not (context.decided or context.has_ray or context.cancellation.is_set()):
         if (bound := next(bounds, None)) is None:
             break
@@ -39,13 +40,13 @@ def decide(context: Context, shortcuts: Sequence[Shortcut], *, convex: bool) -> 
         history.half_spaces.append(HalfSpace(subproblem.weights, subproblem.caps, bound))
 
 
-def _bounds(context: Context, shortcuts: Sequence[Shortcut], convex: bool) -> Iterator[float]:
+def _bounds(context: Context, shortcuts: Sequence[Shortcut], is_convex: bool) -> Iterator[float]:
     model, solver = context.model, context.solvers.choice.kind
     has_duals = model.is_linear and Feature.DUALS in solver.features
-    if convex and has_duals:
-        yield from continuous.linear_bounds(context)
-    elif convex and Feature.QUADRATIC_DUALS in solver.features:
-        yield from continuous.quadratic_bounds(context)
+    if is_convex and has_duals:
+        yield from continuous.bounds(context)
+    elif is_convex and Feature.QUADRATIC_DUALS in solver.features:
+        yield from convex.bounds(context)
     elif model.program.special.opaque:
         yield from integer.bounds(context)
     else:
@@ -62,7 +63,7 @@ def _checked_bounds(context: Context) -> Iterator[float]:
     if context.history.size * _FEWEST_CHECKED_NODES <= _CHECKED_WORK:
         effort = context.history.record(_checked_effort)
         yield from islice(Tree(context).bounds(), effort.grant())
-        effort.fell_short()
+        effort.failed()
 
 
 def _checked_effort(history: History) -> Effort:

@@ -9,7 +9,7 @@ import numpy as np
 from oracle_server.model.base import Floats
 from oracle_server.model.program import Program
 
-# Rows times columns. Fractions grow with both, and this many take a few seconds at worst.
+# Rows times columns. Fractions grow with both, and this size takes a few seconds at worst.
 LARGEST = 2500
 
 Number = Fraction | float  # Only an infinity is a float.
@@ -17,7 +17,7 @@ Number = Fraction | float  # Only an infinity is a float.
 
 def solve_exactly(program: Program, stopped: Callable[[], bool]) -> tuple[float, Floats | None]:
     """The least cost, rounded down, and its solution. It is inf if there is no solution, -inf if
-    the cost falls without end, and NaN if the solve was stopped.
+    the cost is unbounded, and NaN if the solve was stopped.
     """
     if (program.lower > program.upper).any():
         return math.inf, None
@@ -73,7 +73,7 @@ class _Tableau:
         entering = self._nonbasic[place]
         rates = {k: direction * row[place] for k, row in zip(self._basic, self._rows) if row[place]}
         rates[entering] = Fraction(direction)
-        step, leaving = min((self._room(k, rate), k) for k, rate in rates.items())
+        step, leaving = min((self._largest_step(k, rate), k) for k, rate in rates.items())
         if not isinstance(step, Fraction):
             return False
         for k, rate in rates.items():
@@ -82,7 +82,7 @@ class _Tableau:
             self._pivot(self._basic.index(leaving), place)
         return True
 
-    def _room(self, k: int, rate: Fraction) -> Number:
+    def _largest_step(self, k: int, rate: Fraction) -> Number:
         bounds = self._lower[k], self._upper[k]
         behind, ahead = bounds if rate > 0 else bounds[::-1]
         value, sign = self.values[k], 1 if rate > 0 else -1

@@ -33,6 +33,10 @@ def _beyond_linear(model: Model) -> list[object]:
         parts += ["semi", np.array([semi.column, semi.lower, semi.upper])]
     for row in special.quadratic_rows:
         parts += ["row", *_row(row, size)]
+    if cones := special.cones:
+        matrix = cones.matrix
+        parts += ["cones", [(each.kind.name, each.size, each.exponent) for each in cones.parts]]
+        parts += [matrix.rows, matrix.columns, matrix.values, cones.constants]
     return parts
 
 

@@ -1,4 +1,4 @@
-"""What earlier queries leave for later ones. It changes how fast they go, never what is true.
+"""What earlier queries leave for later ones. It affects their speed, and never their truth.
 
 All threads share it without a lock: each change is atomic, and a lost one does no harm.
 """
@@ -8,20 +8,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from oracle_server.certify.answers import CheckedSolution
 from oracle_server.model.base import Floats
 
 T = TypeVar("T")
 
-# Each of solutions, vertices, bases and open nodes may take about this many numbers.
-_ROOM = 1 << 22
+# Solutions, vertices, bases and open nodes may each take about this many numbers.
+_CAPACITY = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A checked solution of the scaled model."""
+    """A point of the scaled model, and the solution of the user's model that it stands for."""
 
     x: Floats
     activities: Floats
+    solution: CheckedSolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +36,14 @@ class HalfSpace:
 
 
 class History:
+    """The solutions, the bounds and each method's own records for one model."""
+
     def __init__(self, size: int) -> None:
         """`size` is the number of the model's rows and variables."""
         self.size = max(size, 1)
         # How many vectors of that size a kind of record may keep.
-        self.room = max(_ROOM // self.size, 16)
-        self.points: deque[Point] = deque(maxlen=min(self.room, 256))
+        self.capacity = max(_CAPACITY // self.size, 16)
+        self.points: deque[Point] = deque(maxlen=min(self.capacity, 256))
         self.half_spaces: deque[HalfSpace] = deque(maxlen=256)
         self._records: dict[Any, Any] = {}
 
@@ -52,16 +56,18 @@ class History:
 
 
 class Effort:
-    """How long to try a cheap method: less after it falls short, more again while it does not."""
+    """The work allowed to a cheap method. It shrinks after a failure, and otherwise grows."""
 
     def __init__(self, least: int, most: int, growth: float) -> None:
         self._least, self._most, self._growth = least, most, growth
         self._next = float(most)
 
     def grant(self) -> int:
+        """The work that the next attempt may take."""
         granted = self._next
         self._next = min(granted * self._growth, self._most)
         return round(granted)
 
-    def fell_short(self) -> None:
+    def failed(self) -> None:
+        """Record that an attempt used up its work without deciding the query."""
         self._next = max(self._next / self._growth**3, self._least)

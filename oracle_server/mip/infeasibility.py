@@ -1,14 +1,15 @@
 """Why a model has no solution, in terms of its own rows and variables."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gap_oracle import Cancellation
-from oracle_server.mip import tolerances
-from oracle_server.mip.duals import check_farkas_ray
-from oracle_server.mip.linear import elastic
-from oracle_server.model.base import Model, quoted
+from oracle_server.certify import tolerances
+from oracle_server.certify.rays import check_farkas_ray, phase_one
+from oracle_server.model.base import Model, Special, quoted
 from oracle_server.model.bounds import row_ranges, variable_bounds
-from oracle_server.model.reductions import unreduced
+from oracle_server.model.program import Program
 from oracle_server.solvers.base import Controls
 from oracle_server.solvers.highs import Highs
 
@@ -27,6 +28,7 @@ def empty_interval(model: Model) -> str:
 
 
 def explain(model: Model, cancellation: Cancellation) -> str:
+    """Name the rows that conflict in an infeasible model, where the LP relaxation shows them."""
     least, most = row_ranges(model.matrix, *variable_bounds(model))
     miss = np.maximum(least - model.row_upper, model.row_lower - most)
     for row in np.flatnonzero(miss > tolerances.ROW_MISS).tolist():
@@ -41,10 +43,10 @@ def explain(model: Model, cancellation: Cancellation) -> str:
 
 def _conflict(model: Model, cancellation: Cancellation) -> list[int]:
     """The rows that the LP relaxation cannot meet together."""
-    program = unreduced(model).program
-    eased = elastic(program)
-    ray = Highs(eased, {}, 1).solve(eased, Controls(cancellation)).duals
+    program = replace(Program.of(model).within(*variable_bounds(model)), special=Special())
+    elastic = phase_one(program)
+    ray = Highs(elastic, {}, 1).solve(elastic, Controls(cancellation)).duals
     if ray is None or not check_farkas_ray(program, ray):
         return []
-    rows: list[int] = np.flatnonzero(np.abs(ray) > tolerances.DUST).tolist()
+    rows: list[int] = np.flatnonzero(np.abs(ray) > tolerances.NEAR_ZERO).tolist()
     return rows

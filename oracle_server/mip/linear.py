@@ -1,4 +1,4 @@
-"""A linear program, solved so that its bound is ours and not the solver's."""
+"""Solves a linear program, with a bound that is computed from its duals."""
 
 import math
 from collections.abc import Iterator
@@ -7,19 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from oracle_server.mip import exact, tolerances
-from oracle_server.mip.context import Context
-from oracle_server.mip.duals import (
-    NO_BOUND,
-    DualBound,
+from oracle_server.certify import tolerances
+from oracle_server.certify.duals import NO_BOUND, DualBound, dual_bound
+from oracle_server.certify.rays import (
     check_farkas_ray,
     check_primal_ray,
-    dual_bound,
+    phase_one,
+    recession_program,
 )
-from oracle_server.model.base import Floats, Matrix
-from oracle_server.model.bounds import propagate
+from oracle_server.mip import exact
+from oracle_server.mip.context import Context
+from oracle_server.model.base import Floats
+from oracle_server.model.bounds import propagate, with_implied_bounds
 from oracle_server.model.program import Program
-from oracle_server.model.scaling import coarse_units, cost_unit, range_units, row_units
+from oracle_server.model.scaling import (
+    coarse_scales,
+    cost_scale,
+    linear_row_scales,
+    narrow_column_scales,
+)
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status
 from oracle_server.solvers.highs import Highs
 
@@ -33,12 +39,12 @@ class LpResult:
     bound: DualBound
     x: Floats | None = None
     basis: Any = None
-    # A checked ray shows that the cost falls without end, if there is any solution.
+    # A checked ray shows that the cost decreases without limit, if there is any solution.
     has_ray: bool = False
 
 
 def solve_lp(context: Context, program: Program, **controls: Any) -> LpResult:
-    """The relaxation of a program on the scaled model's variables, by the loaded solver."""
+    """Solve the relaxation of a program on the scaled model's variables, with the loaded solver."""
     result = context.solve(program.relaxed(), **controls)
     lower, upper = context.model.implied
     boxed = program.within(np.maximum(program.lower, lower), np.minimum(program.upper, upper))
@@ -46,10 +52,10 @@ def solve_lp(context: Context, program: Program, **controls: Any) -> LpResult:
 
 
 def solve_again(context: Context, program: Program) -> Iterator[LpResult]:
-    """Ever more strict tries, with the fixed variables put in exactly. They leave no basis."""
+    """Retry with ever stricter settings and the fixed variables substituted. No basis is kept."""
     fixed = program.lower == program.upper
     rest = program.without(fixed)
-    for result in _tries(context, rest):
+    for result in _retries(context, rest):
         x = None
         if result.x is not None:
             x = program.lower.copy()
@@ -57,37 +63,33 @@ def solve_again(context: Context, program: Program) -> Iterator[LpResult]:
         yield LpResult(DualBound(result.bound.value), x, has_ray=result.has_ray)
 
 
-def _tries(context: Context, program: Program) -> Iterator[LpResult]:
+def _retries(context: Context, program: Program) -> Iterator[LpResult]:
     choice, is_small = context.solvers.choice, math.prod(program.matrix.shape) <= exact.LARGEST
     if len(program.costs):
-        yield _solve_carefully(context, choice, program)
+        yield _solve_strictly(context, choice, program)
     if not is_small:
-        yield _solve_carefully(context, choice, program, coarse=True)
+        yield _solve_strictly(context, choice, program, coarse=True)
         if choice.kind is not Highs:
-            yield _solve_carefully(context, SolverChoice(Highs), program)
+            yield _solve_strictly(context, SolverChoice(Highs), program)
     else:
         yield _solve_exactly(context, program)
 
 
-def _solve_carefully(
+def _solve_strictly(
     context: Context, choice: SolverChoice, program: Program, *, coarse: bool = False
 ) -> LpResult:
-    """Cold, and in units of its own: a variable that a cap leaves no room all but drops out."""
-    boxed = propagate(program, tolerances.SUM_NOISE)
-    if (boxed.lower > boxed.upper).any():
-        boxed = program
-    columns = range_units(boxed)
-    rows = row_units(program.scaled(columns, np.ones(len(program.row_lower))).matrix)
-    unit = cost_unit(program.costs * columns)
+    """Solve from scratch and rescaled, so that a variable that a cap pins down has no effect."""
+    boxed = with_implied_bounds(program, tolerances.SUM_NOISE)
+    columns = narrow_column_scales(boxed)
+    rows, cost = linear_row_scales(program, columns), cost_scale(program.costs * columns)
     if coarse:
-        larger, unit = coarse_units(program.scaled(columns, rows))
+        larger, cost = coarse_scales(program.scaled(columns, rows))
         rows *= larger
-    program, boxed = (each.scaled(columns, rows, unit) for each in (program, boxed))
-    solver = choice.load(program.relaxed(), context.solvers.threads)
-    solved = context.solve(program.relaxed(), solver, strict=True)
+    program, boxed = (each.scaled(columns, rows, cost) for each in (program, boxed))
+    solved = context.solve_once(program.relaxed(), choice, strict=True)
     result = _checked(context, choice, program, boxed, solved, strict=True)
     x = None if result.x is None else result.x * columns
-    return LpResult(DualBound(result.bound.value * unit), x, has_ray=result.has_ray)
+    return LpResult(DualBound(result.bound.value * cost), x, has_ray=result.has_ray)
 
 
 def _solve_exactly(context: Context, program: Program) -> LpResult:
@@ -115,9 +117,9 @@ def _checked(
     *,
     strict: bool = False,
 ) -> LpResult:
-    """`boxed` is the program with implied bounds."""
+    """What the solver's result proves. `boxed` is the program with implied bounds."""
     if result.status is Status.FAILED and result.x is not None and result.duals is not None:
-        # It may have missed only a tolerance of its own. Our checks decide.
+        # The solver may have missed only its own tolerance, so the result is still checked.
         claimed = float(program.costs @ result.x) + program.offset
         result = replace(result, status=Status.OPTIMAL, bound=claimed, basis=None)
     if result.status in (Status.FAILED, Status.STOPPED):
@@ -129,7 +131,7 @@ def _checked(
         return LpResult(_best_bound(boxed, result.duals, result.bound), x, result.basis)
     ray = result.farkas_ray
     if ray is None or (strict and not _refutes(boxed, ray)):
-        ray = _elastic_duals(context, choice, program)
+        ray = context.solve_once(phase_one(program), choice).duals
     return LpResult(INFEASIBLE if ray is not None and _refutes(boxed, ray) else NO_BOUND)
 
 
@@ -150,6 +152,7 @@ def _best_bound(program: Program, duals: Floats, claimed: float) -> DualBound:
 
 
 def _refutes(program: Program, ray: Floats) -> bool:
+    """Whether the ray, or bound propagation, proves the program infeasible."""
     if check_farkas_ray(program, ray):
         return True
     boxed = propagate(program, tolerances.SUM_NOISE)
@@ -158,48 +161,19 @@ def _refutes(program: Program, ray: Floats) -> bool:
     return any(check_farkas_ray(boxed, each) for each in _variants(ray))
 
 
-def _variants(duals: Floats) -> list[Floats]:
-    sizes = np.abs(duals)
-    dust = (sizes > 0) & (sizes < tolerances.DUAL_DUST * sizes.max(initial=0))
-    return [duals, np.where(dust, 0.0, duals)] if dust.any() else [duals]
-
-
-def _elastic_duals(context: Context, choice: SolverChoice, program: Program) -> Floats | None:
-    program = elastic(program)
-    return context.solve(program, choice.load(program, context.solvers.threads)).duals
-
-
-def elastic(program: Program) -> Program:
-    """Minimise how far the rows are missed. If that is above 0, its duals are a Farkas ray."""
-    matrix, (height, width) = program.matrix, program.matrix.shape
-    rows, extra = np.tile(np.arange(height), 2), np.ones(2 * height)
-    wider = Matrix(
-        (height, width + 2 * height),
-        np.append(matrix.rows, rows),
-        np.append(matrix.columns, width + np.arange(2 * height)),
-        np.append(matrix.values, np.repeat([1.0, -1.0], height)),
-    )
-    return Program(
-        np.append(np.zeros(width), extra),
-        0.0,
-        np.append(program.lower, 0 * extra),
-        np.append(program.upper, np.inf * extra),
-        np.zeros(wider.shape[1], dtype=bool),
-        wider,
-        program.row_lower,
-        program.row_upper,
-    )
+def _variants(numbers: Floats, share: float = tolerances.NEAR_ZERO_DUAL) -> list[Floats]:
+    """The numbers, and the same with 0 for those below this share of the largest."""
+    sizes = np.abs(numbers)
+    near_zero = (sizes > 0) & (sizes < share * sizes.max(initial=0))
+    return [numbers, np.where(near_zero, 0.0, numbers)] if near_zero.any() else [numbers]
 
 
 def has_ray(context: Context, program: Program, choice: SolverChoice) -> bool:
-    """Look for an improving direction among those that no bound or row ever blocks."""
-    cone = replace(
-        program.relaxed(),
-        offset=0.0,
-        lower=np.where(np.isinf(program.lower), -1.0, 0.0),
-        upper=np.where(np.isinf(program.upper), 1.0, 0.0),
-        row_lower=np.where(np.isinf(program.row_lower), -np.inf, 0.0),
-        row_upper=np.where(np.isinf(program.row_upper), np.inf, 0.0),
-    )
-    ray = context.solve(cone, choice.load(cone, context.solvers.threads), strict=True).x
-    return ray is not None and any(check_primal_ray(program, each) for each in _variants(ray))
+    """Whether a checked ray shows that the convex program's cost decreases without limit."""
+    recession = recession_program(program)
+    if recession.is_linear and not program.is_linear:
+        choice = SolverChoice(Highs)  # Only a vertex is exact enough for the check.
+    ray = context.solve_once(recession, choice, strict=True).x
+    if ray is None:
+        return False
+    return any(check_primal_ray(program, each) for each in _variants(ray, tolerances.NEAR_ZERO))

@@ -1,4 +1,4 @@
-"""An objective as the solver sees it, and what can honestly be declared about it."""
+"""An objective as the solver sees it, and what can be declared about its values."""
 
 import math
 from dataclasses import dataclass
@@ -6,78 +6,80 @@ from dataclasses import dataclass
 import numpy as np
 
 from gap_oracle import Objective
-from oracle_server.mip import tolerances
+from oracle_server.certify import tolerances
+from oracle_server.certify.answers import Declaration
 from oracle_server.model.base import Floats, ModelObjective, Quadratic
 from oracle_server.model.bounds import least_terms
 from oracle_server.model.program import Program
-from oracle_server.model.scaling import cost_unit
+from oracle_server.model.scaling import cost_scale
 
 _MOST_DECIMALS = 6
-_DIGITS = 15
 _LARGEST_WHOLE = 2**53
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledObjective:
-    """Its value is `sign * (unit * activity + offset)`, and its activity is minimised."""
+    """Its value is `sign * (scale * activity + offset)`, and its activity is minimised."""
 
     declared: Objective
-    # The activity per unit of each scaled variable.
+    # The coefficients of the activity.
     costs: Floats
     quadratic: Quadratic | None
-    unit: float
+    scale: float
     offset: float
     # Every activity is a multiple of it. 0 if there is no such step, or it is too fine to rely on.
     step: float
 
     @property
     def is_constant(self) -> bool:
+        """Whether it depends on no variable."""
         return self.quadratic is None and not self.costs.any()
 
     @property
     def is_discrete(self) -> bool:
+        """Whether its possible values lie a known step apart."""
         return self.step > 0 or self.is_constant
 
     @property
     def least(self) -> float:
-        """No solution has a lower activity."""
-        return (self._best - self.offset) / self.unit
+        """A lower bound on the activity."""
+        return (self._best - self.offset) / self.scale
+
+    @property
+    def declaration(self) -> Declaration:
+        """What is known about its values, in the user's units."""
+        return Declaration(
+            self.declared, self.step * self.scale, self.declared.sense.sign * self.offset
+        )
 
     def activity(self, x: Floats) -> float:
-        return float(self._terms(x).sum())
-
-    def value(self, x: Floats) -> float:
-        terms = self._terms(x) * self.unit
-        value = self.declared.sense.sign * math.fsum([*terms[terms != 0].tolist(), self.offset])
-        if self.declared.integral:
-            return float(round(value))
-        # Fifteen digits turn 0.1 + 0.2 into 0.3, and those of the terms 0.1 + 0.2 - 0.3 into 0.
-        size = float(np.abs([value, self.offset, *terms]).max()) if self.step else abs(value)
-        return round(value, _DIGITS - 1 - math.floor(math.log10(size or 1.0))) + 0.0
+        """The activity at a point of the scaled model."""
+        squares = self.quadratic.terms(x).sum() if self.quadratic else 0.0
+        return float((self.costs * x).sum() + squares)
 
     def cap(self, limit: float) -> float:
         """The highest activity that is at least as good as `limit`."""
-        if self.is_slack(limit):
+        if self.is_redundant(limit):
             return math.inf
         limit *= self.declared.sense.sign
         if self.declared.integral and math.isfinite(limit):
             limit = math.floor(limit)
         noise = 0.0 if self.declared.integral else tolerances.DECIMAL_NOISE
-        cap = (limit - self.offset) / self.unit
+        cap = (limit - self.offset) / self.scale
         if not self.step or not abs(cap) < tolerances.HUGE:
             return cap
         steps = cap / self.step
-        spare = noise * (abs(steps) + abs(self.offset) / self.unit / self.step)
-        return self.step * math.floor(steps + min(spare, tolerances.STEP_SPARE))
+        error = noise * (abs(steps) + abs(self.offset) / self.scale / self.step)
+        return self.step * math.floor(steps + min(error, tolerances.STEP_EXCESS))
 
-    def spare(self, cap: float) -> float:
+    def excess(self, cap: float) -> float:
         """How far a solution may pass `cap`: half of what the contract allows, or less."""
         if self.step or self.declared.integral or not math.isfinite(cap):
-            return tolerances.STEP_SPARE * (self.step or 1 / self.unit)
-        size = min(abs(cap), abs(cap + self.offset / self.unit))
-        return self.declared.rounding / self.unit / 2 + tolerances.FINEST_GAP * size
+            return tolerances.STEP_EXCESS * (self.step or 1 / self.scale)
+        size = min(abs(cap), abs(cap + self.offset / self.scale))
+        return self.declared.rounding / self.scale / 2 + tolerances.FINEST_GAP * size
 
-    def is_slack(self, limit: float) -> bool:
+    def is_redundant(self, limit: float) -> bool:
         """Whether every solution is at least as good as `limit`."""
         sign = self.declared.sense.sign
         worst = self.declared.upper_bound if sign > 0 else self.declared.lower_bound
@@ -94,21 +96,17 @@ class ScaledObjective:
         best = self.declared.lower_bound if sign > 0 else self.declared.upper_bound
         return -math.inf if best is None else sign * best
 
-    def _terms(self, x: Floats) -> Floats:
-        linear = self.costs * x
-        return linear if self.quadratic is None else np.append(linear, self.quadratic.terms(x))
 
-
-def scale_objective(objective: ModelObjective, boxed: Program, units: Floats) -> ScaledObjective:
-    """`boxed` has the implied bounds. A quadratic objective needs `units` of 1."""
+def scale_objective(objective: ModelObjective, boxed: Program, *, curved: bool) -> ScaledObjective:
+    """Scale an objective of the transformed model, whose implied bounds are those of `boxed`."""
     sign, costs, quadratic = objective.sense.sign, objective.costs, objective.quadratic
-    terms, on_integers = costs * units, not costs[~boxed.integer].any()
+    terms, on_integers = costs, not costs[~boxed.integer].any()
     if quadratic is not None:
         terms = np.append(terms, quadratic.values)
         on_integers &= bool(boxed.integer[[quadratic.first, quadratic.second]].all())
     integral = on_integers and _are_whole(np.append(terms, objective.constant))
     step = common_step(terms) if on_integers else 0.0
-    unit = cost_unit(terms, step)
+    scale = cost_scale(terms, step)
     lower, upper = _extent(objective, boxed)
     declared = Objective(
         objective.name,
@@ -117,15 +115,15 @@ def scale_objective(objective: ModelObjective, boxed: Program, units: Floats) ->
         upper_bound=upper if lower <= upper and math.isfinite(upper) else None,
         integral=integral,
         unit=objective.unit,
-        rounding=0.0 if integral else _rounding(objective, terms, boxed),
+        rounding=0.0 if integral else _rounding(objective, terms, curved),
     )
     return ScaledObjective(
         declared,
-        sign * costs * units / unit,
-        quadratic and quadratic.times(sign / unit),
-        unit,
+        sign * costs / scale,
+        quadratic and quadratic.times(sign / scale),
+        scale,
         sign * objective.constant,
-        step / unit if step >= tolerances.LEAST_STEP * unit else 0.0,
+        step / scale if step >= tolerances.LEAST_STEP * scale else 0.0,
     )
 
 
@@ -142,15 +140,14 @@ def common_step(costs: Floats) -> float:
     return 0.0
 
 
-def _rounding(objective: ModelObjective, terms: Floats, boxed: Program) -> float:
-    """From the smallest term, so that a penalty that no solution uses costs no precision."""
+def _rounding(objective: ModelObjective, terms: Floats, curved: bool) -> float:
+    """The declared rounding. It follows the small terms, so a penalty costs no precision."""
     sizes, constant = np.abs(terms[terms != 0]), abs(objective.constant)
     if not len(sizes):
         return 0.0
-    special = boxed.special
-    if objective.quadratic is not None or special.quadratic_rows or special.opaque:
+    if curved:
         size = float(np.quantile(sizes, 0.5, method="lower"))
-        return tolerances.QUADRATIC_ROUNDING * min(size, constant or size)
+        return tolerances.NONLINEAR_ROUNDING * min(size, constant or size)
     smallest = min(float(sizes.min()), constant or math.inf)
     return tolerances.ROUNDING * smallest + tolerances.DECIMAL_NOISE * constant
 

@@ -14,23 +14,21 @@ from gap_oracle import (
     Cancellation,
     Description,
     GapQuery,
-    Outcome,
     Parameters,
-    Query,
     RestrictQuery,
     Sense,
-    Solution,
     Vector,
-    rules,
 )
 from gap_oracle.validation import check_objective_count
 from oracle_server import solvers
 from oracle_server.base import Problem, check_parameters, usable_cores
+from oracle_server.certify.answers import Certifier, Finding
+from oracle_server.certify.solutions import SolutionCheck
 from oracle_server.mip import infeasibility, shortcuts
 from oracle_server.mip.context import Context, LoadedSolvers
 from oracle_server.mip.decide import decide
 from oracle_server.mip.fingerprint import model_fingerprint
-from oracle_server.mip.history import History, Point
+from oracle_server.mip.history import History
 from oracle_server.mip.scaled import scale
 from oracle_server.mip.subproblem import Subproblem
 from oracle_server.model.base import Floats, Model, ModelObjective
@@ -38,13 +36,18 @@ from oracle_server.solvers.base import SolverChoice
 
 
 class ModelOracle(Problem):
-    """A kind that builds a model can say what its solutions mean.
+    """Answers Gap and Restrict queries on a model.
 
-    `detail` describes a solution, and `convex` says that it holds only numbers that blend.
-    `tighten` removes idle slack from a solution, so that its values are those of the detail.
-    `infeasible` is a reason, known beforehand, why there is no solution; `why_infeasible` is asked
-    for one once the solver has found none. `identity` is whatever else, besides the model, tells
-    this instance from others.
+    Args:
+        solver: By default, the one that suits the model.
+        detail: Describes a solution. By default, by its variables that are not zero.
+        convex: Says that `detail` holds only numbers that can be blended.
+        tighten: Removes needless slack from a solution, so that its values are those of its detail.
+        evaluate: Gives the objective values to report, where the model's objectives only bound
+            them, as epigraph variables do. A point with a value that is not finite is no solution.
+        infeasible: A reason, known beforehand, why there is no solution.
+        why_infeasible: Is asked for a reason once the solver has found no solution.
+        identity: Whatever else, besides the model, tells this instance from others.
     """
 
     def __init__(
@@ -56,18 +59,26 @@ class ModelOracle(Problem):
         detail: Callable[[Floats], Mapping[str, Any]] | None = None,
         convex: bool = False,
         tighten: Callable[[Floats], Floats] | None = None,
+        evaluate: Callable[[Floats], Vector] | None = None,
         infeasible: str = "",
         why_infeasible: Callable[[Cancellation], str] | None = None,
         identity: object = "model",
     ) -> None:
         check_objective_count(len(model.objectives))
         self._solver = solver or solvers.choose("auto", {}, model)
-        self._detail = detail or partial(variables, np.array(model.variables, dtype=object))
-        self._tighten = tighten
         self._why_infeasible = why_infeasible or partial(infeasibility.explain, model)
         self._infeasible = infeasible or infeasibility.empty_interval(model)
         with np.errstate(invalid="ignore" if self._infeasible else "warn"):
             self._model = scale(model, self._solver.kind)
+        self._certifier = Certifier(
+            model,
+            SolutionCheck(model, self._model.chain.variable_sizes()),
+            [each.declaration for each in self._model.objectives],
+            self._solver.kind.title,
+            detail or partial(variables, np.array(model.variables, dtype=object)),
+            tighten,
+            evaluate,
+        )
         self._convex = solvers.is_convex(model)
         self._shortcuts = shortcuts.switched_on()
         self._description = Description(
@@ -79,7 +90,7 @@ class ModelOracle(Problem):
             convex=self._convex and (convex or detail is None),
         )
         self._history = History(sum(self._model.program.matrix.shape))
-        # One for each thread that has worked at once. A deque needs no lock.
+        # One entry for each thread that has worked at the same time. A deque needs no lock.
         self._idle: deque[LoadedSolvers] = deque()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -87,81 +98,54 @@ class ModelOracle(Problem):
         return vars(self) | {"_idle": deque(), "_history": History(self._history.size)}
 
     def describe_instance(self, parameters: Parameters) -> Description:
+        """The description. A model takes no parameters."""
         check_parameters(parameters)
         return self._description
 
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
-        if self._is_hopeless(query.refute):
-            return self._none(query.refute, cancellation)
-        context = self._decide(Subproblem.of_gap(self._model, query), cancellation)
-        if not context.decided:
-            return self._unknown(context)
-        if context.incumbent is None:
-            return self._none(query.refute, cancellation)
-        return self._found(query, self._solution(context.incumbent), None)
+        """Find a solution within `accept`, or prove that there is none within `refute`."""
+        return self._certifier.answer(query, self._find_any(query, cancellation))
 
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
-        if self._is_hopeless(query.limits):
-            return self._none(query.limits, cancellation)
-        subproblem = Subproblem.of_restrict(self._model, query)
-        context = self._decide(subproblem, cancellation)
-        if context.has_ray:
-            answer = self.solve_gap(GapQuery(query.limits, query.limits), parameters, cancellation)
-            return Answer(0, Outcome.UNBOUNDED) if answer.outcome is Outcome.FOUND else answer
-        if not context.decided:
-            return self._unknown(context)
-        if context.incumbent is None:
-            return self._none(query.limits, cancellation)
-        score = partial(rules.score, self._description.objectives, query.weights)
-        # The bound is measured from the solution as it was found, before it is tightened.
-        solution = self._solution(context.incumbent)
-        found = self._values(context.incumbent.x) if self._tighten else solution.values
-        bound = score(found) - subproblem.shortfall(context.cost, context.bound)
-        return self._found(query, solution, min(bound, score(solution.values)))
+        """Minimise the weighted sum within the limits."""
+        subproblem = partial(Subproblem.of_restrict, self._model, query)
+        finding = self._find(subproblem, query.limits, cancellation)
+        if finding.has_ray and finding.solution is None:
+            # A ray shows that the query is unbounded only if it has a solution.
+            finding = self._find_any(GapQuery(query.limits, query.limits), cancellation)
+            finding = replace(finding, has_ray=True)
+        return self._certifier.answer(query, finding)
 
-    def _is_hopeless(self, limits: Vector) -> bool:
-        pairs = zip(self._model.objectives, limits)
-        return bool(self._infeasible) or any(each.is_unreachable(limit) for each, limit in pairs)
+    def _find_any(self, query: GapQuery, cancellation: Cancellation) -> Finding:
+        subproblem = partial(Subproblem.of_gap, self._model, query)
+        return replace(self._find(subproblem, query.refute, cancellation), has_ray=False)
 
-    def _decide(self, subproblem: Subproblem, cancellation: Cancellation) -> Context:
+    def _find(
+        self, subproblem: Callable[[], Subproblem], limits: Vector, cancellation: Cancellation
+    ) -> Finding:
+        """Decide the subproblem, unless the declared bounds show that `limits` admit nothing."""
+        pairs = list(zip(self._model.objectives, limits))
+        if self._infeasible or any(each.is_unreachable(limit) for each, limit in pairs):
+            return Finding(decided=True, reason=self._infeasible)
+        finding = self._decide(subproblem(), cancellation)
+        is_empty = finding.decided and finding.solution is None
+        if is_empty and all(each.is_redundant(limit) for each, limit in pairs):
+            return replace(finding, reason=self._why_infeasible(cancellation))
+        return finding
+
+    def _decide(self, subproblem: Subproblem, cancellation: Cancellation) -> Finding:
         try:
             loaded = self._idle.pop()
         except IndexError:
             loaded = LoadedSolvers(self._solver, max(1, usable_cores() // self.concurrency))
-        context = Context(subproblem, loaded, self._history, cancellation)
-        decide(context, self._shortcuts, convex=self._convex)
+        context = Context(subproblem, self._certifier, loaded, self._history, cancellation)
+        decide(context, self._shortcuts, is_convex=self._convex)
         self._idle.append(loaded)
-        return context
-
-    def _values(self, x: Floats) -> Vector:
-        return tuple(each.value(x) for each in self._model.objectives)
-
-    def _solution(self, point: Point) -> Solution:
-        x = self._model.restore(point.x)
-        x = self._tighten(x) if self._tighten else x
-        return Solution(self._values(self._model.project(x)), self._detail(x))
-
-    def _found(self, query: Query, solution: Solution, bound: float | None) -> Answer:
-        answer = Answer(0, Outcome.FOUND, solution, bound)
-        if fault := rules.answer_fault(self._description.objectives, query, answer):
-            reason = f"{self._solver.kind.title} is not precise enough here: {fault}"
-            return Answer(0, Outcome.UNKNOWN, reason=reason)
-        return answer
-
-    def _none(self, limits: Vector, cancellation: Cancellation) -> Answer:
-        pairs = zip(self._model.objectives, limits)
-        if self._infeasible or not all(each.is_slack(limit) for each, limit in pairs):
-            return Answer(0, Outcome.NONE, reason=self._infeasible)
-        return Answer(0, Outcome.NONE, reason=self._why_infeasible(cancellation))
-
-    def _unknown(self, context: Context) -> Answer:
-        solution = self._solution(context.incumbent) if context.incumbent else None
-        reason = "the solve was stopped" if context.cancellation.is_set() else context.trouble
-        return Answer(0, Outcome.UNKNOWN, solution, reason=reason)
+        return context.finding()
 
 
 def maximise(model: Model, gains: Floats, cancellation: Cancellation) -> Floats | None:
@@ -179,7 +163,7 @@ def variables(names: Any, x: Floats) -> dict[str, Any]:
 
 
 def without_noise(numbers: Floats) -> Floats:
-    """To fifteen digits, where a power of ten that doubles hold exactly gets there."""
+    """Rounded to fifteen digits, wherever the power of ten that this takes is exact in doubles."""
     with np.errstate(divide="ignore"):
         decimals = 14 - np.floor(np.log10(np.abs(numbers)))
     factors = 10.0 ** decimals.clip(0, 22)

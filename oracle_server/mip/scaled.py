@@ -1,4 +1,4 @@
-"""A model reduced and in the solver's units, with the way back to the user's."""
+"""A model as the solver sees it: reduced and scaled, with the way back to the user's model."""
 
 import logging
 from dataclasses import dataclass, field, replace
@@ -6,56 +6,65 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle_server.mip import tolerances
-from oracle_server.mip.feasibility import FeasibilityCheck
+from oracle_server.certify import tolerances
+from oracle_server.certify.solutions import big_m_rows
 from oracle_server.mip.objectives import ScaledObjective, scale_objective
-from oracle_server.model.base import Floats, Matrix, Model, Row, quoted
-from oracle_server.model.bounds import propagate
+from oracle_server.model.base import Floats, Mask, Matrix, Model, Row, quoted
 from oracle_server.model.program import Program
-from oracle_server.model.reductions import Reduction, reduce, unreduced
-from oracle_server.model.scaling import row_units, variable_units
+from oracle_server.model.transformations import Chain, transform
 from oracle_server.solvers.base import Feature, Solver
 
 log = logging.getLogger(__name__)
 
+# A matrix is kept for at most this many sets of capped objectives.
 _MOST_MATRICES = 8
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledModel:
+    """The transformed model, from which the program of each query is made."""
+
+    chain: Chain
     # The constraints, with no costs.
     program: Program
     objectives: tuple[ScaledObjective, ...]
-    # What the rows imply for each variable. Only bounds from duals use it, not the solver.
+    # The bounds that the rows imply. Only bounds from duals use them, not the solver.
     implied: tuple[Floats, Floats]
-    # What one of each scaled variable is in the model's own units.
-    units: Floats
-    reduction: Reduction
-    check: FeasibilityCheck
-    # Whether its numbers range so widely that a solver's tolerances can change the answer.
-    ill_scaled: bool
     _matrices: dict[tuple[int, ...], Matrix] = field(default_factory=dict)
 
     @property
     def is_linear(self) -> bool:
-        return not self.program.special and not any(o.quadratic for o in self.objectives)
+        """Whether it is an LP or a MILP with no special constraint."""
+        return self.chain.model.is_linear
 
     @cached_property
     def has_big_m(self) -> bool:
         """Whether a nearly whole variable can move a row as far as a continuous one does."""
-        matrix = self.program.matrix
-        sizes, integer = np.abs(matrix.values), self.program.integer[matrix.columns]
-        smallest = matrix.row_minima(np.where(integer, np.inf, sizes))
-        return bool((integer & (sizes > tolerances.WIDE_RANGE * smallest[matrix.rows])).any())
+        return bool(big_m_rows(self.program.matrix, self.program.integer).any())
 
-    def restore(self, x: Floats) -> Floats:
-        return self.reduction.restore(x * self.units)
-
-    def project(self, whole: Floats) -> Floats:
-        return whole[self.reduction.kept] / self.units
+    @cached_property
+    def ill_scaled(self) -> bool:
+        """Whether its numbers range so widely that a solver's tolerances can change the answer."""
+        program = self.program
+        matrix = program.matrix.above(np.array([each.costs for each in self.objectives]))
+        sizes = np.abs(matrix.values)
+        sides = np.abs(np.r_[program.row_lower, program.row_upper, program.lower, program.upper])
+        return bool(
+            (sizes * tolerances.WIDE_RANGE < matrix.row_maxima(sizes)[matrix.rows]).any()
+            or (np.abs(program.matrix.values) > tolerances.WIDE_RANGE).any()
+            or (sides[np.isfinite(sides)] > tolerances.FAR).any()
+        )
 
     def activities(self, x: Floats) -> Floats:
+        """The activity of each objective."""
         return np.array([objective.activity(x) for objective in self.objectives])
+
+    def dropped_entries(self, matrix: Matrix, smallest: float) -> Mask:
+        """The entries that a solver reads as 0, though their variable can make them matter."""
+        dropped = np.abs(matrix.values) <= smallest
+        reach = np.abs(self.implied).max(axis=0)[matrix.columns[dropped]]
+        dropped[dropped] = np.abs(matrix.values[dropped]) * reach > tolerances.ROW_MISS
+        return dropped
 
     def capped(self, caps: dict[int, float]) -> Program:
         """With one more row for each of these objectives. The others' dense rows are left out."""
@@ -84,37 +93,15 @@ class ScaledModel:
 
 
 def scale(model: Model, solver: type[Solver]) -> ScaledModel:
-    """Only a linear model is reduced and scaled, and only for a solver that works in doubles."""
-    linear = not model.special and not any(each.quadratic for each in model.objectives)
-    adjustable = linear and Feature.CONTINUOUS in solver.features
-    reduction = reduce(model) if adjustable else unreduced(model)
-    program, boxed = reduction.program, propagate(reduction.program, tolerances.IMPLIED_SPARE)
-    if (boxed.lower > boxed.upper).any():  # The solver will find that there is no solution.
-        boxed = program
-    units = np.ones(len(program.costs))
-    if adjustable:
-        lower = np.maximum(boxed.lower - tolerances.SIZING_SPARE, model.lower[reduction.kept])
-        upper = np.minimum(boxed.upper + tolerances.SIZING_SPARE, model.upper[reduction.kept])
-        units = variable_units(program, (lower, upper))
-        program = _with_implied_integer_bounds(program, boxed)
-        program = program.scaled(units, np.ones(len(program.row_lower)))
-        program = program.scaled(np.ones(len(units)), row_units(program.matrix))
-    objectives = tuple(scale_objective(each, boxed, units) for each in reduction.objectives)
-    implied = boxed.lower / units, boxed.upper / units
-    whole_units = np.ones(len(model.variables))
-    whole_units[reduction.kept] = units
+    """Prepare the model for this solver."""
+    chain = transform(model, keep_rows=Feature.CONTINUOUS not in solver.features)
+    program, implied = Program.of(chain.model), chain.implied_bounds()
+    boxed, curved = program.within(*implied), model.is_curved
+    objectives = tuple(scale_objective(o, boxed, curved=curved) for o in chain.model.objectives)
+    scaled = ScaledModel(chain, program, objectives, implied)
     if program.integer.any():
-        _warn_of_dropped(
-            model, reduction, program.matrix, np.abs(implied).max(axis=0), solver.smallest
-        )
-    check = FeasibilityCheck(model, whole_units)
-    ill_scaled = _is_ill_scaled(program, objectives)
-    return ScaledModel(program, objectives, implied, units, reduction, check, ill_scaled)
-
-
-def _with_implied_integer_bounds(program: Program, boxed: Program) -> Program:
-    lower = np.where(program.integer, boxed.lower, program.lower)
-    return program.within(lower, np.where(program.integer, boxed.upper, program.upper))
+        _warn_of_dropped_entry(scaled, solver)
+    return scaled
 
 
 def _quadratic_cap(objective: ScaledObjective, cap: float) -> Row:
@@ -123,28 +110,13 @@ def _quadratic_cap(objective: ScaledObjective, cap: float) -> Row:
     return Row(name, used, objective.costs[used], -np.inf, cap, objective.quadratic)
 
 
-def _is_ill_scaled(program: Program, objectives: tuple[ScaledObjective, ...]) -> bool:
-    matrix = program.matrix.above(np.array([objective.costs for objective in objectives]))
-    sizes = np.abs(matrix.values)
-    sides = np.abs(np.r_[program.row_lower, program.row_upper, program.lower, program.upper])
-    return bool(
-        (sizes * tolerances.WIDE_RANGE < matrix.row_maxima(sizes)[matrix.rows]).any()
-        or (np.abs(program.matrix.values) > tolerances.WIDE_RANGE).any()
-        or (sides[np.isfinite(sides)] > tolerances.FAR).any()
-    )
-
-
-def _warn_of_dropped(
-    model: Model, reduction: Reduction, scaled: Matrix, reach: Floats, smallest: float
-) -> None:
-    """Name a coefficient that no scaling lets a solver see, if its variable can grow to matter."""
-    sizes = np.abs(scaled.values)
-    matters = sizes * reach[scaled.columns] > tolerances.ROW_MISS
-    for entry in np.flatnonzero((sizes <= smallest) & matters)[:1]:
+def _warn_of_dropped_entry(scaled: ScaledModel, solver: type[Solver]) -> None:
+    model, matrix = scaled.chain.model, scaled.program.matrix
+    for entry in np.flatnonzero(scaled.dropped_entries(matrix, solver.smallest))[:1]:
         log.warning(
-            "the coefficient %g of %s in the row %s is so small beside the rest that branch and "
-            "cut counts it as 0, and so proves nothing; choose other units",
-            reduction.program.matrix.values[entry],
-            quoted(model.variables[np.flatnonzero(reduction.kept)[scaled.columns[entry]]]),
-            quoted(model.rows[reduction.rows[scaled.rows[entry]]]),
+            "the coefficient of %s in the row %s is so small beside the others that %s reads it "
+            "as 0, so its bounds prove nothing; choose other units",
+            quoted(model.variables[matrix.columns[entry]]),
+            quoted(model.rows[matrix.rows[entry]]),
+            solver.title,
         )

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from gap_oracle import GapQuery, RestrictQuery, Vector
-from oracle_server.mip import tolerances
+from oracle_server.certify import tolerances
 from oracle_server.mip.scaled import ScaledModel
 from oracle_server.model.base import Floats, Quadratic
 from oracle_server.model.program import Program
-from oracle_server.model.scaling import cost_unit
+from oracle_server.model.scaling import cost_scale
 
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """Minimise the cost `weights @ activities`. The query's score is `unit * (cost + offset)`."""
+    """Minimise the cost `weights @ activities`. The score is `scale * (cost + offset)`."""
 
     model: ScaledModel
     weights: Floats
@@ -24,54 +24,57 @@ class Subproblem:
     caps: Floats
     # A solution counts if its activities are within these.
     limits: Floats
-    # With no solution in hand, a bound this high decides the query as NONE.
+    # While no solution is known, a bound this high decides the query as NONE.
     ceiling: float
     relative_gap: float = 0.0
     absolute_gap: float = math.inf
-    unit: float = 1.0
+    scale: float = 1.0
     offset: float = 0.0
 
     @staticmethod
     def of_restrict(model: ScaledModel, query: RestrictQuery) -> "Subproblem":
+        """The subproblem of a Restrict query."""
         objectives, heaviest = model.objectives, max(query.weights)
         shares = np.array(query.weights) / heaviest
-        weights = shares * [each.unit * (not each.is_constant) for each in objectives]
-        unit = float(weights.max()) if np.count_nonzero(weights) == 1 else _unit(model, weights)
+        weights = shares * [each.scale * (not each.is_constant) for each in objectives]
+        scale = float(weights.max()) if np.count_nonzero(weights) == 1 else _scale(model, weights)
         caps = _caps(model, query.limits)
-        limits = _with_spare(model, caps)
+        limits = _with_excess(model, caps)
         return Subproblem(
             model,
-            weights / unit,
+            weights / scale,
             caps,
             limits,
-            ceiling_of(weights / unit, limits),
-            # Past 1, a better solution could need a higher bound than a worse one.
+            ceiling_of(weights / scale, limits),
+            # With a relative gap above 1, a better solution could need a higher bound.
             min(query.relative_gap, 1.0) * (1 - tolerances.FINEST_GAP),
-            min(query.absolute_gap / heaviest / unit, tolerances.HUGE)
+            min(query.absolute_gap / heaviest / scale, tolerances.HUGE)
             * (1 - tolerances.FINEST_GAP),
-            unit * heaviest,
-            float(shares @ [each.offset for each in objectives]) / unit,
+            scale * heaviest,
+            float(shares @ [each.offset for each in objectives]) / scale,
         )
 
     @staticmethod
     def of_gap(model: ScaledModel, query: GapQuery) -> "Subproblem":
-        """Any solution will do. One objective is minimised, so that a bound can use its slack."""
+        """Any solution is enough. One objective is minimised, so that a bound can refute it."""
         accept, refute = _caps(model, query.accept), _caps(model, query.refute)
         caps, weights, ceiling = accept.copy(), np.zeros(len(accept)), math.inf
         limited = np.isfinite(accept) & np.isfinite(refute)
-        # Midway, rounding can neither push a solution past `accept` nor hide one within `refute`.
-        smooth = limited & [not each.step for each in model.objectives]
-        caps[smooth] = (accept[smooth] + refute[smooth]) / 2
+        # With the cap midway, rounding can neither push a solution past `accept` nor hide one
+        # within `refute`.
+        continuous = limited & [not each.step for each in model.objectives]
+        caps[continuous] = (accept[continuous] + refute[continuous]) / 2
         bounded = limited & [
             -math.inf < each.least and not each.is_constant for each in model.objectives
         ]
         for j in np.flatnonzero(bounded)[:1]:
             weights[j] = 1.0
-            ceiling = ceiling_of(weights, _with_spare(model, refute))
-        return Subproblem(model, weights, caps, _with_spare(model, accept), ceiling)
+            ceiling = ceiling_of(weights, _with_excess(model, refute))
+        return Subproblem(model, weights, caps, _with_excess(model, accept), ceiling)
 
     @cached_property
     def program(self) -> Program:
+        """The program, with a row for each capped objective."""
         return self._program(np.flatnonzero(np.isfinite(self.caps)).tolist())
 
     @cached_property
@@ -80,8 +83,8 @@ class Subproblem:
         return self._program(list(range(len(self.caps))))
 
     @property
-    def floor(self) -> float:
-        """The bound that the declared ones give."""
+    def declared_bound(self) -> float:
+        """The bound on the cost that the objectives' declared bounds give."""
         used = np.flatnonzero(self.weights)
         return float(sum(self.weights[j] * self.model.objectives[j].least for j in used))
 
@@ -93,24 +96,26 @@ class Subproblem:
         """The bound that decides the query when the best solution costs `cost`, or is unknown."""
         if cost == math.inf:
             return self.ceiling
-        gap = self._gap(cost)
-        if self._step and gap < math.inf:
-            gap = self._step * (math.floor(gap / self._step) + 1 - tolerances.STEP_MARGIN)
-            return cost - gap
-        return cost - max(gap, self._resolution(cost))
+        mip_gap = self._mip_gap(cost)
+        if self._step and mip_gap < math.inf:
+            mip_gap = self._step * (math.floor(mip_gap / self._step) + 1 - tolerances.STEP_MARGIN)
+            return cost - mip_gap
+        return cost - max(mip_gap, self._resolution(cost))
 
     def shortfall(self, cost: float, bound: float) -> float:
         """How far below a solution's score the best score may be, in the query's units."""
-        shortfall, gap = max(cost - bound, 0.0), self._gap(cost)
+        shortfall, mip_gap = max(cost - bound, 0.0), self._mip_gap(cost)
         if self._step:
             shortfall = self._step * math.floor(shortfall / self._step + tolerances.STEP_MARGIN / 2)
         elif self._rounding:
-            shortfall += min(max(gap - shortfall, 0.0) / 2, tolerances.BOUND_CUSHION * abs(cost))
-        else:  # Whole numbers declare no rounding, so a gap of 0 must come out as 0.
-            shortfall = min(shortfall, gap)
-        return self.unit * (shortfall + self._rounding / 8)
+            shortfall += min(
+                max(mip_gap - shortfall, 0.0) / 2, tolerances.BOUND_CUSHION * abs(cost)
+            )
+        else:  # An integral objective has no rounding, so a MIP gap of 0 must stay 0.
+            shortfall = min(shortfall, mip_gap)
+        return self.scale * (shortfall + self._rounding / 8)
 
-    def _gap(self, cost: float) -> float:
+    def _mip_gap(self, cost: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(cost + self.offset))
 
     def _resolution(self, cost: float) -> float:
@@ -119,7 +124,7 @@ class Subproblem:
 
     @cached_property
     def _rounding(self) -> float:
-        roundings = [each.declared.rounding / each.unit for each in self.model.objectives]
+        roundings = [each.declared.rounding / each.scale for each in self.model.objectives]
         return float(self.weights @ roundings)
 
     @cached_property
@@ -138,8 +143,8 @@ def _caps(model: ScaledModel, limits: Vector) -> Floats:
     return np.array([each.cap(limit) for each, limit in zip(model.objectives, limits)])
 
 
-def _with_spare(model: ScaledModel, caps: Floats) -> Floats:
-    return np.array([cap + each.spare(cap) for each, cap in zip(model.objectives, caps.tolist())])
+def _with_excess(model: ScaledModel, caps: Floats) -> Floats:
+    return np.array([cap + each.excess(cap) for each, cap in zip(model.objectives, caps.tolist())])
 
 
 def ceiling_of(weights: Floats, limits: Floats) -> float:
@@ -157,6 +162,6 @@ def _weighted(model: ScaledModel, weights: Floats) -> tuple[Floats, Quadratic | 
     return costs, Quadratic.total(squares, len(costs))
 
 
-def _unit(model: ScaledModel, weights: Floats) -> float:
+def _scale(model: ScaledModel, weights: Floats) -> float:
     costs, quadratic = _weighted(model, weights)
-    return cost_unit(costs if quadratic is None else np.append(costs, quadratic.values))
+    return cost_scale(costs if quadratic is None else np.append(costs, quadratic.values))

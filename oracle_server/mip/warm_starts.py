@@ -1,8 +1,8 @@
 """Which method a linear program gets, and from which earlier basis.
 
-Pivots cost the time, and their number grows with the distance along the front. So the simplex
-method takes the short steps, from the nearest basis. Interior point needs no neighbour and takes
-the long ones. The times seen so far say which is which.
+The number of pivots grows with the distance along the front. So the simplex method takes the short
+steps, from the nearest basis, and the interior-point method, which needs no basis, takes the long
+ones. The solve times so far decide which steps count as short.
 """
 
 import math
@@ -25,9 +25,9 @@ from oracle_server.solvers.base import Method
 # With fewer rows the simplex method always wins.
 _INTERIOR_ROWS = 2000
 # With fewer rows a crossover costs next to nothing, so every interior point gets one.
-_DEAR_CROSSOVER_ROWS = 10_000
-# Until there are times to go by, one interior point costs as much as a step of this distance over
-# the number of rows. Both the pivots and the time of each grow with the rows.
+_COSTLY_CROSSOVER_ROWS = 10_000
+# Until there are measurements, an interior-point solve is assumed to take as long as a simplex step
+# of this distance divided by the number of rows.
 _USUAL_REACH = 20_000
 # One long step takes fewer pivots than the short ones that add up to it.
 _STRIDE = 1.5
@@ -39,8 +39,8 @@ _PATIENCE = 2.0
 _CAP_DISTANCE = 5.0
 # An objective with less than this share of the cost hardly changes the solution.
 _LEAST_SHARE = 0.01
-# An objective that has only been this share of its largest value has been at its zero end.
-_NEXT_TO_ZERO = 1e-6
+# An objective below this share of its largest value is at 0, which says nothing about its size.
+_NEAR_ZERO = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +49,14 @@ class _Solved:
     caps: Floats
     # The size of each objective at the solution, its constant left out.
     sizes: Floats
-    # Of its variables.
+    # The largest absolute value of a variable.
     largest: float
     basis: Any
 
 
 class _EarlierSolves:
     def __init__(self, history: History) -> None:
-        self.solved: deque[_Solved] = deque(maxlen=min(8 * history.room, 256))
+        self.solved: deque[_Solved] = deque(maxlen=min(8 * history.capacity, 256))
         self.interior_seconds = math.inf
         self.simplex_seconds = self.simplex_distance = 0.0
 
@@ -70,7 +70,7 @@ class _EarlierSolves:
 
 
 def solve_by_the_quickest_method(context: Context) -> Iterator[LpResult]:
-    """Further results follow only while the query stays undecided."""
+    """Solve the subproblem. Further results follow only while the query stays undecided."""
     earlier, subproblem = context.history.record(_EarlierSolves), context.subproblem
     rows = len(subproblem.program.row_lower)
     solved = list(earlier.solved.copy())
@@ -84,9 +84,10 @@ def solve_by_the_quickest_method(context: Context) -> Iterator[LpResult]:
     if start and distances[start] <= reach:
         yield from _warm(context, start, distances[start])
     size = _SIZE_MARGIN * math.sqrt(math.prod(each.largest for each in (nearest * 2)[:2]))
-    # A basis is worth its price once the steps have become short.
-    if rows >= _DEAR_CROSSOVER_ROWS and not (nearest and distances[nearest[0]] <= reach):
-        for _ in range(2):  # It stalls on a size that is much too small, but shows the right one.
+    # A crossover pays only once the steps are short enough to use its basis.
+    if rows >= _COSTLY_CROSSOVER_ROWS and not (nearest and distances[nearest[0]] <= reach):
+        # With far too small a size the solve stalls, but its point shows the right size.
+        for _ in range(2):
             yield (result := _cold(context, Method.INTERIOR_POINT, size))
             if _largest(result) <= size:
                 break
@@ -114,7 +115,7 @@ def _cold(context: Context, method: Method, size: float) -> LpResult:
     earlier, began = context.history.record(_EarlierSolves), time.monotonic()
     result = _solve(context, method, size=size)
     took, before = time.monotonic() - began, earlier.interior_seconds
-    # One that stalls says little about the next.
+    # A stalled solve says little about the next one, so the estimate grows slowly.
     earlier.interior_seconds = min(
         took if before == math.inf else (before + took) / 2, 1.5 * before
     )
@@ -140,12 +141,12 @@ def _simplex_from(subproblem: Subproblem, start: _Solved | None) -> Method:
 
 
 def _scales(solved: list[_Solved]) -> Floats | float:
-    """The usual size of each objective. Where it had no weight, its value may be wild."""
+    """The usual size of each objective. Where it had no weight, its value is arbitrary."""
     if not solved:
         return 1.0
     sizes, weights = np.array([[each.sizes, each.weights] for each in solved]).transpose(1, 0, 2)
     weighted, largest = (sizes * (weights > 0)).max(axis=0), sizes.max(axis=0)
-    usual: Floats = np.where(weighted > _NEXT_TO_ZERO * largest, weighted, largest)
+    usual: Floats = np.where(weighted > _NEAR_ZERO * largest, weighted, largest)
     return usual
 
 

@@ -1,1 +1,1 @@
-"""A model as plain arrays, its builder, and its scaling and reductions."""
+"""A model as plain arrays, its builder, and the transformations that prepare it for a solver."""

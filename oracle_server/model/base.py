@@ -1,7 +1,7 @@
 """An optimisation model as plain arrays: what the readers, the adapters and the builder make."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from fractions import Fraction
 
@@ -22,7 +22,7 @@ LARGEST_COEFFICIENT = 1e15
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """The non-zero entries of a matrix, sorted by column. It spares the import of scipy."""
+    """The non-zero entries of a matrix, sorted by column. It avoids the import of SciPy."""
 
     shape: tuple[int, int]
     rows: Indices
@@ -39,14 +39,17 @@ class Matrix:
         return Matrix(shape, places % height, places // height, sums[sums != 0])
 
     def row(self, index: int) -> Floats:
+        """One row as a dense vector."""
         inside = self.rows == index
         return _sums(self.columns[inside], self.values[inside], self.shape[1])
 
     def column(self, index: int) -> Floats:
+        """One column as a dense vector."""
         inside = slice(*np.searchsorted(self.columns, [index, index + 1]))
         return _sums(self.rows[inside], self.values[inside], self.shape[0])
 
     def dense(self, columns: Indices) -> Floats:
+        """These columns as a dense array."""
         dense = np.array([self.column(index) for index in columns])
         return dense.reshape(len(columns), self.shape[0]).T
 
@@ -61,11 +64,27 @@ class Matrix:
             np.insert(self.values, places, dense[rows, columns]),
         )
 
+    @staticmethod
+    def stack(parts: "Sequence[Matrix]") -> "Matrix":
+        """Matrices of one width, one below the other."""
+        starts = np.cumsum([0, *(part.shape[0] for part in parts)])
+        rows = np.concatenate([part.rows + start for part, start in zip(parts, starts)])
+        columns = np.concatenate([part.columns for part in parts])
+        values = np.concatenate([part.values for part in parts])
+        order = np.argsort(columns, kind="stable")
+        shape = int(starts[-1]), parts[0].shape[1]
+        return Matrix(shape, rows[order], columns[order], values[order])
+
+    def scaled(self, columns: Floats, rows: Floats) -> "Matrix":
+        """With each column multiplied by its scale and each row divided by its scale."""
+        return replace(self, values=self.values * columns[self.columns] / rows[self.rows])
+
     def row_sums(self, entries: Floats | Mask) -> Floats:
         """Add up one number per entry, row by row."""
         return _sums(self.rows, entries, self.shape[0])
 
     def column_sums(self, entries: Floats | Mask) -> Floats:
+        """Add up one number per entry, column by column."""
         return _sums(self.columns, entries, self.shape[1])
 
     def row_maxima(self, entries: Floats) -> Floats:
@@ -75,7 +94,7 @@ class Matrix:
         return maxima
 
     def row_minima(self, entries: Floats) -> Floats:
-        """The smallest, likewise; inf for an empty row."""
+        """The smallest of one number per entry, row by row; inf for an empty row."""
         return -self.row_maxima(-entries)
 
     def residuals(self, sides: Floats, x: Floats, exact: Mask) -> Floats:
@@ -92,12 +111,15 @@ class Matrix:
         return residuals
 
     def times(self, x: Floats) -> Floats:
+        """`self @ x`."""
         return self.row_sums(self.values * x[self.columns])
 
     def transposed_times(self, y: Floats) -> Floats:
+        """`y @ self`."""
         return self.column_sums(self.values * y[self.rows])
 
     def part(self, rows: Mask, columns: Mask) -> "Matrix":
+        """The submatrix of these rows and columns."""
         kept = rows[self.rows] & columns[self.columns]
         return Matrix(
             (int(rows.sum()), int(columns.sum())),
@@ -120,18 +142,30 @@ class Quadratic:
     values: Floats
 
     def terms(self, x: Floats) -> Floats:
+        """The terms that add up to the value at `x`."""
         return self.values * x[self.first] * x[self.second]
 
     def gradient(self, x: Floats) -> Floats:
+        """The gradient at `x`."""
         first = _sums(self.first, self.values * x[self.second], len(x))
         return first + _sums(self.second, self.values * x[self.first], len(x))
 
     def times(self, factor: float) -> "Quadratic":
+        """Multiplied by `factor`."""
         return Quadratic(self.first, self.second, factor * self.values)
+
+    def scaled(self, columns: Floats, scale: float = 1.0) -> "Quadratic":
+        """The terms divided by `scale`, as a function of `x / columns`."""
+        factors = columns[self.first] * columns[self.second] / scale
+        return replace(self, values=self.values * factors)
+
+    def renumbered(self, places: Indices) -> "Quadratic":
+        """With variable `j` moved to `places[j]`."""
+        return replace(self, first=places[self.first], second=places[self.second])
 
     @staticmethod
     def total(parts: "Sequence[Quadratic]", size: int) -> "Quadratic | None":
-        """Their sum, over `size` variables."""
+        """The sum of `parts`, over `size` variables; None if there is no part."""
         if not parts:
             return None
         first, second, values = map(np.concatenate, zip(*(vars(part).values() for part in parts)))
@@ -151,8 +185,22 @@ class Row:
     quadratic: Quadratic | None = None
 
     def terms(self, x: Floats) -> Floats:
+        """The terms that add up to the row's activity at `x`."""
         linear = self.values * x[self.columns]
         return linear if self.quadratic is None else np.append(linear, self.quadratic.terms(x))
+
+    def scaled(self, columns: Floats, scale: float) -> "Row":
+        """The row divided by `scale`, as a constraint on `x / columns`."""
+        values = self.values * columns[self.columns] / scale
+        quadratic = self.quadratic and self.quadratic.scaled(columns, scale)
+        return Row(
+            self.name, self.columns, values, self.lower / scale, self.upper / scale, quadratic
+        )
+
+    def renumbered(self, places: Indices) -> "Row":
+        """With variable `j` moved to `places[j]`."""
+        quadratic = self.quadratic and self.quadratic.renumbered(places)
+        return replace(self, columns=places[self.columns], quadratic=quadratic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,31 +270,57 @@ class Cones:
         """For each row, the index of its cone."""
         return np.repeat(np.arange(len(self.parts)), [part.size for part in self.parts])
 
+    def maxima(self, per_row: Floats) -> Floats:
+        """The largest of one number per row, cone by cone."""
+        maxima = np.full(len(self.parts), -np.inf)
+        np.maximum.at(maxima, self.owners, per_row)
+        return maxima
+
+    def scaled(self, columns: Floats, rows: Floats) -> "Cones":
+        """As constraints on `x / columns`. The `rows` of one cone must have the same scale."""
+        return Cones(self.matrix.scaled(columns, rows), self.constants / rows, self.parts)
+
 
 @dataclass(frozen=True, eq=False)
 class Special:
-    """The constraints that are no linear rows. A model without them is a relaxation."""
+    """The constraints other than bounds and linear rows. Dropping them relaxes the model.
+
+    A new kind of constraint is a new field here, with its test in `certify.solutions`. It switches
+    off every transformation and every bound from duals that has not been written for it.
+    """
 
     sos: tuple[Sos, ...] = ()
     indicators: tuple[Indicator, ...] = ()
     semicontinuous: tuple[Semicontinuous, ...] = ()
     quadratic_rows: tuple[Row, ...] = ()
-    # There are further ones, which only the solver that holds the user's own model knows.
+    # There are further constraints, which only the solver of the user's own model can evaluate.
     opaque: bool = False
     cones: Cones | None = None
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
 
+    @property
+    def is_scalable(self) -> bool:
+        """Whether there are only quadratic rows and cones, which can be rescaled and renumbered."""
+        return not replace(self, quadratic_rows=(), cones=None)
+
 
 @dataclass(frozen=True, eq=False)
 class ModelObjective:
+    """`costs @ x + quadratic(x) + constant`. `unit` is the text shown beside its values."""
+
     name: str
     sense: Sense
     costs: Floats
     constant: float = 0.0
     unit: str = ""
     quadratic: Quadratic | None = None
+
+    def terms(self, x: Floats) -> Floats:
+        """The terms that add up to the value at `x`, without the constant."""
+        linear = self.costs * x
+        return linear if self.quadratic is None else np.append(linear, self.quadratic.terms(x))
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,7 +338,18 @@ class Model:
     objectives: tuple[ModelObjective, ...]
     special: Special = field(default_factory=Special)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is an LP or a MILP with no special constraint."""
+        return not self.special and not any(each.quadratic for each in self.objectives)
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether it has quadratic terms, cones or opaque constraints."""
+        special, squares = self.special, any(each.quadratic for each in self.objectives)
+        return bool(squares or special.quadratic_rows or special.cones or special.opaque)
+
 
 def quoted(text: str) -> str:
-    """A piece of the file, short enough for a message."""
+    """A name or a piece of a file in quotes, shortened for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")

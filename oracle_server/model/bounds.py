@@ -1,12 +1,15 @@
-"""What the bounds of the variables alone say about sums of them."""
+"""Activity bounds of rows, and bound propagation."""
 
 import numpy as np
 
 from oracle_server.model.base import INFINITE, Floats, Matrix, Model
 from oracle_server.model.program import Program
 
-# A stated bound this near to a whole number was meant as one.
+# An integer variable's bound that is this close to a whole number is taken as that number.
 _NEARLY = 1e-9
+# Implied bounds let each row be violated by this share of its terms. That is ten times what an
+# accepted solution may do, so they hold for all of those.
+_IMPLIED_MARGIN = 1e-8
 _MOST_PASSES = 6
 
 
@@ -32,10 +35,16 @@ def row_ranges(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Fl
     )
 
 
-def propagate(program: Program, spare: float) -> Program:
-    """With the bounds that its rows imply, if each row may be missed by the share `spare`."""
+def with_implied_bounds(program: Program, margin: float = _IMPLIED_MARGIN) -> Program:
+    """As `propagate`, but unchanged if the bounds cross. That is left to the solver."""
+    boxed = propagate(program, margin)
+    return program if (boxed.lower > boxed.upper).any() else boxed
+
+
+def propagate(program: Program, margin: float) -> Program:
+    """With the bounds that its rows imply, if each row may be missed by the share `margin`."""
     for _ in range(_MOST_PASSES):
-        before, program = program, _propagate_once(program, spare)
+        before, program = program, _propagate_once(program, margin)
         with np.errstate(invalid="ignore"):
             narrower = program.upper - program.lower < (before.upper - before.lower) / 2
         opened = np.isinf([before.lower, before.upper]).sum()
@@ -45,17 +54,17 @@ def propagate(program: Program, spare: float) -> Program:
     return program
 
 
-def _propagate_once(program: Program, spare: float) -> Program:
+def _propagate_once(program: Program, margin: float) -> Program:
     matrix, integer = program.matrix, program.integer
     lower, upper = program.lower[matrix.columns], program.upper[matrix.columns]
     low, high = np.full(len(integer), -np.inf), np.full(len(integer), np.inf)
     for values, sides in (matrix.values, program.row_upper), (-matrix.values, -program.row_lower):
         least = least_terms(values, lower, upper)
-        endless = np.isinf(least)
-        least[endless] = 0.0
+        unbounded = np.isinf(least)
+        least[unbounded] = 0.0
         others = matrix.row_sums(least)[matrix.rows] - least
-        margins = spare * (np.abs(sides) + matrix.row_sums(np.abs(least)))
-        usable = matrix.row_sums(endless)[matrix.rows] == endless
+        margins = margin * (np.abs(sides) + matrix.row_sums(np.abs(least)))
+        usable = matrix.row_sums(unbounded)[matrix.rows] == unbounded
         with np.errstate(over="ignore"):
             ends = ((sides + margins)[matrix.rows] - others) / values
         usable &= np.abs(ends) < INFINITE

@@ -27,16 +27,17 @@ from oracle_server.model.base import (
 
 
 def view(values: "array[Any]") -> NDArray[Any]:
-    """The same memory. The array cannot grow while the view lives."""
+    """A NumPy view of the array, which cannot grow while the view exists."""
     return np.frombuffer(values, values.typecode)
 
 
 def extend(values: "array[Any]", more: ArrayLike) -> None:
+    """Append `more` to the array."""
     values.frombytes(np.asarray(more, values.typecode).tobytes())
 
 
 class ModelBuilder:
-    """An objective, a quadratic row and an indicator's row are rows, marked as such."""
+    """Builds a `Model`. Objectives, quadratic rows and indicator rows are rows with a mark."""
 
     def __init__(self) -> None:
         self.variables: list[str] = []
@@ -65,7 +66,7 @@ class ModelBuilder:
         integer: bool = False,
         terms: Iterable[tuple[int, float]] = (),
     ) -> int:
-        """`terms` are its coefficients in rows that exist already."""
+        """Return the new variable's column. `terms` are its coefficients in existing rows."""
         for row, value in terms:
             self.add_entry(row, len(self.variables), value)
         self.variables.append(name)
@@ -75,6 +76,7 @@ class ModelBuilder:
         return len(self.variables) - 1
 
     def add_variables(self, names: Sequence[str], integer: Mask | bool = False) -> None:
+        """Add nonnegative variables."""
         self.variables += names
         extend(self.lower, np.zeros(len(names)))
         extend(self.upper, np.full(len(names), math.inf))
@@ -87,6 +89,7 @@ class ModelBuilder:
         lower: float = -math.inf,
         upper: float = math.inf,
     ) -> int:
+        """Return the new row's index. `terms` are pairs of a column and a coefficient."""
         row = len(self.rows)
         self.rows.append(name)
         self.row_lower.append(lower)
@@ -98,40 +101,47 @@ class ModelBuilder:
     def add_rows(
         self, names: Sequence[str], lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf
     ) -> None:
+        """Add rows that have no entries yet."""
         self.rows += names
         extend(self.row_lower, np.full(len(names), lower))
         extend(self.row_upper, np.full(len(names), upper))
 
     def add_entry(self, row: int, column: int, value: float) -> None:
+        """Add `value` to one coefficient."""
         self.entry_rows.append(row)
         self.entry_columns.append(column)
         self.entry_values.append(value)
 
     def add_entries(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        """Add to many coefficients at once."""
         extend(self.entry_rows, rows)
         extend(self.entry_columns, columns)
         extend(self.entry_values, values)
 
     def add_product(self, row: int, first: int, second: int, value: float) -> None:
+        """Add the term `value * x[first] * x[second]` to a row."""
         self.products.setdefault(row, []).append((min(first, second), max(first, second), value))
 
     def add_objective(
         self, name: str, sense: Sense, terms: Iterable[tuple[int, float]], constant: float = 0.0
     ) -> int:
+        """Return the index of the row that holds the new objective."""
         row = self.add_row(name, terms)
         self.objectives[row] = (sense, constant)
         return row
 
     def is_binary(self, column: int) -> bool:
+        """Whether the variable is an integer between 0 and 1."""
         return bool(self.integer[column]) and self.lower[column] >= 0 and self.upper[column] <= 1
 
     def build(self) -> Model:
+        """The model as it stands."""
         squares = self._quadratics()
         linear = np.ones(len(self.rows), dtype=bool)
         linear[[*self.objectives, *self.dropped, *self.indicators, *squares]] = False
         row_lower, row_upper = _bounds(self.row_lower), _bounds(self.row_upper)
         lower, upper = _bounds(self.lower), _bounds(self.upper)
-        semicontinuous = self._take_in_zero(lower, upper)
+        semicontinuous = self._extend_bounds_to_zero(lower, upper)
         # Transposed, so that each row's entries stand together.
         apart = self._matrix(~linear, transposed=True)
         places = np.cumsum(~linear) - 1
@@ -185,17 +195,17 @@ class ModelBuilder:
                 squares[row] = Quadratic(summed.columns, summed.rows, summed.values)
         return squares
 
-    def _take_in_zero(self, lower: Floats, upper: Floats) -> tuple[Semicontinuous, ...]:
-        """Widen the semi-continuous variables' bounds, and return those that leave a gap."""
-        gaps = []
+    def _extend_bounds_to_zero(self, lower: Floats, upper: Floats) -> tuple[Semicontinuous, ...]:
+        """Extend the semi-continuous variables' bounds to 0, and return those that excluded it."""
+        disjoint = []
         for column in sorted(self.semicontinuous):
             least, most = float(lower[column]), float(upper[column])
             if least > most:
                 least = most = 0.0
             if least > 0 or most < 0:
-                gaps.append(Semicontinuous(column, least, most))
+                disjoint.append(Semicontinuous(column, least, most))
             lower[column], upper[column] = min(least, 0.0), max(most, 0.0)
-        return tuple(gaps)
+        return tuple(disjoint)
 
 
 def _sorted(

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from oracle_server.model.base import Floats, Mask, Matrix, Quadratic, Special
+from oracle_server.model.base import Floats, Mask, Matrix, Model, Quadratic, Special
 
-# Terms of this size lose digits that matter when they cancel.
+# Fixed variables are substituted in exact arithmetic where a row's terms are this large, as they
+# lose digits that matter when they cancel. With few rows, that is cheap enough for every row.
 _LARGE_TERM = 1e4
 _FEW_ROWS = 100
 
@@ -27,20 +28,45 @@ class Program:
     special: Special = field(default_factory=Special)
     quadratic: Quadratic | None = None
 
+    @staticmethod
+    def of(model: Model) -> "Program":
+        """The constraints of a model, with no cost."""
+        return Program(
+            np.zeros(len(model.variables)),
+            0.0,
+            model.lower,
+            model.upper,
+            model.integer,
+            model.matrix,
+            model.row_lower,
+            model.row_upper,
+            model.special,
+        )
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it has a linear cost and no special constraint."""
+        return not self.special and self.quadratic is None
+
     @property
     def free_integers(self) -> Mask:
+        """The integer variables that are not fixed."""
         return self.integer & (self.lower < self.upper)
 
     def within(self, lower: Floats, upper: Floats) -> "Program":
+        """With these bounds on the variables."""
         return replace(self, lower=lower, upper=upper)
 
     def fixing(self, columns: Mask, x: Floats) -> "Program":
+        """With these variables fixed at their values in `x`."""
         return self.within(np.where(columns, x, self.lower), np.where(columns, x, self.upper))
 
     def relaxed(self) -> "Program":
+        """The continuous relaxation."""
         return replace(self, integer=np.zeros_like(self.integer))
 
     def costless(self) -> "Program":
+        """The feasibility problem."""
         return replace(self, costs=np.zeros_like(self.costs), offset=0.0, quadratic=None)
 
     def split(self, column: int, value: float) -> tuple["Program", "Program"]:
@@ -51,7 +77,7 @@ class Program:
         return self.within(self.lower, upper), self.within(lower, self.upper)
 
     def without(self, fixed: Mask) -> "Program":
-        """A linear program with the `fixed` variables put in at their lower bounds."""
+        """The linear part, with the `fixed` variables replaced by their lower bounds."""
         x, kept, matrix = np.where(fixed, self.lower, 0.0), ~fixed, self.matrix
         sizes = matrix.row_sums(np.abs(matrix.values * x[matrix.columns]))
         exact = sizes > (_LARGE_TERM if len(sizes) > _FEW_ROWS else 0)
@@ -67,6 +93,7 @@ class Program:
         )
 
     def with_row(self, values: Floats, upper: float) -> "Program":
+        """With the further row `values @ x <= upper`."""
         return replace(
             self,
             matrix=self.matrix.above(values[None]),
@@ -75,16 +102,30 @@ class Program:
         )
 
     def scaled(self, columns: Floats, rows: Floats, cost: float = 1.0) -> "Program":
-        """A linear program in these units of its variables, its rows and its cost."""
-        matrix = self.matrix
-        values = matrix.values * columns[matrix.columns] / rows[matrix.rows]
-        return replace(
-            self,
-            costs=self.costs * columns / cost,
-            offset=self.offset / cost,
-            lower=self.lower / columns,
-            upper=self.upper / columns,
-            matrix=replace(matrix, values=values),
-            row_lower=self.row_lower / rows,
-            row_upper=self.row_upper / rows,
+        """The program in `x / columns`, with its rows and its cost divided by their scales.
+
+        `rows` has one scale for each dual. The special constraints must be scalable.
+        """
+        special, (linear, quadratic, conic) = self.special, self.by_kind(rows)
+        pairs = zip(special.quadratic_rows, quadratic.tolist())
+        return Program(
+            self.costs * columns / cost,
+            self.offset / cost,
+            self.lower / columns,
+            self.upper / columns,
+            self.integer,
+            self.matrix.scaled(columns, linear),
+            self.row_lower / linear,
+            self.row_upper / linear,
+            replace(
+                special,
+                quadratic_rows=tuple(row.scaled(columns, scale) for row, scale in pairs),
+                cones=special.cones and special.cones.scaled(columns, conic),
+            ),
+            self.quadratic and self.quadratic.scaled(columns, cost),
         )
+
+    def by_kind(self, per_dual: Floats) -> list[Floats]:
+        """Split one number per dual into those of the linear, the quadratic and the conic rows."""
+        linear = len(self.row_lower)
+        return np.split(per_dual, [linear, linear + len(self.special.quadratic_rows)])

@@ -9,8 +9,9 @@ from scipy.optimize import linprog
 
 from gap_oracle import Outcome, RestrictQuery
 from oracle_server.mip import exact
-from oracle_server.mip.duals import check_farkas_ray, check_primal_ray, dual_bound
-from oracle_server.mip.feasibility import FeasibilityCheck
+from oracle_server.certify.duals import dual_bound
+from oracle_server.certify.rays import check_farkas_ray, check_primal_ray
+from oracle_server.certify.solutions import SolutionCheck
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import Matrix
 from oracle_server.model.program import Program
@@ -72,9 +73,10 @@ def test_a_big_m_earns_its_row_no_leeway(big):
     model = SmallModel()
     dose, on = model.variable(0, 1), model.variable(0, 1, True)
     model.row({dose: 1, on: -big}, lower=2**-11 - big)
-    check = FeasibilityCheck(model.build(), np.ones(2))
-    assert check.accepts(np.array([2**-11, 1.0])) and check.accepts(np.zeros(2))
-    assert not check.accepts(np.array([2**-11 - 1e-7, 1.0]))
+    check = SolutionCheck(model.build())
+    assert not check.first_violation(np.array([2**-11, 1.0]))
+    assert not check.first_violation(np.zeros(2))
+    assert check.first_violation(np.array([2**-11 - 1e-7, 1.0]))
 
 
 LIES = {

@@ -12,7 +12,7 @@ from gap_oracle import RestrictQuery, Sense
 from oracle_server.mip import warm_starts
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.builder import ModelBuilder
-from oracle_server.model.reductions import reduce
+from oracle_server.model.transformations import transform
 from oracle_server.solvers.base import Method
 from oracle_server.solvers.highs import Highs
 from tests.models.random_models import ask
@@ -56,7 +56,7 @@ def least(model, weights):
 
 
 def test_no_one_entry_row_and_no_dense_row_is_left():
-    program = reduce(energy_system()).program
+    program = transform(energy_system()).model
     assert program.matrix.shape == (4 * HOURS, 3 + 4 * HOURS)
     assert np.bincount(program.matrix.rows).max() == 4
 
@@ -66,7 +66,7 @@ def methods(monkeypatch):
     """Treat the model as a large one, and list the methods that it gets."""
     used, solve = [], Highs.solve
     monkeypatch.setattr(warm_starts, "_INTERIOR_ROWS", 0)
-    monkeypatch.setattr(warm_starts, "_DEAR_CROSSOVER_ROWS", 0)
+    monkeypatch.setattr(warm_starts, "_COSTLY_CROSSOVER_ROWS", 0)
     monkeypatch.setattr(warm_starts, "_PATIENCE", INF)
     monkeypatch.setattr(warm_starts._EarlierSolves, "reach", lambda *_: 0.5)
     monkeypatch.setattr(

@@ -182,7 +182,7 @@ def test_scaling_does_not_make_a_bound_infinite(model, rest):
 
 def test_a_coefficient_that_highs_cannot_see_is_named_and_makes_nothing_unbounded(model, caplog):
     oracle = model("Max;f: x + y;st;wide: 1e-14 x + 1e6 y <= 1e6;Gen;x y")
-    assert "1e-14 of 'x' in the row 'wide'" in caplog.text
+    assert "coefficient of 'x' in the row 'wide'" in caplog.text
     answer = ask(oracle, RestrictQuery((-INF,), (1.0,), 0.01))
     assert answer.outcome is Outcome.UNKNOWN or answer.solution.values[0] >= 0.99e20
 

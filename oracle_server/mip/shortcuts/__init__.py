@@ -25,8 +25,10 @@ SETTING = "ORACLE_SERVER_SHORTCUTS"
 
 @dataclass(frozen=True)
 class Shortcut:
+    """A method that may decide a query before the solver's branch and cut."""
+
     bounds: Callable[[Tree], Iterator[float]]
-    # It works on the LP relaxation, which pays only beside HiGHS, as that starts slowly.
+    # It works on the LP relaxation, which pays only with HiGHS, whose own search starts slowly.
     on_relaxation: bool
 
 
@@ -43,6 +45,7 @@ SHORTCUTS = {
 
 
 def switched_on() -> list[Shortcut]:
+    """The shortcuts that the environment selects; by default, all."""
     names = {name.strip() for name in (os.environ.get(SETTING) or ",".join(SHORTCUTS)).split(",")}
     if unknown := names - {"none", *SHORTCUTS}:
         known = ", ".join(SHORTCUTS)

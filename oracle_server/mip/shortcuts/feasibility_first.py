@@ -13,12 +13,12 @@ import numpy as np
 
 from oracle_server.mip import integer
 from oracle_server.mip.branching import Tree
-from oracle_server.mip.context import Context
 from oracle_server.mip.shortcuts import flips, short_tree
 from oracle_server.mip.subproblem import ceiling_of
 
 
 def bounds(tree: Tree) -> Iterator[float]:
+    """Yield infinity if no solution meets the caps."""
     context, subproblem = tree.context, tree.context.subproblem
     capped = np.isfinite(subproblem.caps)
     if context.incumbent or capped.sum() < 2 or context.model.ill_scaled:
@@ -33,7 +33,7 @@ def bounds(tree: Tree) -> Iterator[float]:
         ceiling=ceiling_of(weights, subproblem.limits),
         absolute_gap=math.inf,
     )
-    part = Context(anything, context.solvers, context.history, context.cancellation)
+    part = context.auxiliary(anything)
     own = Tree(part)
     for bound in chain(flips.bounds(own), short_tree.bounds(own), integer.bounds(part)):
         part.bound = max(part.bound, bound)

@@ -1,7 +1,7 @@
 """Implicit enumeration, for integer programs with few rows, such as knapsacks.
 
 Set each variable to the bound that its reduced cost prefers. Every solution is a set of flips away
-from that corner, and costs at least the LP bound plus the reduced costs of its flips. So the
+from that base point, and costs at least the LP bound plus the reduced costs of its flips. So the
 cheapest few thousand sets hold the best solution, or one near it, and bound all the others.
 """
 
@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle_server.mip import tolerances
+from oracle_server.certify import tolerances
 from oracle_server.mip.branching import Tree
 from oracle_server.mip.history import Effort, History
 from oracle_server.mip.subproblem import Subproblem
@@ -45,16 +45,16 @@ def bounds(tree: Tree) -> Iterator[float]:
     columns, sizes = _flips(spans)
     costs = np.abs(reduced[columns]) * sizes
     order = np.argsort(costs, kind="stable")[: _MOST_FLIPS + 1]
-    corner = np.where(reduced < 0, program.upper, program.lower)
+    base = np.where(reduced < 0, program.upper, program.lower)
     columns = columns[order[:_MOST_FLIPS]]
     moves = sizes[order[:_MOST_FLIPS]] * np.where(reduced[columns] < 0, -1, 1)
     granted = effort.grant()
     for most in (size for size in _ROUNDS if size <= granted):
         sets, budget = _cheapest_sets(costs[order], bound.budget(context.cutoff), most)
-        x, cost = _best_of(context.subproblem, corner, columns, moves, sets)
+        x, cost = _best_of(context.subproblem, base, columns, moves, sets)
         context.offer(x)
         yield min(cost, bound.value + budget)
-    effort.fell_short()
+    effort.failed()
 
 
 def _effort(history: History) -> Effort:
@@ -65,10 +65,10 @@ def _best_rounding(subproblem: Subproblem, x: Floats, fractional: Indices) -> Fl
     """The best way to round an LP solution, if there are few enough ways to try them all."""
     if not 0 < len(fractional) <= _MOST_ROUNDED:
         return x
-    corner = np.where(subproblem.model.program.integer, np.round(x), x)
-    corner[fractional] = np.floor(x[fractional])
+    base = np.where(subproblem.model.program.integer, np.round(x), x)
+    base[fractional] = np.floor(x[fractional])
     sets = np.arange(1 << len(fractional), dtype=np.uint64)
-    return _best_of(subproblem, corner, fractional, np.ones(len(fractional)), sets)[0]
+    return _best_of(subproblem, base, fractional, np.ones(len(fractional)), sets)[0]
 
 
 def _flips(spans: Floats) -> tuple[Indices, Floats]:
@@ -97,22 +97,22 @@ def _cheapest_sets(costs: Floats, budget: float, most: int) -> tuple[Sets, float
 
 
 def _best_of(
-    subproblem: Subproblem, corner: Floats, columns: Indices, moves: Floats, sets: Sets
+    subproblem: Subproblem, base: Floats, columns: Indices, moves: Floats, sets: Sets
 ) -> tuple[Floats | None, float]:
     """The best solution that one of the sets of moves leads to, and its cost."""
     program, count = subproblem.relaxation, len(subproblem.caps)
-    changes, start = program.matrix.dense(columns) * moves, program.matrix.times(corner)
+    changes, start = program.matrix.dense(columns) * moves, program.matrix.times(base)
     rows = changes.any(axis=1) | (np.arange(len(start)) >= len(start) - count)
     sums = _sums(sets, changes[rows], start[rows])
-    # Too wide a leeway can only lower the bound, as each solution is checked again.
-    leeway = tolerances.SUM_NOISE * (np.abs(start[rows]) + np.abs(changes[rows]).sum(axis=1))
-    fits = (program.row_lower[rows] - leeway <= sums) & (sums <= program.row_upper[rows] + leeway)
+    # Too wide a margin can only lower the bound, as each solution is checked again.
+    margin = tolerances.SUM_NOISE * (np.abs(start[rows]) + np.abs(changes[rows]).sum(axis=1))
+    fits = (program.row_lower[rows] - margin <= sums) & (sums <= program.row_upper[rows] + margin)
     feasible = np.flatnonzero(fits.all(axis=1))
     costs = subproblem.costs(sums[feasible, -count:])
     if (cost := float(costs.min(initial=math.inf))) == math.inf:
         return None, cost
     flipped = sets[feasible[costs.argmin()]] >> np.arange(len(columns), dtype=np.uint64) & 1
-    return corner + np.bincount(columns, moves * flipped, len(corner)), cost
+    return base + np.bincount(columns, moves * flipped, len(base)), cost
 
 
 def _sums(sets: Sets, changes: Floats, start: Floats) -> Floats:

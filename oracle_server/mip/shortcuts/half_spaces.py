@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from oracle_server.certify.duals import dual_bound
+from oracle_server.certify.rays import check_farkas_ray
 from oracle_server.mip.branching import Tree
-from oracle_server.mip.duals import check_farkas_ray, dual_bound
 from oracle_server.model.base import Matrix
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Method
@@ -14,6 +15,7 @@ from oracle_server.solvers.highs import Highs
 
 
 def bounds(tree: Tree) -> Iterator[float]:
+    """Yield the least cost that the known half-spaces allow."""
     context, subproblem = tree.context, tree.context.subproblem
     known = [h for h in context.history.half_spaces.copy() if (subproblem.caps <= h.caps).all()]
     least = np.array([objective.least for objective in context.model.objectives])

@@ -18,24 +18,26 @@ from oracle_server.mip.integer import branch_and_cut
 from oracle_server.model.program import Program
 
 _MOST_NODES = 200
-# A query whose gap is a smaller share of the known one needs a better bound in any case.
-_LEAST_GAP = 0.4
+# A query whose MIP gap is a smaller share of the known one needs a better bound in any case.
+_LEAST_MIP_GAP = 0.4
 # How many solutions on each side of the caps have to agree, in ever wider neighbourhoods.
 _NEIGHBOURS = 1, 2, 4
-# With more of the integers left free, by share or by count, the small problem is not small.
+# With more of the integers left free, by share or by count, the sub-MIP is too large.
 _MOST_FREE, _MOST_FREE_COUNT = 0.3, 800
-# The small problem gets this share of the query's gap, and a relative one of at most this.
-_GAP_SHARE, _WIDEST_GAP = 1 / 8, 1e-3
+# The sub-MIP gets this share of the query's MIP gap, and a relative one of at most this.
+_MIP_GAP_SHARE, _WIDEST_MIP_GAP = 1 / 8, 1e-3
 
 
 def bounds(tree: Tree) -> Iterator[float]:
+    """Search the neighbourhood early, if a better solution could close the MIP gap."""
     context = tree.context
-    gap, known = context.cost - context.cutoff, context.cost - context.bound
-    if _LEAST_GAP * known <= gap < math.inf:
+    mip_gap, known = context.cost - context.cutoff, context.cost - context.bound
+    if _LEAST_MIP_GAP * known <= mip_gap < math.inf:
         yield from good_start(tree)
 
 
 def good_start(tree: Tree) -> Iterator[float]:
+    """Search ever wider neighbourhoods, once for each query."""
     context, program = tree.context, tree.context.subproblem.program
     inside, outside = _around(context)
     if context.has_good_start or not inside or not outside:
@@ -65,13 +67,13 @@ def _around(context: Context) -> tuple[list[Point], list[Point]]:
 
 
 def _improve(context: Context, program: Program) -> None:
-    """A narrow gap costs little here, and a better solution saves later queries."""
+    """A narrow MIP gap costs little here, and a better solution saves later queries."""
     subproblem = replace(
         context.subproblem,
-        relative_gap=min(_GAP_SHARE * context.subproblem.relative_gap, _WIDEST_GAP),
-        absolute_gap=_GAP_SHARE * context.subproblem.absolute_gap,
+        relative_gap=min(_MIP_GAP_SHARE * context.subproblem.relative_gap, _WIDEST_MIP_GAP),
+        absolute_gap=_MIP_GAP_SHARE * context.subproblem.absolute_gap,
     )
-    part = Context(subproblem, context.solvers, context.history, context.cancellation)
+    part = context.auxiliary(subproblem)
     part.bound = context.bound
     if context.incumbent:
         part.consider(context.incumbent)

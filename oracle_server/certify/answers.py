@@ -1,0 +1,118 @@
+"""Builds every answer about a model, from checked solutions and accepted bounds."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gap_oracle import Answer, Objective, Outcome, Query, RestrictQuery, Solution, Vector, rules
+from oracle_server.certify.solutions import SolutionCheck
+from oracle_server.model.base import Floats, Model, ModelObjective
+
+# Values are rounded to this many digits, which turns 0.1 + 0.2 into 0.3.
+_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What is known about an objective's values."""
+
+    objective: Objective
+    # Every value is `constant` plus a multiple of `step`, unless that is 0.
+    step: float
+    constant: float
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedSolution:
+    """A solution of the user's model. Only `Certifier.check` makes one."""
+
+    x: Floats
+    # The values that are reported.
+    values: Vector
+    # The model's values at the point as it was found. Bounds are measured from these.
+    found_values: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """What the work on one query has established."""
+
+    # The best solution within the query's limits.
+    solution: CheckedSolution | None = None
+    # Accepted bounds show that the solution is good enough, or that there is none.
+    decided: bool = False
+    # How far the best score may lie below that of the solution.
+    shortfall: float = 0.0
+    # The score decreases without limit from any solution.
+    has_ray: bool = False
+    # Why there is no solution, or why the query is undecided.
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Certifier:
+    """Checks solutions against the model as the user gave it, and turns findings into answers.
+
+    `ModelOracle` explains `detail`, `tighten` and `evaluate`.
+    """
+
+    model: Model
+    constraints: SolutionCheck
+    declarations: Sequence[Declaration]
+    solver_title: str
+    detail: Callable[[Floats], Mapping[str, Any]]
+    tighten: Callable[[Floats], Floats] | None = None
+    evaluate: Callable[[Floats], Vector] | None = None
+
+    def check(self, x: Floats) -> CheckedSolution | None:
+        """The solution `x` with its objective values, or None if it breaks a constraint."""
+        if self.constraints.first_violation(x):
+            return None
+        values = found = self._values(x)
+        if self.tighten:
+            x = self.tighten(x)
+            if self.constraints.first_violation(x):
+                return None
+            values = self._values(x)
+        if self.evaluate:
+            values = self.evaluate(x)
+        return CheckedSolution(x, values, found) if all(map(math.isfinite, values)) else None
+
+    def answer(self, query: Query, finding: Finding) -> Answer:
+        """The answer that the finding supports. It is UNKNOWN if it would break the contract."""
+        if (checked := finding.solution) is None:
+            return Answer(
+                0, Outcome.NONE if finding.decided else Outcome.UNKNOWN, reason=finding.reason
+            )
+        if finding.has_ray:
+            return Answer(0, Outcome.UNBOUNDED)
+        solution, bound = Solution(checked.values, self.detail(checked.x)), None
+        if not finding.decided:
+            return Answer(0, Outcome.UNKNOWN, solution, reason=finding.reason)
+        objectives = [each.objective for each in self.declarations]
+        if isinstance(query, RestrictQuery):
+            found = rules.score(objectives, query.weights, checked.found_values)
+            reported = rules.score(objectives, query.weights, checked.values)
+            bound = min(found - finding.shortfall, reported)
+        answer = Answer(0, Outcome.FOUND, solution, bound)
+        if fault := rules.answer_fault(objectives, query, answer):
+            reason = f"{self.solver_title} is not precise enough here: {fault}"
+            return Answer(0, Outcome.UNKNOWN, reason=reason)
+        return answer
+
+    def _values(self, x: Floats) -> Vector:
+        return tuple(_value(*pair, x) for pair in zip(self.model.objectives, self.declarations))
+
+
+def _value(objective: ModelObjective, declared: Declaration, x: Floats) -> float:
+    """The objective at `x`, without the noise of floating-point arithmetic."""
+    terms = objective.terms(x)
+    value = math.fsum([*terms[terms != 0].tolist(), objective.constant])
+    if declared.objective.integral:
+        return float(round(value))
+    size = abs(value)
+    if step := declared.step:
+        value = declared.constant + step * round((value - declared.constant) / step)
+        size = max(abs(value), abs(declared.constant))
+    return round(value, _DIGITS - 1 - math.floor(math.log10(size or 1.0))) + 0.0

@@ -1,0 +1,148 @@
+"""Bounds from duals. They are computed here, so they do not depend on a solver's tolerances."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oracle_server.certify import tolerances
+from oracle_server.model.base import Floats, Matrix, Quadratic
+from oracle_server.model.bounds import least_terms
+from oracle_server.model.cones import into_dual
+from oracle_server.model.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class DualBound:
+    """A solution costs at least `value`, plus `|reduced|` per unit away from the cheaper bound."""
+
+    value: float
+    reduced: Floats | None = None
+
+    def budget(self, cutoff: float) -> float:
+        """A little more than a solution can lie above the bound and still cost below `cutoff`."""
+        if self.value == -math.inf:
+            return math.inf
+        return cutoff - self.value + tolerances.ROW_NOISE * (abs(self.value) + abs(cutoff) + 1)
+
+    def reduced_cost_fixing(self, program: Program, cutoff: float) -> tuple[Program, float]:
+        """The part of the program that may cost below `cutoff`, and a bound on the rest."""
+        if self.reduced is None:
+            return program, math.inf
+        budget, sizes = self.budget(cutoff), np.abs(self.reduced)
+        priced = np.flatnonzero(program.integer & (sizes * tolerances.FAR > budget))
+        reach = (np.ceil(budget / sizes[priced]) - 1).clip(0)
+        cut = reach < program.upper[priced] - program.lower[priced]
+        if not cut.any():
+            return program, math.inf
+        columns, reach = priced[cut], reach[cut]
+        rising = self.reduced[columns] > 0
+        lower, upper = program.lower.copy(), program.upper.copy()
+        upper[columns[rising]] = (program.lower[columns] + reach)[rising]
+        lower[columns[~rising]] = (program.upper[columns] - reach)[~rising]
+        rest = self.value + float((sizes[columns] * (reach + 1)).min())
+        return program.within(lower, upper), rest
+
+
+NO_BOUND = DualBound(-math.inf)
+
+
+def dual_bound(program: Program, duals: Floats) -> DualBound:
+    """The Lagrangian bound, which is true for any duals (Neumaier and Shcherbina, 2004).
+
+    The rounding of each sum is charged against it. The one exception: on a variable with no bound,
+    a reduced cost that is mere rounding counts as 0.
+    """
+    matrix, duals = program.matrix, _signed(program, duals)
+    rows = least_terms(duals, program.row_lower, program.row_upper)
+    products = matrix.values * duals[matrix.rows]
+    reduced = program.costs - matrix.column_sums(products)
+    sizes = np.abs(program.costs) + matrix.column_sums(np.abs(products))
+    error = tolerances.EPSILON * (2 + matrix.column_sums(products != 0)) * sizes
+    noise = np.minimum(tolerances.REDUCED_COST_SHARE * sizes, tolerances.REDUCED_COST_NOISE)
+    columns = np.minimum(
+        least_terms(reduced - error, program.lower, program.upper),
+        least_terms(reduced + error, program.lower, program.upper),
+    )
+    certain = np.sign(reduced) * (np.abs(reduced) - error).clip(0)
+    far = np.flatnonzero(np.maximum(-program.lower, program.upper) > tolerances.FAR)
+    if len(far := far[np.abs(reduced[far]) + error[far] <= noise[far]]):
+        nearest = np.clip(0.0, program.lower[far], program.upper[far])
+        columns[far], certain[far] = reduced[far] * nearest - error[far] * np.abs(nearest), 0.0
+    terms = np.concatenate([columns, rows, [program.offset]])
+    if not np.isfinite(terms).all():
+        return NO_BOUND
+    rounding = tolerances.EPSILON * (4 + math.log2(len(terms))) * np.abs(terms).sum()
+    return DualBound(float(terms.sum() - rounding), certain)
+
+
+def convex_bound(
+    program: Program, x: Floats, duals: Floats, radius: float = tolerances.NOISE_RADIUS
+) -> float:
+    """The Lagrangian bound of a convex program, whose Lagrangian lies above its tangent at `x`.
+
+    It is true for any `x` and duals, with one exception. A reduced cost that is within the noise
+    of an interior-point method is charged only within `radius` times its variable's size of `x`.
+    """
+    if not (np.isfinite(x).all() and np.isfinite(duals).all()):
+        return -math.inf
+    linear, quadratic, conic = program.by_kind(duals)
+    if cones := program.special.cones:
+        duals = np.concatenate([linear, quadratic, into_dual(cones, conic)])
+    tangent = _linearised(program, x)
+    matrix, duals = tangent.matrix, _signed(tangent, duals)
+    reduced = tangent.costs - matrix.transposed_times(duals)
+    sizes = np.abs(program.costs) + matrix.column_sums(np.abs(matrix.values * duals[matrix.rows]))
+    if squares := program.quadratic:
+        sizes += replace(squares, values=np.abs(squares.values)).gradient(np.abs(x))
+    largest = sizes.max(initial=1.0)
+    noise = tolerances.INTERIOR_DUAL_SHARE * sizes + tolerances.INTERIOR_DUAL_NOISE * largest
+    reach = np.where(np.abs(reduced) <= noise, radius * (np.abs(x) + 1), np.inf)
+    lower, upper = (np.clip(end, program.lower, program.upper) for end in (x - reach, x + reach))
+    return dual_bound(tangent.within(lower, upper), duals).value
+
+
+def _linearised(program: Program, x: Floats) -> Program:
+    """A linear program with one row for each dual, whose Lagrangian is that tangent.
+
+    The rows of a cone become equations. That is valid only for duals in the dual cone.
+    """
+    special, costs, offset = program.special, program.costs, program.offset
+    matrices, lower, upper = [program.matrix], [program.row_lower], [program.row_upper]
+    for row in special.quadratic_rows:
+        slopes, intercept, error = _tangent(row.quadratic, x)
+        slopes += np.bincount(row.columns, row.values, len(x))
+        used = np.flatnonzero(slopes)
+        matrices.append(Matrix((1, len(x)), np.zeros_like(used), used, slopes[used]))
+        lower.append(np.array([row.lower - intercept - error]))
+        upper.append(np.array([row.upper - intercept + error]))
+    if cones := special.cones:
+        matrices.append(cones.matrix)
+        lower.append(-cones.constants)
+        upper.append(-cones.constants)
+    slopes, intercept, error = _tangent(program.quadratic, x)
+    return Program(
+        costs + slopes,
+        offset + intercept - error,
+        program.lower,
+        program.upper,
+        program.integer,
+        Matrix.stack(matrices),
+        np.concatenate(lower),
+        np.concatenate(upper),
+    )
+
+
+def _tangent(quadratic: Quadratic | None, x: Floats) -> tuple[Floats, float, float]:
+    """The slopes and the intercept of the tangent at `x`, and a bound on their rounding there."""
+    if quadratic is None:
+        return np.zeros(len(x)), 0.0, 0.0
+    terms = quadratic.terms(x)
+    error = tolerances.ROW_NOISE * float(np.abs(terms).sum())
+    return quadratic.gradient(x), -float(terms.sum()), error
+
+
+def _signed(program: Program, duals: Floats) -> Floats:
+    """With 0 for each dual whose sign refers to a side that its row lacks."""
+    usable = np.isfinite(least_terms(duals, program.row_lower, program.row_upper))
+    return np.where(usable, duals, 0.0)
