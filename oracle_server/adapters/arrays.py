@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from gap_oracle import InputError
 from oracle_server.adapters.base import Point
-from oracle_server.adapters.fit import misfit
+from oracle_server.certify.stored import mismatch
 from oracle_server.model.base import INFINITE, Floats, Indices, Matrix, Quadratic, Sos
 
 
@@ -128,7 +128,7 @@ class Columns:
             try:
                 x[[self._places[name] for name in variables]] = list(variables.values())
             except KeyError as error:
-                raise misfit(f"there is no variable {error}") from None
+                raise mismatch(f"there is no variable {error}") from None
             self._check(point, x)
             last = self._last = point, x
         return last[1]

@@ -12,7 +12,6 @@ import numpy as np
 from gap_oracle import InputError, Sense
 from gap_oracle.common.where import Where
 from oracle_server import solvers
-from oracle_server.adapters import fit
 from oracle_server.adapters.arrays import Columns
 from oracle_server.adapters.base import (
     LeftBehind,
@@ -22,6 +21,7 @@ from oracle_server.adapters.base import (
     no_objective,
     warn_of_constant,
 )
+from oracle_server.certify.stored import check_point
 from oracle_server.mip.fingerprint import model_fingerprint
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import (
@@ -140,7 +140,7 @@ class _Reader:
         self._objectives = {objective.name: objective for objective in objectives}
         # `where` is no part of the user's model, so a point need not keep to it.
         model = replace(adapter.model, objectives=objectives)
-        self.columns = Columns(model.variables, partial(fit.check_solution, model))
+        self.columns = Columns(model.variables, partial(check_point, model))
 
     def has_changed(self) -> bool:
         """No tool tells whether its model has changed since load, so it is read again."""
@@ -161,7 +161,7 @@ class _Reader:
         x, now = self.columns.solution(point), self.adapter.reread()
         model = posed(now, replace(self._request, where=Where()))
         places = map(self.columns.get, model.variables)
-        fit.check_solution(model, point, np.array([0.0 if j is None else x[j] for j in places]))
+        check_point(model, point, np.array([0.0 if j is None else x[j] for j in places]))
         self.adapter.apply(x)
 
     def value(self, point: Point, expression: Any) -> Any:
