@@ -8,10 +8,10 @@ import pytest
 from scipy.optimize import linprog
 
 from gap_oracle import Outcome, RestrictQuery
-from oracle_server.mip import exact
 from oracle_server.certify.duals import dual_bound
 from oracle_server.certify.rays import check_farkas_ray, check_primal_ray
 from oracle_server.certify.solutions import SolutionCheck
+from oracle_server.mip import exact
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import Matrix
 from oracle_server.model.program import Program
