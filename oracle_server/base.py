@@ -37,6 +37,8 @@ class Problem(ABC):
     """
 
     concurrency = usable_cores()
+    # Whether `load` should solve it in worker processes, because its solver is compiled code.
+    may_crash = True
     scope = Scope()
     inputs: tuple[str, ...] = ()
     fingerprint_kind = FingerprintKind.COMPLETE

@@ -18,7 +18,7 @@ from oracle_server.serving import logs
 from oracle_server.serving.settings import PREFIX, check_listen, read_tls, take_token
 
 if TYPE_CHECKING:
-    from oracle_server.execution.base import Executor
+    from oracle_server.execution.executor import Executor
     from oracle_server.serving.server import Server
 
 log = logging.getLogger(__name__)
@@ -186,8 +186,8 @@ def _serve(
 
 def _check_oracle(executor: "Executor") -> None:
     """Fail now, not at the first client, on an oracle that cannot describe itself."""
-    from oracle_server.execution.base import explain
     from oracle_server.execution.dispatcher import check_description
+    from oracle_server.execution.executor import explain
 
     try:
         description = executor.describe({})

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,17 @@ from gap_oracle.common.flags import PROBLEM_FLAGS
 from gap_oracle.common.where import Where, parse_conditions
 from gap_oracle.text import did_you_mean
 from oracle_server.base import Problem
+from oracle_server.execution import pool
+from oracle_server.execution.dispatcher import MAX_WORKERS
+from oracle_server.execution.offloaded import offloaded
 from oracle_server.problems import KINDS
 from oracle_server.spec import ProblemSpec, ReadOptions, parse_objectives
 
 # A sense; or a sense and what it applies to, which is a name or a live model's expression.
 Objectives = Mapping[str, str | tuple[str, Any]]
 _NO_MODELS = (str, bytes, os.PathLike, list, tuple)
+# A server solves these on its own threads: one is NumPy alone, and the other is a process already.
+IN_PROCESS_KINDS = ("table", "command")
 _WITHOUT_SOLVER = ("table", "path", "tree")
 
 
@@ -30,6 +36,7 @@ def load(
     solver: str | None = "auto",
     solver_options: Mapping[str, bool | int | float | str] | None = None,
     where: str | Iterable[str] | Where | None = None,
+    workers: int | None = None,
     cluster: Any = None,
     command: str | None = None,
     convex: bool = False,
@@ -40,7 +47,8 @@ def load(
 
     `kind` follows from the file's ending unless given. `objectives` maps names to "min" or "max",
     in order; or labels to a sense and a name or expression. `limits` are a knapsack's budgets.
-    `where` holds constraints such as "capacity <= 80". `cluster` is a Dask scheduler's address or
+    `where` holds constraints such as "capacity <= 80". `workers` is how many solves run at once,
+    each in a process; 0 solves in this process. `cluster` is a Dask scheduler's address or
     a `Client`. The other keywords are the flags so named; `decimal`, `delimiter`, `encoding`,
     `sheet` and `bad_cells` settle what a file leaves unclear.
     """
@@ -59,6 +67,8 @@ def load(
         solver=solver or "auto",
         solver_options=_solver_options(solver_options or {}),
     )
+    if workers is not None and not (isinstance(workers, Integral) and 0 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers takes a whole number from 0 to {MAX_WORKERS:,}, not {workers!r}")
     if command is None and (convex or fingerprint):
         raise InputError("--convex and --fingerprint describe a --command; drop them")
     if command is not None:
@@ -69,12 +79,15 @@ def load(
         oracle = _load_live(paths[0], kind, spec)
     else:
         spec = replace(_by_name(spec), paths=_files(paths))
-        oracle = _load_kind(_kind(spec.paths[0], kind), spec)
+        kind = _kind(spec.paths[0], kind)
+        if kind == "model" and workers != 0 and cluster is None:
+            pool.prestart()
+        oracle = _load_kind(kind, spec)
     if cluster is None:
-        return oracle
-    from oracle_server.execution.cluster import on_cluster
+        return offloaded(oracle, workers)
+    from oracle_server.execution.cluster import OnCluster
 
-    return on_cluster(oracle, cluster)
+    return OnCluster(oracle, cluster, workers)
 
 
 def kind_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> str:
@@ -123,6 +136,7 @@ def load_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> O
         objectives=objectives,
         limits=limits,
         solver_options=solver_options,
+        workers=0,  # The server places the solves.
         where=Where(parse_conditions(conditions), leave_regions and bool(conditions)),
         **options,
     )
@@ -133,6 +147,8 @@ def _load_kind(kind: str, spec: ProblemSpec) -> Oracle:
     if kind in _WITHOUT_SOLVER:
         spec.refuse_solver(f"a {kind}")
     oracle: Oracle = importlib.import_module(f"oracle_server.problems.{kind}").load(spec)
+    if kind in IN_PROCESS_KINDS and isinstance(oracle, Problem):
+        oracle.may_crash = False
     return oracle.with_inputs(spec.paths) if isinstance(oracle, Problem) else oracle
 
 

@@ -6,7 +6,6 @@ This module imports nothing heavy, so that the two processes do their imports si
 import json
 import logging
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -27,7 +26,7 @@ from gap_oracle import (
     RestrictQuery,
 )
 from gap_oracle.common.flags import private_arguments
-from gap_oracle.text import how_it_ended
+from gap_oracle.common.processes import OWN_SESSION, how_it_ended
 
 if TYPE_CHECKING:
     from approximator.connection.remote import RemoteOracle
@@ -78,7 +77,7 @@ class PrivateServer:
     def _read_reports(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as lines:
-            for line in lines:  # Other lines are a start-up hook's chatter.
+            for line in lines:  # A start-up hook may print other lines.
                 if line.startswith(b'{"progress"'):
                     with suppress(ValueError):
                         _progress.info("%s", json.loads(line)["progress"])
@@ -96,7 +95,7 @@ class PrivateServer:
 
 
 class _PrivateOracle:
-    """Words errors for a user who never saw an address, and waits for no dead process."""
+    """Leaves the address out of errors, and fails at once if the server has died."""
 
     def __init__(self, remote: Oracle, address: str, death: Callable[[float], str | None]) -> None:
         self._remote = remote
@@ -159,17 +158,15 @@ def private_server(
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment | {f"{_SERVER_PREFIX}TOKEN": token},
-            close_fds=False,  # A shell's <(...) names a descriptor of ours.
-            start_new_session=True,  # Ctrl-C is for the client, which then writes its result.
+            close_fds=os.name != "posix",  # A shell's <(...) names a descriptor of ours.
+            **OWN_SESSION,  # Ctrl-C is for the client, which then writes its result.
         )
-        reaper = threading.Thread(target=_reap, args=[process], daemon=True)
-        reaper.start()
-        stack.callback(_end, process, reaper)
+        stack.callback(_end, process)
         yield PrivateServer(process, token, stack)
 
 
 def _as_argument(path: str, stack: ExitStack) -> str:
-    if path in ("/dev/stdin", "-"):  # The server's own standard input is its lifeline.
+    if path in ("/dev/stdin", "-"):  # The server's own standard input tells it when to end.
         descriptor = os.dup(0)
         stack.callback(os.close, descriptor)
         os.set_inheritable(descriptor, True)
@@ -177,19 +174,12 @@ def _as_argument(path: str, stack: ExitStack) -> str:
     return os.path.join(os.curdir, path) if path.startswith("-") else path
 
 
-def _end(process: "subprocess.Popen[bytes]", reaper: threading.Thread) -> None:
-    """It holds nothing worth saving, but gets a moment to reap its workers."""
-    process.terminate()
-    reaper.join(_END_SECONDS)
-    process.kill()
-    reaper.join()
-
-
-def _reap(process: "subprocess.Popen[bytes]") -> None:
-    """However the server ends, end its solvers. One that it forked may hold our connection open."""
-    process.wait()
-    if os.name == "posix":
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    """At the end of its input it ends its workers. If it is killed, its reaper ends them."""
     assert process.stdin is not None
     process.stdin.close()
+    waiter = threading.Thread(target=process.wait, daemon=True)  # A wait with a time-out polls.
+    waiter.start()
+    waiter.join(_END_SECONDS)
+    process.kill()
+    waiter.join()

@@ -1,4 +1,6 @@
-"""Where a query runs: on threads, in worker processes or on a Dask cluster.
+"""Where a query runs: on a thread, in a worker process or on a Dask cluster.
 
-Each of the three is an `Executor`. The `Dispatcher` cuts batches into turns and hands them to one.
+A query passes from `dispatcher`, which queues it, to an `executor`. The executor for processes is
+the `pool`, each of whose members runs `worker`. `offloaded` puts all this behind the `Oracle`
+interface for Python programs, and the `reaper` ends the processes however their parent ends.
 """

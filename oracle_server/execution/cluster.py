@@ -1,5 +1,7 @@
 """Solves on the workers of a Dask scheduler, which places the turns and repeats lost ones."""
 
+import asyncio
+import logging
 import sys
 import threading
 import time
@@ -12,50 +14,63 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle  # type: ignore[import-untyped]
+
 from gap_oracle import (
     Cancellation,
     Description,
     InputError,
     Oracle,
     OracleError,
+    OracleUnavailableError,
     Parameters,
     ParetoError,
 )
-from oracle_server.execution.base import (
-    WATCH_SECONDS,
+from oracle_server.execution.executor import (
+    POLL_SECONDS,
     Executor,
+    InProcess,
     Solved,
     Turn,
     WorkerLostError,
     explain,
+    portable,
     progress,
 )
 from oracle_server.execution.offloaded import Offloaded, once_unused
+from oracle_server.execution.pool import Pool, relay
 
 try:
-    import cloudpickle  # type: ignore[import-untyped]
     import distributed
 except ImportError:
     raise InputError("--cluster needs Dask; install it with: pip install '.[cluster]'") from None
 
-from oracle_server.execution import resident
-
 _CONNECT_SECONDS = 10.0
 _COUNT_SECONDS = 1.0
 _WAITING_SECONDS = 5.0
+_LEAVING_SECONDS = 1.0
+_RECORD_FIELDS = ("name", "levelno", "msg")
 _OURS = ("approximator", "gap_oracle", "oracle_server")
 
 
-def on_cluster(problem: Oracle, cluster: Any) -> Offloaded:
-    """`cluster` is a scheduler's address, or a `distributed.Client`."""
-    if isinstance(problem, Offloaded):
-        problem = problem.problem
-    pickled = _pickled(problem)
-    client = cluster if isinstance(cluster, distributed.Client) else _connect(cluster)
-    shipment = _Shipment(problem, pickled, client)
-    if client is not cluster:
-        once_unused(shipment, client.close)
-    return Offloaded(problem, partial(Cluster, shipment), on_cluster=True)
+class OnCluster(Offloaded):
+    """A problem that is solved on a cluster: a scheduler's address, or a `distributed.Client`."""
+
+    spreads_batches = True  # Workers may have joined since it was described.
+
+    def __init__(self, problem: Oracle, cluster: Any, workers: int | None = None) -> None:
+        super().__init__(problem.problem if isinstance(problem, Offloaded) else problem)
+        pickled = _pickled(partial(InProcess, self.problem))
+        client = cluster if isinstance(cluster, distributed.Client) else _connect(cluster)
+        self._shipment, self._workers = _Shipment(self.problem, pickled, client), workers
+        if client is not cluster:
+            once_unused(self._shipment, client.close)
+
+    def start(self, workers: int | None) -> Executor:
+        return Cluster(self._shipment, workers or self._workers)
+
+    def describe(self, parameters: Parameters) -> Description:
+        return self._running().describe(parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +91,15 @@ class Cluster(Executor):
         self._describing = threading.Lock()
         self._threads, self._counted_at = 0, -_COUNT_SECONDS
         try:
-            client.register_plugin(resident.Eviction(self._name, client.id), name=self._name)
-            client.register_plugin(resident.Resident(self._name, pickled), name=self._name)
+            client.register_plugin(_Eviction(self._name, client.id), name=self._name)
+            client.register_plugin(_Resident(self._name, pickled), name=self._name)
         except Exception as error:
             self.close()
             raise InputError(
                 f"the cluster cannot take the problem: {explain(error)}\n"
                 "Install this version of succinct-pareto for its scheduler and its workers."
             ) from None
-        client.subscribe_topic(self._name, lambda event: progress.info("%s", event[1]))
+        client.subscribe_topic(self._name, lambda event: relay(logging.makeLogRecord(event[1])))
 
     def concurrency(self) -> int:
         # With no worker yet, plan for the two that a sweep can keep busy.
@@ -99,7 +114,7 @@ class Cluster(Executor):
         self._check_connected()
         key = f"{self._name}-{uuid.uuid4().hex}"
         # One opaque argument: Dask would search a tuple or a dataclass for tasks.
-        future = self._client.submit(partial(resident.solve, self._name, key, turn), key=key)
+        future = self._client.submit(partial(_solve, self._name, key, turn), key=key)
         try:
             if not self._wait(future, cancellation):
                 return
@@ -137,7 +152,7 @@ class Cluster(Executor):
         done = threading.Event()
         future.add_done_callback(lambda _: done.set())
         remind_at = time.monotonic() + _COUNT_SECONDS
-        while not done.wait(WATCH_SECONDS):
+        while not done.wait(POLL_SECONDS):
             if cancellation.is_set() or self._shipment is None:
                 return False
             self._check_connected()
@@ -159,6 +174,74 @@ class Cluster(Executor):
         return self._threads
 
 
+class _Resident(distributed.WorkerPlugin):
+    """The problem on a Dask worker. The scheduler also gives it to workers that join later.
+
+    It solves in a pool of its own. A crash in Dask's process would end that worker and then the
+    next one, and a solver that holds the interpreter's lock would stop its heartbeat.
+    """
+
+    def __init__(self, name: str, load: bytes) -> None:
+        self.name, self._load = name, load
+
+    def setup(self, worker: Any) -> None:
+        def report(record: logging.LogRecord) -> None:
+            worker.log_event(self.name, {key: vars(record)[key] for key in _RECORD_FIELDS})
+
+        self._pool = Pool(self._load, worker.state.nthreads, relay=report)
+        self._cancellations: dict[str, Cancellation] = {}
+        self._gone = threading.Event()
+
+    async def teardown(self, worker: Any) -> None:
+        self._gone.set()
+        await asyncio.to_thread(self._pool.close)
+
+    def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
+        if isinstance(key, str) and key.startswith(self.name):
+            if finish == "executing":
+                self._cancellations[key] = Cancellation()
+            elif (cancellation := self._cancellations.pop(key, None)) is not None:
+                cancellation.set()
+
+    def solve(self, key: str, turn: Turn) -> tuple[list[Solved], Exception | None]:
+        """The answers, and the error that ended the turn, if any."""
+        answers: list[Solved] = []
+        try:
+            if (cancellation := self._cancellations.get(key)) is not None:
+                for solved in self._pool.solve(turn, cancellation):
+                    answers.append(solved)
+        except (WorkerLostError, OracleUnavailableError) as error:
+            # A batch system signals all of a job's processes. Then another worker takes the turn.
+            leaving = self._gone.wait(_LEAVING_SECONDS)
+            return answers, None if leaving else WorkerLostError(str(error))
+        except ParetoError as error:
+            return answers, portable(error)
+        return answers, None
+
+
+def _solve(name: str, key: str, turn: Turn) -> Any:
+    resident: Any = distributed.get_worker().plugins[name]
+    return resident.solve(key, turn)
+
+
+class _Eviction(distributed.SchedulerPlugin):
+    """Drops the problem from the workers when its client goes, even if that was killed."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self.name = name
+        self._client = client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self._client:
+            self._evicting = asyncio.create_task(self._evict(scheduler))
+
+    async def _evict(self, scheduler: Any) -> None:
+        with suppress(ValueError):
+            await scheduler.unregister_worker_plugin(None, self.name)
+        with suppress(ValueError):
+            scheduler.remove_plugin(self.name)
+
+
 def _connect(address: object) -> Any:
     if not isinstance(address, str) or not address.strip():
         raise InputError(
@@ -176,14 +259,14 @@ def _connect(address: object) -> Any:
         raise InputError(f"--cluster {address}: {' '.join(str(error).split())}") from None
 
 
-def _pickled(problem: Oracle) -> bytes:
+def _pickled(load: object) -> bytes:
     """The workers share no disk with us, so the user's own modules travel as code."""
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in _users_modules() if module.__name__ not in registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(problem))
+        return bytes(cloudpickle.dumps(load))
     except Exception as error:
         raise InputError(
             f"this problem cannot be sent to a cluster: {' '.join(str(error).split())[:200]}\n"

@@ -1,7 +1,9 @@
-"""An oracle in the caller's program whose solves run elsewhere: in processes, or on a cluster."""
+"""An oracle in a Python program whose solves run elsewhere: in worker processes or on a cluster."""
 
 import _thread
+import logging
 import os
+import pickle
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
@@ -12,101 +14,63 @@ from gap_oracle import (
     Answer,
     Cancellation,
     Description,
-    GapQuery,
     Oracle,
     OracleUnavailableError,
     Parameters,
     Query,
-    RestrictQuery,
-    wire,
 )
-from oracle_server.execution.base import Executor
-from oracle_server.execution.batch import Batch
-from oracle_server.execution.dispatcher import Dispatcher
-from oracle_server.execution.threads import Threads
+from gap_oracle.text import abridged
+from oracle_server.base import Problem
+from oracle_server.execution.dispatcher import Batch, Dispatcher
+from oracle_server.execution.executor import Executor, InProcess
+from oracle_server.execution.pool import Pool, can_fork
 
-Start = Callable[[int | None], Executor]
-
-
-def in_processes(problem: Oracle) -> "Offloaded":
-    """Its workers are forks of this program, so it may be a closure or live in a notebook."""
-
-    def start(workers: int | None) -> Executor:
-        if not hasattr(os, "fork"):
-            return Threads(problem, workers)
-        from oracle_server.execution.processes import Processes
-
-        return Processes.start(lambda: Threads(problem, workers))
-
-    return Offloaded(problem, start, on_cluster=False)
-
-
-def executor_of(oracle: Oracle, workers: int | None) -> Executor:
-    return oracle.start(workers) if isinstance(oracle, Offloaded) else Threads(oracle, workers)
+log = logging.getLogger(__name__)
 
 
 class Offloaded:
-    """Its other attributes, such as `value` and `apply`, are those of `problem`."""
+    """A proxy for `problem`: it passes `isinstance` as the problem does, and has its attributes.
 
-    # A client should send each round whole: workers may have joined since it was described.
-    spreads_batches = True
+    `start` makes an executor with a given number of workers, or with its default for None.
+    """
 
-    def __init__(self, problem: Oracle, start: Start, on_cluster: bool) -> None:
-        self.problem, self.start, self.on_cluster = problem, start, on_cluster
-        self._lock = threading.Lock()
-        self._dispatcher: Dispatcher | None = None
-        self._finalizer: weakref.finalize[Any, Any]
-        self._batches: set[Batch] = set()
+    # Whether a client should send each round of queries in one call.
+    spreads_batches = False
+
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+        self._reset()
+
+    def start(self, workers: int | None) -> Executor:
+        """Make an executor for the problem. For None, it has the problem's own concurrency."""
+        return _sent_to_workers(self.problem, workers, reusable=True)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:  # type: ignore[override]
+        return type(self.problem)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "problem":
+        if name.startswith("__") or name == "problem":
             raise AttributeError(name)
         return getattr(self.problem, name)
 
+    def __reduce_ex__(self, protocol: Any) -> tuple[type, tuple[Any]]:
+        return type(self), (self.problem,)
+
     def describe(self, parameters: Parameters) -> Description:
-        # Each run begins here, and must see the program's variables as they are now.
-        return self._running(fork_anew=not self.on_cluster).describe(parameters)
+        """Describe an instance. Preparing one from `parameters` takes solves, so a worker does."""
+        source: Oracle | Dispatcher = self._running() if parameters else self.problem
+        return source.describe(parameters)
 
     def gap(
-        self, queries: Sequence[GapQuery], parameters: Parameters, cancellation: Cancellation
-    ) -> Iterator[Answer]:
-        return self._ask(queries, parameters, cancellation)
-
-    def restrict(
-        self, queries: Sequence[RestrictQuery], parameters: Parameters, cancellation: Cancellation
-    ) -> Iterator[Answer]:
-        return self._ask(queries, parameters, cancellation)
-
-    def close(self) -> None:
-        """End the workers now. That also happens when this object or its program goes."""
-        with self._lock:
-            self._close()
-
-    def _close(self) -> None:
-        for batch in tuple(self._batches):
-            batch.cancel()
-        if self._dispatcher is not None:
-            self._finalizer.detach()
-            self._dispatcher.stop(0)
-            self._dispatcher = None
-
-    def _running(self, fork_anew: bool = False) -> Dispatcher:
-        with self._lock:
-            if fork_anew and not self._batches:
-                self._close()
-            if self._dispatcher is None:
-                self._dispatcher = Dispatcher(self.start(None))
-                self._finalizer = once_unused(self, partial(self._dispatcher.stop, 0))
-            return self._dispatcher
-
-    def _ask(
         self, queries: Sequence[Query], parameters: Parameters, cancellation: Cancellation
     ) -> Iterator[Answer]:
-        batch = self._running().batch(queries, dict(parameters), (), cancellation)
+        """Yield the workers' answers as they finish."""
+        batch = self._running().batch(queries, dict(parameters), cancellation=cancellation)
         self._batches.add(batch)
         try:
-            for message in batch.messages(lambda outcome, seconds: None):
-                yield from wire.decode_answers(message)
+            for group in batch.groups():
+                yield from (solved.answer for solved in group)
         except OracleUnavailableError:
             if not cancellation.is_set():
                 raise
@@ -114,18 +78,91 @@ class Offloaded:
             batch.cancel()
             self._batches.discard(batch)
 
+    restrict = gap
+
+    def close(self) -> None:
+        """Release the workers now. That also happens when this object or its program goes."""
+        with self._lock:
+            for batch in tuple(self._batches):
+                batch.cancel()
+            if self._dispatcher is not None:
+                self._finalizer.detach()
+                self._dispatcher.stop(0)
+                self._dispatcher = None
+
+    def _reset(self) -> None:
+        self._pid, self._lock = os.getpid(), threading.RLock()
+        self._dispatcher: Dispatcher | None = None
+        self._batches: set[Batch] = set()
+
+    def _running(self) -> Dispatcher:
+        if self._pid != os.getpid():  # A fork has neither the threads nor the workers.
+            self._reset()
+        with self._lock:
+            if self._dispatcher is None:
+                self._dispatcher = Dispatcher(self.start(None))
+                self._finalizer = once_unused(self, partial(self._dispatcher.stop, 0))
+            return self._dispatcher
+
+
+class OffloadedFunction(Offloaded):
+    """A user's function in worker processes, which get the program's variables at each run."""
+
+    spreads_batches = True
+
+    def start(self, workers: int | None) -> Executor:
+        if can_fork():
+            return Pool.loading(partial(InProcess, self.problem, workers))
+        return _sent_to_workers(self.problem, workers, reusable=False)
+
+    def describe(self, parameters: Parameters) -> Description:
+        """Each run begins with this call, so it replaces the workers unless they are in use."""
+        with self._lock:
+            if not self._batches and self._pid == os.getpid():
+                self.close()
+            return self._running().describe(parameters)
+
+
+def offloaded(oracle: Oracle, workers: int | None) -> Oracle:
+    """Give a problem `workers` workers, which are processes if its solver may crash."""
+    if workers == 0 or isinstance(oracle, Offloaded) or not isinstance(oracle, Problem):
+        return oracle
+    problem = oracle.with_concurrency(int(workers)) if workers else oracle
+    return Offloaded(problem) if problem.may_crash else problem
+
+
+def executor_of(oracle: Oracle, workers: int | None) -> Executor:
+    """Make an executor that solves where `oracle` would."""
+    return oracle.start(workers) if isinstance(oracle, Offloaded) else InProcess(oracle, workers)
+
 
 def once_unused(owner: object, release: Callable[[], object]) -> "weakref.finalize[Any, Any]":
     """Call `release` when `owner` is collected, or when the program exits."""
     process = os.getpid()
 
     def finalize() -> None:
-        if os.getpid() != process:  # A forked copy owns nothing.
+        if os.getpid() != process:  # A fork owns nothing.
             return
         if threading.main_thread().is_alive():
-            # The collector interrupts any thread, holding any lock, so `release` cannot wait here.
+            # The collector may run in a thread that holds a lock which `release` needs.
             _thread.start_new_thread(release, ())
         else:
             release()
 
     return weakref.finalize(owner, finalize)
+
+
+def _sent_to_workers(problem: Problem, workers: int | None, reusable: bool) -> Executor:
+    import cloudpickle  # type: ignore[import-untyped]
+
+    workers = workers or problem.concurrency
+    load = partial(InProcess, problem, workers)
+    try:
+        return Pool(cloudpickle.dumps(load, pickle.HIGHEST_PROTOCOL), workers, reusable=reusable)
+    except Exception as error:
+        log.warning(
+            "this problem cannot be sent to a worker process (%s), "
+            "so it is solved in this process, one call at a time",
+            abridged(" ".join(str(error).split()), 200),
+        )
+        return InProcess(problem, 1)

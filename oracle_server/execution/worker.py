@@ -1,161 +1,327 @@
-"""The inside of a worker process, and the messages that it exchanges with the server.
+"""The inside of a worker process.
 
-It gets `("describe", parameters)`, `("solve", packed turn, seconds left)` and `("cancel",)`. It
-sends lists of answers as plain tuples, text for progress, and a `Done` after each request and once
-when it has loaded.
+A request is a tuple: the name of a method of `_Server`, and its arguments. Each request but
+`cancel` and `unload` ends with one `Reply`. A worker sends lists, which may also hold `Solved`
+answers and log records.
 """
 
+import copyreg
 import functools
+import gc
+import importlib
 import logging
 import operator
 import os
+import pickle
 import queue
+import signal
 import sys
 import threading
 import time
+import traceback
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
-from itertools import starmap
-from typing import Any
+from dataclasses import fields
+from multiprocessing import connection, reduction
+from typing import Any, NamedTuple, NoReturn
 
-from gap_oracle import Cancellation, Description, OracleError, ParetoError
-from oracle_server.execution.base import WATCH_SECONDS, Executor, Turn, portable, progress
-from oracle_server.execution.link import Link
+from gap_oracle import (
+    Answer,
+    Cancellation,
+    Description,
+    GapQuery,
+    InputError,
+    OracleError,
+    ParetoError,
+    RestrictQuery,
+    Solution,
+)
+from oracle_server.execution.executor import (
+    POLL_SECONDS,
+    Executor,
+    Solved,
+    Turn,
+    explain,
+    portable,
+    progress,
+)
 
 log = logging.getLogger(__name__)
 
-OUT_OF_MEMORY = 113  # The exit code of a worker that gave up after a MemoryError.
-_REMEMBERED_INSTANCES = 256
-_GATHER_SECONDS = 0.0015  # A message for each of many quick answers would cost more than they do.
+OUT_OF_MEMORY = 113  # The exit code after a MemoryError.
+SPARE_SECONDS = 5.0  # A worker without a problem waits this long for the next one.
+_GATHER_SECONDS = 0.0015  # Quick answers share a message, which costs more than they do.
+_CACHED_INSTANCES = 256
+
+Load = Callable[[], Executor]
+
+is_this_process = False
+
+# A forked copy of one of these connections would hide its owner's death from the other end.
+close_on_fork: "weakref.WeakSet[Any]" = weakref.WeakSet()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: [end.close() for end in list(close_on_fork)])
 
 
-@dataclass(frozen=True)
-class Done:
+def _pickle_as_tuple(kind: type) -> None:
+    """This is several times as fast as the default for a frozen dataclass."""
+    values = operator.attrgetter(*(field.name for field in fields(kind)))
+    copyreg.pickle(kind, lambda instance: (kind, values(instance)))
+
+
+for _kind in Answer, GapQuery, RestrictQuery, Solution, Turn:
+    _pickle_as_tuple(_kind)
+
+
+class Reply(NamedTuple):
+    """The end of a request."""
+
     result: Any = None
     error: ParetoError | None = None
 
-    def unwrap(self) -> Any:
-        if self.error is not None:
-            raise self.error
-        return self.result
+
+class Loaded(NamedTuple):
+    """The result of loading a problem."""
+
+    concurrency: int
+    takes_batches: bool
+    # Loading left no thread, which a fork would lose, and no open file, which forks would share.
+    forkable: bool
 
 
-def packed(turn: Turn) -> tuple[Any, ...]:
-    """Tuples pickle ten times as fast as frozen dataclasses."""
-    kind = type(turn.queries[0])
-    row = operator.attrgetter(*(field.name for field in fields(kind)))
-    return replace(turn, queries=()), kind, list(map(row, turn.queries))
+def main(handle: int) -> NoReturn:
+    """Serve the parent from a new interpreter, over the connection that it inherited."""
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, False)
+        _serve(connection.PipeConnection(handle))
+    os.set_inheritable(handle, False)
+    _serve(connection.Connection(handle))
 
 
-def _unpacked(turn: Turn, kind: type, rows: list[tuple[Any, ...]]) -> Turn:
-    return replace(turn, queries=list(starmap(kind, rows)))
+def fork(end: Any, prepare: Callable[["_Server"], object]) -> int:
+    """Fork a worker that calls `prepare` and then serves the connection `end`. Return its id."""
+    _flush_output()
+    with end:
+        if pid := os.fork():
+            return pid
+        os.setsid()
+        signal.set_wakeup_fd(-1)
+        for number in signal.SIGINT, signal.SIGTERM, signal.SIGCHLD:
+            signal.signal(number, signal.SIG_DFL)
+        _serve(end, prepare)
 
 
-def work(link: Link, load: Callable[[], Executor]) -> None:
-    """Serve the server until it goes. This thread only listens, so that it hears a cancellation."""
-    _volunteer_for_the_oom_killer()
-    progress.handlers, progress.propagate = [_Relay(link)], False
-    progress.setLevel(logging.INFO)
+def kill_fork(pid: int) -> int:
+    """Kill a child that `fork` made, and return its exit code."""
     try:
-        handler = _RequestHandler(link, load())
-    except ParetoError as error:
-        link.send(Done(error=portable(error)))
-        return
-    # HiGHS and OpenMP keep a thread pool for each thread that calls them. The one of the thread
-    # that loaded the problem has lost its threads in the fork, so another thread solves.
-    threading.Thread(target=handler.run, name="solver", daemon=True).start()
-    link.send(Done())
-    cancellation = Cancellation()
-    while True:
-        # Quick answers must not wait for a slow solve that follows them.
-        requests = link.receive(WATCH_SECONDS if handler.gathering else None)
-        handler.send_answers()
-        for request, *arguments in requests:
-            if request == "cancel":
-                cancellation.set()
-            elif request == "describe":
-                handler.tasks.put(functools.partial(handler.describe, *arguments))
-            else:
-                turn, seconds = arguments
-                turn, cancellation = _unpacked(*turn), Cancellation(seconds)
-                handler.gathering = len(turn.queries) > 1
-                handler.tasks.put(functools.partial(handler.solve, turn, cancellation))
+        os.kill(pid, signal.SIGKILL)
+        return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+    except (ChildProcessError, ProcessLookupError):  # The user's program ignores SIGCHLD.
+        return 0
 
 
-class _RequestHandler:
-    def __init__(self, link: Link, executor: Executor) -> None:
-        self.tasks: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
-        self.gathering = False
-        self._link = link
-        self._executor = executor
-        self._answers: list[tuple[int, str, float, bytes]] = []
+def _serve(end: Any, prepare: Callable[["_Server"], object] = lambda _: None) -> NoReturn:
+    global is_this_process
+    is_this_process = True
+    try:
+        with suppress(EOFError, OSError):  # The parent has gone.
+            prepare(server := _Server(end))
+            server.listen()
+    except BaseException:
+        traceback.print_exc()
+    finally:  # A fork must never return into its parent's code.
+        _flush_output()
+        os._exit(0)
+
+
+class _Server(logging.Handler):
+    """The main thread listens, so that it hears a cancellation. Another thread solves."""
+
+    def __init__(self, end: Any) -> None:
+        super().__init__()
+        close_on_fork.add(end)
+        self._connection = end
         self._sending = threading.Lock()
-        self._described = functools.lru_cache(_REMEMBERED_INSTANCES)(
+        self._executor: Executor
+        self._described: Callable[[Any], Description]
+        self._tasks: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
+        self._solver: threading.Thread | None = None
+        self._cancellation = Cancellation()
+        self._unsent: list[Solved] = []
+        self._gathering = self._spare = False
+        ours = logging.getLogger("oracle_server")
+        ours.handlers, ours.propagate = [self], False
+        progress.handlers, progress.propagate = [], True
+        progress.setLevel(logging.INFO)
+
+    def listen(self) -> None:
+        while not self._spare or self._connection.poll(SPARE_SECONDS):
+            # Quick answers must not wait for a slow solve that follows them.
+            while self._gathering and not self._connection.poll(POLL_SECONDS):
+                self._send()
+            name, *arguments = self._connection.recv()
+            getattr(self, name)(*arguments)
+
+    def load(self, load: Load, check_forkable: bool = False) -> None:
+        """Load a problem, in place of any earlier one."""
+
+        def task() -> Loaded:
+            before = _threads_and_files() if check_forkable else ()
+            self._adopt(executor := load())
+            forkable = not before or all(map(operator.le, _threads_and_files(), before))
+            return Loaded(executor.concurrency(), executor.takes_batches, forkable)
+
+        self._reply(task)
+
+    def load_pickled(
+        self, load: bytes, environment: dict[str, str], folder: str, *rest: Any
+    ) -> None:
+        """Load a problem, with the parent's present environment, folder, path and log level."""
+        self.unload()
+        self._spare = False
+        os.environ.clear()
+        os.environ.update(environment)
+        os.chdir(folder)
+        sys.path[:], level = rest
+        logging.getLogger("oracle_server").setLevel(level)
+        self.load(lambda: unpickle(load)())
+
+    def unload(self, *modules: str) -> None:
+        """Free the problem, import `modules` for the next one, and wait for it a short time."""
+        if self._solver is not None:
+            self._tasks.put(None)
+            self._solver.join()
+        self._solver, self._spare = None, True
+        if hasattr(self, "_executor"):
+            del self._executor, self._described
+            gc.collect()
+            gc.freeze()  # Only modules are left, and later collections need not visit them.
+        for module in modules:
+            importlib.import_module(module)
+
+    def fork(self) -> None:
+        """Fork a worker that shares the loaded problem. Its connection follows the request."""
+        os.set_inheritable(handle := reduction.recv_handle(self._connection), False)
+        _release_memory()
+        end, executor = connection.Connection(handle), self._executor
+        self._reply(lambda: fork(end, lambda server: server._adopt(executor)))
+
+    def kill(self, pid: int) -> None:
+        """End a worker that this one forked, and reply with its exit code."""
+        self._reply(lambda: kill_fork(pid))
+
+    def describe(self, parameters: dict[str, str]) -> None:
+        """Reply with the description of an instance."""
+        self._start(lambda: self._described(tuple(sorted(parameters.items()))))
+
+    def solve(self, turn: Turn, seconds: float) -> None:
+        """Send the answers to a turn, and then reply."""
+        self._cancellation, self._gathering = Cancellation(seconds), len(turn.queries) > 1
+        self._start(functools.partial(self._solve, turn, self._cancellation))
+
+    def cancel(self) -> None:
+        """Interrupt the turn under way."""
+        self._cancellation.set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Pass a log record to the parent."""
+        relayed = {"name": record.name, "levelno": record.levelno, "levelname": record.levelname}
+        with suppress(OSError):
+            self._send(logging.makeLogRecord(relayed | {"msg": self.format(record)}))
+
+    def _adopt(self, executor: Executor) -> None:
+        self._executor = executor
+        self._described = functools.lru_cache(_CACHED_INSTANCES)(
             lambda parameters: executor.describe(dict(parameters))
         )
 
-    def run(self) -> None:
-        with suppress(EOFError):
-            while True:
-                done = _attempt(self.tasks.get())
-                self.gathering = False
-                flush_output()
-                self.send_answers()
-                self._link.send(done)
+    def _start(self, task: Callable[[], object]) -> None:
+        # HiGHS and OpenMP keep a thread pool for each thread that calls them. A fork leaves the
+        # main thread's pool without threads, so the main thread never solves.
+        if self._solver is None:
+            self._solver = threading.Thread(target=self._run_tasks, name="solver", daemon=True)
+            self._solver.start()
+        self._tasks.put(task)
 
-    def send_answers(self) -> None:
-        with self._sending:
-            if answers := self._answers[:]:
-                del self._answers[: len(answers)]  # The solver may have added more meanwhile.
-                self._link.send(answers)
+    def _run_tasks(self) -> None:
+        # Short of memory, Linux should kill a worker, which can be replaced, and not its parent.
+        with suppress(OSError), open("/proc/self/oom_score_adj", "w") as score:
+            score.write("1000")
+        with suppress(OSError):
+            while task := self._tasks.get():
+                self._reply(task)
 
-    def describe(self, parameters: dict[str, str]) -> Description:
-        return self._described(tuple(sorted(parameters.items())))
-
-    def solve(self, turn: Turn, cancellation: Cancellation) -> None:
-        # An oracle may also prepare an instance when it describes it, so each copy does that.
-        if self.describe(dict(turn.parameters)).fingerprint != turn.fingerprint:
+    def _solve(self, turn: Turn, cancellation: Cancellation) -> None:
+        # An oracle may prepare an instance when it describes it, so every worker does that.
+        if self._described(tuple(sorted(turn.parameters.items()))).fingerprint != turn.fingerprint:
             raise OracleError(
                 "a new worker has loaded another problem than the first did; "
                 "leave the oracle's files unchanged while it runs"
             )
         due = time.monotonic() + _GATHER_SECONDS
-        for position, outcome, seconds, data in self._executor.solve(turn, cancellation):
-            self._answers.append((position, outcome, seconds, data))
-            if time.monotonic() > due:
-                self.send_answers()
+        for solved in self._executor.solve(turn, cancellation):
+            with self._sending:
+                self._unsent.append(solved)
+            if self._gathering and time.monotonic() > due:
+                self._send()
                 due = time.monotonic() + _GATHER_SECONDS
 
+    def _reply(self, task: Callable[[], object]) -> None:
+        try:
+            reply = Reply(task())
+        except BaseException as error:
+            if isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
+                os._exit(OUT_OF_MEMORY)  # The solver may be in any state now.
+            log.debug("the oracle failed", exc_info=True)
+            reply = Reply(error=portable(error))
+        self._gathering = False
+        _flush_output()
+        self._send(reply)
 
-def _attempt(task: Callable[[], object]) -> Done:
+    def _send(self, *messages: object) -> None:
+        """Send the answers that have gathered, and then `messages`."""
+        with self._sending:
+            batch, self._unsent = [*self._unsent, *messages], []
+            if batch:
+                self._connection.send_bytes(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
+
+
+def unpickle(data: bytes) -> Any:
+    """Unpickle a problem, and explain a failure by its usual cause."""
     try:
-        return Done(task())
-    except BaseException as error:
-        if isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
-            os._exit(OUT_OF_MEMORY)  # The solver may be in any state now.
-        log.debug("the oracle failed", exc_info=True)
-        return Done(error=portable(error))
+        return pickle.loads(data)
+    except Exception as error:
+        raise InputError(
+            f"a worker cannot load the problem: {explain(error)}\n"
+            "Install the same packages on the workers as here."
+        ) from None
 
 
-class _Relay(logging.Handler):
-    def __init__(self, link: Link) -> None:
-        super().__init__()
-        self._link = link
+def _threads_and_files() -> tuple[int, int]:
+    """How many of each this process has, not counting threads that survive a fork."""
+    import psutil
 
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(EOFError):
-            self._link.send(record.getMessage())
+    process, threads = psutil.Process(), 0
+    if process.num_threads() > 1:  # OpenBLAS ends its threads at a fork, and restarts them later.
+        kill_fork(os.fork() or os._exit(0))
+    for thread in process.threads():
+        with suppress(psutil.Error):
+            threads += not psutil.Process(thread.id).name().startswith("jemalloc")
+    return threads, process.num_fds()
 
 
-def flush_output() -> None:
-    """A fork would print buffered output twice, and a killed process never."""
+def _release_memory() -> None:
+    """Give back what reading the files took, and keep the collector off the shared pages."""
+    import ctypes
+
+    gc.freeze()
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def _flush_output() -> None:
+    """A fork would print buffered output twice, and a killed process would never print it."""
     for stream in sys.stdout, sys.stderr:
         with suppress(AttributeError, OSError, ValueError):
             stream.flush()
-
-
-def _volunteer_for_the_oom_killer() -> None:
-    """Short of memory, Linux is to kill a worker, which can be replaced, and not its parents."""
-    with suppress(OSError), open("/proc/self/oom_score_adj", "w") as score:
-        score.write("1000")

@@ -6,7 +6,6 @@ import os
 import re
 import shlex
 import shutil
-import signal
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +20,8 @@ from gap_oracle import (
     RestrictQuery,
     Sense,
 )
+from gap_oracle.common.processes import how_it_ended
+from gap_oracle.details import MAX_DEPTH
 from gap_oracle.text import abridged, printable
 from oracle_server.problems.function import FunctionProblem, from_function
 from oracle_server.problems.plugin import program, returns
@@ -46,10 +47,12 @@ def load(
 
 
 def _arguments(command: str) -> tuple[str, ...]:
-    if os.name != "posix":
-        raise InputError("--command needs Linux or macOS; on Windows, run it under WSL")
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if os.name == "nt":  # There a backslash separates folders.
+        words.escape = ""
     try:
-        arguments = tuple(shlex.split(command))
+        arguments = tuple(words)
     except ValueError as error:
         raise InputError(f"--command {command!r}: {str(error).lower()}") from None
     if not arguments:
@@ -130,7 +133,7 @@ class _Command:
                 (values, said.get("detail"), said.get("bound")), [*self.senses]
             )
         except returns.UnreadableError:
-            raise _no_answer(line, "has a detail that is nested too deeply") from None
+            raise _no_answer(line, f"has a detail nested over {MAX_DEPTH} levels deep") from None
 
 
 def _last_line(output: program.Output) -> str:
@@ -139,10 +142,8 @@ def _last_line(output: program.Output) -> str:
         trouble = f"wrote past the limit of {program.MOST_OUTPUT_MIB} MiB; send its log to a file"
     elif code is None:
         trouble = "was cancelled"
-    elif code < 0:
-        trouble = f"died ({signal.strsignal(-code)})"
-    elif code > 0:
-        trouble = f"ended with exit code {code}"
+    elif code:
+        trouble = how_it_ended(code)
     elif line := output.stdout.rstrip().rpartition(b"\n")[2]:
         return line.decode("utf-8-sig", errors="replace")
     else:
@@ -153,7 +154,9 @@ def _last_line(output: program.Output) -> str:
 def _json_object(line: str) -> dict[str, Any]:
     try:
         said = json.loads(line)
-    except (ValueError, RecursionError):
+    except RecursionError:
+        raise _no_answer(line, f"is nested over {MAX_DEPTH} levels deep") from None
+    except ValueError:
         said = None
     if not isinstance(said, dict):
         raise _no_answer(line, "is no JSON object")

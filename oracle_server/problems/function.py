@@ -22,7 +22,7 @@ from gap_oracle import (
 )
 from gap_oracle.validation import check_objective_count
 from oracle_server import base
-from oracle_server.execution.offloaded import Offloaded, in_processes
+from oracle_server.execution.offloaded import OffloadedFunction
 from oracle_server.problems.plugin import failures, returns
 from oracle_server.problems.plugin.calling import UserFunction
 
@@ -40,7 +40,7 @@ def from_function(
     supports_zero_slack: bool | None = None,
     convex: bool = False,
     processes: bool = False,
-) -> "FunctionProblem | Offloaded":
+) -> "FunctionProblem | OffloadedFunction":
     """Make an oracle of a solver. Give either function, or both.
 
     `restrict(limits, weights)` returns the solution of least score (the sum of weight * value,
@@ -85,11 +85,13 @@ def from_function(
         None if gap is None else UserFunction(gap, GapQuery),
         None if restrict is None else UserFunction(restrict, RestrictQuery),
     ).with_concurrency(concurrency)
-    return in_processes(problem) if processes else problem
+    return OffloadedFunction(problem) if processes else problem
 
 
 class FunctionProblem(base.Problem):
     """Restrict is not derived from Gap: a client searches by Gap calls, and remembers them."""
+
+    may_crash = False  # A user's function stays on threads unless it asks for processes.
 
     def __init__(
         self, description: Description, gap: UserFunction | None, restrict: UserFunction | None

@@ -19,7 +19,7 @@ from gap_oracle.common.inputs import input_digests
 from gap_oracle.common.where import Where
 from gap_oracle.text import did_you_mean
 from oracle_server import adapters, base
-from oracle_server.execution.offloaded import Offloaded
+from oracle_server.execution.offloaded import Offloaded, OffloadedFunction
 from oracle_server.problems.function import FunctionProblem
 from oracle_server.problems.plugin import data_files, failures, script
 from oracle_server.spec import ObjectiveSpec, ProblemSpec, parse_objectives
@@ -87,8 +87,8 @@ def _picked(objective: ObjectiveSpec, stated: Mapping[str, ObjectiveSpec]) -> Ob
 
 
 def _stamped(oracle: object, spec: ProblemSpec, ran: script.Script) -> Oracle:
-    if isinstance(oracle, Offloaded) and not oracle.on_cluster:
-        oracle = oracle.problem  # A server gives every Python file processes of its own.
+    if type(oracle) in (Offloaded, OffloadedFunction):  # Whoever loads the file places its solves.
+        oracle = cast(Offloaded, oracle).problem
     if isinstance(oracle, type):
         raise InputError(f"`oracle` in {spec.path} is a class; write: oracle = {oracle.__name__}()")
     if not all(callable(getattr(oracle, method, None)) for method in ("describe", "gap")):

@@ -2,22 +2,22 @@
 
 It takes files, problem flags and --workers. It writes lines of JSON to standard output: one with
 its `address`, or with an `error` and its `exit_code`, and any number with the solver's `progress`.
-It lives until standard input is closed, or until SIGTERM.
+It lives until standard input is closed.
 """
 
 import json
 import logging
 import os
-import signal
+import threading
 import time
 from contextlib import suppress
-from typing import TextIO
+from typing import NoReturn, TextIO
 
 from gap_oracle import ParetoError
 from gap_oracle.common.flags import Parser, add_problem_flags
 from gap_oracle.common.settings import count
-from oracle_server.execution.base import progress
-from oracle_server.execution.link import die_with
+from oracle_server.execution import pool, reaper
+from oracle_server.execution.executor import progress
 from oracle_server.serving import logs
 from oracle_server.serving.launch import launch
 from oracle_server.serving.settings import take_token
@@ -34,14 +34,14 @@ class _Client(logging.Handler):
         self.tell(progress=record.getMessage())
 
     def tell(self, **report: object) -> None:
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             self._pipe.write(f"{json.dumps(report)}\n")
             self._pipe.flush()
 
 
 def main() -> None:
-    # The client holds the other end of standard input, which closes however the client ends.
-    die_with(os.dup(0))
+    """Load the problem and serve it."""
+    threading.Thread(target=_exit_at_end_of, args=[os.dup(0)], daemon=True).start()
     with open(os.devnull) as nothing:
         os.dup2(nothing.fileno(), 0)
     client = _Client(logs.reserve_stdout())
@@ -58,16 +58,27 @@ def main() -> None:
         server = serve(executor, "127.0.0.1:0", options.workers, token=token)
     except ParetoError as error:
         client.tell(error=str(error), exit_code=error.exit_code)
-        return
-    if executor.can_kill:  # With threads alone there is nothing to put in order.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        _exit()
+    client.tell(address=server.address)
+    while not (failure := executor.failure()):
+        time.sleep(_TICK_SECONDS)
+    client.tell(error=failure, exit_code=ParetoError.exit_code)
+    _exit()
+
+
+def _exit_at_end_of(pipe: int) -> NoReturn:
+    """The client holds the other end of the pipe, which closes however the client ends."""
+    os.read(pipe, 1)
+    _exit()
+
+
+def _exit() -> NoReturn:
+    """Python's own exit could hang or crash under a solver that is still running."""
     try:
-        client.tell(address=server.address)
-        while not (failure := executor.failure()):
-            time.sleep(_TICK_SECONDS)
-        client.tell(error=failure, exit_code=ParetoError.exit_code)
+        pool.end_all()
+        reaper.kill()
+        reaper.stop_if_idle()
     finally:
-        executor.close()
         os._exit(0)
 
 

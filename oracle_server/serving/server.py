@@ -13,10 +13,9 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from gap_oracle import InputError, Oracle, wire
 from gap_oracle.common.settings import File, join_address, quiet_grpc
-from oracle_server.execution.base import Executor
-from oracle_server.execution.dispatcher import Dispatcher
+from oracle_server.execution.dispatcher import MAX_WORKERS, Dispatcher
+from oracle_server.execution.executor import Executor
 from oracle_server.execution.offloaded import executor_of
-from oracle_server.execution.pool import MAX_WORKERS
 from oracle_server.serving import reflection
 from oracle_server.serving.metrics import PrometheusMetrics
 from oracle_server.serving.security import TokenCheck, tls_credentials
@@ -113,9 +112,8 @@ def serve(
         metrics_address = None
         if metrics_listen is not None:
             host, port = host_and_port(metrics_listen, "--metrics-listen")
-            pool = dispatcher.pool
             metrics = PrometheusMetrics(
-                host, port, service.waiting, lambda: pool.busy, lambda: len(pool)
+                host, port, service.waiting, lambda: dispatcher.busy, lambda: dispatcher.workers
             )
             resources.callback(metrics.close)
             service.metrics, metrics_address = metrics, metrics.address

@@ -13,19 +13,20 @@ import grpc
 from google.protobuf.message import DecodeError, Message
 
 from gap_oracle import (
+    Answer,
     Description,
     GapQuery,
     InputError,
     OracleUnavailableError,
+    Outcome,
     Parameters,
     Query,
     wire,
 )
 from gap_oracle.v1 import oracle_pb2 as pb
 from gap_oracle.validation import check_queries
-from oracle_server.execution.base import portable
-from oracle_server.execution.batch import Batch
-from oracle_server.execution.dispatcher import Dispatcher
+from oracle_server.execution.dispatcher import Batch, Dispatcher
+from oracle_server.execution.executor import portable
 from oracle_server.serving.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,8 @@ class _RefusalError(Exception):
 
 
 class Service:
+    """The gRPC methods. It refuses calls while more than `max_queue` queries wait."""
+
     def __init__(self, dispatcher: Dispatcher, max_queue: int) -> None:
         self.metrics = Metrics()
         self._dispatcher = dispatcher
@@ -54,7 +57,7 @@ class Service:
         self._draining = False
 
     def handler(self) -> grpc.GenericRpcHandler:
-        """The methods take and give bytes: workers serialise, and a garbled request is named."""
+        """The methods take and return bytes, so that a malformed request gets a clear error."""
         return grpc.method_handlers_generic_handler(
             wire.SERVICE,
             {
@@ -65,6 +68,7 @@ class Service:
         )
 
     def waiting(self) -> int:
+        """How many queries wait for a worker."""
         return sum(batch.waiting for batch in tuple(self._batches))
 
     def drain(self, timeout: float) -> bool:
@@ -126,14 +130,18 @@ class Service:
         context: grpc.ServicerContext,
     ) -> Iterator[bytes]:
         check_queries(description, queries)
-        hopeless = _hopeless(description, queries)
-        batch = self._dispatcher.batch(queries, dict(request.parameters), hopeless)
+        known = dict.fromkeys(_unreachable(description, queries), Answer(0, Outcome.NONE))
+        encode = functools.partial(_encode, as_json=request.accepts_detail_json)
+        batch = self._dispatcher.batch(queries, dict(request.parameters), known, encode)
         self._admit(batch)
         # The call ends only once its last message is out, which a drain must wait for.
-        if context.add_callback(functools.partial(self._release, batch)):
-            yield from batch.messages(functools.partial(self.metrics.query, method))
-        else:
+        if not context.add_callback(functools.partial(self._release, batch)):
             self._release(batch)
+            return
+        for group in batch.groups():
+            for solved in group:
+                self.metrics.query(method, solved.answer.outcome, solved.seconds)
+            yield b"".join(solved.data for solved in group)
 
     def _admit(self, batch: Batch) -> None:
         with self._changed:
@@ -199,11 +207,16 @@ def _parse(kind: type[M], data: bytes) -> M:
         raise InputError(f"the request is not a {kind.__name__}") from None
 
 
-def _hopeless(description: Description, queries: Sequence[Query]) -> set[int]:
-    """No solution reaches the best infinity, and no solver should have to compute with it."""
+def _encode(answer: Answer, as_json: bool) -> bytes:
+    """A response with one answer. Protobuf reads concatenated responses as one with all answers."""
+    return pb.GapResponse(answers=[wire.encode_answer(answer, as_json)]).SerializeToString()
+
+
+def _unreachable(description: Description, queries: Sequence[Query]) -> set[int]:
+    """The queries with a limit at the best infinity. No solver should have to compute with it."""
     corners = [query.refute if isinstance(query, GapQuery) else query.limits for query in queries]
-    hopeless: set[int] = set()
+    unreachable: set[int] = set()
     for objective, limits in zip(description.objectives, zip(*corners)):
         if (best := -math.inf * objective.sense.sign) in limits:
-            hopeless.update(index for index, limit in enumerate(limits) if limit == best)
-    return hopeless
+            unreachable.update(index for index, limit in enumerate(limits) if limit == best)
+    return unreachable

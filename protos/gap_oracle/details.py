@@ -13,6 +13,7 @@ from decimal import Decimal
 from typing import Any
 
 from gap_oracle.errors import OracleError
+from gap_oracle.values import Answer
 
 # Protobuf parsers refuse 100 nested messages, and each level of a `Struct` takes three.
 MAX_DEPTH = 32
@@ -37,6 +38,17 @@ def normalize(detail: object) -> dict[str, Any]:
     """
     converted = {} if detail is None else _convert(detail, MAX_DEPTH)
     return converted if isinstance(converted, dict) else normalize({"solution": converted})
+
+
+def normalize_answer(answer: Answer, index: int) -> Answer:
+    """The answer under a new index, in built-in types that any process can unpickle and encode."""
+    solution = answer.solution and dataclasses.replace(
+        answer.solution,
+        values=tuple(map(float, answer.solution.values)),
+        detail=normalize(answer.solution.detail),
+    )
+    bound = None if answer.bound is None else float(answer.bound)
+    return dataclasses.replace(answer, index=index, solution=solution, bound=bound)
 
 
 def valid_text(text: str) -> str:

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import signal
 from collections.abc import Iterable
 
 # Controls, which drive terminals; line separators and direction overrides, which disguise what
@@ -31,12 +30,3 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     folded = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
     return f"; did you mean {folded[nearest[0]]!r}?" if nearest else ""
-
-
-def how_it_ended(exit_code: int) -> str:
-    """Completes the sentence "the process ..."."""
-    if exit_code >= 0:
-        return f"ended with exit code {exit_code}"
-    if exit_code == -signal.SIGKILL:
-        return "was killed, perhaps for lack of memory"
-    return f"died ({signal.strsignal(-exit_code)})"

@@ -231,7 +231,3 @@ def _from_struct(value: Any) -> Any:
     if isinstance(value, Struct):
         return {key: _from_struct(value[key]) for key in sorted(value.keys(), key=natural_key)}
     return list(map(_from_struct, value.items())) if isinstance(value, ListValue) else value
-
-
-def decode_answers(data: bytes) -> list[Answer]:
-    return list(map(decode_answer, pb.GapResponse.FromString(data).answers))

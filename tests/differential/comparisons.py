@@ -47,7 +47,7 @@ class Case:
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, "model.lp")
                 objectives = write_lp(model, path, self.draw, plain=self.family not in ORDINARY)
-                oracle = oracle_server.load(path, objectives=objectives, solver=solver)
+                oracle = oracle_server.load(path, objectives=objectives, solver=solver, workers=0)
                 result = approximate(oracle.with_concurrency(1), max_calls=MOST_CALLS, **request)
         except ParetoError as error:
             unbounded = isinstance(error, InputError) and "is unbounded" in str(error)

@@ -59,7 +59,7 @@ def test_a_models_constraints_are_in_its_scope(tmp_path):
     assert load(path, where="x >= 2").describe({}).scope.conditions == ("x >= 2",)
     live = pulp.LpProblem("live")
     live += live.add_variable("x", 0)
-    assert load(live, where="x >= 2").named("file").describe({}).scope.conditions == ("x >= 2",)
+    assert load(live, where="x >= 2").from_file("file").describe({}).scope.conditions == ("x >= 2",)
 
 
 def test_skipped_rows_are_a_notice_and_keep_the_name(offers):

@@ -15,7 +15,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from approximator.connection.embedded import private_server
 from gap_oracle import Cancellation, GapQuery, InputError, OracleError, OracleUnavailableError
 from oracle_server import from_function
-from oracle_server.execution.offloaded import in_processes
+from oracle_server.execution.offloaded import OffloadedFunction
 from tests.wire import front, unruly
 from tests.wire.oracles import OBJECTIVES, ask, outcomes
 from tests.wire.processes import PATIENCE, ROOT, eventually, is_running, metrics
@@ -153,7 +153,7 @@ def test_workers_start_only_when_needed_and_the_last_one_is_used_again(processes
     server = processes.server(FILE, "--workers", 3)
     remote = reach(server.address)
     assert len({pid_of(remote) for _ in range(5)}) == 1
-    assert len(family(server)) == 2  # The supervisor and one worker.
+    assert len(family(server)) == 3  # The reaper, the template and one worker.
     assert len({a.solution.detail["pid"] for a in ask(remote, *[BRIEF] * 9)}) == 3
 
 
@@ -206,7 +206,7 @@ def test_a_crash_while_loading_is_named(processes, tmp_path):
 def test_a_model_is_read_outside_the_server_and_a_table_within(processes, table):
     model, quick = processes.server(ROOT / "examples/depots.lp"), processes.server(*table)
     assert model.address != quick.address
-    assert (len(family(model)), len(family(quick))) == (2, 0)
+    assert (len(family(model)), len(family(quick))) == (3, 0)
     assert not any("numpy" in each.path for each in psutil.Process(model.pid).memory_maps())
 
 
@@ -243,7 +243,7 @@ def test_a_script_without_a_guard_solves_a_closure_in_processes(processes, tmp_p
 
 
 def test_processes_in_the_callers_program_end_with_their_oracle(serve, reach):
-    oracle = in_processes(unruly.oracle)
+    oracle = OffloadedFunction(unruly.oracle)
     assert outcomes(oracle, SOUND, EXIT, SOUND) == ["found", "unknown", "found"]
     assert list(oracle.gap([HANG, SOUND], {}, Cancellation(0.2))) == []
     with pytest.raises(InputError, match="unknown parameter"):
@@ -267,7 +267,7 @@ def test_slow_queries_after_quick_ones_still_spread(serve, reach):
         time.sleep(0.05 * (accept == BRIEF.accept))
         return (0, 0), {"pid": os.getpid()}
 
-    remote = reach(serve(in_processes(from_function(OBJECTIVES, gap=gap)), workers=2).address)
+    remote = reach(serve(from_function(OBJECTIVES, gap=gap, processes=True), workers=2).address)
     answers = ask(remote, *[SOUND] * 200, *[BRIEF] * 12, *[SOUND] * 200)
     pids = [answer.solution.detail["pid"] for answer in answers[200:212]]
     assert max(map(pids.count, pids)) <= 9

@@ -1,0 +1,23 @@
+"""Starting child processes and reporting their end, in the same way on every system."""
+
+import signal
+import subprocess
+from typing import Any
+
+# Options for `subprocess.Popen`, with which Ctrl-C in the terminal reaches only the parent.
+OWN_SESSION: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
+_WINDOWS_EXCEPTIONS = 0xC0000000
+
+
+def how_it_ended(exit_code: int) -> str:
+    """Complete the sentence "the process ..."."""
+    if exit_code >= _WINDOWS_EXCEPTIONS:
+        return f"died (exception 0x{exit_code:X})"
+    if exit_code >= 0:
+        return f"ended with exit code {exit_code}"
+    if exit_code == -signal.SIGKILL:
+        return "was killed, perhaps for lack of memory"
+    return f"died ({signal.strsignal(-exit_code)})"
