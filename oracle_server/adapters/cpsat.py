@@ -1,6 +1,7 @@
 """A CP-SAT model, of OR-Tools."""
 
 import math
+import re
 import tempfile
 from numbers import Real
 from pathlib import Path
@@ -92,7 +93,7 @@ class _CpModel(opaque.SolverAdapter):
             self.rest = str(rest)
             for field in "solution_hint", "name":
                 rest.ClearField(field)
-            self.identity = opaque.digest(str(rest))
+            self.identity = opaque.digest(_ascii_text(rest))
 
     def reread(self) -> Adapter:
         return _CpModel(self._source)
@@ -117,6 +118,12 @@ def _as_message(model: Any) -> Any:
         path = Path(folder, "model.pb")
         model.export_to_file(str(path))
         return CpModelProto.FromString(path.read_bytes())
+
+
+def _ascii_text(proto: Any) -> str:
+    """The text that the fingerprint covers: as protobuf's C++ library prints it, in ASCII."""
+    text = str(proto).rstrip().encode()
+    return re.sub(rb"[\x80-\xff]", lambda byte: b"\\%o" % ord(byte[0]), text).decode()
 
 
 def _constrain(proto: Any, columns: Any, values: Any, domain: Any) -> None:

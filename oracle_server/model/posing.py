@@ -42,14 +42,14 @@ def mentioned_by(objectives: Iterable[ObjectiveSpec], where: Where) -> Callable[
 
 
 def constrained(model: Model, where: Where, names: "Names") -> Model:
-    """The model with the constraints of `where`. Their order changes nothing."""
+    """Return the model with the constraints of `where`, whose order does not matter."""
     own = {objective.name: objective for objective in model.objectives}
     conditions = where.constraints({name: objective.sense for name, objective in own.items()})
     limits: dict[tuple[str, bool], tuple[ModelObjective, float, float]] = {}
     for condition in conditions:
         name = condition.objective_of(own)
         expression = own[name] if name else names.expression(condition.name, condition)
-        key = expression.name, name is None  # A label may be a variable's name too.
+        key = expression.name, name is None  # A variable may have an objective's name.
         _, lower, upper = limits.get(key, (None, -np.inf, np.inf))
         least, most = condition.interval()
         limits[key] = expression, max(lower, least), min(upper, most)
@@ -59,14 +59,14 @@ def constrained(model: Model, where: Where, names: "Names") -> Model:
 
 
 def _limited(model: Model, expression: ModelObjective, lower: float, upper: float) -> Model:
-    lower, upper = (_less(limit, expression.constant) for limit in (lower, upper))
+    lower, upper = (_decimal_difference(limit, expression.constant) for limit in (lower, upper))
     columns = np.flatnonzero(expression.costs)
     name = f"--where {expression.name}"
     if expression.quadratic:
         row = Row(name, columns, expression.costs[columns], lower, upper, expression.quadratic)
         rows = (*model.special.quadratic_rows, row)
         return replace(model, special=replace(model.special, quadratic_rows=rows))
-    # A row even for one variable, so that a conflict names the condition.
+    # Even a limit on one variable is a row, so that an infeasibility report can name it.
     return replace(
         model,
         rows=(*model.rows, name),
@@ -76,8 +76,8 @@ def _limited(model: Model, expression: ModelObjective, lower: float, upper: floa
     )
 
 
-def _less(limit: float, constant: float) -> float:
-    """The difference of the two as they were written, so that 0.3 - 0.1 is 0.2."""
+def _decimal_difference(limit: float, constant: float) -> float:
+    """Subtract the numbers as the decimals that were written, so that 0.3 - 0.1 is 0.2."""
     if abs(limit) >= INFINITE:
         return limit * np.inf
     return float(Fraction(repr(float(limit))) - Fraction(repr(float(constant))))
@@ -85,16 +85,16 @@ def _less(limit: float, constant: float) -> float:
 
 @dataclass(frozen=True)
 class Names:
-    """Finds the objective, else the variable, else the row that a name stands for."""
+    """Finds what a name refers to: an objective, or else a variable, or else a row."""
 
     model: Model
     place: str
-    # The names of a live model's expressions, which its adapter finds. Messages offer them too.
+    # The names of a live model's expressions. Its adapter finds those, so they are only suggested.
     expressions: Callable[[], Sequence[str]] = tuple
 
     @property
     def lookups(self) -> list[Callable[[str], ModelObjective | None]]:
-        """The strictest comes first, so that `cost=x` is not taken for a variable cost_x."""
+        """The ways to match a name, strictest first, so that `cost=x` is not taken for cost_x."""
         return [*(partial(self._find, spelling=each) for each in _SPELLINGS), self._unnamed]
 
     def objective(self, objective: ObjectiveSpec) -> ModelObjective:
@@ -161,18 +161,19 @@ class Names:
         expressions = self.expressions()
         known = [each for names in (*groups.values(), expressions) for each in names if each]
         in_blocks = [each for each in known if each.endswith(f".{name}")]
-        hint = f"; did you mean {in_blocks[0]!r}?" if in_blocks else ""
+        suggestion = f"; did you mean {in_blocks[0]!r}?" if in_blocks else ""
         kinds = "objective, expression" if expressions else "objective"
-        advice = f"Its objectives are: {', '.join(map(quoted, groups['objective'])) or 'none'}."
+        hint = f"Its objectives are: {', '.join(map(quoted, groups['objective'])) or 'none'}."
         if any(re.fullmatch(r"x\d+", row) for row in groups["Pyomo row"]):
-            advice = "Pyomo keeps your names only with io_options={'symbolic_solver_labels': True}."
+            hint = "Pyomo keeps your names only with io_options={'symbolic_solver_labels': True}."
         return (
             f"{self.place} has no {kinds}, variable or row of that name"
-            f"{hint or did_you_mean(name, _likeliest(name, known))}\n{advice}"
+            f"{suggestion or did_you_mean(name, _likeliest(name, known))}\n{hint}"
         )
 
 
 def _likeliest(name: str, known: list[str]) -> list[str]:
+    """Narrow down the names to suggest, by how many letters they share with `name`."""
     if len(known) <= _MOST_COMPARED:
         return known
     letters = set(name.casefold())

@@ -37,7 +37,7 @@ def compare_live_model(seed, kind=None):
             tuple(sign * math.inf for sign in model.signs), weights, TOLERANCE / 10, TOLERANCE / 10
         )
         [answer] = oracle.restrict([query], {}, Cancellation())
-        theirs = tool.minimum(weights[0] * costs[0] + weights[1] * costs[1])
+        theirs = tool.minimum(_weighted(weights, costs))
         if answer.outcome is Outcome.UNKNOWN:
             verdict.partial.append(answer.reason)
             continue
@@ -50,6 +50,11 @@ def compare_live_model(seed, kind=None):
     if oracle.has_changed():
         verdict.faults.append("the tool's own solve was taken for a change to the model")
     return verdict
+
+
+def _weighted(weights, costs):
+    first, second = (weight * cost for weight, cost in zip(weights, costs))
+    return first + second if all(weights) else costs[weights.index(1)]
 
 
 def _build(tool, model):

@@ -77,6 +77,14 @@ def test_the_fingerprint_covers_the_opaque_constraints(start, constrain):
     assert with_constraint_on(1) == with_constraint_on(1) != with_constraint_on(2)
 
 
+def test_an_opaque_cp_sat_model_keeps_the_fingerprint_that_results_hold():
+    model, (a, b, c), _ = live.cpsat_schedule()
+    model.new_int_var(0, 3, "zü\"r'ich 東")
+    model.add_hint(a, 1)
+    oracle = load(model, objectives={"a": ("min", a), "b": ("min", b + c)})
+    assert oracle.describe({}).fingerprint.startswith("daf993ad54b3")
+
+
 def test_gurobi_s_own_objectives_count_and_its_model_stays_as_it_was(tmp_path):
     model, variables, holds = live.gurobipy_general()
     for place, (name, (sense, expression)) in enumerate(objectives(*variables).items()):
