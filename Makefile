@@ -5,14 +5,29 @@ GENERATED := protos
 LOCK := requirements.lock
 # The lock fixes every package, and the one that builds ours, so that no new release breaks a build.
 INSTALL := PIP_CONSTRAINT=$(LOCK) PIP_BUILD_CONSTRAINT=$(LOCK) $(BIN)/python -m pip install --quiet
+RELEASE_TESTS ?= tests/adapters tests/solvers
+# The trial licence in gurobipy 12 has expired. With a licence of your own, give GUROBIPY=gurobipy.
+GUROBIPY ?= gurobipy>=13.0.0
+RESOLUTION_oldest := --resolution lowest-direct '$(GUROBIPY)'
+RESOLUTION_newest := --upgrade
 
-.PHONY: demo test test-slurm check docs fuzz bench protos schema lock
+.PHONY: demo test test-oldest test-oldest-short test-newest test-slurm check docs fuzz bench protos schema lock
 
 demo: $(VENV)/.installed
 	$(BIN)/approximator run examples/depots.lp --eps 1%
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
+
+# Both ignore the lock, and use an environment of their own.
+test-oldest test-newest: test-%: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(PYTHON) .venv-$*
+	$(BIN)/uv pip install --quiet --python .venv-$* --editable . \
+		--requirements pyproject.toml --extra integrations $(RESOLUTION_$*)
+	.venv-$*/bin/pytest -n auto --dist worksteal $(RELEASE_TESTS)
+
+test-oldest-short:
+	$(MAKE) test-oldest RELEASE_TESTS='tests/adapters/test_own_solves.py tests/solvers/test_runs.py'
 
 test-slurm: $(VENV)/.installed-dev
 	$(BIN)/pytest tests/wire/on_slurm.py
@@ -47,10 +62,12 @@ protos: $(VENV)/.installed-dev
 		gap_oracle/v1/oracle.proto
 
 # Keeps the locked versions that still fit. ARGS=--upgrade takes the newest.
-lock: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet uv
+lock: | $(BIN)/uv
 	printf 'hatchling\neditables\n' | $(BIN)/uv pip compile pyproject.toml - --quiet --all-extras --universal \
 		--python-version 3.11 --no-header --no-annotate --output-file $(LOCK) $(ARGS)
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
