@@ -18,11 +18,10 @@ from oracle_server.execution import pool
 from oracle_server.execution.dispatcher import MAX_WORKERS
 from oracle_server.execution.offloaded import offloaded
 from oracle_server.problems import KINDS
-from oracle_server.spec import ProblemSpec, ReadOptions, parse_objectives
+from oracle_server.spec import ProblemSpec, ReadOptions, parse_objectives, unpacked_name
 
 # A sense; or a sense and what it applies to, which is a name or a live model's expression.
 Objectives = Mapping[str, str | tuple[str, Any]]
-_NO_MODELS = (str, bytes, os.PathLike, list, tuple)
 # A server solves these on its own threads: one is NumPy alone, and the other is a process already.
 IN_PROCESS_KINDS = ("table", "command")
 _WITHOUT_SOLVER = ("table", "path", "tree")
@@ -50,7 +49,8 @@ def load(
     `where` holds constraints such as "capacity <= 80". `workers` is how many solves run at once,
     each in a process; 0 solves in this process. `cluster` is a Dask scheduler's address or
     a `Client`. The other keywords are the flags so named; `decimal`, `delimiter`, `encoding`,
-    `sheet` and `bad_cells` settle what a file leaves unclear.
+    `sheet`, `header`, `bad_cells`, `hidden_rows`, `summary_rows` and `similar_nodes` settle what
+    a file leaves unclear.
     """
     if not isinstance(where, Where):
         where = Where(parse_conditions(where))
@@ -75,7 +75,7 @@ def load(
         if paths or kind:
             raise InputError("--command takes the place of FILE and --kind; give one or the other")
         oracle = _load_command(command, convex, fingerprint, _by_name(spec))
-    elif len(paths) == 1 and not isinstance(paths[0], _NO_MODELS):
+    elif len(paths) == 1 and not _names_files(paths[0]):
         oracle = _load_live(paths[0], kind, spec)
     else:
         spec = replace(_by_name(spec), paths=_files(paths))
@@ -164,15 +164,22 @@ def _load_command(text: str, convex: bool, fingerprint: str, spec: ProblemSpec) 
     return oracle
 
 
-def _load_live(model: object, kind: str | None, spec: ProblemSpec) -> Oracle:
-    from oracle_server.formats.tables import frames
+def _names_files(source: object) -> bool:
+    items = source if isinstance(source, list | tuple) else [source]
+    return any(isinstance(item, str | bytes | os.PathLike) for item in items)
 
-    if frames.is_table(model):
+
+def _load_live(model: object, kind: str | None, spec: ProblemSpec) -> Oracle:
+    from oracle_server.formats.tables import objects, trials
+
+    if objects.is_graph(model) and kind is None:
+        raise InputError("for a graph, give kind='path', 'tree', 'matching' or 'flow'")
+    if objects.is_table(model):
         read = replace(spec.read, live=model)
-        if frames.is_study(model):
+        if objects.is_study(model):
             # A trial that diverged is finished too, with an infinite value.
             read = replace(read, bad_cells=read.bad_cells or "skip")
-            own = spec.objectives or parse_objectives(frames.objectives_of(model))
+            own = spec.objectives or parse_objectives(trials.objectives_of(model))
             spec = replace(spec, objectives=own)
         spec = replace(spec, paths=(Path(type(model).__name__),), read=read)
         if (kind := _known_kind(kind or "table")) in ("model", "python"):
@@ -237,7 +244,7 @@ def _amount(name: str, amount: float | str) -> float:
 
 
 def _read_options(options: Mapping[str, Any], where: Where) -> ReadOptions:
-    known = [option.name for option in fields(ReadOptions) if option.name != "live"]
+    known = [option.name for option in fields(ReadOptions) if option.name not in ("live", "limits")]
     for name in options:
         if name not in known:
             raise InputError(f"load has no option {name!r}{did_you_mean(name, known)}")
@@ -258,7 +265,7 @@ def _known_kind(kind: str) -> str:
 
 
 def _kind_of(path: Path) -> str:
-    name = path.name.lower().removesuffix(".gz")
+    name = unpacked_name(path).name.lower()
     for kind, endings in KINDS.items():
         if name.endswith(endings):
             return kind

@@ -121,7 +121,7 @@ class InputLimits:
     columns: int = 16_384
     line_length: int = 1 << 25
     name_length: int = 10_000
-    nesting: int = 100
+    nesting: int = 30  # A detail holds 32 levels, and a cell starts at the third.
     missing_cells: int = 10_000_000
     xml_elements: int = 1_000_000
 

@@ -19,44 +19,51 @@ from gap_oracle import (
 )
 from oracle_server import solvers
 from oracle_server.base import Problem, check_parameters
-from oracle_server.formats.network import ENDS, network_of
-from oracle_server.formats.tables.table import read_table
+from oracle_server.formats.networks.network import LinkRules, read_edge_list
+from oracle_server.formats.networks.tntp import read_tntp
+from oracle_server.formats.source import ending_of
 from oracle_server.mip.oracle import ModelOracle, maximise, without_noise
-from oracle_server.model.base import Floats, Model
+from oracle_server.model.base import LARGEST_COEFFICIENT, Floats, Model
 from oracle_server.model.builder import ModelBuilder
 from oracle_server.problems import columns
-from oracle_server.spec import ProblemSpec, names_in
+from oracle_server.spec import ProblemSpec
 
 _LIVE_INSTANCES = 8
+_RULES = LinkRules(directed=True, signed=True, capacities=True, largest=LARGEST_COEFFICIENT)
 
 
 def load(spec: ProblemSpec) -> Oracle:
+    """Read a network from an edge list or a TNTP file."""
     if spec.limits:
         raise InputError("--limit is for a knapsack; a flow's size is --param amount=...")
     return Flows(spec)
 
 
 class Flows(Problem):
+    """The flows between any two nodes of a network. Each instance is a linear program."""
+
     def __init__(self, spec: ProblemSpec) -> None:
-        table = read_table(spec.path, spec.read, [*ENDS, "capacity", *names_in(spec.objectives)])
+        read = read_tntp if ending_of(spec.path) == ".tntp" else read_edge_list
         self._spec = spec
-        self._network = network_of(table, spec.objectives, signed=True)
+        self._network = read(spec, _RULES)
         self.scope = self._network.scope
-        self._capacities = columns.not_negative(table, "capacity", table.numbers("capacity"))
-        self._objectives = columns.sums(table, self._network.senses)
+        self._objectives = columns.link_sums(self._network)
         self._oracle = lru_cache(_LIVE_INSTANCES)(self._build)
 
     def describe_instance(self, parameters: Parameters) -> Description:
+        """Describe the problem."""
         return self._instance(parameters).describe_instance({})
 
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Answer one Gap query."""
         return self._instance(parameters).solve_gap(query, {}, cancellation)
 
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Answer one Restrict query."""
         return self._instance(parameters).solve_restrict(query, {}, cancellation)
 
     def _instance(self, parameters: Parameters) -> ModelOracle:
@@ -73,7 +80,9 @@ class Flows(Problem):
             builder.add_row(name, lower=supply, upper=supply)
         for arc, (tail, head) in enumerate(self._network.ends.tolist()):
             terms = [(tail, 1.0), (head, -1.0)]
-            builder.add_variable(str(arc), upper=float(self._capacities[arc]), terms=terms)
+            is_open = tail == source or self._network.through[tail]
+            capacity = float(self._network.capacities[arc]) if is_open else 0.0
+            builder.add_variable(str(arc), upper=capacity, terms=terms)
         model = replace(builder.build(), objectives=self._objectives)
         return ModelOracle(
             self._spec.name,

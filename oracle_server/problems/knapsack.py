@@ -1,6 +1,5 @@
 """A set of items, one a row, within one budget per --limit."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from gap_oracle import InputError, Oracle
-from oracle_server.formats.tables.table import Table, read_table
+from oracle_server.formats.tables.reading import read_table
+from oracle_server.formats.tables.selection import select
+from oracle_server.formats.tables.table import Table
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import Floats
 from oracle_server.model.builder import ModelBuilder
@@ -18,12 +19,11 @@ from oracle_server.problems import columns
 from oracle_server.solvers import choose
 from oracle_server.spec import ProblemSpec, names_in
 
-log = logging.getLogger(__name__)
-
 
 def load(spec: ProblemSpec) -> Oracle:
+    """Read the items from a table, and pose the knapsack problem as a MIP."""
     table = read_table(spec.path, spec.read, [*names_in(spec.objectives), *spec.limits])
-    senses = table.objectives(spec.objectives, limits="leave")
+    senses = select(table, spec.objectives, "constrained sum", amounts=list(spec.limits)).senses
     if not spec.limits:
         raise InputError("a knapsack needs a budget; give --limit COLUMN=AMOUNT")
     budgets = {table.find(name): amount for name, amount in spec.limits.items()}
@@ -59,14 +59,14 @@ def load(spec: ProblemSpec) -> Oracle:
 
 
 def _items(table: Table, used: Sequence[str]) -> tuple[list[str], bool]:
-    """The first column if it tells the items apart, else their places; and whether it is names."""
-    first = table.columns[0]
-    cells = table.text(first)
-    if "" not in cells and len(set(cells)) == len(cells):
-        return cells, first not in used
-    if not table.holds_numbers(first):
-        message = "%s: the column %r does not name each item once, so items are named by their %s"
-        log.warning(message, table.place, first, table.line_word)
+    """Return the items' names, and whether they come from a column of names.
+
+    They are the cells of the first column, if those all differ, and otherwise the items' lines.
+    """
+    for first in table.shown_columns[:1]:
+        cells = table.text(first)
+        if "" not in cells and len(set(cells)) == len(cells):
+            return table.names(first), first not in used
     return [f"{table.line_word} {line}" for line in table.lines], False
 
 

@@ -1,15 +1,21 @@
 """A query plan or workflow: one option per step. Its time is its longest chain of steps."""
 
+import re
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 import numpy as np
 
 from gap_oracle import InputError, Oracle, Sense
-from gap_oracle.text import did_you_mean
+from gap_oracle.text import abridged, did_you_mean
 from oracle_server import solvers
 from oracle_server.formats.tables.cells import folded
-from oracle_server.formats.tables.table import Table, read_table
+from oracle_server.formats.tables.reading import read_table
+from oracle_server.formats.tables.selection import select
+from oracle_server.formats.tables.table import Table, quoted
 from oracle_server.mip.objectives import common_step
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import Floats, Model, ModelObjective
@@ -18,18 +24,21 @@ from oracle_server.problems import columns
 from oracle_server.spec import ProblemSpec, names_in
 
 _STRUCTURE = ("step", "option", "after")
+_UNITS = r"m?s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|weeks"
+_TIME = re.compile(rf"(time|duration)( ?(in )?[(\[]?({_UNITS})[)\]]?)?")
+_TIME_WORD = re.compile(rf"time|duration|latency|\b({_UNITS})\b")
 _MOST_TICKS = 1e7
 
 
 @dataclass(frozen=True)
 class Workflow:
-    """Both list the steps so that each comes after those that it waits for."""
+    """Each step's rows and predecessors. `rows` lists the steps in topological order."""
 
     rows: dict[str, list[int]]
     after: dict[str, list[str]]
 
     def finishes(self, durations: Floats) -> Floats:
-        """When each step ends, and then the whole, if each takes the longest of its durations."""
+        """Return when each step ends, and then the plan, if each takes its longest duration."""
         ends: dict[str, float] = {}
         for step, rows in self.rows.items():
             start = max((ends[earlier] for earlier in self.after[step]), default=0.0)
@@ -38,26 +47,23 @@ class Workflow:
 
 
 def load(spec: ProblemSpec) -> Oracle:
+    """Read the options from a table, and pose the choice among them as a MIP."""
     if spec.limits:
         raise InputError("--limit is for a knapsack; a plan takes --min and --max only")
     table = read_table(spec.path, spec.read, [*_STRUCTURE, *names_in(spec.objectives)])
-    senses = table.objectives(spec.objectives, exclude=_STRUCTURE)
-    steps, options = columns.names(table, "step"), columns.names(table, "option")
+    selection = select(table, spec.objectives, "sum", _STRUCTURE)
+    steps, options = table.names("step"), table.names("option")
     columns.check_distinct(table, "option", list(zip(steps, options)), "name each one once a step")
-    for step in table.filtered_out("step"):
-        if step not in steps:
-            raise InputError(f"--where leaves the step {step!r} no option; loosen it")
+    for step in {row[0] for row in selection.filtered_out} - {"", *steps}:
+        raise InputError(f"--where leaves the step {quoted(step)} no option; loosen it")
+    for step in {row[0] for row in selection.skipped} - {*steps}:
+        raise InputError(f"--bad-cells skip leaves the step {quoted(step)} no option; correct one")
     workflow = _workflow(table, steps)
 
-    objectives = columns.sums(table, senses)
-    named = [each for each in objectives if folded(table.find(each.name)) == "time"]
-    if len(named) > 1:
-        raise InputError("a plan's time is named twice; give it one --min")
-    time = named[0] if named else None
-    if time and time.sense is Sense.MAX:
-        raise InputError(f"--max {time.name}: a plan's time can only be minimised; give --min")
+    objectives = columns.sums(table, selection.senses)
+    time = _time_objective(table, objectives, workflow)
     times = columns.not_negative(table, time.name, time.costs) if time else np.zeros(len(table))
-    # Counted in whole ticks, the time can be told apart exactly.
+    # Counted in multiples of a common step, the time is an integer, so ties are decided exactly.
     tick = common_step(times)
     whole = bool(tick and times.sum() < _MOST_TICKS * tick)
     durations = np.round(times / tick) if whole else times
@@ -79,8 +85,35 @@ def load(spec: ProblemSpec) -> Oracle:
     ).with_scope(table.scope)
 
 
+def _time_objective(
+    table: Table, objectives: Sequence[ModelObjective], workflow: Workflow
+) -> ModelObjective | None:
+    """Return the objective that is the longest chain of steps. The others are sums."""
+    named = [
+        each for each in objectives if "time" in map(folded, (each.name, table.find(each.name)))
+    ]
+    # Where each step waits for the one before it, the longest chain is the sum.
+    in_series = all(one in workflow.after[other] for one, other in pairwise(workflow.rows))
+    if not (named or table.has("time") or in_series):
+        named = [each for each in objectives if _TIME.fullmatch(folded(table.find(each.name)))]
+        timelike = [e for e in objectives if e.unit == "s" or _TIME_WORD.search(folded(e.name))]
+        if len(named) != 1 and (timelike or any(workflow.after.values())):
+            flag = shlex.quote(f"time={table.find((timelike or objectives)[0].name)}")
+            raise InputError(
+                f"{table.place}: no column is called 'time', so all would be summed, even over "
+                f"steps that run side by side\nName the time, as in --min {flag}; or, to sum all "
+                "objectives, add an empty column 'time'."
+            )
+    if len(named) > 1:
+        raise InputError("a plan's time is named twice; give it one --min")
+    if named and named[0].sense is Sense.MAX:
+        flag = f"--max {shlex.quote(named[0].name)}"
+        raise InputError(f"{flag}: a plan's time can only be minimised; give --min")
+    return named[0] if named else None
+
+
 def _model(workflow: Workflow, durations: Floats, whole: bool) -> Model:
-    """Its variables: one per option, then when each step ends, then when the whole does."""
+    """Build a MIP with a binary for each option, then each step's end, then the plan's end."""
     builder = ModelBuilder()
     for row in range(len(durations)):
         builder.add_variable(str(row), upper=1, integer=True)
@@ -105,16 +138,17 @@ def _workflow(table: Table, steps: list[str]) -> Workflow:
     for row, (step, cell) in enumerate(zip(steps, cells)):
         for unknown in (name for name in cell if name not in rows):
             hint = did_you_mean(unknown, rows) or "; list steps with spaces between"
-            raise table.error("after", row, f"names the unknown step {unknown!r}{hint}")
+            raise table.error("after", row, f"names the unknown step {quoted(unknown)}{hint}")
         if cell and cell != cells[stated[step]]:
             line = table.lines[stated[step]]
-            remark = f"differs from line {line}; all options of {step!r} wait for the same steps"
+            remark = f"differs from line {line}; a step's options all wait for the same steps"
             raise table.error("after", row, remark)
     after = {step: cells[row] for step, row in stated.items()}
     try:
         order = list(TopologicalSorter(after).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
-        remark = f"closes a cycle: {' waits for '.join(map(repr, cycle))}; remove one of these"
+        chain = abridged(" waits for ".join(map(repr, cycle)), 200)
+        remark = f"closes a cycle: {chain}; remove one of these"
         raise table.error("after", stated[cycle[0]], remark) from None
     return Workflow({step: rows[step] for step in order}, after)

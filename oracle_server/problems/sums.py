@@ -21,7 +21,7 @@ from gap_oracle import (
     Vector,
 )
 from oracle_server.base import Problem, fingerprint
-from oracle_server.formats.network import Network
+from oracle_server.formats.networks.network import Network
 from oracle_server.formats.tables.cells import folded
 from oracle_server.native.costs import Costs
 from oracle_server.native.kernel import Floats, Ints

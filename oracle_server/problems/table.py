@@ -21,25 +21,30 @@ from gap_oracle import (
     Solution,
 )
 from oracle_server.base import Problem, check_parameters, fingerprint
-from oracle_server.formats.network import ENDS
+from oracle_server.formats.networks.nodes import END_NAMES
 from oracle_server.formats.tables.cells import folded
-from oracle_server.formats.tables.table import NoRowPasses, Table, read_table
+from oracle_server.formats.tables.reading import read_table
+from oracle_server.formats.tables.selection import NoRowPasses, select
+from oracle_server.formats.tables.table import Table
 from oracle_server.native.rows import RowIndex
 from oracle_server.spec import ProblemSpec, names_in
 
 
 def load(spec: ProblemSpec) -> Oracle:
+    """Read the candidates from a table."""
     if spec.limits:
         raise InputError("--limit is for a knapsack; to choose a set of rows, add --kind knapsack")
     table = read_table(spec.path, spec.read, names_in(spec.objectives))
     try:
-        senses = table.objectives(spec.objectives, limits="filter")
+        senses = select(table, spec.objectives, "one row").senses
     except NoRowPasses as error:
         return _NoCandidates(spec.name, table, error.objectives, str(error))
     return Candidates(spec.name, table, senses)
 
 
 class Candidates(Problem):
+    """The rows of a table, in an index that finds the best one within any limits."""
+
     def __init__(self, name: str, table: Table, senses: dict[str, Sense]) -> None:
         self._table = table
         objective_columns = {table.find(label) for label in senses}
@@ -47,6 +52,7 @@ class Candidates(Problem):
         self._signs = np.array([sense.sign for sense in senses.values()])
         self._index = RowIndex(self._values * self._signs[:, None])
         self._even_weights = 1 / np.maximum(np.abs(self._values).max(axis=1), 1e-300)
+        self._refuse_doubts_that_matter()
         self.scope = table.scope
         self._description = Description(
             name,
@@ -65,7 +71,8 @@ class Candidates(Problem):
         )
 
     def describe_instance(self, parameters: Parameters) -> Description:
-        if parameters and all(map(self._table.has, ENDS)):
+        """Describe the problem."""
+        if parameters and any(all(map(self._table.has, ends)) for ends in END_NAMES):
             raise InputError("a table takes no --param; for a network, add --kind path or flow")
         check_parameters(parameters)
         return self._description
@@ -73,12 +80,14 @@ class Candidates(Problem):
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Answer one Gap query."""
         best = self._index.best(self._signs * query.accept, self._even_weights)
         return Answer(0, Outcome.FOUND, self._row(best[0])) if best else Answer(0, Outcome.NONE)
 
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Answer one Restrict query."""
         best = self._index.best(self._signs * query.limits, np.array(query.weights, float))
         if best is None:
             return Answer(0, Outcome.NONE)
@@ -86,15 +95,36 @@ class Candidates(Problem):
         return Answer(0, Outcome.FOUND, self._row(row), score)
 
     def value(self, point: Any, column: str) -> Any:
-        """The cell of this column in the point's row."""
+        """Return a cell of the point's row.
+
+        Args:
+            point: A point of a result of this table.
+            column: The column's name, in any letter case.
+
+        Example:
+            `oracle.value(result.points[0], "price")`
+        """
         detail, name = point.detail, self._table.find(column)
-        return detail["cells"][name] if name in detail["cells"] else detail["index"][name]
+        cells = detail["cells"] | detail.get("index", {})
+        if name not in cells:
+            raise InputError(f"the column {name!r} is hidden in the sheet; unhide it")
+        return cells[name]
 
     def apply(self, point: Any) -> NoReturn:
+        """Refuse, since a table has no variables to set."""
         raise InputError(
             "a table takes no solution; the chosen row is in point.detail, "
             "and oracle.value(point, column) reads a cell of it"
         )
+
+    def _refuse_doubts_that_matter(self) -> None:
+        """Refuse a row in doubt that can be an answer. One that is dominated never is."""
+        for doubt in self._table.doubts:
+            for row in np.flatnonzero(doubt.rows).tolist():
+                values = self._values[:, row]
+                best = self._index.best(self._signs * values, self._even_weights)
+                if best and best[0] == row:
+                    raise self._table.doubt_error(doubt, row)
 
     def _row(self, row: int) -> Solution:
         return Solution(tuple(self._values[:, row].tolist()), self._table.detail(row))
@@ -115,17 +145,20 @@ class _NoCandidates(Problem):
         )
 
     def describe_instance(self, parameters: Parameters) -> Description:
+        """Describe the problem."""
         check_parameters(parameters)
         return self._description
 
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Answer one Gap query."""
         return self._none
 
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Answer one Restrict query."""
         return self._none
 
 

@@ -7,26 +7,24 @@ import numpy as np
 
 from gap_oracle import Cancellation, InputError, Oracle, Parameters
 from oracle_server.base import check_parameters
-from oracle_server.formats.network import ENDS, Network, network_of
-from oracle_server.formats.source import ending_of
-from oracle_server.formats.tables.table import read_table
+from oracle_server.formats.networks.network import LinkRules, Network, read_edge_list
 from oracle_server.native import trees
 from oracle_server.native.kernel import Ints
 from oracle_server.native.query_state import QueryState, Span
 from oracle_server.problems.sums import SumProblem
-from oracle_server.spec import ProblemSpec, names_in
+from oracle_server.spec import ProblemSpec
 
 
 def load(spec: ProblemSpec) -> Oracle:
+    """Read a graph from an edge list."""
     if spec.limits:
         raise InputError("--limit is for a knapsack; a tree takes --min and --max only")
-    if (ending := ending_of(spec.paths[0])) in (".gr", ".tntp"):
-        raise InputError(f"a {ending} file holds one-way arcs; a tree needs a table of from,to,...")
-    table = read_table(spec.path, spec.read, [*ENDS, *names_in(spec.objectives)])
-    return SpanningTrees(spec.name, network_of(table, spec.objectives, signed=True))
+    return SpanningTrees(spec.name, read_edge_list(spec, LinkRules(directed=False, signed=True)))
 
 
 class SpanningTrees(SumProblem):
+    """The spanning trees of a graph."""
+
     def __init__(self, name: str, network: Network) -> None:
         super().__init__("tree", name, network)
         self._names = np.array(network.nodes, object)
@@ -42,13 +40,16 @@ class SpanningTrees(SumProblem):
             self._span = self._graph.span
 
     def span(self, parameters: Parameters) -> Span | str:
+        """Return the range of the trees' costs, or why there is no tree."""
         check_parameters(parameters)
         return self._span
 
     def search(self, state: QueryState, parameters: Parameters, cancellation: Cancellation) -> None:
+        """Search the trees until the query is settled."""
         self._graph.search(state, cancellation)
 
     def detail(self, links: Ints, parameters: Parameters) -> Mapping[str, Any]:
+        """Return the tree's edges and their lines."""
         links = np.sort(links)
         edges = self._names[self.network.ends[links]].tolist()
         return {"edges": edges, "lines": self.network.lines[links].tolist()}

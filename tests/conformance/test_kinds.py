@@ -108,7 +108,8 @@ def test_answers_agree_with_brute_force(kind, seed, tmp_path):
                 batch = [ask(corner) for corner in own]
                 assert len(case.solutions_for(oracle, batch)) == len(batch), batch
             for solution in found:
-                assert json.loads(json.dumps(solution.detail, allow_nan=False)) is not None
+                text = json.dumps(solution.detail, allow_nan=False)
+                assert solution.detail and json.loads(text) == solution.detail
 
 
 @pytest.mark.parametrize("seed", SEEDS[:4])

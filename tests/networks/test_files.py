@@ -31,11 +31,11 @@ LENGTH = {"length": "min"}
 
 @pytest.fixture
 def load(tmp_path):
-    def load(files, objectives=None, kind="path"):
+    def load(files, objectives=None, kind="path", **options):
         for name, content in files.items():
             (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         paths = [tmp_path / name for name in files]
-        return oracle_server.load(*paths, kind=kind, objectives=objectives)
+        return oracle_server.load(*paths, kind=kind, objectives=objectives, **options)
 
     return load
 
@@ -52,6 +52,8 @@ def best(oracle, **parameters):
     "content",
     [
         TNTP,
+        TNTP.replace("LINKS> 4", "LINKS> 3").replace("NUMBER OF ZONES", "AUTHOR"),
+        TNTP.replace("\t25\t", "\t\t", 3).replace("\t1\t;", "\t\t;", 1),
         TNTP.replace(HEADER, "~ no names\n"),
         TNTP.replace("Init node", "init_node").replace("Free Flow Time", "free_flow_time"),
         TNTP.replace("\t", "  ").replace("  ;", ";"),
@@ -59,7 +61,17 @@ def best(oracle, **parameters):
         TNTP.lower().replace("\n", "\r\n").encode("utf-16"),
         gzip.compress(TNTP.encode()),
     ],
-    ids=["older", "no header", "newer", "spaces", "no semicolons", "windows", "gzip"],
+    ids=[
+        "older",
+        "more links",
+        "empty fields",
+        "no header",
+        "newer",
+        "spaces",
+        "no semicolons",
+        "windows",
+        "gzip",
+    ],
 )
 def test_tntp_zones_only_start_or_end_a_path(load, content):
     oracle = load({"net.tntp": content}, LENGTH | {"free_flow_time": "min"}, kind=None)
@@ -102,6 +114,9 @@ def test_dimacs_objectives_are_the_files(load, names, expected, values):
         ({"a.tntp": TNTP.replace("\t2.1", "")}, LENGTH, "line 10: 9 fields where 10"),
         ({"a.tntp": TNTP.replace("LINKS> 4", "LINKS> 5")}, LENGTH, "line 4: .* cut short"),
         ({"a.tntp": TNTP.replace("NODE> 4", "NODE> four")}, LENGTH, "line 3: .* whole number"),
+        ({"a.tntp": TNTP.replace("THRU", "TRU")}, LENGTH, "line 3: .* write <FIRST THRU NODE>"),
+        ({"a.tntp": TNTP.replace("2.1", "")}, LENGTH, "line 10, column 'Length': .* is empty"),
+        ({"a.csv": "a,b,cost\nx,y,1\n"}, COST, "rename the two .* 'from' and 'to'"),
         ({"a.tntp": "1 2 3 4 ;\n"}, LENGTH, "line 1: 4 fields, not the standard 10"),
         ({"a.tntp": SWAPPED.replace("\t", " ").replace("  ", " ")}, LENGTH, "line 7: .* standard"),
         ({"a.gr": TIME, "b.csv": ARCS}, None, "b.csv: only .gr files"),
@@ -134,19 +149,10 @@ def test_bad_parameters(load, parameters, message):
         load({"a.csv": ARCS}, COST).describe(parameters)
 
 
-@pytest.mark.parametrize(
-    ("files", "notice"),
-    [
-        ({"a.csv": ARCS.replace("\nBury", "\nbury")}, "line 3: 'bury' and 'Bury' are taken as two"),
-        ({"a.csv": "from,to,cost\n1,2,1\n02,3,1\n"}, "'02' and '2' are taken as two"),
-        ({"a.csv": ARCS.replace("\nBury", "\nBury\u200b")}, "and 'Bury' are taken as two"),
-        ({"a.tntp": TNTP.replace("THRU", "TRU")}, "line 3: the unknown tag"),
-        ({"a.tntp": TNTP.replace("LINKS> 4", "LINKS> 3")}, "all of them are read"),
-    ],
-)
-def test_likely_slips_are_announced(load, caplog, files, notice):
-    load(files, COST if "a.csv" in files else LENGTH)
-    assert notice in caplog.text
+def test_a_flow_through_a_tntp_network_passes_no_zone(load):
+    assert best(load({"a.tntp": TNTP}, LENGTH, "flow"), **ROUTE, amount="10").solution.values == (
+        pytest.approx(23),
+    )
 
 
 @pytest.mark.parametrize(
@@ -172,7 +178,7 @@ def test_tntp_columns_follow_their_names(load, first):
 
 
 def test_a_network_of_the_wrong_kind_says_so(load):
-    with pytest.raises(InputError, match="one-way arcs; a tree needs a table"):
+    with pytest.raises(InputError, match="one-way arcs, for --kind path; this kind needs a table"):
         load({"a.gr": TIME}, COST, "tree")
     with pytest.raises(InputError, match="add --kind path"):
         load({"a.csv": ARCS}, COST, None).describe(ROUTE)

@@ -1,9 +1,11 @@
 """However a table was saved, it reads as the clean file does, or is refused by line and column."""
 
+import bz2
 import csv
 import gzip
 import io
 import logging
+import lzma
 import math
 import re
 import zipfile
@@ -68,6 +70,8 @@ FORMS = {
     "Windows-1252": with_signs(lambda cost: f"€{cost}", str, ";").encode("cp1252"),
     "decomposed accents": text().replace("é", "e\u0301"),
     "gzip": gzip.compress(text().encode()),
+    "bzip2": bz2.compress(text().encode()),
+    "xz": lzma.compress(text().encode("utf-16")),
     "semicolons": text(";"),
     "tabs": text("\t"),
     "bars": text("|"),
@@ -98,6 +102,7 @@ FORMS = {
     "letter case": text(header=["Name", "COST", "Share ", "gAIN"]),
     "markdown": text("|").replace("\n", "\n---|---:|---|---\n", 1),
     "total": text() + "Total,1252234.49,,\n",
+    "minimum and mean": text() + "Min,999.99,10,-1200.75\nAverage,417411,34.3,-401.33\n",
     "workbook": workbook(("Offers", [HEADER, *ROWS])),
     "workbook with notes": workbook(("Notes", [["hello"]]), ("B", [["Title"], [], HEADER, *ROWS])),
     "workbook of text": workbook(("A", list(csv.reader(io.StringIO(text(number=GERMAN)))))),
@@ -206,7 +211,7 @@ def test_a_formula_counts_only_once_it_was_calculated(load):
     cost = {"cost": "min"}
     assert cost_range(load(with_formula(b"<v>10</v>", False), cost)) == (5, 10)
     assert cost_range(load(with_formula(b"<v>0</v>", True), cost)) == (0, 5)
-    for value in b"", b"<v/>", b"<v>0</v>":
+    for value in b"", b"<v/>", b"<v>0</v>", b"<v>0.0</v>", b"<v>0E0</v>":
         with pytest.raises(InputError, match=r"line 3, .* '=A2\*2' is a formula with no saved"):
             load(with_formula(value, False), cost)
     arcs = with_formula(b"", False, [["from", "to", "cost"], ["a", "b", 1], ["=B2", "c", 1]])
@@ -224,30 +229,52 @@ def test_an_ambiguous_number_names_its_place_and_the_flag_that_settles_it(load, 
 
 
 @pytest.mark.parametrize(
-    ("content", "expected", "notice"),
+    ("content", "expected"),
     [
-        ("cost;x\n1,234;1\n2,5;1\n", (1.234, 2.5), None),
-        ("cost;x\n1,234;1\n0,125;1\n", (0.125, 1.234), None),
-        ("cost;x\n1.234;1\n1.000.000;1\n", (1234, 1e6), None),
-        ("cost,x\n1.234,1\n7.000,1\n", (1.234, 7), None),
-        ("cost,x\n1.234,0.5\n7,1\n", (1.234, 7), None),
-        ("cost,x\n1.250,1\n980,1\n", (1.25, 980), "--decimal comma overrules"),
-        ("cost;version\n1.250;2.1\n980;3\n", (1.25, 980), "decimal point of other columns"),
-        ("cost;x\n1,234;1\n1,23;1\n2,000;1\n9,500;1\n", (1.23, 9.5), "'1,23' alone makes"),
-        ("cost;x\n1.234;0,5\n7;1\n", (7, 1234), "decimal comma of other columns"),
-        ('cost,x\n"$1,200",1\n$950,1\n', (950, 1200), "decimal point; --decimal"),
-        ("cost;x\n1.200 €;1\n950 €;1\n", (950, 1200), "decimal comma; --decimal"),
-        ("Offers\ncost,x\n1,1\n2,1\n", (1, 2), "the header is line 2"),
-        ("cost,x,y\n1,1,1\n2,1\n", (1, 2), "line 3: fewer cells"),
-        ("x,cost\né,1\n".encode("cp1252"), (1, 1), "read as Windows-1252"),
+        ("cost;x\n1,234;1\n2,5;1\n", (1.234, 2.5)),
+        ("cost;x\n1,234;1\n0,125;1\n", (0.125, 1.234)),
+        ("cost;x\n1,234;1\n1,23;1\n2,001;1\n9,512;1\n", (1.23, 9.512)),
+        ("cost;x\n1.234;1\n1.000.000;1\n", (1234, 1e6)),
+        ("cost,x\n1.234,1\n7.000,1\n", (1.234, 7)),
+        ("cost\tx\n1.234\t1\n7.000\t1\n0\t1\n", (0, 7)),
+        ("cost,x\n1.234,1\n7,1\n", (1.234, 7)),
+        ("cost,x\n1.250,0.5\n980,1\n", (1.25, 980)),
+        ("cost;x\n1.234;0,5\n7;1\n", (7, 1234)),
+        ('cost,x\n"$1,200",1\n$950,1\n', (950, 1200)),
+        ("cost;x\n1.200 €;1\n950 €;1\n", (950, 1200)),
+        ("cost\tx\n1\t1.250\n2\t980\n", (1, 2)),
+        ("Offers\ncost,x\n1,1\n2,1\n", (1, 2)),
+        ("cost,x,note\n1,1,new\n2,1\n", (1, 2)),
+        ("cost,x,y\n1,1,1\n2,1\n3,1\n", (1, 3)),
+        ("cost,x,\n1,1,\n2,1\n", (1, 2)),
     ],
 )
-def test_what_a_column_shows_is_used_and_a_guess_is_announced(
-    load, caplog, content, expected, notice
-):
+def test_what_has_one_meaning_is_read_without_a_notice(load, caplog, content, expected):
     with caplog.at_level(logging.WARNING):
         assert cost_range(load(content, {"cost": "min"})) == expected
-    assert notice in caplog.text if notice else not caplog.text
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("é", "cp1252"), ("5 €", "cp1252"), ("Москва и Киев", "cp1251"), ("東京と大阪の店", "cp932")],
+)
+def test_a_code_page_is_found_and_named(load, caplog, name, encoding):
+    oracle = load(f"x,cost\n{name},1\n".encode(encoding), {"cost": "min"})
+    assert solution_at(oracle, [1]).detail["cells"]["x"] == name
+    assert f"read as {encoding}" in caplog.text
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+def test_a_first_row_of_numbers_needs_the_header_flag(load, delimiter):
+    content = "1,2\n3,1.5\n2,6\n".replace(",", delimiter)
+    for names in ("1", "2"), ("2", "6"), ("0", "1"):
+        with pytest.raises(InputError, match=r"line 1: .* --header no"):
+            load(content, dict.fromkeys(names, "min"))
+    assert cost_range(load(content, {0: "min", 1: "min"}, header="no")) == (1, 3)
+    assert cost_range(load("# x y\n" + content, {1: "min"}, header="no")) == (1.5, 6)
+    assert cost_range(load(content, {"2": "min"}, header="yes")) == (1.5, 6)
+    assert cost_range(load("name,2023,2024\nA,1,2\n", {2024: "min"})) == (2, 2)
 
 
 @pytest.mark.parametrize(
@@ -282,7 +309,14 @@ def test_a_bad_cell_is_refused_unless_its_row_may_be_skipped(load, caplog, cell)
         ("x,cost\na,5\nb,1,234\n", {}, "line 3: 3 cells, but the header has 2"),
         ('x,cost\na,1\n"b,2\nc,3\n', {}, "line 3: a quote is left open"),
         ('x,cost\n"a,1\n"b",2\n', {}, "line 2: a quote is left open"),
-        ("x,cost\nЖираф,1\n".encode("cp1251"), {}, "line 2: .*--encoding"),
+        ("x,cost\né,1\n".encode() + b"\xe9,2\n", {}, "line 3: .*--encoding"),
+        ("cost,x\n1.250,1\n980,1\n", {}, "line 2, column 'cost'.*--decimal"),
+        ("cost\tx\n1.299\t1\n980\t1\n", {}, "line 2, column 'cost'.*--decimal"),
+        ("cost;version\n1.250;2.1\n980;3\n", {}, "line 2, column 'cost'.*--decimal"),
+        ("cost;x\n1,234;1\n1,23;1\n2,000;1\n9,500;1\n", {}, "line 2, column 'cost'.*--decimal"),
+        ("x,cost,y\na,1,1\nb,2\nc,3,3\n", {}, "line 3: 2 cells, but the header has 3"),
+        ("x,cost,note\na,10,new\nb,2", {}, "line 3: 2 cells, .* cut off"),
+        ("x,cost\na,1\n", {"header": "maybe so"}, "--header 'maybe so': give 'yes' or 'no'"),
         ("x,cost\na,1\n", {"encoding": "klingon"}, "no such text encoding"),
         ("x,cost\na,1\n", {"limits": {"cost": 1}}, "--kind knapsack"),
         (gzip.compress(b"x,cost\na,1\n")[:-6], {}, "damaged or cut short"),

@@ -4,6 +4,7 @@ import datetime
 import json
 import random
 
+import numpy as np
 import pytest
 
 import oracle_server
@@ -166,3 +167,77 @@ def test_to_pandas_gives_the_chosen_rows_as_they_were():
     columns = ["price", "wait", "passed", "built", "size", "make"]
     assert sorted(chosen.index) == list("wxy")
     pandas.testing.assert_frame_equal(chosen[columns], frame.loc[chosen.index, columns])
+
+
+ROWS = [[1.0, 9], [2, 5], [3, 6], [5, 2]]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        np.array(ROWS),
+        np.array(list(map(tuple, ROWS)), [("0", float), ("1", int)]),
+        ROWS,
+        [dict(enumerate(row)) for row in ROWS],
+    ],
+)
+def test_arrays_and_lists_are_tables(table):
+    assert front(oracle_server.load(table, objectives={0: "min", 1: "min"})) == [
+        (1, 9),
+        (2, 5),
+        (5, 2),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (np.arange(3), "2-D array"),
+        (np.ma.masked_equal(ROWS, 2), "row 1, column '0': the cell is empty"),
+        ([[1, 2], [3]], "row 1 has 1 cells"),
+        ([{"0": 1}, {"x": 2}], "row 1, column '0': the cell is empty"),
+        ([], "no rows"),
+    ],
+)
+def test_bad_arrays_and_lists(table, words):
+    with pytest.raises(InputError, match=words):
+        oracle_server.load(table, objectives={0: "min"})
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]"])
+@pytest.mark.parametrize("convert", [lambda f: f, polars.from_pandas, pyarrow.table])
+def test_a_float32_column_is_compared_in_its_own_precision(dtype, convert):
+    frame = pandas.DataFrame({"rate": [0.0, 0.1, 0.3, 0.7], "error": [9, 4, 1, 2]}).astype(dtype)
+    for where, best in ("rate <= 0.1", 4), ("rate = 0.3", 1), ("rate >= 0.7", 2):
+        oracle = oracle_server.load(convert(frame), objectives={"error": "min"}, where=where)
+        assert front(oracle) == [(best,)]
+
+
+def test_a_margin_of_a_frame_is_no_candidate():
+    frame = pandas.DataFrame({"price": [9, 12, 20], "noise": [50, 44, 36]}, index=list("abc"))
+    frame.loc["min"] = frame.min()
+    oracle = oracle_server.load(frame, objectives={"price": "min", "noise": "min"})
+    assert front(oracle) == [(9, 50), (12, 44), (20, 36)]
+
+
+@pytest.mark.parametrize("saved", [False, True])
+@pytest.mark.parametrize(
+    ("key", "form"),
+    [
+        ("constraints", lambda x: (-1, x)),
+        ("constraints", lambda x: [np.float64(x)]),
+        ("constraints:m", float),
+    ],
+)
+def test_an_exported_study_gives_the_best_trials_too(tmp_path, saved, key, form):
+    study, states = optuna.create_study(directions=["minimize"] * 2), optuna.trial.TrialState
+    for values, violation in ((2, 8), -1), ((1, 1), 0.5), ((5, 4), 0), ((9, 2), -2):
+        attributes = {key: form(violation)}
+        study.add_trial(optuna.trial.create_trial(values=values, system_attrs=attributes))
+    study.add_trial(optuna.trial.create_trial(state=states.FAIL))
+    frame = study.trials_dataframe()
+    frame.to_csv(path := tmp_path / "trials.csv")
+    objectives = {"values_0": "min", "values_1": "min"}
+    oracle = oracle_server.load(path if saved else frame, objectives=objectives)
+    assert front(oracle) == sorted(tuple(trial.values) for trial in study.best_trials)
+    assert [each.count for each in oracle.describe({}).scope.omissions] == [1, 1]

@@ -9,8 +9,7 @@ import pytest
 import oracle_server
 from gap_oracle import Cancellation, InputError, RestrictQuery
 from gap_oracle.rules import answer_fault, description_fault
-from oracle_server.formats.tables import delimited
-from oracle_server.formats.tables.table import read_table
+from oracle_server.formats.tables.reading import read_table
 from oracle_server.spec import ReadOptions
 from tests.tables.test_forms import FORMS, OBJECTIVES
 
@@ -70,19 +69,19 @@ def test_only_clear_errors(tmp_path, name):
     assert ROUNDS / 50 < loaded < ROUNDS
 
 
-def test_the_quick_way_through_a_plain_file_reads_what_the_careful_way_does(tmp_path, monkeypatch):
-    def read():
+def test_a_file_without_quotes_reads_as_one_with_them(tmp_path):
+    """Without a quote, a quicker reader is used."""
+
+    def read(data):
+        (tmp_path / "arcs.csv").write_bytes(data)
         try:
-            table = read_table(tmp_path / "arcs.csv", ReadOptions(), list(BOTH))
+            table = read_table(tmp_path / "arcs.csv", options, list(BOTH))
         except InputError as error:
             return str(error)
-        return table.lines, [table.detail(row) for row in range(len(table))]
+        return [table.detail(row) for row in range(len(table))]
 
-    draw = random.Random(0)
-    texts = [LINKS, f"Title\n{LINKS}", f"{LINKS}-,-,-,-\n", f"sep=,\n{LINKS},,,\n"]
+    draw, options = random.Random(0), ReadOptions(delimiter="comma", encoding="latin-1")
+    texts = [LINKS, f"Title\n{LINKS}", f"{LINKS}-,-,-,-\n", f"{LINKS},,,\n"]
     for _ in range(ROUNDS):
-        (tmp_path / "arcs.csv").write_bytes(data := damaged(draw, draw.choice(texts)))
-        quick = read()
-        with monkeypatch.context() as careful:
-            careful.setattr(delimited, "_plain_body", lambda *arguments: None)
-            assert read() == quick, data
+        data = damaged(draw, draw.choice(texts))
+        assert read(b"\n" + data) == read(b'""\n' + data), data

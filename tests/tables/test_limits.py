@@ -2,16 +2,19 @@
 
 import gzip
 import io
+import re
 import struct
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pytest
 
 import oracle_server
 from gap_oracle import InputError
-from oracle_server.formats.tables import workbook as workbook_format
+from oracle_server.formats.tables.reading import read_table
+from oracle_server.spec import InputLimits, ReadOptions
 from tests.tables.test_forms import workbook
 
 GIB = 1 << 30
@@ -21,6 +24,21 @@ def refusal(path):
     with pytest.raises(InputError) as error:
         oracle_server.load(path, objectives={"cost": "min"})
     return str(error.value)
+
+
+def refusal_under(path, live=None, **limits):
+    with pytest.raises(InputError) as error:
+        read_table(path, ReadOptions(live=live, limits=InputLimits(**limits))).names("cost")
+    return str(error.value)
+
+
+def edited(path, part, old, new, rows=(["cost"], [1])):
+    source = zipfile.ZipFile(io.BytesIO(workbook(("A", rows))))
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in source.namelist():
+            data = source.read(name)
+            archive.writestr(name, data.replace(old, new) if part in name else data)
+    return path
 
 
 @pytest.mark.parametrize("name", ["big.csv", "big.tntp", "big.gr"])
@@ -50,13 +68,60 @@ def test_a_workbook_never_expands_past_the_size_that_it_declares(tmp_path, decla
     assert message in refusal(tmp_path / "bomb.xlsx")
 
 
-def test_a_workbook_that_repeats_a_long_text(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook_format, "MAX_INPUT_BYTES", 1 << 20)
-    source = zipfile.ZipFile(io.BytesIO(workbook(("A", [["cost", "x"], *[[1, "long"]] * 100]))))
-    with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w") as archive:
-        for name in source.namelist():
-            archive.writestr(name, source.read(name).replace(b">long<", b">%s<" % (b"x" * 30_000)))
-    assert "1 GiB" in refusal(tmp_path / "bomb.xlsx")
+def test_a_workbook_that_repeats_a_long_text(tmp_path):
+    rows = [["cost", "x"], *[[1, "long"]] * 100]
+    path = edited(tmp_path / "t.xlsx", "", b">long<", b">%s<" % (b"x" * 30_000), rows)
+    assert "GiB of input" in refusal_under(path, size=1 << 20)
+
+
+@pytest.mark.parametrize(
+    ("part", "end", "inserted", "message"),
+    [
+        ("sheet1", b"</sheetData>", b"<row>%s</row>" % (b"<c/>" * 51), "line 3: .* 50 columns"),
+        ("sheet1", b"</sheetData>", b"<x>" * 31 + b"</x>" * 31, "30 levels of nesting"),
+        ("styles", b"</cellXfs>", b"<xf/>" * 1001, "1,000 XML elements"),
+    ],
+    ids=["row", "nesting", "styles"],
+)
+def test_a_workbook_is_measured_before_it_is_parsed(tmp_path, part, end, inserted, message):
+    path = edited(tmp_path / "t.xlsx", part, end, inserted + end)
+    assert re.search(message, refusal_under(path, columns=50, xml_elements=1000))
+
+
+@pytest.mark.parametrize(
+    ("text", "limits", "message"),
+    [
+        ("cost\n" + "1\n" * 10, {"rows": 10}, "limit of 10 rows"),
+        ("cost\n1\n" + "2" * 21, {"line_length": 20}, "line 3: past the limit of 20 characters"),
+        ('cost\n"' + "2\n" * 21 + '"', {"line_length": 20}, "line 2: past the limit of 20 char"),
+        ("cost,remarks\n1,2\n", {"name_length": 6}, "line 1: past the limit of 6 characters in a"),
+        ("cost\na\nabcdefg\n", {"name_length": 6}, "line 3: past the limit of 6 characters in a"),
+    ],
+)
+def test_limits_of_a_text_file(tmp_path, text, limits, message):
+    (path := tmp_path / "t.csv").write_text(text)
+    assert message in refusal_under(path, **limits)
+    assert read_table(path, ReadOptions()).names("cost")
+
+
+def test_limits_of_a_table_in_memory():
+    endless = []
+    endless.append(endless)
+    assert "levels of nesting" in refusal_under(Path("list"), [{"cost": 1, "x": endless}])
+    assert "limit of 2 rows" in refusal_under(Path("list"), [{"cost": 1}] * 3, rows=2)
+
+
+@pytest.mark.parametrize(
+    "cell", ["x" * 10_000, ["x" * 10_000], [0] * 2000], ids=["text", "texts", "numbers"]
+)
+def test_a_parquet_file_that_repeats_a_long_cell(tmp_path, cell):
+    pyarrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    table = pyarrow.table({"cost": range(200), "note": [cell] * 200})
+    parquet.write_table(table, path := tmp_path / "t.parquet", store_schema=False)
+    assert path.stat().st_size < 100_000
+    assert "GiB of input" in refusal_under(path, size=1 << 20)
+    assert "limit of 100 rows" in refusal_under(path, rows=100)
+    assert read_table(path, ReadOptions()).detail(0)["cells"]["note"] == cell
 
 
 def test_a_far_cell_does_not_pad_every_row(tmp_path):

@@ -47,6 +47,13 @@ def test_other_durations_and_what_is_none():
         assert math.isnan(seconds_of(text)), text
 
 
+def test_durations_with_units_as_mlflow_writes_them():
+    texts = ["320ms", "45.2s", "1.5min", "1.1h", "2.0d", "90 s", "1h 2m 3s", "0,5 h"]
+    assert list(map(seconds_of, texts)) == [0.32, 45.2, 90, 3960, 172_800, 90, 3723, 1800]
+    for text in "5m", "s", "1.5 kg", "1,500 s", "1.2.3s":
+        assert math.isnan(seconds_of(text)), text
+
+
 def test_a_column_of_durations_is_in_seconds(load):
     text = "value,duration\n0.91,0 days 00:12:30.500000\n0.85,0 days 00:02:10.250000\n"
     text += "0.80,0 days 00:05:00\n0.95,1 days 01:00:00\n"
@@ -80,9 +87,14 @@ def test_a_sentinel_is_a_bad_cell(load, sentinel):
 
 
 @pytest.mark.parametrize("largest", ["9223372036854775807", "-3.4028235e38"])
-def test_the_largest_number_of_a_smaller_type_gets_a_notice(load, caplog, largest):
-    load(f"values_0,values_1\n0.3,50\n{largest},1\n", VALUES)
-    assert "line 3" in caplog.text and "largest number of its type" in caplog.text
+def test_the_largest_number_of_a_smaller_type_is_refused_where_it_matters(load, largest):
+    text = f"values_0,values_1\n0.3,50\n{largest},1\n"
+    with pytest.raises(InputError, match=r"line 3: .* largest number of its type"):
+        load(text, VALUES)
+    assert front(load(text, VALUES, bad_cells="skip")) == [(0.3, 50)]
+    assert front(load(f"values_0,values_1\n0.3,50\n{largest.strip('-')},60\n", VALUES)) == [
+        (0.3, 50)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -133,6 +145,29 @@ def test_bad_filters(load, where, words):
 def test_a_filter_that_no_row_passes_leaves_no_solution(load, where, words):
     result = approximate(load(TRIALS, VALUES, where=where))
     assert result.status == "infeasible" and words in result.to_json()
+
+
+def test_a_filter_looks_into_lists(load):
+    text = "highway,cost\n\"['footway', 'steps']\",1\nsteps,2\nfootway,3\n['lane'],4\n"
+    cost = {"cost": "min"}
+    assert front(load(text, cost, where="highway != Steps")) == [(3,)]
+    assert front(load(text, cost, where="highway = lane")) == [(4,)]
+    with pytest.raises(InputError, match=r"line 2.* is a list"):
+        load(text, cost, where="highway = footway")
+    with pytest.raises(InputError, match="one != for each"):
+        load(text, cost, where="highway != steps or footway")
+
+
+def test_what_is_left_out_is_recorded(load):
+    text = "Offers\nname,cost,size\na,1,9\nb,2,1\nc,n/a,1\nd,3,1\nTotal,6,12\n"
+    scope = load(text, {"cost": "min"}, where="size <= 5", bad_cells="skip").describe({}).scope
+    assert scope.conditions == ("size <= 5",)
+    assert [(each.places, each.harmless) for each in scope.omissions] == [
+        (("line 1",), True),
+        (("line 7",), True),
+        (("line 3",), True),
+        (("line 5",), False),
+    ]
 
 
 def test_one_column_under_two_labels(load):

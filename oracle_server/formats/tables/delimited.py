@@ -1,8 +1,8 @@
-"""CSV and its kin: text to rows of cells."""
+"""Splits the text of a CSV file, or of one with another delimiter, into rows of cells."""
 
 import csv
-import logging
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -10,53 +10,56 @@ from itertools import chain, islice, repeat
 from pathlib import Path
 
 from gap_oracle import InputError
+from oracle_server.formats.source import check_lines, line_batches
 from oracle_server.formats.tables.cells import (
     BLOCK_ROWS,
-    HEAD_ROWS,
-    MAX_PADDING,
     Body,
     Column,
     Row,
     Sheet,
-    find_header,
-    too_sparse,
+    body_of,
     usual_width,
 )
+from oracle_server.formats.tables.header import HEAD_ROWS, best_match, header_of, holds_only_numbers
+from oracle_server.spec import InputLimits, ReadOptions
 
-DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
-_SPELLINGS = DELIMITERS | {"pipe": "|", "space": " ", "\\t": "\t"}
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[^\w\n]*$', re.IGNORECASE | re.MULTILINE)
 _MARKDOWN_RULE = re.compile(r":?---[-:]*|```[a-z]*")
-_PIECE = 1 << 20
-_LONGEST_CELL = 1 << 25
-
-log = logging.getLogger(__name__)
 
 
-def read_delimited(text: str, path: Path, delimiter: str | None, wanted: Sequence[str]) -> Sheet:
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+def read_delimited(text: str, path: Path, options: ReadOptions, wanted: Sequence[str]) -> Sheet:
+    """Read a table from its text. `wanted` holds the column names that are expected."""
+    limits, delimiter = options.limits, options.delimiter
+    check_lines(text, path, limits)
+    csv.field_size_limit(max(csv.field_size_limit(), limits.line_length + 1))
     text = unicodedata.normalize("NFC", text)
     if declared := _SEPARATOR_LINE.match(text):
         text = text[declared.end() :]
         delimiter = delimiter or declared[1]
-    delimiter = _spelled(delimiter) if delimiter else _guess_delimiter(text, path, wanted)
-    rows = _rows(text, path, delimiter)
-    head = list(islice(rows, HEAD_ROWS))
-    if not head:
+    delimiter = _spelled(delimiter) if delimiter else _delimiter_of(text, path, wanted, limits)
+    rows = _rows(text, path, delimiter, limits)
+    if not (head := list(islice(rows, HEAD_ROWS))):
         raise InputError(f"{path}: the file is empty")
-    position = find_header(head, wanted).position
-    header, below = head[position], head[position + 1 :]
-    fitted = _fitted(chain(below, rows), len(header[1]), usual_width(below), path, delimiter)
-    return Sheet(header, _plain_body(text, header, delimiter) or fitted, position, delimiter)
+    header = header_of(head, wanted, options.header, path)
+    below, width = head[header.start :], len(header.row[1])
+    fitted = _fitted(chain(below, rows), width, usual_width(below), path, delimiter)
+    plain = _plain_body(text, below[0][0], width, delimiter) if below else None
+    return Sheet(
+        header.row,
+        plain or body_of(fitted, width, path, limits),
+        header.omissions,
+        delimiter=delimiter,
+        ends_mid_line=not text.endswith("\n"),
+    )
 
 
-def _plain_body(text: str, header: Row, delimiter: str) -> Body | None:
-    """The same cells in half the time, where there is no quote and no odd line to deal with."""
+def _plain_body(text: str, first_line: int, width: int, delimiter: str) -> Body | None:
+    """Read the same cells as `_rows` in half the time, if there is no quote and no odd line."""
     if delimiter == " " or '"' in text or "```" in text:
         return None
-    above, width = header[0], len(header[1])
     columns, count = [Column() for _ in range(width)], 0
-    lines = islice(chain.from_iterable(_pieces(text.rstrip("\n"))), above, None)
+    lines = islice(chain.from_iterable(line_batches(text.rstrip("\n"))), first_line - 1, None)
     while block := list(islice(lines, BLOCK_ROWS)):
         if set(map(str.count, block, repeat(delimiter))) != {width - 1}:
             return None
@@ -64,9 +67,9 @@ def _plain_body(text: str, header: Row, delimiter: str) -> Body | None:
         for place, column in enumerate(columns):
             column.blocks.append(_stripped_block(cells[place::width]))
         if "\0\0" in f"\0{columns[0].blocks[-1]}\0".replace("-", "").replace(":", ""):
-            return None  # An empty row, or a rule.
+            return None  # The row may be empty, or the rule of a Markdown table.
         count += len(block)
-    return Body(list(range(above + 1, above + 1 + count)), columns)
+    return Body(range(first_line, first_line + count), columns)
 
 
 def _stripped_block(cells: list[str]) -> str:
@@ -76,68 +79,65 @@ def _stripped_block(cells: list[str]) -> str:
 
 
 def _spelled(delimiter: str) -> str:
-    mark = _SPELLINGS.get(delimiter.lower(), delimiter)
+    mark = _DELIMITERS.get(delimiter.lower(), delimiter.replace("\\t", "\t"))
     if len(mark) != 1 or mark in '"\r\n\0' or mark.isalnum():
         raise InputError(
-            f"--delimiter {delimiter}: give comma, semicolon, tab, bar, space or one such character"
+            f"--delimiter {shlex.quote(delimiter)}: "
+            "give comma, semicolon, tab, bar, space or one such character"
         )
     return mark
 
 
-def _guess_delimiter(text: str, path: Path, wanted: Sequence[str]) -> str:
-    """The one that shows the most wanted names, and then cuts the rows most evenly."""
+def _delimiter_of(text: str, path: Path, wanted: Sequence[str], limits: InputLimits) -> str:
+    """Return the one that gives only numbers, else the most wanted names, else the evenest rows."""
 
-    def rank(delimiter: str) -> tuple[int, bool, float, int]:
+    def rank(delimiter: str) -> tuple[bool, int, bool, float, int]:
         head: list[Row] = []
-        # Quotes can look broken under the wrong delimiter. Under the right one, that is met again.
+        # Quotes can look broken under a wrong delimiter. Under the right one the error recurs.
         with suppress(InputError):
-            head.extend(islice(_rows(text, path, delimiter), HEAD_ROWS))
-        if not head:
-            return 0, False, 0.0, 0
-        header = find_header(head, wanted)
-        widths = [len(cells) for _, cells in head[header.position :]]
+            head.extend(islice(_rows(text, path, delimiter, limits), HEAD_ROWS))
+        data = [row for row in head if not row[1][0].startswith("#")]
+        only_numbers = usual_width(data) > 1 and all(map(holds_only_numbers, data))
+        if delimiter == " " and not only_numbers:
+            return False, 0, False, 0.0, 0
+        if not head:  # Rather report what is wrong with the first row than take it as one cell.
+            return False, 0, delimiter in text[:1000], 0.0, 0
+        position, matches = best_match(head, wanted)
+        widths = [len(cells) for _, cells in head[position:]]
         evenness = (widths.count(widths[0]) - 1) / len(widths)
-        return header.matches, widths[0] > 1, evenness, widths[0]
+        return only_numbers, matches, widths[0] > 1, evenness, widths[0]
 
-    return max(DELIMITERS.values(), key=rank)
-
-
-def lines_of(text: str) -> Iterator[str]:
-    """Each line with its newline, without holding them all."""
-    for piece in _pieces(text):
-        yield from [line + "\n" for line in piece]
+    return max(_DELIMITERS.values(), key=rank)
 
 
-def _pieces(text: str) -> Iterator[list[str]]:
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _PIECE)
-        end = len(text) if end < 0 else end
-        yield text[start:end].split("\n")
-        start = end + 1
+def _rows(text: str, path: Path, delimiter: str, limits: InputLimits) -> Iterator[Row]:
+    """Yield the rows that are not empty, with no spaces around their cells."""
+    record: list[str] = []  # The lines of the current row. A quoted cell may span several.
+    line = 1
 
+    def lines() -> Iterator[str]:
+        length = 0
+        # The extra line makes a quote left open on the last line span lines, like any other.
+        for content in chain(chain.from_iterable(line_batches(text)), [""]):
+            length = length + len(content) + 1 if record else len(content)
+            if length > limits.line_length:
+                raise limits.error("line_length", f"{path}, line {line}")
+            record.append(content)
+            yield content + "\n"
 
-def _rows(text: str, path: Path, delimiter: str) -> Iterator[Row]:
-    """The rows that are not empty, with no spaces around their cells."""
-    # The extra line makes a quote left open on the last line span lines, like any other.
-    reader = csv.reader(chain(lines_of(text), ["\n"]), delimiter=delimiter, skipinitialspace=True)
-    source, taken, line = lines_of(text), 0, 1
-    try:
-        for raw in reader:
-            if reader.line_num > line:
-                record = "".join(islice(source, line - 1 - taken, reader.line_num - taken))
-                taken = reader.line_num
-                if not _well_quoted(record, delimiter):
-                    raise _open_quote(path, line)
-            cells = list(map(str.strip, raw))
-            if cells and (cells[0][:1].isalnum() or _has_content(cells)):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{path}, line {line}: a cell is longer than {csv.field_size_limit():,} characters; "
-            "is a quote left open?"
-        ) from None
+    for raw in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+        if len(raw) > limits.columns:
+            raise limits.error("columns", f"{path}, line {line}")
+        if len(record) > 1 and not _well_quoted("\n".join(record), delimiter):
+            raise InputError(
+                f"{path}, line {line}: a quote is left open; "
+                'close it, and write "" for one inside a cell'
+            )
+        cells = list(map(str.strip, raw))
+        if cells and (cells[0][:1].isalnum() or _has_content(cells)):
+            yield line, cells
+        line += len(record)
+        record.clear()
 
 
 def _has_content(cells: list[str]) -> bool:
@@ -145,32 +145,19 @@ def _has_content(cells: list[str]) -> bool:
 
 
 def _well_quoted(record: str, delimiter: str) -> bool:
-    """A stray quote swallows the rows after it. A strict `csv` would also refuse mere spaces."""
+    """Catch a stray quote, which swallows the rows after it. A strict `csv` refuses spaces too."""
     mark = re.escape(delimiter)
     cell = rf'(?> *"(?:[^"]++|"")*+"[^\S\n{mark}]*| *+(?!")[^\n{mark}]*)'
-    return re.fullmatch(rf"{cell}(?:{mark}{cell})*+\n", record) is not None
-
-
-def _open_quote(path: Path, line: int) -> InputError:
-    return InputError(
-        f'{path}, line {line}: a quote is left open; close it, and write "" for one inside a cell'
-    )
+    return re.fullmatch(rf"{cell}(?:{mark}{cell})*+", record) is not None
 
 
 def _fitted(
     rows: Iterable[Row], width: int, usual: int, path: Path, delimiter: str
 ) -> Iterator[Row]:
-    """Rows as wide as the header. One that is wider has shifted cells, so it is refused."""
-    short: list[int] = []
-    padding = 0
+    """Drop the cells of trailing delimiters, and refuse any other row wider than the header."""
     for row in rows:
         line, cells = row
-        if len(cells) < width:
-            short.append(line)
-            if (padding := padding + width - len(cells)) > MAX_PADDING:
-                raise too_sparse(f"{path}, line {line}")
-            cells.extend([""] * (width - len(cells)))
-        elif len(cells) > width:
+        if len(cells) > width:
             # An unquoted "1,234" pushes an empty last cell out, which is no mere trailing comma.
             if any(cells[width:]) or (delimiter == "," and len(cells) != usual):
                 raise InputError(
@@ -179,7 +166,3 @@ def _fitted(
                 )
             del cells[width:]
         yield row
-    if short:
-        more = f" (and {len(short) - 1} more)" if len(short) > 1 else ""
-        message = "%s, line %d%s: fewer cells than the header; the last ones are taken as empty"
-        log.warning(message, path, short[0], more)

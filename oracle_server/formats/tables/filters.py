@@ -1,76 +1,116 @@
-"""The rows of a table that meet the conditions of --where."""
+"""Finds the rows of a table that meet a condition of --where."""
 
 import logging
 import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gap_oracle.common.where import Condition
-from gap_oracle.text import did_you_mean
-
-if TYPE_CHECKING:
-    from oracle_server.formats.tables.table import Table
-
-Rows = NDArray[np.bool_]
+from gap_oracle.text import abridged, did_you_mean
+from oracle_server.formats.tables.cells import RowMask
+from oracle_server.formats.tables.table import Table
 
 _MOST_COMPARED = 5000
-_LIST = re.compile(r" or | and |[,;|/]", re.IGNORECASE)
-_SEVERAL = "; a condition takes one value, so to keep several, give one != for each unwanted value"
+_CONJUNCTION = re.compile(r" or | and |[,;|/]", re.IGNORECASE)
+_ONE_VALUE = "; a condition takes one value, so give one != for each unwanted value"
+_LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,][^,]*)""")
 
 log = logging.getLogger(__name__)
 
 
 class Filter:
-    """One condition on one column."""
+    """One condition on one column.
 
-    def __init__(self, table: "Table", condition: Condition, column: str) -> None:
+    Attributes:
+        passing: The rows that do not fail it.
+        undecided: Those among them whose cell is no number where one is needed.
+        hint: What the column holds, for when no row passes.
+    """
+
+    def __init__(self, table: Table, condition: Condition, column: str) -> None:
         self.condition, self.column = condition, column
-        # The rows whose cell is no number where one is needed. They do not fail.
-        self.undecided: Rows = np.zeros(len(table), bool)
+        self.undecided: RowMask = np.zeros(len(table), bool)
         if self._compares_numbers(table):
             numbers = table.numbers_or_nan(column)
             self.undecided = np.isnan(numbers)
-            limit = condition.without_unit(table.unit(column)).number()
-            self.passing: Rows = condition.compare(numbers, limit) | self.undecided
+            limit = _limit(table, condition, column)
+            self.passing: RowMask = condition.compare(numbers, limit) | self.undecided
             known = numbers[~self.undecided]
             span = f"{known.min():g} to {known.max():g}" if len(known) else "no number"
             self.hint = f"; {column!r} holds {span}"
         else:
-            self.passing, self.hint = self._by_text(table.text(column))
+            self.passing, self.hint = self._by_text(table)
 
-    def _compares_numbers(self, table: "Table") -> bool:
+    def _compares_numbers(self, table: Table) -> bool:
         numeric = table.holds_numbers(self.column)
         if self.condition.operator in ("=", "!="):
-            value = self.condition.value
-            return numeric and any(map(str.isdigit, value))
+            return numeric and any(map(str.isdigit, self.condition.value))
         if not numeric:
             raise self.condition.error(f"the column {self.column!r} holds text, so write = or !=")
         return True
 
-    def _by_text(self, cells: list[str]) -> tuple[Rows, str]:
-        """Letter case is ignored, unless a cell is spelled exactly so."""
-        value, hint = unicodedata.normalize("NFC", self.condition.value), ""
-        distinct = dict.fromkeys(cells)
-        alike = {cell for cell in distinct if cell.casefold() == value.casefold()}
-        meant = {value} if value in distinct else alike
-        if not meant:
-            nearest = did_you_mean(value, list(distinct)[:_MOST_COMPARED])
-            known = {cell.casefold() for cell in distinct if cell}
-            several = any(part.strip(" '\"").casefold() in known for part in _LIST.split(value))
-            hint = f"; no cell of {self.column!r} is {value!r}{_SEVERAL if several else nearest}"
-            if self.condition.operator == "!=":
-                log.warning("%s leaves out no row%s", self.condition, hint)
-        equal = np.fromiter(map(meant.__contains__, cells), bool, len(cells))
-        return equal if self.condition.operator == "=" else ~equal, hint
+    def _by_text(self, table: Table) -> tuple[RowMask, str]:
+        """Compare without letter case, unless a cell is spelled exactly as the value is."""
+        cells, value = table.text(self.column), unicodedata.normalize("NFC", self.condition.value)
+        items = {cell: [cell] if cell == value else _items(cell) for cell in dict.fromkeys(cells)}
+        known = dict.fromkeys(item for each in items.values() for item in each)
+        alike = {item for item in known if item.casefold() == value.casefold()}
+        meant = {value} if value in known else alike
+        holding = {cell for cell, each in items.items() if not meant.isdisjoint(each)}
+        equal = np.fromiter(map(holding.__contains__, cells), bool, len(cells))
+        hint = "" if meant else self._about_absent(value, list(known))
+        if self.condition.operator == "!=":
+            return ~equal, hint
+        mixed = {cell for cell in holding if not meant.issuperset(items[cell])}
+        remark = (
+            f"is a list, which {self.condition} may keep or leave out; "
+            "give one != for each unwanted value instead"
+        )
+        table.refuse(self.column, np.fromiter(map(mixed.__contains__, cells), bool), remark)
+        return equal, hint
+
+    def _about_absent(self, value: str, known: list[str]) -> str:
+        absent = f"no cell of {self.column!r} is {value!r}"
+        folded = {item.casefold() for item in known if item}
+        several = any(part.strip(" '\"").casefold() in folded for part in _CONJUNCTION.split(value))
+        nearest = did_you_mean(value, map(abridged, known[:_MOST_COMPARED]))
+        if self.condition.operator == "!=":
+            if several:
+                raise self.condition.error(absent + _ONE_VALUE)
+            log.warning("%s leaves out no row; %s%s", self.condition, absent, nearest)
+        return f"; {absent}{_ONE_VALUE if several else nearest}"
+
+
+def check_region(table: Table, condition: Condition, column: str) -> None:
+    """Refuse a region whose limit is a float32 cell as it prints, but not as the client gets it."""
+    if condition.is_relative or table.column(column).rounded(0.1) == 0.1:
+        return
+    limit = _limit(table, condition, column)
+    if not condition.compare(limit, condition.number()):
+        exact = shlex.quote(f"{condition.name} {condition.operator} {limit!r}")
+        remark = f"is a float32 just outside {condition}; to include it, give --where {exact}"
+        table.refuse(column, table.numbers_or_nan(column) == limit, remark)
 
 
 def why_none_passes(filters: Sequence[Filter]) -> str:
+    """Explain why no row passes all of these."""
     for each in filters:
         if not (each.passing & ~each.undecided).any():
             return f"no row meets {each.condition}{each.hint}"
     equal = [each.column for each in filters if each.condition.operator == "="]
-    return "no row meets every --where at once" + _SEVERAL * (len(set(equal)) < len(equal))
+    return "no row meets every --where at once" + _ONE_VALUE * (len(set(equal)) < len(equal))
+
+
+def _limit(table: Table, condition: Condition, column: str) -> float:
+    """Return the condition's number in the column's own precision, as pandas compares it."""
+    return table.column(column).rounded(condition.without_unit(table.unit(column)).number())
+
+
+def _items(cell: str) -> list[str]:
+    """Split a list such as "['footway', 'steps']", which OSMnx writes for a merged edge."""
+    if not (cell.startswith("[") and cell.endswith("]")):
+        return [cell]
+    return ["".join(parts).strip() for parts in _LIST_ITEM.findall(cell[1:-1])] or [cell]

@@ -1,9 +1,11 @@
-"""Which decimal mark and unit a column of numbers is written in, or why that cannot be told."""
+"""Decides which decimal mark and unit a column of numbers is written in."""
 
 import math
+import re
+import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
@@ -12,19 +14,24 @@ from numpy.typing import NDArray
 
 from gap_oracle import InputError
 from gap_oracle.common import durations
-from oracle_server.formats.tables.cells import BLOCK_ROWS, Column
+from oracle_server.formats.tables.cells import BLOCK_ROWS, Column, RowMask, Sheet
 from oracle_server.formats.tables.numerals import COMMA, POINT, Form, Numerals, is_numeral
 
 _NAMES = {POINT: "point", COMMA: "comma"}
-_MARKS = {"point": POINT, "dot": POINT, POINT: POINT, "comma": COMMA, COMMA: COMMA}
-_EITHER_FLAG = "say which with --decimal point or --decimal comma"
+_MARKS = {"point": POINT, POINT: POINT, "comma": COMMA, COMMA: COMMA}
+_TRAILING_ZERO = re.compile(r"[.,]\d\d0(?!\d)")
+# A number other than 0 that does not have three decimals.
+_OTHER_DECIMALS = re.compile(r"(?<![\d.,])[1-9]\d*(?![\d.,])|[.,](?:\d\d?|\d{4,})(?!\d)")
+_HUNDREDS = re.compile(r"(?<![\d.,])[1-9]\d\d(?![\d.,])")
+_MOST_TYPOS = 2
 _SAMPLE_BLOCKS = 8
 _POINT_CURRENCIES = "$£¥₹"  # Of countries that write a decimal point.
 
 
 def decimal_mark(flag: str | None) -> str | None:
+    """Convert the value of --decimal to its character."""
     if flag is not None and flag.lower() not in _MARKS:
-        raise InputError(f"--decimal {flag}: give 'point' or 'comma'")
+        raise InputError(f"--decimal {shlex.quote(flag)}: give 'point' or 'comma'")
     return flag and _MARKS[flag.lower()]
 
 
@@ -37,56 +44,49 @@ class Unclear(Exception):
     other: int = 0
 
     def describe(self, lines: Sequence[int]) -> str:
+        """Return the remark, given the line of each row."""
         return self.remark.format(lines[self.other])
 
 
 @dataclass(frozen=True)
 class Numbers:
-    values: NDArray[np.float64]  # NaN where a cell is no number.
-    unit: str
-    assumed: tuple[int, str] | None  # A row, and how it was read on a hint from outside its column.
+    """A column's numbers, with NaN where a cell is none, and their unit."""
 
-    def keeping(self, kept: NDArray[np.bool_]) -> "Numbers":
-        return replace(self, values=self.values[kept])
+    values: NDArray[np.float64]
+    unit: str
+
+    def keeping(self, kept: RowMask) -> "Numbers":
+        """Return those at which `kept` is true."""
+        return Numbers(self.values[kept], self.unit)
 
 
 @dataclass(frozen=True)
 class Notation:
-    """What a table says about how its numbers are written."""
+    """Reads the columns of a sheet as numbers. `mark` is the value of --decimal."""
 
-    mark: str | None  # From --decimal.
-    delimiter: str
-    columns: Sequence[Column]
+    mark: str | None
+    sheet: Sheet
 
     def read(self, column: Column) -> Numbers:
-        if column.exact:
-            return Numbers(*column.exact, None)
-        numerals = Numerals(column.blocks)
-        written = _written(column) or numerals
-        mark, assumed = self._mark_of(written)
-        values = written.values(mark)
-        if any(column.stored):
-            values = np.where(column.stored, numerals.values(POINT), values)
-        return Numbers(values, _unit_of(numerals, values), assumed)
-
-    def read_quantities(self, column: Column) -> Numbers:
-        """Like `read`, but durations become seconds."""
+        """Return a column's numbers, or its durations in seconds. Raises `Unclear`."""
         if not _holds_durations(column):
-            return self.read(column)
+            return self._numbers(column, strict=True)
         values = np.array([0.0 if cell == "0" else durations.seconds_of(cell) for cell in column])
         for row in np.flatnonzero(np.isnan(values)).tolist():
             if durations.is_doubtful(column[row]):
                 raise Unclear(row, "may be hours and minutes or minutes and seconds; write h:mm:ss")
-        return Numbers(values, durations.UNIT, None)
+        return Numbers(values, durations.UNIT)
 
-    def holds_quantities(self, column: Column) -> bool:
-        return self.looks_numeric(column) or _holds_durations(column)
-
-    def read_if_numbers(self, column: Column) -> Numbers | None:
+    def likely_numbers(self, column: Column) -> Numbers | None:
+        """Return the likelier reading of a column on which no claim rests, if it holds numbers."""
         try:
-            return self.read(column) if self.looks_numeric(column) else None
+            return self._numbers(column, strict=False) if self.looks_numeric(column) else None
         except Unclear:
             return None
+
+    def holds_quantities(self, column: Column) -> bool:
+        """Whether a column is mostly numbers or durations."""
+        return self.looks_numeric(column) or _holds_durations(column)
 
     def looks_numeric(self, column: Column) -> bool:
         """Whether at least half of the first cells that hold anything are numbers."""
@@ -96,22 +96,40 @@ class Notation:
         numbers = sum(map(bool, Numerals(sample).each_form()))
         return numbers > 0 and 2 * numbers >= sum(map(bool, Column(sample)))
 
+    def _numbers(self, column: Column, strict: bool) -> Numbers:
+        if column.exact:
+            return Numbers(*column.exact)
+        numerals = Numerals(column.blocks)
+        written = _written(column) or numerals
+        mark = self._mark_of(written)
+        if strict and self.mark is None and self._may_be_thousands(written, mark):
+            raise _either_mark(written)
+        values = written.values(mark)
+        if any(column.stored):
+            values = np.where(column.stored, numerals.values(POINT), values)
+        return Numbers(values, _unit_of(numerals, values))
+
+    def _marks_beside(self, numerals: Numerals | None = None) -> set[str]:
+        """Return the decimal marks that the columns show, without one column's own showing."""
+        own = Counter(numerals.shown_marks if numerals else ())
+        return set(self._marks_shown - own)
+
     @cached_property
-    def _table_marks(self) -> set[str]:
+    def _marks_shown(self) -> Counter[str]:
         samples = (
             _written(column) or Numerals(column.blocks[:_SAMPLE_BLOCKS])
-            for column in self.columns
+            for column in self.sheet.body.columns
             if not column.exact and self.looks_numeric(column)
         )
-        return {mark for numerals in samples for mark in numerals.shown_marks}
+        return Counter(mark for numerals in samples for mark in numerals.shown_marks)
 
-    def _mark_of(self, numerals: Numerals) -> tuple[str, tuple[int, str] | None]:
+    def _mark_of(self, numerals: Numerals) -> str:
         shown = numerals.shown_marks
         if self.mark is not None:
             if others := shown - {self.mark}:
                 row = _first_needing(numerals, others.pop())
                 raise Unclear(row, f"does not fit --decimal {_NAMES[self.mark]}")
-            return self.mark, None
+            return self.mark
         if len(shown) == 2:
             rows = {mark: _first_needing(numerals, mark) for mark in _NAMES}
             usual, odd = sorted(rows, key=rows.__getitem__)
@@ -121,59 +139,60 @@ class Notation:
             )
             raise Unclear(rows[odd], remark, rows[usual])
         if shown:
-            [mark] = shown
-            return mark, self._lone_witness(numerals, mark)
-        if separators := {form.doubtful for form in numerals.forms} - {""}:
-            return self._mark_by_context(numerals, separators)
-        return POINT, None
+            return shown.pop()
+        if self.sheet.decimal_point or not any(form.doubtful for form in numerals.forms):
+            return POINT
+        return self._mark_by_context(numerals)
 
-    def _lone_witness(self, numerals: Numerals, mark: str) -> tuple[int, str] | None:
-        """One mistyped "1,23" must not turn a column of thousands into fractions unannounced."""
-        usual = mark == POINT and self.delimiter != ";"
-        if usual or all(form.doubtful != mark for form in numerals.forms):
-            return None
-        counts = Counter(form.marks == {mark} for form in numerals.each_form() if form)
-        if counts[True] > 1 or counts[False] < 3:
-            return None
-        remark = f"alone makes the {_NAMES[mark]}s in this column decimal marks; check it"
-        return _first_needing(numerals, mark), remark
-
-    def _mark_by_context(
-        self, numerals: Numerals, separators: set[str]
-    ) -> tuple[str, tuple[int, str] | None]:
-        """Every separator in the column has three digits after it, as in 1,234."""
-        row = _first(numerals, lambda form: bool(form.doubtful))
-        marks = self._table_marks
+    def _mark_by_context(self, numerals: Numerals) -> str:
+        """Choose for a column in which every separator has three digits after it, as in 1,234."""
+        marks, delimiter = self._marks_beside(), self.sheet.delimiter
         # Programs write 1.234, but semicolons and euros come from where it means a thousand.
-        if separators == {POINT} and self.delimiter != ";":
-            if marks == {POINT}:
-                return POINT, None
-            if not marks and {form.unit for form in numerals.forms} <= {
-                "",
-                "%",
-                *_POINT_CURRENCIES,
-            }:
-                if self.delimiter == "," and all(form.doubtful for form in numerals.forms):
-                    return POINT, None
-                return POINT, (row, "is read with a decimal point; --decimal comma overrules that")
-            if self.delimiter == ",":
+        if {form.doubtful for form in numerals.forms} <= {POINT, ""} and delimiter != ";":
+            units = {form.unit for form in numerals.forms}
+            if marks == {POINT} or (not marks and units <= {"", "%", *_POINT_CURRENCIES}):
+                return POINT
+            if delimiter == ",":
                 marks = set()
-        if not marks and (mark := self._mark_by_currency(numerals)):
-            return mark, (row, f"is read with a decimal {_NAMES[mark]}; --decimal overrules that")
-        if len(marks) != 1:
-            raise Unclear(row, f"may have a decimal mark or a thousands separator; {_EITHER_FLAG}")
-        [mark] = marks
-        hint = f"is read with the decimal {_NAMES[mark]} of other columns; --decimal overrules that"
-        return mark, (row, hint)
+        if len(marks) == 1:
+            return marks.pop()
+        # Money seldom has three decimals, so $1,234 is thousands where the delimiter agrees.
+        money = {(form.doubtful, form.unit) for form in numerals.forms if form.doubtful}
+        if not marks and delimiter == ";" and money == {(POINT, "€")}:
+            return COMMA
+        currencies = "" if delimiter == ";" else _POINT_CURRENCIES + "€" * (delimiter == ",")
+        if not marks and any(money == {(COMMA, unit)} for unit in currencies):
+            return POINT
+        raise _either_mark(numerals)
 
-    def _mark_by_currency(self, numerals: Numerals) -> str | None:
-        """Money seldom has three decimals, so $1,234 is thousands where the delimiter agrees."""
-        forms = [form for form in numerals.forms if form.doubtful]
-        kinds = {(form.doubtful, form.unit) for form in forms}
-        if self.delimiter == ";":
-            return COMMA if kinds == {(POINT, "€")} else None
-        units = _POINT_CURRENCIES + ("€" if self.delimiter == "," else "")
-        return POINT if any(kinds == {(COMMA, unit)} for unit in units) else None
+    def _may_be_thousands(self, numerals: Numerals, mark: str) -> bool:
+        """Whether cells such as 1.250, in which `mark` is taken as decimal, may be thousands.
+
+        Grouped thousands stand beside whole numbers below 1000. And a program that writes the zero
+        of 1.250 writes every number with three decimals.
+        """
+        if self.sheet.decimal_point or all(form.doubtful != mark for form in numerals.forms):
+            return False
+        uneven = numerals.holds(_TRAILING_ZERO) and numerals.holds(_OTHER_DECIMALS)
+        if not (uneven or numerals.holds(_HUNDREDS)):
+            return False
+        delimiter = self.sheet.delimiter
+        if mark in self._marks_beside(numerals):
+            return mark == POINT and delimiter == ";" and uneven and not numerals.shown_marks
+        if not numerals.shown_marks:
+            return True
+        # A mistyped 1,35 must not turn a column of thousands into fractions.
+        counts = Counter(form.doubtful or form.marks for form in numerals.each_form() if form)
+        decimals, usual = counts[frozenset(mark)], mark == POINT and delimiter == ","
+        return not usual and decimals <= min(_MOST_TYPOS, counts[mark] / 2)
+
+
+def _either_mark(numerals: Numerals) -> Unclear:
+    return Unclear(
+        _first(numerals, lambda form: bool(form.doubtful)),
+        "may have a decimal mark or a thousands separator; "
+        "say which mark is decimal with --decimal point or --decimal comma",
+    )
 
 
 def _holds_durations(column: Column) -> bool:
@@ -186,7 +205,7 @@ def _holds_durations(column: Column) -> bool:
 
 
 def _written(column: Column) -> Numerals | None:
-    """In a workbook, the cells that are text; the others are left empty."""
+    """Return a workbook column's text cells, with the numeric ones left empty."""
     if not any(column.stored):
         return None
     cells = ("" if stored else cell for cell, stored in zip(column, column.stored))

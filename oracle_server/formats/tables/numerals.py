@@ -60,6 +60,7 @@ class Form:
     plain: bool  # `float` reads it as it stands.
 
     def read(self, cell: str, mark: str) -> float:
+        """Return the number in a cell of this form, given the decimal mark."""
         digits = cell[self.digits].replace(" ", "").replace("'", "") or "0"
         if mark == POINT:
             return self.sign * float(digits.replace(COMMA, ""))
@@ -93,10 +94,12 @@ def _form_of(shape: str) -> Form | None:
 
 
 def is_currency(text: str) -> bool:
+    """Whether the text is a currency's sign or code."""
     return re.fullmatch(_CURRENCY, text) is not None
 
 
 def is_numeral(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
     return len(cell) <= _LONGEST and Numerals([cell.replace("\0", " ")]).all_numbers
 
 
@@ -115,10 +118,12 @@ class Numerals:
 
     @property
     def forms(self) -> list[Form]:
+        """The forms that occur."""
         return [form for form in self._forms.values() if form]
 
     @property
     def all_numbers(self) -> bool:
+        """Whether every cell is a number."""
         return all(self._forms.values())
 
     @property
@@ -126,7 +131,12 @@ class Numerals:
         """The decimal marks that some cell cannot be read without."""
         return {mark for form in self.forms if len(form.marks) == 1 for mark in form.marks}
 
+    def holds(self, pattern: re.Pattern[str]) -> bool:
+        """Whether some cell contains a match."""
+        return any(map(pattern.search, self._blocks))
+
     def each_form(self) -> Iterator[Form | None]:
+        """Yield each cell's form, or None for a cell that is no number."""
         for block in self._blocks:
             yield from map(self._forms.__getitem__, _shapes(block))
 

@@ -1,118 +1,212 @@
-"""Rows that sum up other rows, and so are no candidates, items or links."""
+"""Rows that summarise other rows, such as a total, and so are no candidates, items or links."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oracle_server.formats.tables.cells import BLOCK_ROWS, Column, folded
 from oracle_server.formats.tables.numerals import is_numeral
+from oracle_server.formats.tables.table import Table
 
-_TOTAL = r"(?:grand |sub-? ?)?total[se]?|totaal|sum|summe|gesamt(?:summe|ergebnis)?"
-_MEAN = r"average|mean"
-_LABEL = re.compile(rf"(?P<total>{_TOTAL})|(?P<mean>{_MEAN})")
-_LOOSE_LABEL = re.compile(rf"(?:{_TOTAL})\b.*|.* total")  # Such as "Total (12)" or "North total".
-_STEMS = ("tota", "sum", "gesamt", "average", "mean")
+Floats = NDArray[np.float64]
+Verdict = Literal["summary", "doubt", "data"]
+
+# The labels of each statistic. Those under "other" cannot be checked against the rows.
+_WORDS = {
+    "total": r"(?:grand |sub-? ?)?total[se]?|totaal|sum|summe|gesamt(?:summe|ergebnis)?|合計|合计",
+    "mean": r"average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|平均",
+    "median": r"median|médiane|mediana",
+    "min": r"min|minimum|mínimo|lowest",
+    "max": r"max|maximum|máximo|highest",
+    "extreme": r"best|worst",
+    "other": r"count|std|stdev|std\.? dev|standard deviation|variance",
+}
+_LABEL = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _WORDS.items()))
+_TOTAL_IN_LABEL = re.compile(rf"(?P<total>(?:{_WORDS['total']})\b.*|.* total)")
+_STATISTIC_IN_LABEL = re.compile(rf"(?:{_LABEL.pattern}) .*")
+_TOTAL_STEMS = ("tota", "sum", "gesamt")
+_WHOLE_CELL = re.compile(rf"\0(?:{'|'.join(_WORDS.values())})[:.]?(?=\0)")
+_PRODUCT_NAMES = ("max", "best")  # As in "Basic, Pro, Max" and "Good, Better, Best".
 _LABEL_COLUMNS = 2
-_LAST_ROWS = 5  # In these, a label may be in any column, or missing.
+_LAST_ROWS = 8  # In these, a label may be in any column, or missing.
 _MOST_LABELS = 2_000  # More are a category of the data, such as a way of pooling.
 
 
-@dataclass(frozen=True)
-class Labelled:
-    row: int
-    label: str  # Empty for a row of bare numbers.
-    is_summary: bool
-
-
-def labelled_rows(
-    columns: Sequence[Column], count: int, read: Callable[[Column], NDArray[np.float64] | None]
-) -> Iterator[Labelled]:
-    """The rows that are totals or averages, and those that are only called so."""
-    if not (labels := _labels(columns, count)):
+def settle_summaries(table: Table) -> None:
+    """Leave out the rows that are verified to be summaries, and doubt those that may be."""
+    if table.options.summary_rows == "keep" or table.sheet.nodes:
         return
-    values = [read(column) for column in columns]
-    numbers = np.array([each for each in values if each is not None]).reshape(-1, count)
-    texts = [column for column, each in zip(columns, values) if each is None]
-    is_data = ~np.isnan(numbers).all(axis=0) & ~np.isin(np.arange(count), list(labels))
-    whole, end = _Totals.of(numbers[:, is_data]), np.flatnonzero(is_data).max(initial=-1)
-    uses = Counter(labels.values())
-    start = 0
-    for row, label in labels.items():
-        word = _LABEL.fullmatch(_plain(label))
-        above = _Totals.of(numbers[:, start:row])
-        # A row with a word in each of several columns is data, such as an arc from the node "Sum".
-        if len(texts) > 1 and all(_is_word(column[row]) for column in texts):
-            fits = False
-        elif word and word["mean"]:  # Among the data, "average" is a grade between low and high.
-            fits = row > end and whole.averaged_by(numbers[:, row])
-        else:
-            sure = bool(word) and row > end and uses[label] == 1
-            fits = any(group.added_up_by(numbers[:, row], sure) for group in (whole, above))
-        if fits or word:
-            yield Labelled(row, label, fits)
-        start = row + 1
+    columns = list(map(table.column, table.columns))
+    if not (labels := _labels(columns, len(table))):
+        return
+    verdicts = dict(_Judge(table, columns, labels).verdicts())
+    summaries, doubts = (
+        np.isin(np.arange(len(table)), [row for row in verdicts if verdicts[row] == wanted])
+        for wanted in ("summary", "doubt")
+    )
+    if table.options.summary_rows == "skip":
+        summaries |= doubts
+    else:
+        hint = "give --summary-rows skip if it does, or else --summary-rows keep"
+        table.doubt(doubts, "may summarise other rows", hint)
+    table.leave_out(summaries, "they summarise other rows", harmless=True)
 
 
 def _labels(columns: Sequence[Column], count: int) -> dict[int, str]:
+    """Return the rows that are called like a summary, or have no name, with their plain labels."""
     rows = set(range(max(count - _LAST_ROWS, 0), count))
+    texts = [column for column in columns if not column.exact]
     for column in columns[:_LABEL_COLUMNS]:
-        found = list(islice(_rows_with_stems(column), _MOST_LABELS))
-        rows.update(found if len(found) < _MOST_LABELS else ())
+        for search in (_rows_with_totals, _rows_with_statistics) if not column.exact else ():
+            found = list(islice(search(column), _MOST_LABELS))
+            rows.update(found if len(found) < _MOST_LABELS else ())
     labels = {}
     for row in sorted(rows):
-        first = next((cell for column in columns if _is_word(cell := column[row])), "")
-        bare = not first and not columns[0][row]
-        if bare or _LABEL.fullmatch(_plain(first)) or _LOOSE_LABEL.fullmatch(_plain(first)):
-            labels[row] = first
+        first = next((cell for column in texts if _is_word(cell := column[row])), "")
+        label = re.sub(r" ?\(.*\)$", "", folded(first)).strip(":*. ")
+        if _statistic_of(label) if first else not columns[0][row]:
+            labels[row] = label
     return labels
 
 
-def _rows_with_stems(column: Column) -> Iterator[int]:
+def _rows_with_totals(column: Column) -> Iterator[int]:
     for number, block in enumerate(map(str.lower, column.blocks)):
-        if stems := [stem for stem in _STEMS if stem in block]:
+        if stems := [stem for stem in _TOTAL_STEMS if stem in block]:
             for offset, cell in enumerate(block.split("\0")):
                 if any(stem in cell for stem in stems):
                     yield number * BLOCK_ROWS + offset
 
 
-def _plain(label: str) -> str:
-    return folded(label).strip(":*. ")
+def _rows_with_statistics(column: Column) -> Iterator[int]:
+    for number, block in enumerate(column.blocks):
+        cells = f"\0{block.lower()}\0"
+        for match in _WHOLE_CELL.finditer(cells) if cells.islower() or not cells.isascii() else ():
+            yield number * BLOCK_ROWS + cells.count("\0", 0, match.start())
+
+
+def _statistic_of(label: str) -> str:
+    patterns = _LABEL, _TOTAL_IN_LABEL, _STATISTIC_IN_LABEL
+    match = next(filter(None, (pattern.fullmatch(label) for pattern in patterns)), None)
+    return (match and match.lastgroup) or ""
 
 
 def _is_word(cell: str) -> bool:
     return any(map(str.isalpha, cell)) and not is_numeral(cell)
 
 
-@dataclass(frozen=True)
-class _Totals:
-    """Of a group of rows, by column. NaN for a column in which it has fewer than two numbers."""
+class _Judge:
+    """Compares each labelled row with the rows that it would summarise."""
 
-    sums: NDArray[np.float64]
-    means: NDArray[np.float64]
+    def __init__(self, table: Table, columns: Sequence[Column], labels: dict[int, str]) -> None:
+        read = list(map(table.notation.likely_numbers, columns))
+        self._numbers = np.array([each.values for each in read if each]).reshape(-1, len(table))
+        self._texts = [column for column, each in zip(columns, read) if not each]
+        self._typed = table.sheet.typed
+        # A row with words in several columns is data, such as an arc from the node "Sum".
+        self._labels = {row: label for row, label in labels.items() if not self._has_words(row)}
+        self._uses = Counter(labels.values())
+        self._statistics = {_statistic_of(each) for each in self._uses if _LABEL.fullmatch(each)}
+        self._is_data = ~np.isnan(self._numbers).all(axis=0)
+        self._is_data[list(self._labels)] = False
+        data = np.flatnonzero(self._is_data)
+        self._data_rows = range(data[0], data[-1] + 1) if len(data) else range(0)
+        self._whole = _Statistics(self._numbers[:, self._is_data])
 
-    @classmethod
-    def of(cls, numbers: NDArray[np.float64]) -> "_Totals":
-        counts = (~np.isnan(numbers)).sum(axis=1)
+    def verdicts(self) -> Iterator[tuple[int, Verdict]]:
+        """Yield each labelled row, and what it is."""
+        start = 0
+        for row, label in self._labels.items():
+            above = _Statistics(self._numbers[:, start:row][:, self._is_data[start:row]])
+            yield row, self._verdict(row, label, above)
+            if self._is_data[row + 1 : row + 2].any():  # The next group of rows starts.
+                start = row + 1
+
+    def _has_words(self, row: int) -> bool:
+        cells = {column[row] for column in self._texts}
+        return len(cells) > 1 and all(map(_is_word, cells))
+
+    def _verdict(self, row: int, label: str, above: "_Statistics") -> Verdict:
+        values, statistic = self._numbers[:, row], _statistic_of(label) or "total"
+        exact_label = bool(_LABEL.fullmatch(label))
+        # Among the data, "average" is a grade between low and high, and "max" a way of pooling.
+        stands_apart = row not in self._data_rows and self._uses[label] == 1
+        share = max(group.share_matching(statistic, values) for group in (self._whole, above))
+        if statistic == "total":
+            # Under a clear label, the other columns may hold ratios. A data frame has no such row.
+            clear = exact_label and stands_apart and not self._typed
+            if share == 1 or (share > 0 and clear):
+                return "summary"
+        elif share == 1 and stands_apart and exact_label:
+            return "summary"
+        if self._typed or self._is_data.sum() < 2:
+            return "data"
+        return "doubt" if self._is_suspect(row, label, share, stands_apart) else "data"
+
+    def _is_suspect(self, row: int, label: str, share: float, stands_apart: bool) -> bool:
+        """Whether a row that is not verified may be a summary all the same, such as a stale one."""
+        values, statistic = self._numbers[:, row], _statistic_of(label)
+        several_columns = np.isfinite(values).sum() > 1
+        if not label:
+            shares = (self._whole.share_matching(each, values) for each in ("mean", "extreme"))
+            return bool(stands_apart and several_columns and max(shares) == 1)
+        if not _LABEL.fullmatch(label):
+            near = statistic == "total" and self._whole.is_near_sum(values)
+            return stands_apart and (near or share == 1)
+        if "total" in label or (share == 1 and several_columns and statistic != "mean"):
+            return True
+        if self._uses[label] == 1 and len(self._statistics) > 3:
+            return True
+        alone = len(self._statistics) == 1
+        return stands_apart and (label not in _PRODUCT_NAMES or share >= 0.5 or not alone)
+
+
+class _Statistics:
+    """The statistics of a group of rows, for each column in which it has two numbers or more."""
+
+    def __init__(self, numbers: Floats) -> None:
+        self._known = np.isfinite(numbers).sum(axis=1) > 1
+        self._numbers = numbers[self._known]
+        self._values: dict[str, Floats] = {}
+
+    def share_matching(self, statistic: str, row: Floats) -> float:
+        """Return the share of the row's numbers that equal this statistic of their column."""
+        row = row[self._known]
+        if statistic == "other" or not (telling := np.abs(row) > 0).any():
+            return 0.0
+        if statistic == "extreme":
+            matches = self._equal("min", row) | self._equal("max", row)
+        else:
+            matches = self._equal(statistic, row)
+        if statistic == "total" and matches[telling].any():
+            matches |= self._equal("mean", row)  # A row of totals may show the mean of a price.
+        return float(matches[telling].mean())
+
+    def is_near_sum(self, row: Floats) -> bool:
+        """Whether the row is what a total was before a few rows were added or changed."""
+        row = row[self._known]
+        if not (telling := np.abs(row) > 0).any():
+            return False
+        return bool(np.isclose(row, self._of("total"), rtol=0.25, atol=0)[telling].all())
+
+    def _equal(self, statistic: str, row: Floats) -> NDArray[np.bool_]:
+        """Compare with a statistic, which may be shown rounded."""
         with np.errstate(all="ignore"):
-            sums = np.where(counts > 1, np.nansum(numbers, axis=1), np.nan)
-            return cls(sums, sums / counts)
+            expected = self._of(statistic)
+            if statistic == "total":
+                return np.isclose(expected, row, rtol=5e-3, atol=0)
+            equal = np.isclose(expected, row, rtol=5e-3 if statistic == "mean" else 1e-9, atol=0)
+            for decimals in range(4) if statistic in ("mean", "median") else ():
+                equal |= np.round(expected, decimals) == row
+            return equal
 
-    def averaged_by(self, row: NDArray[np.float64]) -> bool:
-        """A mean must fit every column, as a candidate can be called "average"."""
-        fits = self._fits(row, self.means)
-        return bool(fits.any() and fits.all())
-
-    def added_up_by(self, row: NDArray[np.float64], sure: bool) -> bool:
-        """One column is enough under a `sure` label. Otherwise each must be a sum or a mean."""
-        fits = self._fits(row, self.sums)
-        return bool(fits.any() and (sure or (fits | self._fits(row, self.means)).all()))
-
-    def _fits(self, row: NDArray[np.float64], expected: NDArray[np.float64]) -> NDArray[np.bool_]:
-        telling = (np.abs(row) > 0) & ~np.isnan(expected)
-        with np.errstate(all="ignore"):  # A total may be shown rounded.
-            return np.isclose(expected[telling], row[telling], rtol=5e-3, atol=0)
+    def _of(self, statistic: str) -> Floats:
+        if statistic not in self._values:
+            function = getattr(np, "nansum" if statistic == "total" else f"nan{statistic}")
+            with np.errstate(all="ignore"):
+                self._values[statistic] = function(self._numbers, axis=1)
+        return self._values[statistic]

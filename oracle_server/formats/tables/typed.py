@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -12,15 +12,14 @@ from numpy.typing import NDArray
 
 from gap_oracle.common import durations
 from oracle_server.formats.tables.cells import Column
+from oracle_server.spec import InputLimits
 
 _NUMBERS = (int, float, Decimal, np.integer, np.floating, np.bool_)
+_CONTAINERS = (list, tuple, Mapping, np.ndarray)
 
 
 class TypedColumn(Column):
-    """`values` holds numpy's numbers, durations or times, or objects with None for a missing one.
-
-    `kind` is the name that pandas gives their type, if JSON cannot show it.
-    """
+    """NumPy's numbers, durations or times, or Python objects with None for a missing one."""
 
     def __init__(self, values: NDArray[Any], kind: str = "") -> None:
         self.values = values
@@ -28,10 +27,12 @@ class TypedColumn(Column):
 
     @staticmethod
     def of_objects(cells: Sequence[Any], kind: str = "") -> "TypedColumn":
+        """Build a column from Python objects."""
         return TypedColumn(np.fromiter(cells, object, len(cells)), kind)
 
     @cached_property
     def exact(self) -> tuple[NDArray[np.float64], str] | None:  # type: ignore[override]
+        """The values as doubles and their unit, if they are all numbers or all durations."""
         values, unit = self.values, ""
         if values.dtype == object:
             types = set(map(type, values)) - {type(None)}
@@ -48,16 +49,36 @@ class TypedColumn(Column):
 
     @cached_property
     def blocks(self) -> list[str]:  # type: ignore[override]
+        """The values as text."""
         return Column.of(map(_text, self._times() if self._holds_times else self.values)).blocks
 
     @cached_property
     def stored(self) -> list[bool]:  # type: ignore[override]
+        """Which values are numbers."""
         return [isinstance(value, _NUMBERS) for value in self.values]
 
     def __getitem__(self, row: int) -> str:
         return _text(self.value(row))
 
+    def rounded(self, number: float) -> float:
+        """Round to the column's precision, which is less than a double's for float32."""
+        if self.values.dtype.kind != "f":
+            return number
+        with np.errstate(over="ignore"):
+            return float(self.values.dtype.type(number))
+
+    def check_nesting(self, limits: InputLimits, place: object) -> None:
+        """Refuse lists and mappings that are nested too deeply, or contain themselves."""
+        level: Iterable[Any] = self.values if self.values.dtype == object else ()
+        for _ in range(limits.nesting + 1):
+            if not any(issubclass(each, _CONTAINERS) for each in set(map(type, level))):
+                return
+            containers = {id(each): each for each in level if isinstance(each, _CONTAINERS)}
+            level = [item for each in containers.values() for item in _items(each)]
+        raise limits.error("nesting", place)
+
     def value(self, row: int) -> Any:
+        """Return the cell as JSON can hold it."""
         return (
             self._times(slice(row, row + 1))[0] if self._holds_times else _plain(self.values[row])
         )
@@ -67,7 +88,7 @@ class TypedColumn(Column):
         return self.values.dtype.kind == "M"
 
     def _times(self, rows: slice = slice(None)) -> list[str | None]:
-        """Those with a time zone are held in UTC."""
+        """Return times as ISO text. Those with a time zone are held in UTC."""
         zone = "+00:00" if "," in self.kind else ""
         texts = np.datetime_as_string(self.values[rows]).tolist()
         return [
@@ -78,11 +99,19 @@ class TypedColumn(Column):
         ]
 
     def keeping(self, kept: Sequence[bool]) -> "TypedColumn":
+        """Return a column of the values at which `kept` is true."""
         return TypedColumn(self.values[np.array(kept, bool)], self.kind)
 
 
+def _items(container: Any) -> Iterable[Any]:
+    if isinstance(container, np.ndarray):
+        return container.flat if container.dtype == object else ()
+    items: Iterable[Any] = container.values() if isinstance(container, Mapping) else container
+    return items
+
+
 def _plain(value: Any) -> Any:
-    """As JSON can hold it. A duration is in seconds."""
+    """Convert a value to what JSON can hold. A duration becomes seconds."""
     match value:
         case None | str() | bool():
             return value

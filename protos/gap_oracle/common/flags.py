@@ -24,9 +24,13 @@ PROBLEM_FLAGS = {
     "--limit": ("NAME=AMOUNT", "a knapsack's budget; repeatable"),
     "--decimal": ("MARK", "the decimal mark of a table, 'point' or 'comma', where it is unclear"),
     "--delimiter": ("MARK", "what separates a table's cells, where it is unclear"),
-    "--encoding": ("NAME", "the text encoding, where it is not Unicode or Windows-1252"),
+    "--encoding": ("NAME", "the text encoding, where it is not recognised"),
     "--sheet": ("NAME", "the sheet of an .xlsx file"),
     "--bad-cells": ("ACTION", "'error' (default), or 'skip' rows with a non-numeric objective"),
+    "--header": ("ANSWER", "'yes' or 'no': whether a first row of numbers names the columns"),
+    "--hidden-rows": ("ACTION", "'keep' or 'skip' a sheet's hidden rows, where that matters"),
+    "--summary-rows": ("ACTION", "'keep' or 'skip' rows that look like a total or an average"),
+    "--similar-nodes": ("ANSWER", "whether Basel and basel are the 'same' or 'different' nodes"),
     "--leave-regions": ("", argparse.SUPPRESS),
 }
 

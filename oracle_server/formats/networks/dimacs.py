@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +11,26 @@ from gap_oracle import InputError, Sense
 from gap_oracle.common.where import Where
 from gap_oracle.text import did_you_mean
 from gap_oracle.validation import check_objective_count
-from oracle_server.formats.network import ENDS, Network, check_arc_count, network_of, whole_number
-from oracle_server.formats.source import ending_of, read_text
-from oracle_server.formats.tables.cells import Row, Sheet, folded
-from oracle_server.formats.tables.delimited import lines_of
-from oracle_server.formats.tables.table import table_of
-from oracle_server.spec import ObjectiveSpec, ReadOptions
+from oracle_server.formats.networks.network import (
+    LinkRules,
+    Network,
+    check_arc_count,
+    network_of,
+    whole_number,
+)
+from oracle_server.formats.source import check_lines, ending_of, line_batches, read_text
+from oracle_server.formats.tables.cells import Row, Sheet, body_of, folded
+from oracle_server.formats.tables.table import Table
+from oracle_server.spec import ObjectiveSpec, ProblemSpec, ReadOptions, unpacked_name
 
 _WEIGHT = "weight"
 
 
-def read_dimacs(
-    paths: Sequence[Path], objectives: Sequence[ObjectiveSpec], options: ReadOptions
-) -> Network:
-    """`objectives` either pick files by their stems, or name all of them in order."""
+def read_dimacs(spec: ProblemSpec, rules: LinkRules) -> Network:
+    """Read the files. The objectives either pick some by their stems, or name all in order."""
+    paths, options = spec.paths, spec.read
+    if options.delimiter or options.sheet or options.header:
+        raise InputError("--delimiter, --sheet and --header do not apply to a .gr file")
     if options.bad_cells == "skip":
         raise InputError("--bad-cells skip does not apply to .gr files, whose arcs must match")
     for path in paths:
@@ -31,11 +38,11 @@ def read_dimacs(
             raise InputError(
                 f"{path}: only .gr files can be given together, one for each objective"
             )
-    files = _by_objective(paths, objectives)
+    files = _by_objective(paths, spec.objectives)
     check_objective_count(len(files))
     options.where.refuse_constraints(dict.fromkeys(files, Sense.MIN))
     options = replace(options, where=Where())
-    first, *others = networks = [_read_one(path, options) for path in files.values()]
+    first, *others = networks = [_read_one(path, options, rules) for path in files.values()]
     for other in others:
         _check_same_arcs(first, other)
     return replace(
@@ -47,7 +54,7 @@ def read_dimacs(
 
 
 def _by_objective(paths: Sequence[Path], objectives: Sequence[ObjectiveSpec]) -> dict[str, Path]:
-    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    stems = [unpacked_name(path).stem for path in paths]
     files = {folded(stem): (stem, path) for stem, path in zip(stems, paths)}
     names = [objective.text for objective in objectives]
     picks = [each.resolve(lambda name: files.get(folded(name))) for each in objectives]
@@ -65,22 +72,27 @@ def _by_objective(paths: Sequence[Path], objectives: Sequence[ObjectiveSpec]) ->
     raise InputError(f"{fault}\nGive one --min for each of the {len(paths)} files, in their order.")
 
 
-def _read_one(path: Path, options: ReadOptions) -> Network:
-    records = _records(read_text(path, options.encoding))
+def _read_one(path: Path, options: ReadOptions, rules: LinkRules) -> Network:
+    text = read_text(path, options.encoding, options.limits)
+    check_lines(text, path, options.limits)
+    records = _records(text)
     line, fields = next(records, (1, []))
     if len(fields) != 4 or [field.lower() for field in fields[:2]] != ["p", "sp"]:
         raise InputError(f"{path}, line {line}: expected 'p sp NODES ARCS' before the arcs")
     nodes = whole_number(fields[2], "the number of nodes", path, line)
     arcs = whole_number(fields[3], "the number of arcs", path, line)
     rows = (_arc(record, nodes, path) for record in records)
-    table = table_of(Sheet((line, [*ENDS, _WEIGHT]), rows, 0, ","), path, options)
+    header, body = (line, ["from", "to", _WEIGHT]), body_of(rows, 3, path, options.limits)
+    table = Table(Sheet(header, body, delimiter=" ", decimal_point=True), path, options)
     check_arc_count(len(table), arcs, path, line)
-    table.numbers(_WEIGHT)  # A bad one is reported here, without the offer to skip its row.
-    return network_of(table, [ObjectiveSpec(_WEIGHT, Sense.MIN)], declared=nodes)
+    # A bad weight is reported here, without the offer to skip its row.
+    table.refuse(_WEIGHT, table.numbers(_WEIGHT) < 0, "is negative, which a path's cost may not be")
+    return network_of(table, [ObjectiveSpec(_WEIGHT, Sense.MIN)], rules, nodes)
 
 
 def _records(text: str) -> Iterator[Row]:
-    for line, fields in enumerate(map(str.split, lines_of(text)), start=1):
+    for line, content in enumerate(chain.from_iterable(line_batches(text)), start=1):
+        fields = content.split(maxsplit=4)
         if fields and not fields[0].startswith(("c", "C")):
             yield line, fields
 

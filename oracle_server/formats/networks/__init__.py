@@ -1,0 +1,1 @@
+"""Networks from edge lists, TNTP files and DIMACS files."""

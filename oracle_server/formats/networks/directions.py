@@ -1,0 +1,59 @@
+"""Edge lists that hold both directions of a link in one row.
+
+pgRouting gives the way back in columns such as `reverse_cost`, and closes a direction with a
+negative cost. Other tools have a column `oneway`, and an undirected graph needs neither.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from oracle_server.formats.tables.cells import RowMask
+from oracle_server.formats.tables.table import Table
+
+_TWO_WAY = ("false", "no", "0")
+_OSM2PO_CLOSED = 1_000_000
+
+
+@dataclass(frozen=True)
+class Directions:
+    """The rows that can be used forward and backward."""
+
+    forward: RowMask
+    backward: RowMask
+    reverse_columns: dict[str, str]  # For each column that has one, the column of the way back.
+
+
+def lists_two_way_links_once(table: Table, ends: Sequence[str]) -> bool:
+    """Whether rows are marked as not `oneway`, and yet, unlike in OSMnx, none has a row back."""
+    if not table.has("oneway"):
+        return False
+    links = list(zip(*map(table.column, ends)))
+    known = set(links)
+    two_way = [link for link, marked in zip(links, _marked_two_way(table)) if marked]
+    return not any((head, tail) in known for tail, head in two_way if head != tail)
+
+
+def directions_of(table: Table, used: Sequence[str], by_oneway: bool) -> Directions:
+    """Return the open directions. `used` holds the columns that are read for each link."""
+    names = dict.fromkeys(map(table.find, [*used, *filter(table.has, ["cost"])]))
+    reverse = {name: f"reverse_{name}" for name in names if table.has(f"reverse_{name}")}
+    if not reverse:
+        backward = np.full(len(table), table.sheet.undirected)
+        return Directions(
+            np.ones_like(backward), _marked_two_way(table) if by_oneway else backward, {}
+        )
+    for name in set(reverse).difference(map(table.find, used)):
+        remark = "may mark a closed direction; write -1 if it does, or else make it an objective"
+        table.refuse(reverse[name], table.numbers(reverse[name]) == _OSM2PO_CLOSED, remark)
+    return Directions(
+        np.all([table.numbers(name) >= 0 for name in reverse], axis=0),
+        np.all([table.numbers(name) >= 0 for name in reverse.values()], axis=0),
+        reverse,
+    )
+
+
+def _marked_two_way(table: Table) -> RowMask:
+    cells = table.column(table.find("oneway"))
+    return np.fromiter((cell.lower() in _TWO_WAY for cell in cells), bool, len(table))

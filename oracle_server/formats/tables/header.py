@@ -1,0 +1,74 @@
+"""Finds the header among the first rows of a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gap_oracle import InputError, Omission
+from oracle_server.formats.tables.cells import Row, folded, omission, usual_width
+from oracle_server.formats.tables.numerals import is_numeral
+
+HEAD_ROWS = 100  # The header is among this many rows that are not empty.
+_COMPARED_CELLS = 50
+
+
+@dataclass(frozen=True)
+class Header:
+    """A file's column names, and where its rows start."""
+
+    row: Row
+    start: int  # The position of the first row of data.
+    omissions: tuple[Omission, ...]
+
+
+def header_of(
+    head: Sequence[Row], wanted: Sequence[str], has_header: str | None, place: object
+) -> Header:
+    """Choose the header. `has_header` is the value of --header."""
+    if has_header == "no":
+        position = next((i for i, row in enumerate(head) if not row[1][0].startswith("#")), 0)
+        width = max(len(cells) for _, cells in head[position:])
+        row, start = (0, list(map(str, range(width)))), position
+    else:
+        position, _ = best_match(head, wanted)
+        # Numbers in the data can equal the wanted names, so a match among like rows shows nothing.
+        likely = position
+        while position and _numbers_alike(head[position - 1], head[position]):
+            position -= 1
+        row, start = head[position], position + 1
+        if has_header is None and (position < likely or holds_only_numbers(row)):
+            raise InputError(
+                f"{place}, line {row[0]}: the first row may be a header or a row of data; "
+                "give --header no, which calls the columns 0, 1 and so on, or --header yes"
+            )
+    above = [line for line, _ in head[:position]]
+    title = omission("they stand above the table", "line", above, harmless=True)
+    return Header(row, start, (title,) if above else ())
+
+
+def best_match(head: Sequence[Row], wanted: Sequence[str]) -> tuple[int, int]:
+    """Return the position of the row with the most wanted names, and their number.
+
+    Among equals it is the first of those that are as wide as the table and have the most words.
+    """
+    names = {folded(name) for name in wanted}
+    width = usual_width(head)
+
+    def rank(position: int) -> tuple[int, bool, int, int]:
+        cells = head[position][1]
+        matches = len(names.intersection(map(folded, filter(None, cells))))
+        words = sum(1 for cell in cells[:_COMPARED_CELLS] if cell and not is_numeral(cell))
+        return matches, len(cells) >= width - 1, words, -position
+
+    position = max(range(len(head)), key=rank)
+    return position, rank(position)[0]
+
+
+def holds_only_numbers(row: Row) -> bool:
+    """Whether every cell is a number, apart from an empty one after a trailing delimiter."""
+    cells = row[1] if row[1][-1] else row[1][:-1]
+    return all(map(is_numeral, cells[:_COMPARED_CELLS]))
+
+
+def _numbers_alike(one: Row, other: Row) -> bool:
+    first, second = (list(map(is_numeral, row[1][:_COMPARED_CELLS])) for row in (one, other))
+    return first == second and any(first)
