@@ -27,6 +27,7 @@ _STRUCTURE = ("step", "option", "after")
 _UNITS = r"m?s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|weeks"
 _TIME = re.compile(rf"(time|duration)( ?(in )?[(\[]?({_UNITS})[)\]]?)?")
 _TIME_WORD = re.compile(rf"time|duration|latency|\b({_UNITS})\b")
+_AMOUNT_WORD = re.compile("cost|price|money|energy|co2|emission|risk|error|loss|quality|profit")
 _MOST_TICKS = 1e7
 
 
@@ -96,9 +97,9 @@ def _time_objective(
     in_series = all(one in workflow.after[other] for one, other in pairwise(workflow.rows))
     if not (named or table.has("time") or in_series):
         named = [each for each in objectives if _TIME.fullmatch(folded(table.find(each.name)))]
-        timelike = [e for e in objectives if e.unit == "s" or _TIME_WORD.search(folded(e.name))]
-        if len(named) != 1 and (timelike or any(workflow.after.values())):
-            flag = shlex.quote(f"time={table.find((timelike or objectives)[0].name)}")
+        unclear = [each for each in objectives if _may_be_time(table, each, workflow)]
+        if len(named) != 1 and unclear:
+            flag = shlex.quote(f"time={table.find(unclear[0].name)}")
             raise InputError(
                 f"{table.place}: no column is called 'time', so all would be summed, even over "
                 f"steps that run side by side\nName the time, as in --min {flag}; or, to sum all "
@@ -110,6 +111,14 @@ def _time_objective(
         flag = f"--max {shlex.quote(named[0].name)}"
         raise InputError(f"{flag}: a plan's time can only be minimised; give --min")
     return named[0] if named else None
+
+
+def _may_be_time(table: Table, objective: ModelObjective, workflow: Workflow) -> bool:
+    """Whether it is called like a time, or may be the time for which the steps are ordered."""
+    name = folded(table.find(objective.name))
+    if objective.unit == "s" or _TIME_WORD.search(name):
+        return True
+    return any(workflow.after.values()) and not (objective.unit or _AMOUNT_WORD.search(name))
 
 
 def _model(workflow: Workflow, durations: Floats, whole: bool) -> Model:
