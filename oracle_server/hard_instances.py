@@ -8,6 +8,7 @@ import argparse
 import itertools
 import math
 import random
+import shlex
 import sys
 from collections.abc import Collection, Sequence
 from decimal import Decimal, InvalidOperation
@@ -215,8 +216,8 @@ def _write(args: argparse.Namespace) -> int:
         args.out.write_text(as_csv(points), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {args.out}: {error.strerror}") from error
-    flags = " ".join(f"--min {column}" for column in _columns(points))
-    print(f"Wrote {len(points)} points. Try: approximator run {args.out} {flags} --eps {args.eps}")
+    flags = " ".join(f"--min {column}" for column in _columns(points)) + f" --eps {args.eps}"
+    print(f"Wrote {len(points)} points. Try: approximator run {shlex.quote(str(args.out))} {flags}")
     return 0
 
 

@@ -31,31 +31,25 @@ DEFAULT_CALL_TIMEOUT = 120.0
 _MOST_REASONS = 3
 
 
-def check(
-    oracle: RemoteOracle,
-    parameters: Parameters,
-    call_timeout: float | None,
-    must_decide: bool = False,
-) -> int:
-    """Print a line per rule. Give 0 if none is broken, 1 if one is, and 3 if it is unclear.
+def check(oracle: RemoteOracle, parameters: Parameters, call_timeout: float | None) -> int:
+    """Print a line for each rule. Returns 0 if none is broken, 1 if one is, and 3 if it is unclear.
 
-    A server may answer only UNKNOWN. A file or program that does so has most likely never run.
+    It is unclear if the oracle stays busy, or answers only UNKNOWN.
     """
     timeout = DEFAULT_CALL_TIMEOUT if call_timeout is None else call_timeout or None
     with ExitStack() as stack:
         callers = [Caller(channel, timeout) for channel in oracle.channels()]
         for caller in callers:
             stack.callback(caller.channel.close)
-        codes = set(map(_Check(oracle, parameters, must_decide).replica, callers))
+        codes = set(map(_Check(oracle, parameters).replica, callers))
     return 1 if 1 in codes else max(codes)
 
 
 class _Check:
-    """Replicas take their turns, and share the evidence: they must be one oracle."""
+    """Checks the replicas in turn. Their answers are pooled, since they must act as one oracle."""
 
-    def __init__(self, oracle: RemoteOracle, parameters: Parameters, must_decide: bool) -> None:
+    def __init__(self, oracle: RemoteOracle, parameters: Parameters) -> None:
         self._oracle = oracle
-        self._must_decide = must_decide
         self._parameters = parameters
         self._first: tuple[Description, Evidence] | None = None
 
@@ -66,7 +60,7 @@ class _Check:
         name = f" ({description.name})" if description and description.name else ""
         print(printable(f"Checking {caller.channel.target.label}{name}"), flush=True)
         if description is None:
-            findings.excuse("it needs a valid description", *Rule)
+            findings.skip("it needs a valid description", *Rule)
         else:
             session = self._session(caller, description, findings)
             of_other_replicas = len(session.evidence.exchanges)
@@ -80,7 +74,7 @@ class _Check:
             print(printable(f"Stopped early: {stopped}"))
         elif not decided and not findings.broken:
             print("Not checked: the oracle neither found a solution nor said that there is none.")
-        return 1 if findings.broken else 3 if stopped or (self._must_decide and not decided) else 0
+        return 1 if findings.broken else 3 if stopped or not decided else 0
 
     def _reach(self, caller: Caller) -> RpcResult:
         reply = caller.describe(self._parameters)
@@ -90,7 +84,7 @@ class _Check:
                 f"{caller.timeout:g} s; if it is slow, raise --call-timeout"
             )
         if reply.code is not Code.OK:
-            caller.channel.describe(self._parameters)  # It raises the error in a run's own words.
+            caller.channel.describe(self._parameters)  # This raises the error that a run would.
             reply = caller.describe(self._parameters)
         if reply.code is not Code.OK:
             raise OracleError(f"Describe fails now and then: {reply.status}")
@@ -105,9 +99,9 @@ class _Check:
 
 
 def _probe(session: Session) -> str | None:
-    """Run every probe, and tell why not if they were cut short."""
+    """Run every probe. Returns the reason if they had to stop early."""
     findings, probes = session.findings, AnswerProbes(session)
-    _excuse_what_is_not_offered(session.description, findings)
+    _skip_what_is_not_offered(session.description, findings)
     try:
         probes.explore()
         refusals.send_other_fingerprints(session)
@@ -117,19 +111,22 @@ def _probe(session: Session) -> str | None:
         if again.code is Code.OK and (description := _read_description(again, findings)):
             _judge_sameness(session.description, description, findings)
     except StoppedError as error:
-        findings.excuse("stopped early", *Rule)
+        findings.skip("stopped early", *Rule)
         return str(error)
     finally:
-        session.evidence.cross_examine(findings)
+        session.evidence.judge_claims(findings)
     refusals.send_other_parameters(session)
     outcomes = Counter(exchange.answer.outcome for exchange in session.evidence.exchanges)
     if not session.evidence.solutions and outcomes[Outcome.NONE]:
-        findings.excuse("the oracle gave no solution", *Rule)
+        findings.skip("the oracle gave no solution", *Rule)
     return None
 
 
 def _decides(exchange: Exchange, description: Description) -> bool:
-    """NONE within limits does not: a program may fail only where it has a solution to print."""
+    """Whether an answer shows that the solver works: a solution, or NONE without limits.
+
+    A broken program may still answer NONE within limits, and fail only when it has a solution.
+    """
     if exchange.answer.outcome is Outcome.NONE:
         sides = zip(description.objectives, exchange.corner)
         return all(objective.sense.sign * limit >= HUGE for objective, limit in sides)
@@ -180,23 +177,23 @@ def _judge_sameness(first: Description, second: Description, findings: Findings)
     return findings.judge(Rule.STABLE, "they differ" if shown[0] != shown[1] else None, *shown)
 
 
-def _excuse_what_is_not_offered(description: Description, findings: Findings) -> None:
+def _skip_what_is_not_offered(description: Description, findings: Findings) -> None:
     if not description.supports_restrict:
         restrict = [rule for rule in Rule if rule.startswith("Restrict")]
-        findings.excuse("Gap only", Rule.WEIGHTS, *restrict)
+        findings.skip("Gap only", Rule.WEIGHTS, *restrict)
     if not description.convex:
-        findings.excuse("not declared", Rule.CONVEX)
+        findings.skip("not declared", Rule.CONVEX)
     if not description.supports_zero_slack:
-        findings.excuse("it needs slack", Rule.ZERO_SLACK)
+        findings.skip("it needs slack", Rule.ZERO_SLACK)
     if not description.fingerprint:
         guarded = Rule.PARAMETERS, Rule.NO_FINGERPRINT, Rule.FOREIGN_FINGERPRINT
-        findings.excuse("it has none, so runs cannot be resumed", *guarded)
-    findings.excuse("it refused the other parameters tried", Rule.PARAMETERS)
-    findings.excuse("it never said so", Rule.UNBOUNDED)
+        findings.skip("it has none, so runs cannot be resumed", *guarded)
+    findings.skip("it refused the other parameters tried", Rule.PARAMETERS)
+    findings.skip("it never said so", Rule.UNBOUNDED)
     objectives = description.objectives
     if all(o.lower_bound is None and o.upper_bound is None for o in objectives):
-        findings.excuse("none declared", Rule.BOUNDS)
+        findings.skip("none declared", Rule.BOUNDS)
     if not any(o.integral for o in objectives):
-        findings.excuse("none declared", Rule.INTEGRAL)
+        findings.skip("none declared", Rule.INTEGRAL)
     if not any(o.smallest_magnitude for o in objectives):
-        findings.excuse("none declared", Rule.MAGNITUDE)
+        findings.skip("none declared", Rule.MAGNITUDE)

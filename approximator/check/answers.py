@@ -23,15 +23,18 @@ _NOT_CONVEX = "it declares convex, but denies the even blend of these two soluti
 
 
 class AnswerProbes:
+    """Sends valid queries. The session judges their answers."""
+
     def __init__(self, session: Session) -> None:
         self._session = session
         self._description = session.description
         self._builder = QueryBuilder(session.evidence)
         self._draw = random.Random(0)
-        # How Restrict is asked where its bound is to be put to the test.
+        # The slack of a Restrict query whose bound will be tested.
         self._least_slack = 0.0 if session.description.supports_zero_slack else 0.002
 
     def explore(self) -> None:
+        """Ask ordinary queries about the ends of the front and between its solutions."""
         self._ask_for_anything()
         self._search_each_objective()
         if self._session.restricts:
@@ -44,6 +47,7 @@ class AnswerProbes:
         self._ask_without_slack()
 
     def stress(self) -> None:
+        """Ask with extreme limits, overlapping calls and a full request."""
         self._ask_at_extremes()
         self._overlap_calls()
         self._fill_a_request()
@@ -53,16 +57,15 @@ class AnswerProbes:
         query = builder.gap(builder.free)
         reply = session.send([query])
         if reply.code is Code.INVALID_ARGUMENT and not self._description.supports_zero_slack:
-            query = GapQuery(
-                query.accept, builder.flipped([HUGE] * builder.count)
-            )  # It counts as none.
+            # A huge limit excludes nothing either, and it gives the query slack.
+            query = GapQuery(query.accept, builder.flipped([HUGE] * builder.count))
             reply = session.send([query])
         session.read(Rule.INFINITY, [query], reply)
-        if not session.evidence.solutions:  # Perhaps it is only infinity that it cannot read.
+        if not session.evidence.solutions:  # The oracle may only be unable to read infinity.
             session.ask(Rule.GAP, [builder.gap((far,) * builder.count) for far in (1e6, 1e15)])
 
     def _search_each_objective(self) -> None:
-        """Towards each objective's best value: by growing steps, then by halving."""
+        """Search for each objective's best value with doubling steps, and then by bisection."""
         builder = self._builder
         empty = [-math.inf] * builder.count
         for step in range(_SEARCH_ROUNDS if builder.known() else 0):
@@ -94,7 +97,7 @@ class AnswerProbes:
             self._session.ask(Rule.RESTRICT, queries)
 
     def _ask_for_blends(self) -> None:
-        """Halfway between two solutions, where no known solution is near."""
+        """Ask for the midpoints of pairs of solutions, which a convex oracle must reach."""
         builder, session = self._builder, self._session
         for _ in range(2):
             known = dict(zip(builder.known(), session.evidence.solutions.values()))
@@ -123,7 +126,7 @@ class AnswerProbes:
         self._session.ask(Rule.GAP, queries[-_SAMPLES:])
 
     def _ask_on_solutions(self) -> None:
-        """Limits are closed: each of these has a solution, with some limits lifted or not."""
+        """Ask with limits exactly on known solutions. Limits are closed, so NONE is false."""
         builder, session = self._builder, self._session
         corners = self._some_known()
         lifted = [replaced(c, i % builder.count, math.inf) for i, c in enumerate(corners[:4])]
@@ -158,7 +161,7 @@ class AnswerProbes:
             session.ask(Rule.EXTREMES, [builder.restrict(c, builder.unit(0)) for c in corners[:3]])
 
     def _overlap_calls(self) -> None:
-        """Repeat earlier queries, in more calls at once than the oracle has workers, or in four."""
+        """Repeat earlier queries, in one more call at once than it has workers, up to four."""
         session = self._session
         earlier = [e.query for e in session.evidence.exchanges if isinstance(e.query, GapQuery)]
         count = min(len(earlier), self._description.concurrency + 1, 4)
@@ -170,7 +173,7 @@ class AnswerProbes:
                 session.read(Rule.INDEPENDENT, batch, reply)
 
     def _fill_a_request(self) -> None:
-        """With a query that no solver should dwell on, and only if this one does not."""
+        """Send `max_batch` copies of a trivial query, unless a sample shows that to be slow."""
         builder, session = self._builder, self._session
         most = min(self._description.max_batch, MAX_BATCH)
         query = builder.gap((-HUGE,) * builder.count)
@@ -182,12 +185,12 @@ class AnswerProbes:
         elif few == most or reply.code is not Code.OK:
             session.read(Rule.MAX_BATCH, [query] * few, reply)
         elif seconds > _FULL_BATCH_SECONDS:
-            session.findings.excuse(f"it would take about {seconds:.0f} s", Rule.MAX_BATCH)
+            session.findings.skip(f"it would take about {seconds:.0f} s", Rule.MAX_BATCH)
         else:
             session.read(Rule.MAX_BATCH, [query] * most, session.send([query] * most))
 
     def _some_known(self) -> list[Vector]:
-        """The best solution in each objective, which few others stand in for, and then any."""
+        """A sample of the known solutions, which starts with the best in each objective."""
         known = self._builder.known()
         ends = [min(known, key=lambda v: v[j]) for j in range(self._builder.count) if known]
         return list(dict.fromkeys(ends + self._draw.sample(known, len(known))))[:_SAMPLES]
@@ -214,6 +217,6 @@ class AnswerProbes:
         builder, j = self._builder, self._draw.randrange(self._builder.count)
         weights = self._draw.choice([builder.unit(j), self._random_weights()])
         query = builder.restrict(corner, weights, self._draw.choice([self._least_slack, 0.01, 0.2]))
-        # A relative gap alone shrinks to nothing near a score of zero, which takes zero slack.
+        # A relative gap alone shrinks to nothing near a score of zero, which would mean zero slack.
         relative = self._draw.choice([0.0, 0.0, 0.02])
         return replace(query, relative_gap=relative)

@@ -28,16 +28,20 @@ class RpcResult:
 
     @property
     def status(self) -> str:
+        """The status code and its text, in one line."""
         return f"{self.code.name} {shortened(self.details)}".strip()
 
 
 @dataclass
 class Caller:
+    """Calls one replica, retries while it is busy, and counts the queries."""
+
     channel: Channel
     timeout: float | None
     queries: int = 0
 
     def describe(self, parameters: Parameters) -> RpcResult:
+        """Call Describe."""
         return self._with_retries("Describe", pb.DescribeRequest(parameters=parameters), 1)
 
     def ask(self, queries: Sequence[Query], parameters: Parameters, fingerprint: str) -> RpcResult:
@@ -66,7 +70,7 @@ class Caller:
             if method == "Describe":
                 return RpcResult([call], Code.OK, "")
             answers = itertools.chain.from_iterable(response.answers for response in call)
-            messages.extend(itertools.islice(answers, count + 1))  # One too many is enough to tell.
+            messages.extend(itertools.islice(answers, count + 1))  # One extra shows a fault.
             call.cancel()
         except grpc.RpcError as error:
             return RpcResult(messages, error.code(), self.channel.details(error))

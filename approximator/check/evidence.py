@@ -15,16 +15,18 @@ _REFUTED = "the second answer's solution refutes the first answer"
 
 
 class Evidence:
+    """The well-formed answers so far, and the solutions among them."""
+
     def __init__(self, objectives: Sequence[Objective]) -> None:
         self.objectives = objectives
         self.exchanges: list[Exchange] = []
         # The values of each solution met, with the answer that first gave it.
         self.solutions: dict[Vector, Exchange] = {}
-        # Each rule is judged with only its own declaration in force, so that one fault fails one.
+        # Each declaration is judged apart from the others, so that one fault fails one rule.
         self._plain = [Objective(o.name, o.sense, rounding=o.rounding) for o in objectives]
 
     def add(self, exchange: Exchange, findings: Findings) -> bool:
-        """Judge an answer by itself. Keep it if it is well formed, and tell whether it is."""
+        """Judge an answer by itself. Returns whether it is well formed, and then keeps it."""
         query, answer = exchange.query, exchange.answer
         if not findings.judge(Rule.OUTCOME, _outcome_fault(exchange), exchange):
             return False
@@ -44,7 +46,7 @@ class Evidence:
         return True
 
     def _judge_fit(self, rule: Rule, query: Query, exchange: Exchange, findings: Findings) -> bool:
-        """Whether the answer fits `query` to the letter."""
+        """Whether the answer fits `query` with no allowance for undeclared rounding."""
         answer = exchange.answer
         answer = replace(answer, bound=None) if isinstance(query, GapQuery) else answer
         fault = rules.lenient_fault(self._plain, query, answer)
@@ -66,8 +68,8 @@ class Evidence:
                 if objective != plain:
                     findings.judge(rule, rules.values_fault([objective], (value,)), exchange)
 
-    def cross_examine(self, findings: Findings) -> None:
-        """Hold every NONE, bound and UNBOUNDED against all the other answers."""
+    def judge_claims(self, findings: Findings) -> None:
+        """Check every NONE, bound and UNBOUNDED against all the other answers."""
         for claim in self.exchanges:
             query, outcome = claim.query, claim.answer.outcome
             if outcome is Outcome.NONE:
@@ -94,26 +96,30 @@ class Evidence:
         self,
         claim: Exchange,
         solutions: Iterable[Vector],
-        rounding: Callable[[float], float] = lambda value: 0.0,
+        rounding: Callable[[float], float] | None = None,
     ) -> Vector | None:
         """A solution that shows a NONE or a bound to be false, even if it is `rounding` worse."""
         query, answer = claim.query, claim.answer
-        worse = {
-            values: tuple(v + o.sense.sign * rounding(v) for o, v in zip(self.objectives, values))
-            for values in solutions
-        }
-        inside = (v for v in worse if self._surely_within(worse[v], claim.corner))
-        if answer.outcome is Outcome.NONE:
-            return next(inside, None)
-        if answer.outcome is not Outcome.FOUND or isinstance(query, GapQuery):
+        if answer.outcome not in (Outcome.NONE, Outcome.FOUND):
             return None
-        bound = -math.inf if answer.bound is None else answer.bound
-        return next(
-            (v for v in inside if self._highest_score(query.weights, worse[v]) < bound), None
-        )
+        for values in solutions:
+            worse = values
+            if rounding is not None:
+                pairs = zip(self.objectives, values)
+                worse = tuple(v + o.sense.sign * rounding(v) for o, v in pairs)
+            if self._surely_within(worse, claim.corner) and (
+                answer.outcome is Outcome.NONE or self._is_below(query, worse, answer.bound)
+            ):
+                return values
+        return None
+
+    def _is_below(self, query: Query, values: Vector, bound: float | None) -> bool:
+        if isinstance(query, GapQuery) or bound is None:
+            return False
+        return self._highest_score(query.weights, values) < bound
 
     def _surely_within(self, values: Vector, limits: Vector) -> bool:
-        """A solver that rounds may also miss a solution that is right on a limit."""
+        """Whether `values` are within `limits` by more than the declared rounding."""
         return all(
             o.sense.sign * (limit - value) >= (rules.allowance(o, value) if o.rounding else 0)
             for o, value, limit in zip(self.objectives, values, limits)
@@ -124,21 +130,21 @@ class Evidence:
         return rules.score(self.objectives, weights, values) + noise
 
     def _judge_unbounded(self, query: RestrictQuery, claim: Exchange, findings: Findings) -> None:
-        floors = []
+        bounds = []
         for j in (j for j, weight in enumerate(query.weights) if weight):
             objective = self.objectives[j]
             best = objective.lower_bound if objective.sense.sign > 0 else objective.upper_bound
             if best is None or math.isinf(best):
-                floor = next((e for e in self.exchanges if self._is_floor(e, j, query)), None)
-                if floor is None:
+                bound = next((e for e in self.exchanges if self._shows_bound(e, j, query)), None)
+                if bound is None:
                     findings.judge(Rule.UNBOUNDED, None)
                     return
-                floors.append(floor)
-        source = "the answers after it" if floors else "Describe"
+                bounds.append(bound)
+        source = "the answers after it" if bounds else "Describe"
         fault = f"by {source}, each weighted objective has a best value"
-        findings.judge(Rule.UNBOUNDED, fault, claim, *floors)
+        findings.judge(Rule.UNBOUNDED, fault, claim, *bounds)
 
-    def _is_floor(self, other: Exchange, j: int, query: RestrictQuery) -> bool:
+    def _shows_bound(self, other: Exchange, j: int, query: RestrictQuery) -> bool:
         """Whether `other` shows that objective j has a best value within the query's limits."""
         wider = [
             o.sense.sign * (corner - limit) >= 0 if corner != limit else True

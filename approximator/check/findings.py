@@ -10,6 +10,8 @@ from gap_oracle.text import printable
 
 
 class Rule(StrEnum):
+    """A rule of the contract, in the words that the output shows."""
+
     OBJECTIVES = "Describe gives named objectives, each with a sense"
     DECLARATIONS = "Declared bounds, rounding and smallest_magnitude are valid"
     STABLE = "Describe gives the same instance every time, on every replica"
@@ -49,44 +51,49 @@ class Rule(StrEnum):
 
 @dataclass
 class Findings:
+    """How often each rule was tested, and the first fault found in each."""
+
     tried: Counter[Rule] = field(default_factory=Counter)
     # For each broken rule: the first fault, then the queries and answers that show it.
     broken: dict[Rule, tuple[str, ...]] = field(default_factory=dict)
-    # The same for faults that a run puts down to a solver's rounding.
-    bent: dict[Rule, tuple[str, ...]] = field(default_factory=dict)
-    excuses: dict[Rule, str] = field(default_factory=dict)
+    # The same for faults that a run accepts as a solver's rounding.
+    warned: dict[Rule, tuple[str, ...]] = field(default_factory=dict)
+    skip_reasons: dict[Rule, str] = field(default_factory=dict)
 
     def judge(self, rule: Rule, fault: str | None, *shown: object) -> bool:
-        """Record one trial of a rule, and tell whether it held."""
+        """Record one trial of a rule. Returns whether it held."""
         self.tried[rule] += 1
         if fault and rule not in self.broken:
-            self.broken[rule] = _told(fault, shown)
+            self.broken[rule] = _lines(fault, shown)
         return not fault
 
     def warn(self, rule: Rule, fault: str, *shown: object) -> None:
+        """Record a trial in which the rule was missed only by rounding."""
         self.tried[rule] += 1
         advice = f"a run takes that for rounding; to avoid it, {ROUNDING_CURE}"
-        self.bent.setdefault(rule, _told(fault, (advice, *shown)))
+        self.warned.setdefault(rule, _lines(fault, (advice, *shown)))
 
-    def excuse(self, why: str, *rules: Rule) -> None:
-        """Say why these rules may go untried."""
+    def skip(self, why: str, *rules: Rule) -> None:
+        """Record the reason to show for each of these rules that is never tested."""
         for rule in rules:
-            self.excuses.setdefault(rule, why)
+            self.skip_reasons.setdefault(rule, why)
 
     def lines(self) -> Iterator[str]:
+        """The output: a line for each rule, followed by the evidence of any fault."""
         for rule in Rule:
-            if told := self.broken.get(rule) or self.bent.get(rule):
+            if shown := self.broken.get(rule) or self.warned.get(rule):
                 yield f"{'FAIL' if rule in self.broken else 'warn'}  {rule}"
-                yield from (f"        {printable(line)}" for line in told)
+                yield from (f"        {printable(line)}" for line in shown)
             elif self.tried[rule]:
                 yield f"ok    {rule}"
             else:
-                yield f"skip  {rule} ({self.excuses.get(rule, 'no answer put it to the test')})"
+                yield f"skip  {rule} ({self.skip_reasons.get(rule, 'no answer tested it')})"
 
     def summary(self) -> str:
+        """The counts of rules that passed, failed and were skipped."""
         held = len(self.tried) - len(self.broken)
         return f"{held} passed, {len(self.broken)} failed, {len(Rule) - len(self.tried)} skipped"
 
 
-def _told(fault: str, shown: tuple[object, ...]) -> tuple[str, ...]:
+def _lines(fault: str, shown: tuple[object, ...]) -> tuple[str, ...]:
     return (fault, *(line for each in shown for line in str(each).split("\n")))

@@ -17,6 +17,8 @@ _BLEND_MARGIN = 1e-4
 
 
 class QueryBuilder:
+    """Makes queries from corners. `free` is the corner with no limits, `even` equal weights."""
+
     def __init__(self, evidence: Evidence) -> None:
         self._evidence = evidence
         self.count = len(evidence.objectives)
@@ -38,7 +40,7 @@ class QueryBuilder:
         ]
 
     def scales(self) -> Vector:
-        """A step that matters in each objective, and is far above its rounding."""
+        """For each objective, a step of the size of its range and far above its rounding."""
         columns = list(zip(*self._evidence.solutions)) or [(0.0,)] * self.count
         return tuple(
             max(
@@ -61,16 +63,18 @@ class QueryBuilder:
         return [(i, tuple(corners[i].tolist())) for i in np.argsort(-distances)[:most].tolist()]
 
     def unit(self, j: int) -> Vector:
+        """The weights that select objective `j` alone."""
         return replaced((0.0,) * self.count, j, 1.0)
 
     def gap(self, corner: Vector, slack: float = _SLACK) -> GapQuery:
-        """The corner is `refute`, so a solution right on it forbids NONE."""
+        """A Gap query with `corner` as `refute`, so a solution exactly on it forbids NONE."""
         accept = (
             c + slack * max(s, 1e-3 * abs(c)) if slack else c for c, s in self._paired(corner)
         )
         return GapQuery(self.flipped(accept), self.flipped(corner))
 
     def restrict(self, corner: Vector, weights: Vector, slack: float = _SLACK) -> RestrictQuery:
+        """A Restrict query within `corner`, with an absolute gap of `slack` times the scale."""
         gap = slack * sum(weight * scale for weight, scale in self._paired(weights))
         return RestrictQuery(self.flipped(corner), weights, absolute_gap=gap)
 

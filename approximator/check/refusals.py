@@ -15,6 +15,7 @@ _REPLAYED = 8
 
 
 def send_bad_queries(session: Session) -> None:
+    """Each malformed query must be refused as INVALID_ARGUMENT."""
     builder = QueryBuilder(session.evidence)
     corner = (builder.known() or [builder.even])[0]
     gap = builder.gap(corner)
@@ -40,6 +41,7 @@ def send_bad_queries(session: Session) -> None:
 
 
 def send_other_fingerprints(session: Session) -> None:
+    """A query with no fingerprint must be answered, and one with a wrong fingerprint refused."""
     own = session.description.fingerprint
     answered = {type(e.query): e.query for e in reversed(session.evidence.exchanges)}
     for query in answered.values() if own else ():
@@ -48,7 +50,7 @@ def send_other_fingerprints(session: Session) -> None:
 
 
 def send_other_parameters(session: Session) -> None:
-    """An oracle may ignore a parameter or have a default for it. Then it is the same instance."""
+    """Other parameters must be refused, change the fingerprint, or leave the answers the same."""
     given = session.parameters
     fewer = [{key: given[key] for key in given if key != left_out} for left_out in list(given)[:3]]
     for parameters in ({**given, **_UNKNOWN_PARAMETER}, *fewer):
@@ -69,7 +71,7 @@ def _compare_instances(session: Session, parameters: Parameters) -> None:
     """Replay some queries under `parameters`: no answer may contradict the original's."""
     evidence, findings = session.evidence, session.findings
     if findings.broken:  # Its answers may contradict one another under any parameters.
-        findings.excuse("other rules are broken", Rule.PARAMETERS)
+        findings.skip("other rules are broken", Rule.PARAMETERS)
         return
     spaced = evidence.exchanges[:: 1 + len(evidence.exchanges) // _REPLAYED]
     for original in spaced:

@@ -16,6 +16,8 @@ _MOST_SHOWN = 3
 
 @dataclass
 class Session:
+    """The state of the check of one replica."""
+
     caller: Caller
     parameters: Parameters
     description: Description
@@ -24,10 +26,11 @@ class Session:
 
     @property
     def restricts(self) -> bool:
-        """A Restrict that fails on plain queries is not blamed again under every other rule."""
+        """Whether to send Restrict queries. Once ordinary ones fail, more would only repeat it."""
         return self.description.supports_restrict and Rule.RESTRICT not in self.findings.broken
 
     def send(self, queries: Sequence[Query], fingerprint: str | None = None) -> RpcResult:
+        """Send one request, by default with the oracle's own fingerprint, and judge nothing."""
         own = self.description.fingerprint
         return self.caller.ask(
             queries, self.parameters, own if fingerprint is None else fingerprint
@@ -44,10 +47,11 @@ class Session:
         return exchanges
 
     def read(self, rule: Rule, queries: Sequence[Query], reply: RpcResult) -> list[Exchange]:
+        """Judge a reply, whose failure would break `rule`. Returns the well-formed answers."""
         self.stop_if_silent(queries, reply)
         if reply.code is not Code.OK:
             if len(queries) > 1 and rule not in self.findings.broken:
-                queries, reply = self._culprit(queries, reply)
+                queries, reply = self._failing_query(queries, reply)
             self.findings.judge(rule, "the call failed", _call(queries, reply.status))
             return []
         self.findings.judge(rule, None)
@@ -88,10 +92,10 @@ class Session:
                 self.findings.judge(Rule.ONE_ANSWER, fault, _call(queries, reply.status))
             raise StoppedError("a call did not end in time; for a slow oracle raise --call-timeout")
 
-    def _culprit(
+    def _failing_query(
         self, queries: Sequence[Query], reply: RpcResult
     ) -> tuple[Sequence[Query], RpcResult]:
-        """The query that makes a call fail, unless it takes the whole batch."""
+        """The one query that fails alone as the call did, or else the whole batch."""
         for query in dict.fromkeys(queries):
             if (alone := self.send([query])).code is reply.code:
                 return [query], alone

@@ -134,7 +134,7 @@ def check_oracle(args: Namespace) -> int:
             oracle = stack.enter_context(connect_from(args.oracle, args))
         from approximator.check import check
 
-        return check(oracle, parameters, args.call_timeout, must_decide=args.oracle is None)
+        return check(oracle, parameters, args.call_timeout)
 
 
 COMMANDS = {

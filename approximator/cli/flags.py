@@ -49,11 +49,12 @@ _COMMON_PROBLEM_FLAGS = "--min", "--max", "--where", "--solver"
 
 @dataclass(frozen=True)
 class CommandLine:
-    """argparse's own subcommands cannot take files on both sides of a flag."""
+    """A parser for each command. argparse's subcommands allow no files after a flag."""
 
     commands: dict[str, Parser]
 
     def parse(self, arguments: Sequence[str] | None) -> argparse.Namespace:
+        """The flags, with the command's name as `command`. Help and --version exit."""
         name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
         if name in self.commands:
             return self.commands[name].parse_intermixed_args(rest, argparse.Namespace(command=name))
@@ -73,6 +74,7 @@ class CommandLine:
 
 
 def parser() -> CommandLine:
+    """The parser of the whole command line."""
     return CommandLine(
         {
             "run": _run(),

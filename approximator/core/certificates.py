@@ -1,6 +1,7 @@
 """Conversion between the facts of a run and the certificate of a result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from approximator.core import consistency
@@ -8,6 +9,7 @@ from approximator.core.facts import Facts
 from approximator.core.faults import ContractError
 from approximator.core.geometry import table, vectors
 from approximator.core.result_data import Corner, HalfSpace, ResultData, StoredFacts
+from approximator.core.space import Space
 from approximator.core.tolerance import Floats
 from gap_oracle import Solution
 from gap_oracle.rules import values_fault
@@ -41,11 +43,21 @@ def stored(facts: Facts) -> StoredFacts:
 
 
 def move_to(facts: Facts, region: Mapping[str, float]) -> None:
-    """From now on, consider only the solutions in `region`. No fact is lost."""
+    """From now on, consider only the solutions in `region`. The other facts are kept aside."""
     if region != facts.space.region:
         known = stored(facts)
         facts.clear(facts.space.within(region))
-        add_stored(facts, known, "an earlier answer")
+        clear = tuple(s for s in known.solutions if not _barely_outside(facts.space, s.values))
+        add_stored(facts, replace(known, solutions=clear), "an earlier answer")
+
+
+def _barely_outside(space: Space, values: Sequence[float]) -> bool:
+    """Whether a solution misses the region only by rounding, so that it would count as inside."""
+    outside = (
+        each.name in space.region and each.sense.sign * (value - space.region[each.name]) > 0
+        for each, value in zip(space.objectives, values)
+    )
+    return any(outside) and space.contains(values, rounded=True)
 
 
 def restore(facts: Facts, result: ResultData, source: str) -> None:

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from approximator.core.exchange import Exchange
 from approximator.core.facts import Facts, Known
 from approximator.core.faults import Origin, contradiction
 from approximator.core.half_spaces import SUM_ERROR
-from approximator.core.result_data import Corner, plain, plain_number
+from approximator.core.result_data import Corner, plain_number
 from approximator.core.rounding import Check, shifted_by_rounding
 from approximator.core.space import Axis, replaced
 from gap_oracle import Objective, Solution, Vector
+from gap_oracle.details import normalize
 from gap_oracle.rules import solver_rounding
 
 
@@ -34,8 +36,9 @@ def add_solution(facts: Facts, solution: Solution, origin: Origin, found: bool) 
     point, inside = space.point(solution.values), space.contains(solution.values, found)
     if inside and facts.solutions.best(point) is not None:
         return point
-    # A large detail is converted now, and not after the time limit has passed.
-    known = Known(tuple(map(plain_number, solution.values)), origin, plain(solution.detail))
+    # A stored detail is JSON already. A new one is converted now, and not after the time limit.
+    detail = normalize(solution.detail) if isinstance(origin, Exchange) else dict(solution.detail)
+    known = Known(tuple(map(plain_number, solution.values)), origin, detail)
     if inside:
         add_point(facts, point, known)
         return point
@@ -56,13 +59,13 @@ def add_point(facts: Facts, point: Vector, known: Known) -> None:
 
 def add_corner(facts: Facts, corner: Vector, origin: Origin) -> None:
     """Add an empty corner."""
-    if not facts.store_corner(corner, origin):
-        return
-    while facts.corner_origin(corner) is not None:
-        well_inside = shifted_by_rounding(facts.space, facts.space.below(corner), -1)
-        if (point := facts.solutions.best(well_inside)) is None:
-            return
-        _reconcile_corner(facts, point, corner)
+    # Storing a corner drops those that it contains, so it must be shrunk before that.
+    while (point := _solution_in(facts, corner)) and (smaller := _shrunk(facts, point, corner)):
+        corner = smaller
+    if facts.store_corner(corner, origin):
+        while point and facts.corner_origin(corner) is not None:
+            _reconcile_corner(facts, point, corner)
+            point = _solution_in(facts, corner)
 
 
 def add_half_space(
@@ -90,13 +93,22 @@ def _reconcile_half_space(facts: Facts, point: Vector, row: int) -> None:
         facts.drop_corner(corner)
 
 
-def _is_on_border(facts: Facts, j: int, value: float, side: float) -> bool:
-    """Whether only rounding puts `value` below a corner's `side` on axis `j`."""
-    axis = facts.space.axes[j]
-    if axis.integral:  # Whole numbers above 1e9.
-        return side - value <= min(axis.allowance(value), facts.rounding.expected_miss[j])
-    # Every corner also ends at the region's limit.
-    return axis.name in facts.space.region and axis.upper - value <= axis.allowance(value)
+def _solution_in(facts: Facts, corner: Vector) -> Vector | None:
+    """A solution that lies in `corner` by more than the rounding."""
+    return facts.solutions.best(shifted_by_rounding(facts.space, facts.space.below(corner), -1))
+
+
+def _shrunk(facts: Facts, point: Vector, corner: Vector) -> Vector | None:
+    """`corner` without `point`, if rounding can explain why the point is inside."""
+    for j, axis in enumerate(facts.space.axes if facts.rounding.lenient else ()):
+        allowance = axis.allowance(point[j])
+        if axis.integral:  # Only whole numbers above 1e9 have an allowance of 1 or more.
+            if 0 < corner[j] - point[j] <= min(allowance, facts.rounding.expected_miss[j]):
+                return replaced(corner, j, point[j])
+        # Every corner also ends at the region's limit.
+        elif axis.name in facts.space.region and axis.upper - point[j] <= allowance:
+            return replaced(corner, j, point[j] - allowance)
+    return None
 
 
 def _reconcile_corner(facts: Facts, point: Vector, corner: Vector) -> None:
@@ -106,11 +118,10 @@ def _reconcile_corner(facts: Facts, point: Vector, corner: Vector) -> None:
     if corner in facts.implied:  # The check of its half-space decides.
         facts.drop_corner(corner)
         return
-    for j in range(len(corner) if facts.rounding.lenient else 0):
-        if _is_on_border(facts, j, point[j], corner[j]):
-            facts.drop_corner(corner)
-            add_corner(facts, replaced(corner, j, point[j]), denial)
-            return
+    if smaller := _shrunk(facts, point, corner):
+        facts.drop_corner(corner)
+        add_corner(facts, smaller, denial)
+        return
 
     def overlap(objectives: Sequence[Objective]) -> str | None:
         axes = [Axis.of(objectives[j]) for j in facts.space.kept]

@@ -4,7 +4,7 @@ from approximator.core.exchange import Exchange
 from gap_oracle import OracleError
 from gap_oracle.rules import ROUNDING_CURE
 
-# Where a fact came from: a query and its answer as they crossed the wire, or words.
+# Where a fact came from: a query and its answer as they were sent, or a description.
 Origin = Exchange | str
 
 BLEND = "a blend of its solutions"
@@ -23,6 +23,7 @@ class OtherProblemError(OracleError):
 
 
 def contradiction(found: Origin, empty: Origin) -> ContradictionError:
+    """The error for a solution that lies where an answer said that there is none."""
     if found == BLEND:
         return ContradictionError(
             "the oracle declares itself convex, but is not: a blend of its solutions lies where it "
@@ -36,4 +37,5 @@ def contradiction(found: Origin, empty: Origin) -> ContradictionError:
 
 
 def described(origin: Origin) -> str:
+    """An origin in one line."""
     return " ".join(str(origin).split())

@@ -1,7 +1,6 @@
 """What a result holds, and how it is written. docs/results.md describes every field."""
 
 import json
-import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -222,7 +221,7 @@ class ResultData:
 
 
 def plain_number(value: float) -> Number:
-    """Whole numbers as integers, as far as a double tells them apart."""
+    """`value` as an int if it is whole and a double holds it exactly, and otherwise as a float."""
     return int(value) if abs(value) <= 2**53 and value == int(value) else float(value)
 
 
@@ -235,28 +234,11 @@ def plain_numbers(values: NDArray[np.float64]) -> list[Number]:
 
 
 def is_long_table(detail: Mapping[Any, Any]) -> bool:
-    """Whether it holds so many numbers, and nothing else, that arrays pay."""
+    """Whether `detail` holds only numbers, and so many that NumPy is faster than a loop."""
     return len(detail) > 64 and set(map(type, detail.values())) <= {int, float}
-
-
-def plain(detail: Any) -> Any:
-    """An oracle's detail as strict JSON."""
-    if detail is None or isinstance(detail, str | int):
-        return detail
-    if isinstance(detail, float):
-        return plain_number(detail) if math.isfinite(detail) else str(detail)
-    if isinstance(detail, Mapping):
-        if is_long_table(detail):
-            values = np.fromiter(detail.values(), float, len(detail))
-            if (np.abs(values) < 2**53).all():
-                return dict(zip(map(str, detail), plain_numbers(values)))
-        return {str(key): plain(value) for key, value in detail.items()}
-    if isinstance(detail, list | tuple):
-        return [value if type(value) in (str, int) else plain(value) for value in detail]
-    return plain(detail.tolist()) if isinstance(detail, np.ndarray | np.generic) else str(detail)
 
 
 def _one_line(value: object) -> str:
     text = msgspec.json.format(msgspec.json.encode(value), indent=0).decode()
-    # Escaping all but ASCII keeps users' text inert on a terminal, in any locale.
+    # With everything but ASCII escaped, users' text cannot control a terminal in any locale.
     return text if text.isascii() else _NOT_ASCII.sub(lambda run: json.dumps(run[0])[1:-1], text)

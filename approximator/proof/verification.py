@@ -22,7 +22,7 @@ _HULL_ERROR = 1e-7
 
 @dataclass(frozen=True)
 class Verdict:
-    """What was worked out afresh."""
+    """The claims that `verify` has derived from the certificate."""
 
     proved: Tolerances | None
     size_lower_bound: int
@@ -33,7 +33,21 @@ class Verdict:
 
 
 def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = None) -> Verdict:
-    """Raises OracleError unless the certificate proves every claim, and `oracle` stands by it."""
+    """Check that a result's certificate proves every claim in it.
+
+    Args:
+        result: A result, or its file.
+        oracle: If given, it is asked again about each point and each fact that the proof needs.
+
+    Returns:
+        The tolerance and the size bound that the certificate proves.
+
+    Raises:
+        OracleError: A claim is not proved, or the oracle does not confirm a fact.
+
+    Example:
+        >>> verdict = verify("result.json", oracle_server.load("examples/depots.lp"))
+    """
     result = result if isinstance(result, ResultData) else read_result(result, ResultData)
     if not result.objectives:
         claims = result.status != "partial" or result.size_lower_bound or result.smallest_at
@@ -96,8 +110,8 @@ def _check_cover(
     rows, empty = table(points, len(space.axes)), table(corners, len(space.axes))
 
     # As with a cover by points, the corners in `also_empty` play no part.
-    lean = replace(result, certificate=replace(result.certificate, also_empty=()))
-    needed = _ledger(lean) if blends else ledger
+    without_others = replace(result, certificate=replace(result.certificate, also_empty=()))
+    needed = _ledger(without_others) if blends else ledger
 
     def level(tolerances: Tolerances) -> float:
         own = space.of_axes(tolerances)

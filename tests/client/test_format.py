@@ -41,7 +41,7 @@ def test_a_sample_opens_whole(file, tmp_path):
     document, result = json.loads(file.read_text()), Result.load(file)
     saved, old = result.to_dict(), document["format"] != FORMAT
     jsonschema.validate(saved, PUBLISHED)
-    assert (saved["format"], result.migrated_from) == (FORMAT, document["format"] if old else None)
+    assert result.migrated_from == (document["format"] if old else document.get("migrated_from"))
     assert holds(saved, document | {"format": FORMAT})
     result.save(tmp_path / "again.json")
     assert Result.load(tmp_path / "again.json") == result

@@ -37,6 +37,7 @@ class RawOracle(OracleServiceServicer):
     rounding: float = 0.0
     unknown_share: float = 0.0
     busy_share: float = 0.0
+    always_busy: bool = False  # Otherwise it is busy for three calls at most.
     unbounded: bool = False  # The first objective improves without end.
     max_batch: int = 16
     queries: int = 0
@@ -175,7 +176,7 @@ class RawOracle(OracleServiceServicer):
             context.abort(Code.INTERNAL, "already solved")
         if len(request.queries) > self.max_batch - (self.fault == "small requests"):
             context.abort(Code.INVALID_ARGUMENT, "too many queries")
-        if self.busy_calls < 3 and self.draw.random() < self.busy_share:
+        if (self.busy_calls < 3 or self.always_busy) and self.draw.random() < self.busy_share:
             self.busy_calls += 1
             context.abort(self.draw.choice([Code.UNAVAILABLE, Code.RESOURCE_EXHAUSTED]), "busy")
 

@@ -96,7 +96,8 @@ def test_one_fault_fails_its_rule_and_no_other(fault):
 def test_a_legal_oracle_raises_no_alarm(name):
     for objectives in 1, 2, 4:
         code, output = check(RawOracle(front(objectives, objectives), **LEGAL[name]))
-        assert (code, rules_marked("FAIL", output)) == (0, set()), output
+        expected = 3 if name == "always unknown" else 0
+        assert (code, rules_marked("FAIL", output)) == (expected, set()), output
 
 
 @pytest.mark.parametrize(
@@ -173,7 +174,7 @@ def test_a_false_none_right_on_a_solution_is_not_taken_for_rounding():
 
 def test_a_rule_that_was_not_tried_is_not_called_ok():
     code, output = check(RawOracle(unknown_share=1))
-    assert (code, rules_marked("FAIL", output)) == (0, set()) and "Not checked" in output
+    assert (code, rules_marked("FAIL", output)) == (3, set()) and "Not checked" in output
     assert {Rule.ACCEPT, Rule.REFUTE, Rule.BOUND} <= rules_marked("skip", output)
 
 
@@ -197,9 +198,8 @@ def test_a_stream_that_never_ends_is_a_fault():
     assert "raise --call-timeout" in output
 
 
-def test_an_oracle_that_stays_busy_is_not_judged(monkeypatch):
-    monkeypatch.setattr("approximator.check.caller._PAUSES", (0,))
-    code, output = check(RawOracle(busy_share=1))
+def test_an_oracle_that_stays_busy_is_not_judged():
+    code, output = check(RawOracle(busy_share=1, always_busy=True))
     assert (code, rules_marked("FAIL", output)) == (3, set())
     assert "Stopped early: the oracle keeps answering" in output
 

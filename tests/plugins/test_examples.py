@@ -60,8 +60,7 @@ def test_the_generators_cover_every_purchase():
 
 
 @pytest.mark.parametrize("name", ["portfolio.py", "generators.py"])
-def test_an_example_passes_check_oracle(name, monkeypatch):
-    monkeypatch.setattr("approximator.check.answers._FULL_BATCH_SECONDS", 0)
+def test_an_example_passes_check_oracle(name):
     with oracle_server.serve(oracle_server.load(EXAMPLES / name)) as server:
         code, output = check_oracle(server.address)
     assert code == 0, output
