@@ -1,5 +1,6 @@
 """Ending a run early: at its time limit, or on a signal."""
 
+import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -21,7 +22,7 @@ class Stop(Cancellation, Interrupt):
     def __init__(self, time_limit: float | None = None, clock: Clock | None = None) -> None:
         self.clock = clock or Clock()
         super().__init__(time_limit, now=self.clock.now)
-        self._reason = f"the time limit of {time_limit or 0:g} s was reached"
+        self.reason = f"the time limit of {time_limit or 0:g} s was reached"
         self._start, self._time_limit = self.clock.now(), time_limit
         # Called by `heed`, so that checkpoints are written during long computations too.
         self.chore: Callable[[], None] = lambda: None
@@ -33,7 +34,7 @@ class Stop(Cancellation, Interrupt):
     def heed(self) -> None:
         """Raise StoppedError if the run has to end, and otherwise call `chore`."""
         if self.is_set():
-            raise StoppedError(self._reason)
+            raise StoppedError(self.reason)
         self.chore()
 
     def reserve(self, seconds: float) -> None:
@@ -57,8 +58,27 @@ class Stop(Cancellation, Interrupt):
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        self._reason = f"interrupted by {signal.Signals(number).name}"
+        self.reason = f"interrupted by {signal.Signals(number).name}"
         self.set()
+
+
+class Grace(Interrupt):
+    """Lets the work on a result go on for `seconds` after it finds that `stop` is set.
+
+    Whether or not the run is stopped, it ends `at_most` seconds from now.
+    """
+
+    def __init__(self, stop: Stop, seconds: float, at_most: float = math.inf) -> None:
+        self._stop, self._seconds = stop, seconds
+        self._end = stop.elapsed() + at_most
+
+    def heed(self) -> None:
+        """Raise StoppedError once the time is over."""
+        now = self._stop.elapsed()
+        if self._stop.is_set():
+            self._end = min(self._end, now + self._seconds)
+        if now >= self._end:
+            raise StoppedError(self._stop.reason)
 
 
 NEVER = Stop()

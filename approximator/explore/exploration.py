@@ -44,7 +44,7 @@ class Part:
 
 class _Halt(Stop):
     def halt(self, reason: str) -> None:
-        self._reason = reason
+        self.reason = reason
         self.set()
 
 

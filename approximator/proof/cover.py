@@ -33,12 +33,18 @@ def prove(
     return prove_blends(rows, *ledger.outer(), tolerances, stop)
 
 
-def with_known(proof: Proof, points: Floats, known: Floats, tolerances: Tolerances) -> Proof:
+def with_known(
+    proof: Proof,
+    points: Floats,
+    known: Floats,
+    tolerances: Tolerances,
+    stop: Interrupt = NO_INTERRUPT,
+) -> Proof:
     """`proof`, weakened if the oracle's rounding has left a known solution in an empty corner."""
     if proof.level == np.inf:
         return proof
     reach = reaches(known, scaled(tolerances, proof.level + _HARMLESS_OVERLAP))
-    for solution in known[holders(-reach, -points) < 0]:
+    for solution in known[holders(-reach, -points, stop) < 0]:
         level = float(levels_needed(points, solution, tolerances).min()) * (1 + 1e-9)
         proof = Proof(level, tuple(solution.tolist())) if level > proof.level else proof
     return proof

@@ -10,6 +10,7 @@ import numpy as np
 
 from approximator.core.certificates import written_corners, written_half_spaces
 from approximator.core.geometry import Mask, table, vectors
+from approximator.core.interrupt import Interrupt
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import (
     FORMAT,
@@ -25,7 +26,7 @@ from approximator.core.result_data import (
     plain_number,
 )
 from approximator.core.space import Space
-from approximator.core.stop import Stop, StoppedError
+from approximator.core.stop import StoppedError
 from approximator.core.tolerance import Floats, Tolerance, Tolerances, scaled
 from approximator.proof import boxes, cover
 from approximator.proof.size import SizeProof
@@ -61,26 +62,42 @@ class _Size:
 
 
 def conclude(
-    metadata: RunMetadata, ledger: Ledger, points: Sequence[Vector], unfinished: str, stop: Stop
+    metadata: RunMetadata,
+    ledger: Ledger,
+    points: Sequence[Vector],
+    unfinished: str,
+    stop: Interrupt,
+    size_stop: Interrupt,
 ) -> Result:
-    """`unfinished` is the reason why work is left to do, if any. `stop` bounds the extras."""
+    """The result for `points`. `unfinished` is the reason why work is left to do, if any.
+
+    `stop` interrupts the proof of the cover, and then there is no result. `size_stop` only cuts
+    the lower bound on its size short.
+    """
     space, notes = ledger.space, ledger.solutions.notes
     chosen = sorted({ledger.solutions.best(point) or point for point in points})
+    stop.heed()
     shown, tolerances = set(chosen), space.of_axes(metadata.tolerances)
     # A blend that is not among the points can be made again, and its detail may be large.
     listed = [each for each in ledger.solutions if each in shown or not notes[each].parts]
     rows, known = table(chosen, len(space.axes)), table(listed, len(space.axes))
-    proved = cover.prove(ledger, rows, tolerances, blends=metadata.blends)
+    proved = cover.prove(ledger, rows, tolerances, stop, metadata.blends)
     if chosen and not metadata.blends:
-        proved = cover.with_known(proved, rows, known, tolerances)
+        proved = cover.with_known(proved, rows, known, tolerances, stop)
     if metadata.promised and proved.level > 1:
         unfinished = unfinished or "the answers do not prove the tolerance that was asked for"
     status: Status = "infeasible" if ledger.infeasible else "partial" if unfinished else "complete"
     reason = unfinished
     if ledger.infeasible:
         reason = ledger.why_empty or "the oracle found that no solution is feasible"
-    corners, needed = _corners(ledger, rows, tolerances, proved.level, metadata.blends)
-    size = _size(metadata, SizeProof(space, corners, ledger.half_spaces, stop), known, len(chosen))
+    shown_points = []
+    for each in chosen:
+        stop.heed()  # Blending a large detail takes a while.
+        shown_points.append(notes[each].point)
+    corners, needed = _corners(ledger, rows, tolerances, proved.level, metadata.blends, stop)
+    size = _size(
+        metadata, SizeProof(space, corners, ledger.half_spaces, size_stop), known, len(chosen)
+    )
     empty = tuple(space.written(space.below(row)) for row in vectors(corners[needed]))
     others = written_corners(ledger, np.vstack([corners[~needed], size.corners]))
     solutions = [Point(notes[v].values, {}) if v in shown else notes[v].point for v in listed]
@@ -104,7 +121,7 @@ def conclude(
         empty_result(metadata, reason),
         status=status,
         objectives=_objectives(metadata, space, level, solutions),
-        points=tuple(notes[each].point for each in chosen),
+        points=tuple(shown_points),
         covers="blends" if metadata.blends else None,
         region=space.region or None,
         size_lower_bound=len(size.witnesses),
@@ -117,6 +134,7 @@ def conclude(
 
 
 def empty_result(metadata: RunMetadata, reason: str) -> Result:
+    """A partial result with no objectives and no points."""
     return Result(
         format=FORMAT,
         status="partial",
@@ -154,24 +172,29 @@ def _claim(tolerance: Tolerance) -> Claim:
 
 
 def _corners(
-    ledger: Ledger, points: Floats, tolerances: Tolerances, level: float, blends: bool
+    ledger: Ledger,
+    points: Floats,
+    tolerances: Tolerances,
+    level: float,
+    blends: bool,
+    stop: Interrupt,
 ) -> tuple[Floats, Mask]:
-    """Empty corners, and which of them the proof needs. Declared bounds speak for themselves."""
+    """Empty corners, and which of them the proof needs. Declared bounds are left out."""
     corners, declared = ledger.corners(), ledger.space.declared_corners()
     given, proved = table(declared, len(tolerances)), scaled(tolerances, level)
     if ledger.half_spaces and level < inf and not blends:
-        corners = np.vstack([corners, boxes.implied_corners(points, corners, proved)])
+        corners = np.vstack([corners, boxes.implied_corners(points, corners, proved, stop)])
     corners = corners[np.array([row not in declared for row in vectors(corners)], bool)]
     needed = np.zeros(len(corners), bool)
     if blends:  # Beside half-spaces, the proof uses each objective's own bound.
         needed = np.isfinite(corners).sum(axis=1) <= 1
     elif level < inf:
-        needed[boxes.needed_corners(points, corners, given, proved)] = True
+        needed[boxes.needed_corners(points, corners, given, proved, stop)] = True
     return corners, needed
 
 
 def _size(metadata: RunMetadata, proof: SizeProof, known: Floats, count: int) -> _Size:
-    """As much as there is time for."""
+    """The lower bounds on the size, as far as `proof.stop` leaves time."""
     space, tolerances = proof.space, proof.space.of_axes(metadata.tolerances)
     size = _Size(known[: int(metadata.promised)], corners=known[:0])
     if not len(size.witnesses):

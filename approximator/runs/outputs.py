@@ -7,8 +7,12 @@ import tempfile
 import time
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
+from approximator.core.stop import StoppedError
+from approximator.dispatch.threads import interruptibly
 from approximator.files.atomic import check_writable, replace_file
 from approximator.files.output import refuse_input, write_output
 from approximator.files.state import prune, state_folder
@@ -72,8 +76,11 @@ class Outputs:
                     self._write(path, self._earlier[path])
         return self.checkpoint(result)
 
-    def finish(self, result: Result) -> list[str]:
-        """Write every file. Returns notices that say what became of their earlier content."""
+    def finish(self, result: Result, stop: Interrupt = NO_INTERRUPT) -> list[str]:
+        """Write every file. Returns notices that say what became of their earlier content.
+
+        `stop` can interrupt a table or a report. The result itself is always kept.
+        """
         if not self._result_paths:
             self._keep_in_state_folder(result)
         for path in sorted(self._paths, key=lambda path: path not in self._result_paths):
@@ -81,7 +88,9 @@ class Outputs:
                 self._notices.append(f"{path} is left as it was, since this run learned nothing")
                 continue
             try:
-                self._write(path, result)
+                self._write(path, result, stop=NO_INTERRUPT if path in self._result_paths else stop)
+            except StoppedError as reason:
+                self._note_unwritten(path, result, str(reason))
             except InputError:
                 if path in self._result_paths:
                     self._keep_in_state_folder(result)
@@ -92,12 +101,21 @@ class Outputs:
         notices, self._notices = self._notices, []
         return notices
 
+    def _note_unwritten(self, path: Path, result: Result, reason: str) -> None:
+        self._keep_after = 0.0
+        kept = self._result_paths[0] if self._result_paths else self._keep_in_state_folder(result)
+        command = shlex.join(["approximator", "report", str(kept), "--out", str(path)])
+        hint = f"; to write it, run {command}" if kept else ""
+        self._notices.append(f"{path} was not written ({reason}){hint}")
+
     def _holds_better(self, path: Path, result: Result) -> bool:
         old = self._earlier.get(path)
         return old is not None and not Summary.of(result).as_good_as(Summary.of(old))
 
-    def _write(self, path: Path, result: Result, like: Path | None = None) -> None:
-        content = result.render(output_suffix(path))
+    def _write(
+        self, path: Path, result: Result, like: Path | None = None, stop: Interrupt = NO_INTERRUPT
+    ) -> None:
+        content = interruptibly(partial(result.render, output_suffix(path)), stop)
         notice = write_output(path, content, [result], same_run=path in self._written, like=like)
         self._written.add(path)
         if notice:

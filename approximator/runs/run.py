@@ -1,16 +1,19 @@
 """One run, from a request and an oracle to a result, including runs that stop or fail."""
 
+import math
 import shlex
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from approximator import algorithms
 from approximator.core.certificates import move_to
 from approximator.core.faults import ContractError
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import Calls, ProblemInfo
 from approximator.core.space import Space, is_constant
-from approximator.core.stop import NEVER, Stop, StoppedError
+from approximator.core.stop import Grace, Stop, StoppedError
 from approximator.dispatch.driver import Driver, describe
 from approximator.result import Result
 from approximator.runs import region
@@ -27,9 +30,15 @@ from gap_oracle.rules import ROUNDING_CURE
 Progress = Callable[[Result], None]
 
 _SNAPSHOT_SECONDS = 1.0
-# Choosing points for an unfinished result may take this long; so may its size bound.
-_SELECTION_SECONDS = 0.4
-_OVERRUN_SECONDS = 0.8  # Of the 2 s by which a run may pass its time limit.
+# Once a run is stopped, each step of making its result may go on for this many seconds. The proof
+# gets longer if the last snapshot took longer, and the time limit then falls that much earlier.
+_SELECTION_SECONDS, _PROOF_SECONDS, _SIZE_SECONDS, _FALLBACK_SECONDS = 0.4, 0.8, 0.3, 0.15
+_LONGEST_PROOF_SECONDS = 4.0  # After a signal.
+# After a call limit or an error, the choice of points and the size bound each get this long, or as
+# long as the run has taken.
+_UNFINISHED_SECONDS = 10.0
+# After a stop, tables and reports may take this long, or this share of the run's time.
+_OUTPUT_SECONDS, _OUTPUT_SHARE = 5.0, 0.1
 
 
 def run(
@@ -55,8 +64,9 @@ def run(
         result = empty_result(metadata, f"{reason} before the problem was loaded")
     else:
         result = _ActiveRun(oracle, description, request, stop, outputs, progress).execute(earlier)
+    grace = Grace(stop, max(_OUTPUT_SECONDS, _OUTPUT_SHARE * stop.elapsed()))
     try:
-        return replace(result, notices=(*result.notices, *outputs.finish(result)))
+        return replace(result, notices=(*result.notices, *outputs.finish(result, grace)))
     except ParetoError as error:
         error.result = result
         raise
@@ -106,6 +116,7 @@ class _ActiveRun:
             self._algorithm, request, description, self._ledger, self._driver, stop
         )
         self._stored: StoredAnswers | None = None
+        self._snapshot_seconds = 0.0
         self._snapshot_due, self._snapshot_of, self._kept = 0.0, 0, False
 
     def execute(self, earlier: Earlier | None) -> Result:
@@ -174,12 +185,12 @@ class _ActiveRun:
         return points
 
     def _stopped(self, reason: str) -> Result:
-        points, extras = self._best_so_far(), Stop(_SELECTION_SECONDS)
+        points = self._best_so_far()
         if self._unresolved:
-            return self._result(points, f"{reason} before the region was known", stop=extras)
+            return self._result(points, f"{reason} before the region was known")
         if self._request.points is not None or self._request.polish:
-            return self._result(points, reason, stop=extras)
-        result = self._result(points, "", stop=extras)
+            return self._result(points, reason)
+        result = self._result(points, "")
         if result.status == "complete":
             notice = f"{reason}. The tolerance is proved, but fewer points may be enough."
             return replace(result, notices=(*result.notices, notice))
@@ -190,7 +201,7 @@ class _ActiveRun:
         what = str(error).partition("\n")[0]
         if broken := isinstance(error, ContractError):
             self._ledger.forget_bounds()
-        result = self._result(self._best_so_far(), what, stop=Stop(_SELECTION_SECONDS))
+        result = self._result(self._best_so_far(), what)
         kept = self._outputs.salvage(result) if self._ledger.recorded else None
         if kept is not None and isinstance(error, OracleError) and not broken:
             hint = f"once the oracle works again, add --resume {shlex.quote(str(kept))}"
@@ -211,22 +222,63 @@ class _ActiveRun:
         if self._stop.remaining() < _SELECTION_SECONDS:
             return
         self._snapshot_of, self._kept = self._ledger.recorded, keeps
-        result = self._result(self._best_so_far(), "the run was still under way", stop=Stop(0))
+        with suppress(StoppedError):  # The search finds the stop at its next check.
+            self._publish_snapshot()
+        # With very many points or large details a snapshot takes a while. It must not crowd out
+        # the search, and the last result will take longer still.
+        took = self._snapshot_seconds = self._stop.elapsed() - now
+        pause = took * (4 if keeps else 10)  # Mere progress can wait longer.
+        self._snapshot_due = now + max(_SNAPSHOT_SECONDS, pause)
+        self._stop.reserve(max(0.0, 2 * took - _SELECTION_SECONDS - _PROOF_SECONDS))
+
+    def _publish_snapshot(self) -> None:
+        # Snapshots are taken by the clock. They use a copy, so that they cannot change the search.
+        ledger, stop = self._ledger.copy(), self._stop
+        points = self._schedule.best_so_far(ledger, Grace(stop, 0, at_most=_SELECTION_SECONDS))
+        reason, no_size_bound = "the run was still under way", Grace(stop, 0, at_most=0)
+        result = self._conclude(ledger, points, reason, False, Grace(stop, 0), no_size_bound)
         self._outputs.checkpoint(result)
         if self._progress is not None:
             self._progress(result)
-        # With very many points or large details a snapshot takes a while. It must not crowd out
-        # the search, and the last result will take longer still.
-        took = self._stop.elapsed() - now
-        pause = took * (4 if keeps else 10)  # Mere progress can wait longer.
-        self._snapshot_due = now + max(_SNAPSHOT_SECONDS, pause)
-        self._stop.reserve(max(0.0, 2 * took - _SELECTION_SECONDS - _OVERRUN_SECONDS))
 
     def _best_so_far(self) -> list[Vector]:
-        return self._schedule.best_so_far(Stop(_SELECTION_SECONDS))
+        at_most = max(_UNFINISHED_SECONDS, self._stop.elapsed())
+        grace = Grace(self._stop, _SELECTION_SECONDS, at_most)
+        return self._schedule.best_so_far(self._ledger, grace)
 
-    def _result(
-        self, points: Sequence[Vector], unfinished: str, finished: bool = False, stop: Stop = NEVER
+    def _result(self, points: Sequence[Vector], unfinished: str, finished: bool = False) -> Result:
+        """The last result. If a stop leaves no time to prove `points`, it has fewer points."""
+        ledger, stop = self._ledger, self._stop
+        at_most = math.inf if finished else max(_UNFINISHED_SECONDS, stop.elapsed())
+        size_stop = Grace(stop, _SIZE_SECONDS, at_most)
+        proof_stop = Grace(stop, self._proof_seconds())
+        try:
+            return self._conclude(ledger, points, unfinished, finished, proof_stop, size_stop)
+        except StoppedError as reason:
+            fewer = self._schedule.quickly_proved(Grace(stop, _FALLBACK_SECONDS))
+            unfinished = unfinished or str(reason)
+            result = self._conclude(ledger, fewer, unfinished, False, NO_INTERRUPT, size_stop)
+            notice = (
+                f"There was no time to prove all {len(points):,} points, so the result has "
+                f"{len(result.points):,}. It keeps every answer, so --resume can finish the proof."
+            )
+            return replace(result, notices=(*result.notices, notice))
+
+    def _proof_seconds(self) -> float:
+        """How long the last proof may go on after a stop."""
+        longest, limit = _LONGEST_PROOF_SECONDS, self._request.time_limit
+        if limit is not None and not self._stop.remaining():
+            longest = limit + _PROOF_SECONDS - self._stop.elapsed()
+        return max(_PROOF_SECONDS, min(1.5 * self._snapshot_seconds, longest))
+
+    def _conclude(
+        self,
+        ledger: Ledger,
+        points: Sequence[Vector],
+        unfinished: str,
+        finished: bool,
+        stop: Interrupt,
+        size_stop: Interrupt,
     ) -> Result:
         oracle, request = self._description, self._request
         tolerances = self._schedule.tolerances
@@ -255,7 +307,7 @@ class _ActiveRun:
             blends=request.blend,
             slack=request.slack,
         )
-        result = conclude(metadata, self._ledger, points, unfinished, stop)
+        result = conclude(metadata, ledger, points, unfinished, stop, size_stop)
         if finished or self._stored is None:
             return result
         certificate = replace(result.certificate, unconfirmed=self._stored.unconfirmed)

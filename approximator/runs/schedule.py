@@ -25,14 +25,15 @@ from typing import TypeVar
 
 from approximator import algorithms
 from approximator.algorithms import sandwich, sweep
+from approximator.core.interrupt import Interrupt
 from approximator.core.ledger import Ledger
 from approximator.core.stop import Stop, StoppedError
 from approximator.dispatch.driver import Driver
 from approximator.proof.hull import HullError
+from approximator.runs import selection
 from approximator.runs.pace import Pace
 from approximator.runs.phase import Phase
 from approximator.runs.request import Request
-from approximator.runs.selection import best_so_far
 from approximator.runs.tolerances import RunTolerances
 from approximator.search import box_splitting, coarse_to_fine, ends, shrinking
 from approximator.search.dichotomic import approximate_hull
@@ -82,6 +83,8 @@ class Schedule:
         self._is_outdated: Callable[[], bool] = _never
         # The most calls that the limits have seemed to allow since the last cover within them.
         self._expected_calls: float | None = None
+        # Whether the last offer is the finished cover.
+        self._has_cover = False
         self.tolerances = RunTolerances(request, ledger)
         # The points of the result that is being resumed.
         self.start: tuple[Vector, ...] = ()
@@ -109,17 +112,22 @@ class Schedule:
                     self._run(Phase("exact best value", ends.minimise_exactly(task, axis)))
                 return
 
-    def best_so_far(self, stop: Stop) -> list[Vector]:
-        """The points to show if the run ends now. `stop` limits the time spent on the choice."""
-        task = replace(self._task(), stop=stop)
-        offers = [self.start, *self._offers]
-        if self._algorithm == "sandwich":
-            latest: list[Vector] = []
+    def best_so_far(self, ledger: Ledger, stop: Interrupt) -> list[Vector]:
+        """The points to show if the run ends now. `stop` limits the time spent on the choice.
+
+        Blends and corners are added to `ledger`, so a run that goes on has to pass a copy.
+        """
+        task = replace(self._task(), ledger=ledger, stop=stop)
+        latest: list[Vector] = []
+        if self._algorithm == "sandwich" and not self._has_cover:
             with suppress(StoppedError, HullError):
                 for points in sandwich.covers_so_far(task):
                     latest = points
-            offers.append(latest)
-        return best_so_far(task, offers)
+        return selection.best_so_far(task, [self.start, *self._offers, latest])
+
+    def quickly_proved(self, stop: Interrupt) -> list[Vector]:
+        """The points to show if there is no time to prove those of `best_so_far`."""
+        return selection.quickly_proved(replace(self._task(), stop=stop))
 
     # The phases, in order.
 
@@ -141,7 +149,7 @@ class Schedule:
         self.tolerances.settle()
 
     def _find_points(self, task: Task) -> list[Vector]:
-        self._expected_calls = None
+        self._expected_calls, self._has_cover = None, False
         name, points = self._algorithm, None
         if name == "sandwich" and (points := self._sandwich(task)) is None:
             count = task.dimensions
@@ -154,6 +162,7 @@ class Schedule:
         if task.max_points is None and proved_level(task, points) > 1:
             raise UndecidedError
         task.offer(points)
+        self._has_cover = True
         if self._request.polish:
             return self._run(Phase("polish", polished_cover(task, points))) or points
         return points

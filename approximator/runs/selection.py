@@ -1,15 +1,15 @@
 """Which of the known solutions to show when the algorithm has not finished."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from math import inf
 
 import numpy as np
 
 from approximator.core.geometry import holders, table, vectors
 from approximator.core.interrupt import Interrupt
-from approximator.core.ledger import Ledger
 from approximator.core.stop import StoppedError
 from approximator.core.tolerance import (
     Floats,
@@ -26,56 +26,91 @@ from gap_oracle import Vector
 
 
 def best_so_far(task: Task, offers: Sequence[Sequence[Vector]]) -> list[Vector]:
-    """Few points that prove all that the known solutions do, as far as `task.stop` leaves time."""
-    ledger, tolerances, most, stop = task.ledger, task.tolerances, task.max_points, task.stop
-    known = ledger.solutions.table()
+    """The points of an unfinished run. `task.stop` cuts the choice short, and does not raise."""
+    known, best_known = task.ledger.solutions.table(), task.ledger.solutions.best
     if not len(known):
         return []
+    sets = [
+        table(dict.fromkeys(best_known(point) or point for point in offer), task.dimensions)
+        for offer in offers
+        if 0 < len(offer) <= (task.max_points or inf)
+    ]
+    best = sets[-1] if sets else known[: task.max_points]
+    choices = _full_sets if task.max_points else _small_covers
+    with suppress(StoppedError):
+        for better in choices(task, known, sets):
+            best = better
+    return vectors(best)
+
+
+def quickly_proved(task: Task) -> list[Vector]:
+    """Well spread points, doubled in number for as long as `task.stop` lets their proof finish."""
+    known = task.ledger.solutions.table()
+    points = known[:1]
+    with suppress(StoppedError):
+        while len(points) < (most := min(len(known), task.max_points or len(known))):
+            more = _farthest_first(task, known, min(2 * len(points), most), points)
+            _level(task, more)
+            points = more
+    return vectors(points)
+
+
+def _level(task: Task, points: Floats) -> float:
+    return cover.prove(task.ledger, points, task.tolerances, task.stop, task.blend).level
+
+
+def _full_sets(task: Task, known: Floats, sets: list[Floats]) -> Iterator[Floats]:
+    """Ever better sets of `task.max_points` points, or of all known ones if those are fewer."""
+    count, level = task.max_points or 1, partial(_level, task)
+    offered = min(sets, key=level, default=known[:0])
+    yield (filled := _farthest_first(task, known, count, offered))
+    yield min(filled, _farthest_first(task, known, count, known[:0]), key=level)
+
+
+def _small_covers(task: Task, known: Floats, sets: list[Floats]) -> Iterator[Floats]:
+    """Ever better choices, up to few points that prove all that the known solutions prove."""
 
     def rank(points: Floats) -> tuple[float, int]:
-        level = cover.prove(ledger, points, tolerances, stop, task.blend).level
-        return level if most else max(level, 1.0), len(points)
+        return max(_level(task, points), 1.0), len(points)
 
-    sets = [table(offer, known.shape[1]) for offer in offers if 0 < len(offer) <= (most or inf)]
-    best = sets[-1] if sets else known[:1]
-    with suppress(StoppedError):
-        best = min(sets, key=rank, default=best)
-        if most is not None:
-            best = min(best, _farthest_first(known, tolerances, most, stop), key=rank)
-        elif rank(best)[0] > 1:
-            offered, level = best, rank(known)[0]
-            if level == 1 or (task.blend and level < rank(best)[0]):
-                best = known  # Should time run out below, a proved cover is not lost.
-            if not task.blend:
-                best = min(offered, _thinned(ledger, known, tolerances, level, stop), key=rank)
-                if ledger.why_unknown:  # The last offer covers what lies around the open questions.
-                    best = np.vstack([best, *sets[-1:]])
-                best = _with_all_found(best, known, tolerances, stop)
-    return vectors(best)
+    offered = min(sets, key=rank, default=known[:1])
+    offered_level = rank(offered)[0]
+    if sets or offered_level == 1:
+        yield offered
+    if offered_level == 1:
+        return
+    level = rank(known)[0]
+    if level == 1 or (task.blend and level < offered_level):
+        yield known
+    if task.blend:
+        return
+    best = min(offered, _thinned(task, known, level), key=rank)
+    if task.ledger.why_unknown:  # The last offer covers what lies around the open queries.
+        best = np.vstack([best, *sets[-1:]])
+    yield _with_all_found(best, known, task.tolerances, task.stop)
 
 
 def _with_all_found(
     points: Floats, known: Floats, tolerances: Tolerances, stop: Interrupt
 ) -> Floats:
-    """Also the parts of the front that are explored more finely than the whole."""
+    """`points`, and a greedy cover of the known solutions that they miss at the tolerance."""
     missed = known[holders(-reaches(known, tolerances), -points, stop) < 0]
     return np.vstack([points, missed[greedy_cover(missed, reaches(missed, tolerances), stop)]])
 
 
-def _thinned(
-    ledger: Ledger, known: Floats, tolerances: Tolerances, level: float, stop: Interrupt
-) -> Floats:
+def _thinned(task: Task, known: Floats, level: float) -> Floats:
     """Few of `known` that prove the `level` that all of them prove."""
     if level == inf:
         return known[:1]
+    ledger, tolerances, stop = task.ledger, task.tolerances, task.stop
     target, corners, half_spaces = scaled(tolerances, level), ledger.corners(), ledger.half_spaces
     if known.shape[1] == 2:
 
         def closed(box: Floats) -> bool:
             return bool(half_spaces and half_spaces.empty(thresholds(box, target))[0])
 
-        return _longest_strides(known, reaches(corners, target), closed, stop)
-    order = _farthest_first(known, tolerances, len(known), stop)
+        return _longest_steps(known, reaches(corners, target), closed, stop)
+    order = _farthest_first(task, known, len(known), known[:0])
 
     def enough(size: int) -> bool:
         return boxes.holds(order[:size], corners, target, stop, half_spaces)
@@ -83,7 +118,7 @@ def _thinned(
     return order[: 1 + bisect_left(range(1, len(order)), True, key=enough)]
 
 
-def _longest_strides(
+def _longest_steps(
     known: Floats, reached: Floats, closed: Callable[[Floats], bool], stop: Interrupt
 ) -> Floats:
     """The fewest points of a staircase such that each box between two is `reached` or `closed`."""
@@ -103,12 +138,20 @@ def _longest_strides(
     return known[chosen[1:]]
 
 
-def _farthest_first(known: Floats, tolerances: Tolerances, count: int, stop: Interrupt) -> Floats:
-    """Start nearest to the best of everything, then add the solution that is covered worst."""
-    order = [int(levels_needed(known, known.min(axis=0), tolerances).argmin())]
-    needs = np.full(len(known), inf)
-    while len(order) < min(count, len(known)):
-        stop.heed()
-        needs = np.minimum(needs, levels_needed(known[order[-1]], known, tolerances))
-        order.append(int(needs.argmax()))
-    return known[order]
+def _farthest_first(task: Task, known: Floats, count: int, start: Floats) -> Floats:
+    """Extend `start` to `count` points, always by the solution that is covered worst.
+
+    This is the farthest-first traversal of Gonzalez (1985). An empty `start` becomes the solution
+    that is nearest to the ideal point.
+    """
+    tolerances, points = task.tolerances, list(start)
+    if not points:
+        points.append(known[levels_needed(known, known.min(axis=0), tolerances).argmin()])
+    needs, measured = np.full(len(known), inf), 0
+    while len(points) < min(count, len(known)):
+        task.stop.heed()
+        needs = np.minimum(needs, levels_needed(points[measured], known, tolerances))
+        measured += 1
+        if measured == len(points):
+            points.append(known[needs.argmax()])
+    return np.array(points)

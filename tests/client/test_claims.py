@@ -58,7 +58,7 @@ def test_a_proved_cover_survives_a_selection_that_runs_out_of_time():
     ledger, tolerances = Ledger(Space(oracle.description.objectives)), (Tolerance(0.03, True),) * 2
     restore(ledger, approximate(oracle, eps=0.03), "a run")
     sizes = set()
-    for readings in range(5, 40):
+    for readings in range(1, 40):
         stop = Stop(readings, FakeClock(tick=1))
         task = Task(ledger, oracle.description, tolerances, 0.05, stop=stop)
         points = selection.best_so_far(task, [])
