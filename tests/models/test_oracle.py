@@ -39,7 +39,7 @@ def method(request, monkeypatch):
 def model(tmp_path):
     def load(text, **objectives):
         (tmp_path / "m.lp").write_text(text.replace(";", "\n") + "\nEnd")
-        return oracle_server.load(tmp_path / "m.lp", objectives=objectives)
+        return oracle_server.load(tmp_path / "m.lp", objectives=objectives, workers=0)
 
     return load
 

@@ -44,7 +44,9 @@ def sums(one, other):
 def load(path, pairs, costs, kind):
     links = [[str(a), str(b), *map(str, cost)] for (a, b), cost in zip(pairs, costs)]
     objectives = {f"f{j}": "min" for j in range(len(costs[0]))}
-    return links, oracle_server.load(write_links(path, links), kind=kind, objectives=objectives)
+    return links, oracle_server.load(
+        write_links(path, links), kind=kind, objectives=objectives, workers=0
+    )
 
 
 def judge(oracle, front, evaluate, parameters, seed):

@@ -38,10 +38,6 @@ class Dask:
         self.scheduler = self._start("scheduler", "--port", 0, "--protocol", protocol, *self._flags)
         self.address = self.scheduler.line("Scheduler at").split()[-1]
 
-    def clients(self):
-        log = self.scheduler.stderr
-        return log.count("Receive client connection") - log.count("Close client connection")
-
     def add_worker(self):
         worker = self._start("worker", self.address, "--nthreads", 1, "--no-nanny", *self._flags)
         worker.line("Registered to")
@@ -50,21 +46,23 @@ class Dask:
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
-    """A scheduler with one worker."""
+    """A scheduler with one worker, and a client that is closed before the scheduler ends."""
+    import distributed
+
     processes = Processes()
     try:
         cluster = Dask(processes, tmp_path_factory.mktemp("dask"))
         cluster.worker = cluster.add_worker()
-        yield cluster
-        gc.collect()  # An oracle's connection closes when the oracle goes.
-        eventually(lambda: not cluster.clients(), "the clients to disconnect")
+        cluster.client = distributed.Client(cluster.address, timeout=PATIENCE, set_as_default=False)
+        with cluster.client:
+            yield cluster
     finally:
         processes.end()
 
 
 @pytest.fixture
 def unruly(dask):
-    oracle = oracle_server.load(FILE, cluster=dask.address)
+    oracle = oracle_server.load(FILE, cluster=dask.client)
     yield oracle
     oracle.close()
 
@@ -119,15 +117,19 @@ def test_a_cancelled_call_frees_the_worker(dask, unruly):
     assert outcomes(unruly, SOUND) == ["found"]
 
 
-def test_a_users_client_stays_open(dask, table):
-    import distributed
+@pytest.mark.parametrize("given", ["client", "address"])
+def test_an_oracle_closes_only_the_connection_that_it_opened(dask, table, given):
+    def clients():
+        return dask.client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.client_comms))
 
-    with distributed.Client(dask.address, set_as_default=False) as client:
-        goals = {"cost": "min", "time": "min"}
-        oracle = oracle_server.load(table[0], objectives=goals, cluster=client)
-        front.assert_complete(approximator.approximate(oracle, eps=0.1).to_dict())
-        del oracle
-        assert client.submit(abs, -3).result() == 3
+    before, goals = clients(), {"cost": "min", "time": "min"}
+    oracle = oracle_server.load(table[0], objectives=goals, cluster=getattr(dask, given))
+    front.assert_complete(approximator.approximate(oracle, eps=0.1).to_dict())
+    assert len(clients() - before) == (given == "address")
+    del oracle
+    gc.collect()
+    eventually(lambda: clients() <= before)
+    assert dask.client.submit(abs, -3).result() == 3
 
 
 def test_workers_may_come_late_and_die_over_tls_with_no_shared_disk(processes, tmp_path, pem):
@@ -202,7 +204,7 @@ def test_a_live_model_is_solved_there_and_read_here(dask):
     model = pulp.LpProblem()
     x, y = (model.add_variable(name, 1, 4, cat="Integer") for name in "xy")
     model += x + y >= 5
-    oracle = oracle_server.load(model, objectives={"x": "min", "y": "min"}, cluster=dask.address)
+    oracle = oracle_server.load(model, objectives={"x": "min", "y": "min"}, cluster=dask.client)
     points = approximator.approximate(oracle, eps=0.01).points
     assert list(map(oracle.value, points, [x - y] * 4)) == [-3, -1, 1, 3]
-    del oracle  # Importing PuLP keeps this frame alive, and the oracle would stay connected.
+    oracle.close()
