@@ -23,6 +23,7 @@ from oracle_server.solvers.base import SolverResult, Status
 
 # Each retry moves the caps by this share of the room that the limits leave. Looser caps give an
 # interior to a cap at an objective's best value. Tighter ones keep an inexact solution inside.
+# The second half of the retries has strict settings.
 _CAP_MOVES = 0.0, 0.5, -1.0, 0.0, 0.5, -30.0
 # A bound this many times the size of the solution is left out of a retry, which it would spoil.
 _REMOTE = 1e6
@@ -42,7 +43,7 @@ def bounds(context: Context) -> Iterator[float]:
         yield -math.inf
     sizes = scaling.nonlinear_column_scales(program, context.model.implied)
     sizes = _sizes(result.x, sizes)
-    for move in _CAP_MOVES:
+    for attempt, move in enumerate(_CAP_MOVES):
         if context.incumbent is None and result.status is not Status.OPTIMAL:
             for elastic in _elastic_rows(context):
                 result = _solve_rescaled(context, program, sizes, elastic)
@@ -51,7 +52,8 @@ def bounds(context: Context) -> Iterator[float]:
                 if result.status is Status.OPTIMAL:
                     sizes = _sizes(result.x, sizes)
                     break
-        result = _solve_rescaled(context, _with_moved_caps(context.subproblem, move), sizes)
+        moved = _with_moved_caps(context.subproblem, move)
+        result = _solve_rescaled(context, moved, sizes, strict=attempt >= len(_CAP_MOVES) // 2)
         yield _bound(context, result)
         largest = np.abs(context.model.implied).max(axis=0).clip(_SMALLEST_SIZE)
         sizes = _sizes(result.x, np.minimum(sizes * _GROWTH, largest))
@@ -99,7 +101,12 @@ def _sizes(x: Floats | None, otherwise: Floats) -> Floats:
 
 
 def _solve_rescaled(
-    context: Context, program: Program, sizes: Floats, elastic: Mask | None = None
+    context: Context,
+    program: Program,
+    sizes: Floats,
+    elastic: Mask | None = None,
+    *,
+    strict: bool = False,
 ) -> SolverResult:
     """Solve the program, or its phase one, with variables, rows and cost scaled to about 1."""
     columns = scaling.powers_of_two(sizes)
@@ -111,7 +118,7 @@ def _solve_rescaled(
     scaled = _without_remote_bounds(program.scaled(columns, rows, cost))
     if elastic is not None:
         scaled = phase_one(scaled, elastic)
-    result = context.solve_once(scaled)
+    result = context.solve_once(scaled, strict=strict)
     return SolverResult(
         result.status,
         result.remark,

@@ -139,8 +139,9 @@ def refit(context: Context, program: Program, x: Floats) -> None:
     cost = float(context.model.activities(x) @ context.subproblem.weights)
     if context.offer(x) or cost >= context.cost or not np.isfinite(x).all():
         return
-    x = rounded(program, x)
-    chosen = program.integer.copy()
+    # Clipping a variable to its bounds can break a nonlinear row, so it is fixed there too.
+    clipped = ((x < program.lower) | (x > program.upper)) & (not context.model.is_linear)
+    x, chosen = rounded(program, x), program.integer | clipped
     for sos in program.special.sos:
         chosen[sos.columns] |= x[sos.columns] == 0
     for semi in program.special.semicontinuous:

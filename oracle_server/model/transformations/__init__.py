@@ -32,11 +32,12 @@ from oracle_server.model.transformations.scale import Scale
 SETTING = "ORACLE_SERVER_REDUCTIONS"
 
 # These leave every coefficient and side of the rows as it is.
-_KEEPING_ROWS = FixedTermsToConstants, ObjectivesOnIntegers
+_KEEPING_ROWS = RoundIntegerBounds, FixedTermsToConstants, ObjectivesOnIntegers
 _REDUCTIONS = (
     SingletonRowsToBounds,
+    FixedTermsToConstants,
     EliminateDefinedVariables,
-    *_KEEPING_ROWS,
+    ObjectivesOnIntegers,
     RemoveFixedVariables,
     RemoveRedundantRows,
     TightenIntegerBounds,
@@ -78,7 +79,7 @@ def transform(model: Model, *, keep_rows: bool = False) -> Chain:
 
     `keep_rows` is for a solver that works in whole numbers, and so needs the rows as written.
     """
-    kinds = (RoundIntegerBounds, *_KEEPING_ROWS) if keep_rows else TRANSFORMATIONS
+    kinds = _KEEPING_ROWS if keep_rows else TRANSFORMATIONS
     skipped, steps = () if _reductions_are_on() else _REDUCTIONS, []
     for kind in kinds:
         if kind not in skipped and kind.accepts(model):
