@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gap_oracle import InputError, Sense
 from oracle_server.certify.solutions import SolutionCheck
-from oracle_server.model.base import Cone, ConeKind, Cones, Matrix, Special, Sos
+from oracle_server.model.base import Cone, ConeKind, Cones, Matrix, Sos, Special
 from oracle_server.model.builder import ModelBuilder
 from oracle_server.model.transformations import SETTING, TRANSFORMATIONS, transform
 
