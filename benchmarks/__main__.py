@@ -21,7 +21,7 @@ from benchmarks.table import DOCS, Job, Row, markdown, publish
 # Each is a module with `jobs()`.
 NAMES = [
     *("convex", "integer", "models", "workers", "wire", "reading", "adapters", "report"),
-    *("cases", "networks", "tables", "client", "replicas", "shortcuts", "algorithms"),
+    *("cases", "networks", "tables", "client", "growth", "replicas", "shortcuts", "algorithms"),
 ]
 COUNTS_ONLY = {"algorithms"}
 # No job should come near this. It keeps one that hangs from holding up the others.

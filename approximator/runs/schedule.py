@@ -150,15 +150,11 @@ class Schedule:
 
     def _find_points(self, task: Task) -> list[Vector]:
         self._expected_calls, self._has_cover = None, False
-        name, points = self._algorithm, None
-        if name == "sandwich" and (points := self._sandwich(task)) is None:
+        points = self._run_algorithm(self._algorithm, task)
+        if points is None:  # Sandwich gave up.
             count = task.dimensions
-            name = algorithms.choose("auto", count, count, task.max_points, task.slack)
-        if points is None and name == "sweep":
-            points = self._two_objectives(task)
-        elif points is None:
-            points = self._run_paced(Phase(name, algorithms.load(name)(task)), task)
-        assert points is not None
+            general = algorithms.choose("auto", count, count, task.max_points, task.slack)
+            points = self._run_algorithm(general, task) or []
         if task.max_points is None and proved_level(task, points) > 1:
             raise UndecidedError
         task.offer(points)
@@ -166,6 +162,13 @@ class Schedule:
         if self._request.polish:
             return self._run(Phase("polish", polished_cover(task, points))) or points
         return points
+
+    def _run_algorithm(self, name: str, task: Task) -> list[Vector] | None:
+        if name == "sandwich":
+            return self._sandwich(task)
+        if name == "sweep":
+            return self._two_objectives(task)
+        return self._run_paced(Phase(name, algorithms.load(name)(task)), task)
 
     def _sandwich(self, task: Task) -> list[Vector] | None:
         """None if the hull cannot give a cover. Its half-spaces still serve the next phases."""
@@ -179,18 +182,17 @@ class Schedule:
 
     def _two_objectives(self, task: Task) -> list[Vector] | None:
         run, slow = self._run_paced, self._should_cover_first
-        sweeping = Phase("sweep", sweep.run(task))
+        sweeping, cuts = Phase("sweep", sweep.run(task)), sweep.most_cuts(task)
         # The sweep places its cuts by the coarse cover, so it needs one even if it was named.
-        if self._request.algorithm == "auto" or sweep.most_cuts(task):
+        if self._request.algorithm == "auto" or cuts:
             run(Phase("coarse cover", box_splitting.prove_coarse_cover(task)), task, until=slow)
-        if (points := run(sweeping, task, until=slow)) is not None:
-            return points
+        run(sweeping, task, until=slow)
+        if sweeping.finished:
+            return sweeping.result
         run(Phase("hull", approximate_hull(task)), task)
         run(Phase("cover", box_splitting.cover_with_easy_solves(task)), task)
         # The next two phases use one worker, so they are skipped where cuts keep many busy.
-        if not sweep.most_cuts(task) and (
-            points := run(Phase("shrink", shrinking.shrink(task)), task)
-        ):
+        if not cuts and (points := run(Phase("shrink", shrinking.shrink(task)), task)):
             task.offer(points)
             if run(Phase("prove the size", shrinking.prove_size(task, len(points))), task):
                 return points
