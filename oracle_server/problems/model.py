@@ -1,7 +1,8 @@
 """A model from an .lp, .mps or .mop file."""
 
-from gap_oracle import InputError, Oracle
-from oracle_server.formats.models import read_model
+from gap_oracle import InputError, Oracle, Sense
+from gap_oracle.common.where import Where
+from oracle_server.formats.models import Choice, read_model
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.posing import mentioned_by, posed
 from oracle_server.solvers import choose
@@ -13,9 +14,16 @@ def load(spec: ProblemSpec) -> Oracle:
         raise InputError("--limit is for a knapsack; limit a model's variable or row with --where")
     if spec.read.is_for_tables:
         raise InputError("--decimal, --delimiter, --sheet and --bad-cells are for tables only")
-    wanted = mentioned_by(spec.objectives, spec.where) if spec.objectives else None
-    model = read_model(spec.path, spec.read.encoding, wanted)
+    model = read_model(spec.path, spec.read.encoding, _choice(spec))
     model = posed(model, spec.objectives, spec.where, str(spec.path))
     scope = spec.where.scope({each.name: each.sense for each in model.objectives})
     solver = choose(spec.solver, spec.solver_options, model)
     return ModelOracle(spec.name, model, solver=solver).with_scope(scope)
+
+
+def _choice(spec: ProblemSpec) -> Choice | None:
+    def sense_of(name: str) -> Sense | None:
+        senses = (each.sense for each in spec.objectives if mentioned_by([each], Where())(name))
+        return next(senses, None)
+
+    return Choice(mentioned_by(spec.objectives, spec.where), sense_of) if spec.objectives else None

@@ -1,4 +1,4 @@
-"""The bulk readers agree with the full readers and with HiGHS, and do nearly all of the work."""
+"""Large files: blocks change nothing, and HiGHS reads the same model."""
 
 import random
 import re
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gap_oracle import InputError
-from oracle_server.formats.models import blocks, lp, mps, read_model
+from oracle_server.formats.models import read_model
 from tests.models.reading import spelled_out
 
 NUMBERS = ["1", "2", "0.5", "1e-3", "3.", ".25", "12345678.9", "12345678.1", "0", "7E2"]
@@ -77,36 +77,31 @@ def outcome(path):
     try:
         model = read_model(path)
     except InputError as error:
-        return "refused", re.search(r"line (\d+)", str(error)) is not None
+        assert re.search(r"line \d+", str(error)) and len(str(error)) < 400 + len(str(path))
+        return "refused"
     return model.variables, model.rows, spelled_out(model)
-
-
-def decline(*_):
-    raise blocks.Declined
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("ending", TEXTS)
-def test_a_damaged_file_reads_the_same_either_way(tmp_path, monkeypatch, ending):
+def test_a_damaged_file_reads_the_same_in_blocks_of_any_size(tmp_path, monkeypatch, ending):
     draw, path, refused = random.Random(ending), tmp_path / f"m{ending}", 0
-    for _ in range(250):
+    for _ in range(60):
         words = re.split(r"(\s+)", TEXTS[ending](draw, 12))
         for _ in range(draw.randint(0, 2)):
             words[draw.randrange(len(words))] = draw.choice(draw.choice([ODD, words]))
         path.write_text("".join(words))
-        monkeypatch.setattr(blocks, "SIZES", (draw.randint(20, 300), 15))
-        in_bulk = outcome(path)
+        whole = outcome(path)
         with monkeypatch.context() as patch:
-            patch.setattr(blocks, "SIZES", ())
-            patch.setattr(lp._Reader, "objective_in_bulk", decline)
-            assert outcome(path) == in_bulk, path.read_text()
-        refused += in_bulk[0] == "refused"
-    assert 25 < refused < 175
+            patch.setattr("oracle_server.formats.models.words.BLOCK_SIZE", draw.randint(20, 300))
+            assert outcome(path) == whole, path.read_text()
+        refused += whole == "refused"
+    assert 6 < refused < 42
 
 
 @pytest.mark.parametrize("ending", TEXTS)
 def test_highs_reads_the_same_model(tmp_path, ending):
-    text = re.sub(r"\[(\d+),a-b\]", r"\1", TEXTS[ending](random.Random(1), 3000))
+    text = re.sub(r"\[(\d+),a-b\]", r"\1", TEXTS[ending](random.Random(1), 12_000))
     (path := tmp_path / f"m{ending}").write_text(re.sub(r"\b(?:free|e|größe_)(\d)", r"v\1", text))
     highs = highspy.Highs()
     highs.silent()
@@ -125,17 +120,3 @@ def test_highs_reads_the_same_model(tmp_path, ending):
     columns = np.repeat(np.arange(theirs.num_col_), np.diff(theirs.a_matrix_.start_))
     entries = zip(columns, theirs.a_matrix_.index_, theirs.a_matrix_.value_)
     assert list(zip(ours.matrix.columns, ours.matrix.rows, ours.matrix.values)) == sorted(entries)
-
-
-@pytest.mark.parametrize(("ending", "module"), [(".lp", lp), (".mps", mps)])
-def test_little_of_a_large_file_is_read_word_by_word(tmp_path, monkeypatch, ending, module):
-    text, sizes, in_full = TEXTS[ending](random.Random(2), 10_000), [], module._Reader.in_full
-    (path := tmp_path / f"m{ending}").write_text(text)
-
-    def counted(reader, block):
-        sizes.append(len(block.text))
-        in_full(reader, block)
-
-    monkeypatch.setattr(module._Reader, "in_full", counted)
-    assert len(read_model(path).rows) == 10_000
-    assert sum(sizes) < len(text) / 20

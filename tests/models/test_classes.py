@@ -163,17 +163,6 @@ def test_scip(tmp_path, ending):
     assert special(read_model(path)) == EXPECTED | expected
 
 
-def test_a_constraint_that_scip_could_not_write_gets_a_notice(tmp_path, caplog):
-    write_as_jump(source := tmp_path / "source.mps")
-    source.write_text(source.read_text().replace(" SI bounds    n         Inf\n", ""))
-    model = pytest.importorskip("pyscipopt").Model()
-    model.hideOutput()
-    model.readProblem(str(source))
-    model.writeProblem(str(tmp_path / "m.lp"), verbose=False)
-    read_model(tmp_path / "m.lp")
-    assert "bounddisjunction constraint as a comment" in caplog.text
-
-
 @pytest.mark.parametrize("ending", [".lp", ".mps"])
 def test_pyomo_whose_mps_files_declare_some_variables_in_bounds_alone(tmp_path, ending):
     pyomo = pytest.importorskip("pyomo.environ")

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.models.reading import INF, assert_refused, read
+from oracle_server.formats.models import read_model
+from tests.models.reading import INF, assert_refused, read, special
 
 GUROBI = r"""\ Model trial
 \ LP format - for model browsing. Use MPS format to capture full model detail.
@@ -57,7 +58,7 @@ def test_a_multi_objective_file(tmp_path):
     "text",
     [
         "Maximize\n o: 2 x + y\nSubject To\n c: x + y <= 4\nGenerals\n x\nEnd",
-        "MAXIMUM o:2x+y\nST c:x+y<4\nINTEGERS x\nEND",
+        "MAXIMUM o:2x+y\nST c:x+y<4\nGENERALS x\nEND",
         "maximise\no:\n+2 x\n+1 y\n\ns.t.\n\nc:\n+1 x\n+1 y\n=< 4\n\nbounds\ngeneral\n  x\nend\n",
         "max\n\to : 2 * x - -y\nsuch that\n\tc : 4 >= x + y\nbound\n x <= 1e30\ngen\n x\nend",
     ],
@@ -69,6 +70,33 @@ def test_spellings_of_one_model(tmp_path, text):
         "bounds": {"x": (0, INF), "y": (0, INF)},
         "integers": {"x"},
     }
+
+
+def test_terms_without_spaces_and_rows_without_names(tmp_path):
+    text = "Min\n x-y\nst\n x-y>=1\n 0 >= -1\n 4 >= 2x+y\n 3 y <= 9\nBounds\n y <= 2\nInts\n y\nEnd"
+    model = read(tmp_path / "m.lp", text)
+    assert list(model["rows"].values()) == [
+        (1, {"x": 1, "y": -1}, INF),
+        (-1, {}, INF),
+        (-INF, {"x": 2, "y": 1}, 4),
+        (-INF, {"y": 3}, 9),
+    ]
+    assert model["integers"] == {"y"} and model["bounds"]["y"] == (0, 2)
+
+
+@pytest.mark.parametrize(
+    ("comment", "upper", "square"),
+    [("\\ENCODING=ISO-8859-1", 1, 2), ("\\ LP format - for model browsing.", INF, 4)],
+)
+def test_the_writer_settles_what_dialects_disagree_on(tmp_path, comment, upper, square):
+    text = f"{comment}\nMin\n o: x + [ 4 x ^ 2 ]\nIntegers\n x\nEnd"
+    assert read(tmp_path / "m.lp", text)["bounds"] == {"x": (0, upper)}
+    assert special(read_model(tmp_path / "m.lp"))["objective"] == {("x", "x"): square}
+
+
+def test_a_name_at_the_limit(tmp_path):
+    name = "x" * 4096
+    assert read(tmp_path / "m.lp", f"Min\n o: {name}+y\nEnd")["bounds"].keys() == {name, "y"}
 
 
 def test_names_that_look_like_keywords(tmp_path):
@@ -89,7 +117,7 @@ def test_names_that_look_like_keywords(tmp_path):
         ("Min\n o: x\nst\n c: b = 1 -> x <= 1!\nGenerals\n b\nEnd", "declared binary"),
         ("Min\n o: x\nst\n c: b = 2 -> x <= 1!\nBinaries\n b\nEnd", "0 or 1"),
         ("Min\n o: x\nst\n c: b >= 1 -> x <= 1!\nBinaries\n b\nEnd", "'variable = 0'"),
-        ("Min\n o: x\nst\n c: b = 1 <-> x <= 1!\nBinaries\n b\nEnd", "row to end"),
+        ("Min\n o: x\nst\n c: b = 1 <-> x <= 1!\nBinaries\n b\nEnd", "then '->' and a row"),
         ("Min\n o: x\nst\n c: b = 1 -> [ x ^ 2 ] <= 1!\nBinaries\n b\nEnd", "linear"),
         ("Min\n o: x\nSOS\n s: S3 :: x:1 y:2!\nEnd", "S1:: or S2::"),
         ("Min\n o: x\nSOS\n s: S2 :: x:1 y:1 z:2!\nEnd", "no two may be equal"),
@@ -110,8 +138,20 @@ def test_names_that_look_like_keywords(tmp_path):
         ("Min multi-objectives\n a: x\n a: y!\nEnd", "two objectives"),
         ("Min\n o: x\nst\n c: x <= 1!", "cut short"),
         ("Min\n o: x\nEnd\n x <= 1!", "after End"),
+        ("Min\n o: x\nst\n c: 5 >= x y <= 1!\nEnd", "expected"),
+        ("Min\n o: x\nBounds\n 1 <= x >= 0!\nEnd", "range"),
+        ("Min\n o: x + y\nIntegers\n x!\nEnd", "Generals or Binaries"),
+        ("Min\n o: [ x ^ 2 ]!\nEnd", "write '] / 2'"),
+        ("Min\n o: x\nPartial Integers!\n x > 3\nEnd", "partial integers"),
+        ("Min\n o: x\nBounds\n x >= 1\nSemi Continuous\n x > 3!\nEnd", "not both"),
+        ("Min\n o: x + bin\nGenerals\nx\nbin!\ny\nEnd", "indent"),
+        ("Min\n o: 3 gen-01!\nst\n c: gen-01 + y >= 1\nEnd", "may be one name"),
+        ("Min\n o: 2030_gas!\nst\n c: 2030_gas + y >= 1\nEnd", "may be one name"),
+        (f"Min\n o: y\n + {'x' * 4097}!\nEnd", "limit of 4,096"),
+        ("Min\n o: [ [ x ^ 2 ] ] / 2!\nEnd", "'x ^ 2' or 'x * y'"),
         ("max: 3x + 2y;!\nc1: x + y <= 4;", "CPLEX LP"),
     ],
+    ids=lambda text: text[:60],
 )
 def test_what_is_not_understood_is_refused_by_line(tmp_path, text, words):
     assert_refused(tmp_path / "m.lp", text, words)

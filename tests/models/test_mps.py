@@ -117,6 +117,9 @@ def test_fixed_columns_with_spaces_in_names(tmp_path):
         ("ENDATA", "INDICATORS\n IF most binary 1\n IF most plain 0!\nENDATA", "two indicators"),
         ("ENDATA", "CSECTION k!\nENDATA", "cones"),
         ("RHS       gain  -10  waste 4", "*RHS* mots 8!", "did you mean 'most'"),
+        ("ENDATA", "ENDATA\n UP BND up 3!", "after ENDATA"),
+        ("ENDATA", " SC BND up 5!\nENDATA", "add an LO bound"),
+        (" G  least", f" G  {'x' * 4097}!", "limit of 4,096"),
         ("ENDATA", "FUTURE!\nENDATA", "'FUTURE'"),
         ("ENDATA", " XX BND up 5!\nENDATA", "type of bound"),
         ("ENDATA", " UP BND fixd 5!\nENDATA", "did you mean 'fixed'"),
@@ -134,6 +137,7 @@ def test_fixed_columns_with_spaces_in_names(tmp_path):
         ("down      gain  -1", "down gain 1 gain 2!", "twice"),
         ("above 2    below -2", "gain 2!", "no range"),
     ],
+    ids=lambda text: text[:60],
 )
 def test_what_is_not_understood_is_refused_by_line(tmp_path, old, new, words):
     assert_refused(tmp_path / "m.mop", MOP.replace(old, new), words)

@@ -1,4 +1,4 @@
-"""Files that only look odd: starred names, trailers, free rows, and PuLP's names."""
+"""What is peculiar to the files of one tool or another."""
 
 import subprocess
 import sys
@@ -9,8 +9,8 @@ import pytest
 
 import oracle_server
 from gap_oracle import InputError
-from oracle_server.formats.models import read_model
-from tests.models.reading import INF, front, read, special, spelled_out
+from oracle_server.formats.models import Choice, read_model
+from tests.models.reading import INF, assert_refused, front, read, special, spelled_out
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
@@ -43,16 +43,63 @@ def test_an_indented_remark_is_still_a_comment(tmp_path, section, remark):
     assert read(tmp_path / "a.mps", text) == read(tmp_path / "b.mps", VANS)
 
 
-def test_text_after_endata_gets_one_notice(caplog):
+def test_priorities_and_prose_after_endata_are_no_part_of_the_model(tmp_path, caplog):
     assert ends(oracle_server.load(SAMPLES / "after-endata.mps")) == (CHEAPEST, CLEANEST)
-    [notice] = [message for message in caplog.messages if "ENDATA" in message]
-    assert "line 17" in notice and "'IMPORTANCES'" in notice
+    assert read(tmp_path / "a.mps", f"{VANS}Its cost is low.") == read(tmp_path / "b.mps", VANS)
+    assert not caplog.text
 
 
 def test_a_notice_reaches_the_user_of_the_command():
-    command = [sys.executable, "-m", "approximator", "run", SAMPLES / "after-endata.mps"]
+    command = [sys.executable, "-m", "approximator", "run", SAMPLES / "digit-row.lp"]
     ran = subprocess.run([*command, "--eps=50%"], capture_output=True, text=True, timeout=120)
-    assert ran.returncode == 0 and ran.stderr.count("what follows ENDATA is not read") == 1
+    assert ran.returncode == 0 and ran.stderr.count("PuLP leaves an objective's constant") == 1
+
+
+PLANT = "ROWS\n N obj\nCOLUMNS\n x obj -7\nRHS\n R obj -20\nBOUNDS\n UP B x 3\nENDATA"
+
+
+@pytest.mark.parametrize("note", ["* original model was maximizing", "*<meta origsense='MAX'>"])
+def test_a_negated_maximum_gets_its_sign_back(tmp_path, note):
+    (path := tmp_path / "m.mps").write_text(f"{note}\n{PLANT}")
+    assert front(oracle_server.load(path)) == [(41,)]
+    assert front(oracle_server.load(path, objectives={"obj": "max"})) == [(41,)]
+    assert front(oracle_server.load(path, objectives={"obj": "min"})) == [(-1,)]
+    path.write_text(f"{note}\nOBJSENSE\n MAX\n{PLANT}")
+    assert front(oracle_server.load(path)) == [(20,)]
+
+
+def test_a_row_that_cplex_may_have_negated_is_not_maximised(tmp_path):
+    (path := tmp_path / "m.mps").write_text(f"* ENCODING=ISO-8859-1\n{PLANT}")
+    assert front(oracle_server.load(path, objectives={"obj": "min"})) == [(-1,)]
+    with pytest.raises(InputError, match=r"line 3: CPLEX negates.*OBJSENSE MIN"):
+        oracle_server.load(path, objectives={"obj": "max"})
+    path.write_text(f"* ENCODING=ISO-8859-1\nOBJSENSE MIN\n{PLANT}")
+    assert front(oracle_server.load(path, objectives={"obj": "max"})) == [(20,)]
+
+
+@pytest.mark.parametrize("ending", [".lp", ".mps"])
+def test_gurobi_writes_lazy_rows_by_level(tmp_path, ending):
+    gurobipy = pytest.importorskip("gurobipy")
+    with gurobipy.Env(params={"OutputFlag": 0}) as environment:
+        model = gurobipy.Model(env=environment)
+        x = model.addVar(name="x")
+        for level in 1, 2, 3:
+            model.addConstr(x <= level, f"c{level}").Lazy = level
+        model.write(str(path := tmp_path / f"m{ending}"))
+    rows = spelled_out(read_model(path))["rows"]
+    assert rows == {f"c{level}": (-INF, {"x": 1}, level) for level in (1, 2, 3)}
+
+
+@pytest.mark.parametrize("ending", [".lp", ".mps"])
+def test_a_constraint_that_scip_left_out_is_refused(tmp_path, ending):
+    model = pytest.importorskip("pyscipopt").Model()
+    model.hideOutput()
+    x = [model.addVar(ub=1) for _ in range(3)]
+    model.addCons(sum(x) >= 1)
+    model.addConsCardinality(x, 2)
+    model.writeProblem(str(path := tmp_path / f"m{ending}"), verbose=False)
+    with pytest.raises(InputError, match=r"SCIP .* pass the model itself"):
+        read_model(path)
 
 
 def test_free_rows_that_no_flag_names_are_ignored(tmp_path):
@@ -108,11 +155,10 @@ def test_pulp_names_are_read_as_in_its_mps_files(tmp_path, names):
     assert special(model)["sets"] == [(1, [names[1], names[0]])]
 
 
-def test_such_names_without_the_heading_get_a_notice(tmp_path, caplog):
+def test_such_names_need_no_heading_where_they_cannot_be_terms(tmp_path):
     text = "Min\n o: 2030_gas + 2 .oil\nst\n c: 2030_gas + 2031_gas >= 1\nEnd"
     model = read(tmp_path / "m.lp", text)
     assert model["rows"] == {"c": (1, {"2030_gas": 1, "2031_gas": 1}, INF)}
-    assert "line 2: '2030_gas' and its like are read as names" in caplog.text
 
 
 @pytest.mark.parametrize("ending", [".lp", ".mps"])
@@ -121,7 +167,7 @@ def test_pulp_drops_a_constant_and_the_notice_says_so(tmp_path, caplog, ending):
     assert read_model(path).objectives[0].constant == 0
     assert "constant" in caplog.text and "variable fixed at 1" in caplog.text
     caplog.clear()
-    read_model(path, wanted=lambda name: name == "a")
+    read_model(path, choice=Choice(uses=lambda name: name == "a"))
     assert not caplog.text
 
 
@@ -130,7 +176,8 @@ def test_a_constant_that_was_added_to_a_pulp_file_counts(tmp_path, caplog):
     assert read(tmp_path / "m.lp", text)["objectives"]["cost"][2] == 120 and not caplog.text
 
 
-def test_terms_that_were_added_to_a_pulp_file_keep_their_meaning(tmp_path, caplog):
-    text = (SAMPLES / "digit-row.lp").read_text().replace("Bounds", "new: 2co2 + 1 <= 7\nBounds")
+def test_terms_that_were_added_to_a_pulp_file_need_spaces(tmp_path):
+    text = (SAMPLES / "digit-row.lp").read_text().replace("Bounds", "new: 2co2 <= 6!\nBounds")
+    assert_refused(tmp_path / "m.lp", text, "'2co2' may be one name, or mean '2 co2'")
+    text = text.replace("2co2 <= 6!", "2 co2 <= 6")
     assert read(tmp_path / "m.lp", text)["rows"]["new"] == (-INF, {"co2": 2}, 6)
-    assert "line 7: '2co2' and its like are read as terms" in caplog.text

@@ -1,49 +1,51 @@
-"""LP and MPS files to a model."""
+"""Reads LP and MPS files into a model."""
 
 import logging
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 from gap_oracle import InputError
-from oracle_server.formats.models import pulp
-from oracle_server.formats.models.remarks import LineError, Reading
+from oracle_server.formats.models.contents import Choice
+from oracle_server.formats.models.errors import LineError
+from oracle_server.formats.models.words import INNER_SPACE
+from oracle_server.formats.models.writers import Writer, writer_of
 from oracle_server.formats.source import ending_of, read_text
 from oracle_server.model.base import Model, quoted
+from oracle_server.model.builder import ModelBuilder
+
+__all__ = ["Choice", "read_model"]
 
 _MPS_ROWS = re.compile(r"^[ \t]*ROWS[ \t]*$", re.IGNORECASE | re.MULTILINE)
+_PULP_CONSTANT = (
+    "%s: PuLP leaves an objective's constant out of its files. If %s has one, pass the problem "
+    "itself to oracle_server.load, or add the constant as the coefficient of a variable fixed at 1"
+)
 
 log = logging.getLogger(__name__)
 
 
-def read_model(
-    path: Path, encoding: str | None = None, wanted: Callable[[str], bool] | None = None
-) -> Model:
-    """`wanted` tells which of the file's objectives may be used. The others may be left out."""
+def read_model(path: Path, encoding: str | None = None, choice: Choice | None = None) -> Model:
+    """Read a file. `choice` tells which objectives the user asks for, if not the file's own."""
     try:
-        reading = _read(path, encoding, wanted)
+        return _read(path, encoding, choice or Choice()).build()
     except LineError as error:
-        raise InputError(f"{path}, line {error.line}: {error}") from None
-    for line, notice in reading.notices:
-        log.warning("%s, line %d: %s", path, line, notice)
-    return reading.model.build()
+        message = str(error).replace(repr(INNER_SPACE)[1:-1], " ")
+        raise InputError(f"{path}, line {error.line}: {message}") from None
 
 
-def _read(path: Path, encoding: str | None, wanted: Callable[[str], bool] | None) -> Reading:
-    """The text and the tables of names are freed before the model is built."""
+def _read(path: Path, encoding: str | None, choice: Choice) -> ModelBuilder:
+    """Parse the file in a function of its own, so that its text is freed before the build."""
     text = read_text(path, encoding)
-    ending = ending_of(path)
+    ending, writer = ending_of(path), writer_of(text)
     if ending in (".mps", ".mop") or (ending != ".lp" and _MPS_ROWS.search(text)):
         from oracle_server.formats.models.mps import read_mps
 
-        reading = read_mps(text, wanted)
+        model = read_mps(text, writer, choice)
     else:
         from oracle_server.formats.models.lp import read_lp
 
-        reading = read_lp(text)
-    if pulp.wrote(text):
-        for row, (_, constant) in reading.model.objectives.items():
-            name = reading.model.rows[row]
-            if not constant and (wanted is None or wanted(name)):
-                reading.notices.append((1, pulp.LOST_CONSTANT.format(quoted(name))))
-    return reading
+        model = read_lp(text, writer)
+    for row, (_, constant) in model.objectives.items():
+        if writer is Writer.PULP and not constant and choice.uses(model.rows[row]):
+            log.warning(_PULP_CONSTANT, path, quoted(model.rows[row]))
+    return model

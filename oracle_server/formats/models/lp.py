@@ -1,189 +1,159 @@
-"""LP files as CPLEX, Gurobi, HiGHS, SCIP, JuMP, Pyomo and PuLP write them."""
+"""Reads an LP file, in the dialects of CPLEX, Gurobi, Xpress and the tools that imitate them."""
 
 import re
-from collections.abc import Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import cached_property
 
-import numpy as np
-
-from oracle_server.formats.models import pulp
-from oracle_server.formats.models.blocks import Block, Declined, read_blocks, require
-from oracle_server.formats.models.lp_bulk import BulkReader
+from gap_oracle import Sense
+from oracle_server.formats.models.contents import MOST_OBJECTIVES, Contents, too_many_objectives
+from oracle_server.formats.models.errors import LineError, line_of, unsupported
+from oracle_server.formats.models.lp_names import (
+    OddWords,
+    numbers_as_names,
+    odd_words,
+    restore_names,
+)
 from oracle_server.formats.models.lp_sections import LISTS, SENSES, Section, sections, uncommented
-from oracle_server.formats.models.lp_statements import ATTRIBUTES, Statements
-from oracle_server.formats.models.lp_tokens import LABEL, MARK, NUMBER, Tokens
-from oracle_server.formats.models.remarks import LineError, Reading, unsupported
+from oracle_server.formats.models.lp_statements import Statements
+from oracle_server.formats.models.lp_tokens import LABEL, NUMBER, Scanner
+from oracle_server.formats.models.words import Block
+from oracle_server.formats.models.writers import Writer
 from oracle_server.model.base import quoted
-from oracle_server.model.builder import ModelBuilder, view
+from oracle_server.model.builder import ModelBuilder
 
 _UNSUPPORTED = {
     "general_constraints": "general constraints",
+    "partial_integers": "partial integers",
     "piecewise": "piecewise-linear objectives",
     "cuts": "user cuts",
     "scenario": "scenarios",
 }
 _MULTIPLE = re.compile(r"[^\S\n]*multi-objectives?(?![^\s\\])", re.IGNORECASE)
-_HEADING = re.compile(rf"\s*(?:{LABEL}:(?:\s*(?i:{'|'.join(ATTRIBUTES)})=[-+]?{NUMBER}(?!\S))*+)?")
-# Where a section can be cut, since a statement ends there.
-_BEFORE_LABEL = re.compile(rf"\n(?=[ \t]*+(?!\\){LABEL}:)")
-_AFTER_BOUND = re.compile(r"\n[^\n\\]*[\w\])][ \t]*(?=\n\s*+(?!(?i:free))[^\s<>=\\])")
-_LINE_END = re.compile("\n")
-_CUTS = {"constraints": _BEFORE_LABEL, "bounds": _AFTER_BOUND, **dict.fromkeys(LISTS, _LINE_END)}
+_ATTRIBUTE = rf"\s*(?i:priority|abstol|reltol|(?P<weight>weight))\s*=\s*(?P<value>[-+]?{NUMBER})"
+_HEADING = re.compile(rf"\s*+(?P<label>{LABEL})?(?P<attributes>(?:{_ATTRIBUTE})*)")
+# The places at which a statement surely ends, so that a long section can be read in blocks.
+_BEFORE_LABEL = re.compile(rf"\n(?=[ \t]*+(?!\\){LABEL})")
+_AFTER_BOUND = re.compile(r"\n[^\n\\]*[\w\])][ \t]*(?=\n\s*+[^\s<>=\\])")
+_CUTS = {"constraints": _BEFORE_LABEL, "bounds": _AFTER_BOUND}
+# GLPK writes an objective's constant as a comment.
+_CONSTANT = re.compile(rf"\\\* constant term = ([-+]?{NUMBER}) \*\\")
 # SCIP writes a constraint that the format cannot hold as a comment.
-_LEFT_OUT = re.compile(r"\\ +\[(\w+)\] <")
+_COMMENTED_CONSTRAINT = re.compile(r"\\ +\[(\w+)\] <")
 
 
-def read_lp(text: str) -> Reading:
-    """`2x` is 2 times x, but in PuLP's files a name. If one reading fails, the other is tried."""
-    if pulp.wrote(text):
-        return _read_pulp(text)
+def read_lp(text: str, writer: Writer | None) -> ModelBuilder:
+    """Read an LP file. See `lp_names` for words such as `2x` and `a-b`, which may be names."""
+    if match := _COMMENTED_CONSTRAINT.search(text):
+        raise LineError(
+            line_of(text, match.start()),
+            f"SCIP wrote a {match[1][:40]} constraint as a comment, because an LP file cannot "
+            "hold it; pass the model itself to oracle_server.load",
+        )
+    reader = _Reader(text, writer)
     try:
-        return _Reader(text, odd_names=False).read()
-    except LineError:
+        plain: ModelBuilder | LineError = reader.read()
+    except LineError as error:
+        plain = error
+    numeric = writer is Writer.PULP and numbers_as_names(text)
+    if isinstance(plain, LineError) or numeric or odd_words(reader.scanner.compounds, writer):
+        odd = OddWords(text, writer)
+        if model := _read_with_names(odd, writer, plain):
+            return model
+    if isinstance(plain, LineError):
+        raise plain
+    return plain
+
+
+def _read_with_names(
+    odd: OddWords, writer: Writer | None, plain: ModelBuilder | LineError
+) -> ModelBuilder | None:
+    """Return the reading in which the odd words are names, if the file must be read so."""
+
+    def attempt(names: set[str]) -> ModelBuilder | None:
+        if not names:
+            return None if isinstance(plain, LineError) else plain
         with suppress(LineError):
-            reading = _Reader(text, odd_names=True).read()
-            odd, doubtful = pulp.unmark(reading.model.variables, by_pulp=False)
-            if not doubtful:
-                return _with_notice(reading, text, odd, "names, as PuLP writes them")
-        raise
+            return _Reader(odd.marked(names), writer).read()
+        return None
 
-
-def _read_pulp(text: str) -> Reading:
-    try:
-        reading = _Reader(text, odd_names=True).read()
-    except LineError:
-        with suppress(LineError):
-            return _Reader(text, odd_names=False).read()
-        raise
-    odd, doubtful = pulp.unmark(reading.model.variables, by_pulp=True)
-    if 0 < len(doubtful) == len(odd) < len(reading.model.variables):  # As after an edit by hand.
-        with suppress(LineError):
-            plain = _Reader(text, odd_names=False).read()
-            return _with_notice(plain, text, doubtful, "terms, not as names")
-    return _with_notice(reading, text, doubtful, "names, as PuLP writes them")
-
-
-def _with_notice(reading: Reading, text: str, words: list[str], meaning: str) -> Reading:
-    if words:
-        place = re.search(rf"(?<!\S){re.escape(words[0])}(?!\S)", text)
-        line = 1 + text.count("\n", 0, place.start() if place else 0)
-        reading.notices.append((line, f"{quoted(words[0])} and its like are read as {meaning}"))
-    return reading
+    # These programs put spaces between terms.
+    if writer and odd.words and (model := attempt(odd.words)):
+        if odd.like_terms and attempt(odd.words - odd.like_terms):
+            raise odd.ambiguity(odd.like_terms)
+        return model
+    if not isinstance(plain, LineError):
+        if doubtful := odd.like_names():
+            raise odd.ambiguity(doubtful)
+        return None
+    return attempt(odd.words - odd.like_terms) if writer is None else None
 
 
 class _Reader:
-    def __init__(self, text: str, *, odd_names: bool) -> None:
+    def __init__(self, text: str, writer: Writer | None) -> None:
         self.text = text
-        self.odd_names = odd_names
-        self.by_pulp = odd_names and pulp.wrote(text)
-        self.model = ModelBuilder()
-        self.bulk = BulkReader(self.model)
-        self.statements = Statements(self.model, self.bulk.columns)
-        self.section = ""
-        self.binaries: list[int] = []
+        self.contents = Contents(writer)
+        self.scanner = Scanner(self.contents)
+        self.statements = Statements(self.contents)
 
-    def read(self) -> Reading:
-        with closing(self.bulk):
-            for section in sections(self.text, self.bulk.columns):
-                self.read_section(section)
-        lower, upper = view(self.model.lower), view(self.model.upper)
-        lower[self.binaries] = np.maximum(lower[self.binaries], 0.0)
-        upper[self.binaries] = np.minimum(upper[self.binaries], 1.0)
-        self.statements.special.finish()
-        return Reading(self.model, list(self.left_out()))
+    def read(self) -> ModelBuilder:
+        contents = self.contents
+        with closing(contents):
+            for index, section in enumerate(sections(self.text, contents.columns, contents.writer)):
+                if index and section.name in SENSES:
+                    hint = "put all objectives under one 'Minimize multi-objectives'"
+                    raise LineError(section.body.line, hint)
+                self._section(section)
+        if contents.writer is Writer.XPRESS:
+            for column in contents.without_threshold():
+                contents.model.lower[column] = 1.0
+        model = contents.finish()
+        restore_names(model, self.text)
+        return model
 
-    def read_section(self, section: Section) -> None:
-        body = section.body
-        if section.name in SENSES and self.section:
-            raise LineError(body.line, "put all objectives under one 'Minimize multi-objectives'")
-        self.section = section.name
-        if section.name in SENSES:
-            if multiple := _MULTIPLE.match(self.text, body.start):
-                self.statements.multiple, body = True, replace(body, start=multiple.end())
-            for piece in body.pieces(_BEFORE_LABEL, 0):
-                try:
-                    self.objective_in_bulk(piece)
-                except Declined:
-                    self.in_full(piece)
-        elif section.name in _CUTS:
-            read_blocks(body, _CUTS[section.name], self.in_bulk, self.in_full)
-        else:
-            self.in_full(body)
+    def _section(self, section: Section) -> None:
+        name, body = section.name, section.body
+        if name in SENSES:
+            self._objectives(body, Sense.MIN if name == "minimize" else Sense.MAX)
+            return
+        if name in _UNSUPPORTED and uncommented(body.text).strip():
+            raise unsupported(body.line, _UNSUPPORTED[name])
+        for block in body.pieces(_CUTS[name]) if name in _CUTS else [body]:
+            tokens = self.scanner.scan(
+                uncommented(block.text), block.line, in_bounds=name == "bounds"
+            )
+            if name == "constraints":
+                self.statements.rows(tokens)
+            elif name == "bounds":
+                self.statements.bounds(tokens)
+            elif name in LISTS:
+                self.statements.declarations(tokens, name)
+            elif name == "sos":
+                self.statements.sets(tokens)
+            elif len(tokens.letters):
+                raise tokens.expected(0, "nothing after End")
 
-    def objective_in_bulk(self, block: Block) -> None:
-        text, model = uncommented(block), self.model
-        heading = _HEADING.match(text)
-        if not heading or not (text.strip() and (":" in heading[0] or not model.objectives)):
-            raise Declined
-        require(self.statements.multiple or "=" not in heading[0])
-        tokens = Tokens(f"{heading[0]} 0", block.line)
-        name, sense = self.statements.objective_heading(tokens, self.section == "minimize")
-        terms = (self.marked(block) if self.odd_names else text)[heading.end() :]
-        columns, values, constant = self.bulk.objective(terms)
-        row = model.add_objective(name, sense, (), constant)
-        model.add_entries(np.full(len(columns), row), columns, values)
-
-    def in_bulk(self, block: Block) -> None:
-        try:
-            self.text_in_bulk(uncommented(block))
-        except Declined:
-            require(self.odd_names)
-            self.text_in_bulk(self.marked(block))
-
-    def text_in_bulk(self, text: str) -> None:
-        if self.section == "constraints":
-            self.bulk.rows(text)
-        elif self.section == "bounds":
-            self.bulk.bounds(text)
-        else:
-            self.declare(self.bulk.variables(text).tolist())
-
-    def in_full(self, block: Block) -> None:
-        tokens, statements = Tokens(self.marked(block), block.line), self.statements
-        while tokens.peek():
-            match self.section:
-                case "minimize" | "maximize":
-                    statements.objective(tokens, self.section == "minimize")
-                case "constraints":
-                    statements.constraint(tokens)
-                case "bounds":
-                    statements.bound(tokens)
-                case "sos":
-                    statements.sos(tokens)
-                case "end":
-                    raise tokens.expected("nothing after End")
-                case name if name in LISTS:
-                    self.declare([statements.variable(tokens)])
-                case name:
-                    raise unsupported(block.line, _UNSUPPORTED[name])
-
-    def declare(self, columns: list[int]) -> None:
-        if self.section != "semi":
-            view(self.model.integer)[columns] = True
-        if self.section == "binaries":
-            self.binaries += columns
-        elif self.section != "integers":
-            self.model.semicontinuous.update(columns)
-
-    def marked(self, block: Block) -> str:
-        text = uncommented(block)
-        if self.odd_names:
-            text = pulp.with_odd_names_marked(text, by_pulp=self.by_pulp)
-        if self.by_pulp:
-            in_objective = self.section in SENSES
-            known = self.numbers_in_rows if in_objective else self.bulk.columns
-            text = pulp.with_numbers_marked(text, self.section, known)
-        return text
-
-    @cached_property
-    def numbers_in_rows(self) -> set[str]:
-        rows = self.text.partition("\nSubject To\n")[2].partition("\nBounds\n")[0]
-        return {MARK + number for number in pulp.numbers_as_names(rows)}
-
-    def left_out(self) -> Iterable[tuple[int, str]]:
-        if self.text.startswith("\\ SCIP") and (match := _LEFT_OUT.search(self.text)):
-            line = 1 + self.text.count("\n", 0, match.start())
-            notice = f"SCIP wrote a {match[1]} constraint as a comment, so it does not count"
-            yield line, f"{notice}; pass the model itself to oracle_server.load"
+    def _objectives(self, body: Block, sense: Sense) -> None:
+        """Read objectives such as `cost: Priority=1 Weight=-1 3 x + y`, each from a new line."""
+        model = self.contents.model
+        if multiple := _MULTIPLE.match(self.text, body.start):
+            body = replace(body, start=multiple.end())
+        for block in body.pieces(_BEFORE_LABEL, 0):
+            text = uncommented(block.text)
+            heading = _HEADING.match(text)
+            if not heading or not text.strip():
+                continue
+            line = block.line + text.count("\n", 0, max(heading.start("label"), 0))
+            name = (heading["label"] or "objective:")[:-1].rstrip()
+            # Xpress writes the attributes, but not the word.
+            if model.objectives and not (multiple or heading["attributes"]):
+                raise LineError(line, "several objectives need 'multi-objectives' after the sense")
+            if name in model.rows:
+                raise LineError(line, f"two objectives are called {quoted(name)}")
+            if len(model.objectives) >= MOST_OBJECTIVES:
+                raise too_many_objectives(line, "write the others as rows")
+            attributes = re.finditer(_ATTRIBUTE, heading["attributes"])
+            reverse = any(each["weight"] and float(each["value"]) < 0 for each in attributes)
+            own_sense = Sense.MIN if (sense is Sense.MIN) != reverse else Sense.MAX
+            tokens = self.scanner.scan(text[heading.end() :], block.line + heading[0].count("\n"))
+            constant = sum(map(float, _CONSTANT.findall(self.text, block.start, block.end)), 0.0)
+            self.statements.objective(name, own_sense, tokens, constant)

@@ -4,27 +4,31 @@ import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
-from oracle_server.formats.models.blocks import Block
-from oracle_server.formats.models.remarks import LineError
+from oracle_server.formats.models.errors import LineError, line_of
+from oracle_server.formats.models.words import Block
+from oracle_server.formats.models.writers import Writer
 from oracle_server.model.base import quoted
 
 SENSES = ("minimize", "maximize")
 # The sections that list variables.
-LISTS = ("integers", "binaries", "semi_integers", "semi")
-# Section: how its header is spelled. Longer headers come before those that they start with.
+LISTS = ("generals", "integers", "binaries", "semi_integers", "semi")
+# The spellings of each section's header. A longer header comes before one that it starts with.
 _HEADERS = {
     "minimize": r"min(?:imi[sz]e|imum)?",
     "maximize": r"max(?:imi[sz]e|imum)?",
-    "constraints": r"subject\s+to:?|such\s+that:?|s\.t\.:?|st\.?|lazy\s+constraints",
+    "constraints": r"subject\s+to:?|such\s+that:?|s\.t\.:?|st\.?|delayed\s+rows"
+    r"|lazy\s+constraints(?:[ \t]+[123](?=[ \t]*$))?",
     "bounds": r"bounds?",
     "general_constraints": r"general\s+constr(?:aint)?s?|gen\s?cons|g\.c\.",
-    "integers": r"gen(?:erals?)?|int(?:egers?)?",
-    "binaries": r"bin(?:ary|aries)?",
-    "semi_integers": r"semi-integers?",
-    "semi": r"semi-?continuous|semis?",
+    "generals": r"gen(?:erals?|s)?",
+    "integers": r"int(?:egers?|s)?",
+    "binaries": r"bin(?:ary|aries|s)?",
+    "semi_integers": r"semi[- ]integers?|s\.i\.",
+    "semi": r"semi[- ]?continuous|semis?|s\.c\.",
+    "partial_integers": r"partial\s+integers?|p\.i\.",
     "sos": r"sos[12]?",
     "piecewise": r"pwlobj",
-    "cuts": r"user\s+cuts",
+    "cuts": r"(?:user|model)\s+cuts",
     "scenario": r"scenario",
     "end": r"end",
 }
@@ -32,9 +36,9 @@ _HEADER = re.compile(
     r"\s*(?:" + "|".join(f"(?P<{name}>{words})" for name, words in _HEADERS.items()) + r")(?!\S)",
     re.IGNORECASE,
 )
-# The first two letters spare most lines the long list.
+# Testing the first two letters is quick, and rules out most lines.
 _MAYBE_HEADER = re.compile(
-    r"\n[^\S\n]*+(?=[mslbgipue][iaut.oenwcs])(?=(?:"
+    r"\n[^\S\n]*+(?=[mslbgipued][iaut.oenwcs])(?=(?:"
     + "|".join(_HEADERS.values())
     + r")(?![^\s\\]))",
     re.IGNORECASE,
@@ -45,19 +49,21 @@ _COMMENT = re.compile(r"\\[^\n]*")
 
 @dataclass(frozen=True)
 class Section:
+    """A section's standard name, and the text that follows its header."""
+
     name: str
-    body: Block  # From the end of its header on.
+    body: Block
 
 
-def uncommented(block: Block) -> str:
-    text = block.text
+def uncommented(text: str) -> str:
+    """Return the text without its comments, and with its lines."""
     return _COMMENT.sub("", text) if "\\" in text else text
 
 
-def sections(text: str, variables: Container[str]) -> Iterator[Section]:
-    """`variables` is to hold those of the sections that have been yielded."""
-    start = _past_blanks(text, 0)
-    line = 1 + text.count("\n", 0, start)
+def sections(text: str, variables: Container[str], writer: Writer | None) -> Iterator[Section]:
+    """Yield the sections. The caller adds each one's variables before it asks for the next."""
+    start = blank.end() if (blank := _BLANK.match(text)) else 0
+    line = line_of(text, start)
     first = _line_at(text, start)
     match = _HEADER.match(first)
     if first and (match is None or match.lastgroup not in SENSES):
@@ -68,7 +74,13 @@ def sections(text: str, variables: Container[str]) -> Iterator[Section]:
         place = candidate.start() + 1
         match = _HEADER.match(_line_at(text, place))
         body = Block(text, start, place, line)
-        if match and _is_header(match, name, body, variables):
+        if not match or not _is_header(match, body):
+            continue
+        if (
+            name not in LISTS
+            or match[0].strip() not in variables
+            or _ends_list(match, body, writer)
+        ):
             yield Section(name, body)
             line += text.count("\n", start, place)
             name, start = match.lastgroup or "", place + match.end()
@@ -76,25 +88,36 @@ def sections(text: str, variables: Container[str]) -> Iterator[Section]:
                 yield Section(name, Block(text, start, len(text), line))
                 return
     end = _last_line(Block(text, 0, len(text), 1))[0]
-    raise LineError(1 + text.count("\n", 0, end), "the file ends without End; is it cut short?")
+    raise LineError(line_of(text, end), "the file ends without End; is it cut short?")
 
 
-def _is_header(match: re.Match[str], section: str, body: Block, variables: Container[str]) -> bool:
+def _is_header(match: re.Match[str], body: Block) -> bool:
     """Tell a section's keyword from a row or a variable that is spelled like one."""
-    line = match.string
-    word, rest = match[0].strip(), line[match.end() :].strip()
+    rest = match.string[match.end() :].strip()
     if _last_line(body)[1].endswith(("+", "-", "*")):
         return False
-    if word in variables and section in LISTS:
-        return not rest and not line[0].isspace()
     if rest.lower() == "free" or rest.startswith((":", "<", ">", "=", "^", "*")):
         return False
     return match.lastgroup in ("constraints", "bounds") or not rest.startswith(("+", "-"))
 
 
-def _past_blanks(text: str, start: int) -> int:
-    match = _BLANK.match(text, start)
-    return match.end() if match else start
+def _ends_list(match: re.Match[str], body: Block, writer: Writer | None) -> bool:
+    """Tell whether a keyword that is also a variable's name is a header, or an item of a list."""
+    text, line = body.whole, match.string
+    if line.rstrip() != match[0].strip():
+        return False
+    following = blank.end() if (blank := _BLANK.match(text, body.end + len(line))) else 0
+    if following == len(text):
+        return True
+    if match.lastgroup == "end" or writer is Writer.PULP:
+        return False
+    # Where the items are indented, a word in the first column is a header.
+    if writer or text[following - 1] != "\n" or text[_last_line(body)[0]] in " \t":
+        return True
+    raise LineError(
+        line_of(text, body.end),
+        f"{quoted(line.strip())} may be a variable or start a section; indent the lists' variables",
+    )
 
 
 def _line_at(text: str, start: int) -> str:
@@ -103,7 +126,7 @@ def _line_at(text: str, start: int) -> str:
 
 
 def _last_line(block: Block) -> tuple[int, str]:
-    """The start and the text of the last line that holds more than a comment."""
+    """Return the start and the text of the last line that holds more than a comment."""
     end = block.end
     while end > block.start:
         start = max(block.whole.rfind("\n", block.start, end) + 1, block.start)

@@ -1,180 +1,290 @@
-"""The objectives, rows, bounds and sets of an LP file, read word by word."""
+"""The objectives, rows, bounds, lists and sets of an LP file. See `lp_tokens` for the letters."""
 
 import math
-from dataclasses import dataclass, field
+import re
+
+import numpy as np
 
 from gap_oracle import Sense
-from oracle_server.formats.models.lp_tokens import AT_LEAST, AT_MOST, COMPARISONS, Tokens, is_name
-from oracle_server.formats.models.remarks import (
-    MOST_OBJECTIVES,
-    LineError,
-    too_large,
-    too_many_objectives,
+from oracle_server.formats.models.contents import Contents, check_coefficients
+from oracle_server.formats.models.errors import raise_first
+from oracle_server.formats.models.lp_tokens import MARK, Tokens
+from oracle_server.formats.models.writers import Writer
+from oracle_server.model.base import Floats, Indices, Mask
+from oracle_server.model.builder import extend, view
+
+# Brackets have been replaced by variables. `r` is a number that ends a row.
+_SUM = r"(?:(?:[ns]v?+|[vw])(?:sv?+|w)*+)?+"
+_OBJECTIVE = re.compile(rf"{_SUM}(?P<sum>)".encode())
+_ROWS = re.compile(
+    rf"(?:L?+(?:{_SUM}[<>=][rT]|[ns][<>=]{_SUM}[<>=]r"
+    rf"|[ns][<>=](?=[nsvw]){_SUM}(?![<>=])))*+"
+    rf"(?P<sum>L?(?:[ns][<>=])?{_SUM})(?P<comparison>[<>=])?(?P<side>(?<=[<>=])[ns])?".encode()
 )
-from oracle_server.formats.models.special import SOS_KINDS, SpecialConstraints
-from oracle_server.model.base import LARGEST_COEFFICIENT, quoted
-from oracle_server.model.builder import ModelBuilder
+_BOUNDS = re.compile(
+    rb"(?:v(?:[<>=][ns]|f)|[ns][<>=]v(?:[<>=][ns]|(?![<>=])))*+"
+    rb"(?P<start>(?:[ns][<>=])?)(?P<sum>v)?(?P<comparison>(?<=v)[<>=])?"
+)
+_LIST = re.compile(rb"v*+(?P<start>)")
+_THRESHOLDS = re.compile(rb"(?:v(?:>[ns])?+)*+(?P<start>)")
+_SETS = re.compile(rb"(?:L?S(?:L[ns])*+)*+(?P<set>L?)")
+_PRODUCT = re.compile(rb"(?:[ns](?=v))?[vw](?:\*v|\^n)")
+_EXPECTED = {
+    "start": "a variable",
+    "sum": "<=, >= or =",
+    "comparison": "a number",
+    "side": "the row to end after one number on its right-hand side",
+    "set": "S1:: or S2::",
+}
 
-ATTRIBUTES = ("priority", "weight", "abstol", "reltol")
-
-Sides = list[tuple[str, float]]
-
-
-@dataclass
-class _Sum:
-    terms: list[tuple[int, float]] = field(default_factory=list)
-    products: list[tuple[int, int, float]] = field(default_factory=list)
-    constant: float = 0.0
+# The terms of a bracket: two columns and a coefficient each.
+Products = list[tuple[int, int, float]]
 
 
 class Statements:
-    def __init__(self, model: ModelBuilder, columns: dict[str, int]) -> None:
-        self.model = model
-        self.columns = columns
-        self.special = SpecialConstraints(model)
-        self.multiple = False
+    """Adds the statements in a block of tokens to the model."""
 
-    def objective(self, tokens: Tokens, minimised: bool) -> None:
-        name, sense = self.objective_heading(tokens, minimised)
-        total = self._sum(tokens)
-        self._add_products(
-            self.model.add_objective(name, sense, total.terms, total.constant), total
-        )
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+        self._model = contents.model
 
-    def objective_heading(self, tokens: Tokens, minimised: bool) -> tuple[str, Sense]:
-        model = self.model
-        line, name = tokens.line(), tokens.label()
-        if model.objectives and name is None:
-            raise tokens.expected("+, - or Subject To")
-        if model.objectives and not self.multiple:
-            raise LineError(line, "several objectives need 'multi-objectives' after the sense")
-        if name in model.rows:
-            raise LineError(line, f"two objectives are called {quoted(name)}")
-        if len(model.objectives) >= MOST_OBJECTIVES:
-            raise too_many_objectives(line, "write the others as rows")
-        while self.multiple and tokens.peek().lower() in ATTRIBUTES and tokens.peek(1) == "=":
-            attribute, _ = tokens.take().lower(), tokens.take()
-            if tokens.signed_number() < 0 and attribute == "weight":
-                minimised = not minimised
-        return name or "objective", Sense.MIN if minimised else Sense.MAX
+    def objective(self, name: str, sense: Sense, tokens: Tokens, constant: float) -> None:
+        """Add an objective whose terms are these tokens, plus a constant."""
+        tokens, brackets = self._without_brackets(tokens, in_objective=True)
+        tokens.check(_OBJECTIVE, {"sum": "+, - or Subject To"})
+        row = self._model.add_row(name)
+        rows, inside = np.zeros(len(tokens.letters), np.intp), np.ones(len(tokens.letters), bool)
+        constants = self._add_sums(tokens, inside, rows, row, brackets)
+        self._model.objectives[row] = sense, constant + float(constants.sum())
 
-    def constraint(self, tokens: Tokens) -> None:
-        """A row, or an indicator: `name: open = 1 -> terms <= 5`."""
-        model = self.model
-        line = tokens.line()
-        name = tokens.label() or f"R{len(model.rows) - len(model.objectives) + 1}"
-        total, lower, upper = self._relation(tokens)
-        if tokens.skip("->"):
-            if [value for _, value in total.terms] != [1] or lower != upper or total.products:
-                raise LineError(line, "an indicator starts with 'variable = 0' or 'variable = 1'")
-            self.special.add_indicator(line, len(model.rows), total.terms[0][0], lower)
-            total, lower, upper = self._relation(tokens)
-        if tokens.continues_line() and not tokens.at_label():
-            raise tokens.expected("the row to end after one number on its right-hand side")
-        self._add_products(model.add_row(name, total.terms, lower, upper), total)
+    def rows(self, tokens: Tokens) -> None:
+        """Add rows such as `name: terms <= 5`, `5 >= terms` and `1 <= terms <= 5`."""
+        model, first = self._model, len(self._model.rows)
+        tokens, brackets = self._without_brackets(tokens, in_objective=False)
+        tokens, indicators = _without_indicators(tokens)
+        starts = _row_starts(tokens)
+        rows = np.cumsum(starts) - 1
+        model.add_rows(self._row_names(tokens, np.flatnonzero(starts)))
 
-    def bound(self, tokens: Tokens) -> None:
-        """`x <= 5`, `5 >= x`, `1 <= x <= 5`, `x = 5` or `x free`."""
-        model = self.model
-        sides = _leading_side(tokens)
-        column = self.variable(tokens)
-        if not sides and tokens.peek().lower() == "free":
-            tokens.take()
-            sides = [(AT_LEAST, -math.inf), (AT_MOST, math.inf)]
-        elif not sides or tokens.peek() in COMPARISONS:
-            sides.append((tokens.comparison(), tokens.signed_number()))
-        bounds = _narrowed(tokens, model.lower[column], model.upper[column], sides)
-        model.lower[column], model.upper[column] = bounds
+        comparisons = tokens.places(b"<>=")
+        leading = ~tokens.among(b"rT", 1)[comparisons]
+        lower, upper = _sides(tokens, comparisons, leading, rows[comparisons])
+        inside = ~tokens.among(b"rT")
+        inside[comparisons[leading] - 1] = False
+        constants = self._add_sums(tokens, inside, rows, first, brackets)
+        for bounds, sides in (model.row_lower, lower), (model.row_upper, upper):
+            given = ~np.isnan(sides)
+            owners = rows[comparisons[given]]
+            view(bounds)[first + owners] = sides[given] - constants[owners]
+        for place, column, value in indicators:
+            row = first + int(rows[place])
+            self._contents.add_indicator(tokens.lines[place], row, column, value)
+        for place in tokens.places(b"T"):
+            self._row_to_set(tokens, int(np.searchsorted(rows, rows[place])), place)
+            model.dropped.add(first + int(rows[place]))
 
-    def sos(self, tokens: Tokens) -> None:
-        """`name: S2 :: x:1 y:2`, where the name may be left out."""
-        line = tokens.line()
-        name = None if tokens.peek(2) == ":" else tokens.label()
-        if tokens.peek().upper() not in SOS_KINDS or (tokens.peek(1), tokens.peek(2)) != (":", ":"):
-            raise tokens.expected("S1:: or S2::")
-        self.special.start_set(line, name, tokens.take())
-        tokens.take(), tokens.take()
-        while tokens.peek(1) == ":" and tokens.peek(2) != ":" and not is_name(tokens.peek(2)):
-            if not is_name(tokens.peek()):
-                raise tokens.expected("a variable")
-            line, column, _ = tokens.line(), self._column(tokens.take()), tokens.take()
-            self.special.add_member(line, column, tokens.signed_number())
+    def bounds(self, tokens: Tokens) -> None:
+        """Set bounds such as `x <= 5`, `5 >= x`, `1 <= x <= 5`, `x = 5` and `x free`."""
+        tokens.check(_BOUNDS, _EXPECTED)
+        places = tokens.places(b"<>=f")
+        free = tokens.letters[places] == ord("f")
+        leading = tokens.letters[places - 1] != ord("v")
+        variables = np.where(leading, places + 1, places - 1)
+        lower, upper = np.full((2, len(places)), [[-math.inf], [math.inf]])
+        lower[~free], upper[~free] = _sides(tokens, places[~free], leading[~free], variables[~free])
+        self._contents.set_bounds(tokens.indices[variables], lower, upper, tokens.lines[places])
 
-    def variable(self, tokens: Tokens) -> int:
-        return self._column(tokens.name())
+    def declarations(self, tokens: Tokens, section: str) -> None:
+        """Give the listed variables their type."""
+        contents = self._contents
+        tokens.check(_THRESHOLDS if section.startswith("semi") else _LIST, _EXPECTED)
+        places = tokens.places(b"v")
+        columns = tokens.indices[places]
+        if section != "semi":
+            view(self._model.integer)[columns] = True
+        if section == "binaries":
+            extend(contents.binaries, columns)
+        elif section == "integers":
+            self._default_to_binary(tokens)
+        elif section != "generals":
+            contents.semicontinuous.update(zip(columns.tolist(), tokens.lines[places].tolist()))
+            self._thresholds(tokens)
 
-    def _column(self, name: str) -> int:
-        if name not in self.columns:
-            self.columns[name] = self.model.add_variable(name)
-        return self.columns[name]
-
-    def _relation(self, tokens: Tokens) -> tuple[_Sum, float, float]:
-        """`terms <= 5`, `5 >= terms` or `1 <= terms <= 5`."""
-        sides = _leading_side(tokens)
-        total = self._sum(tokens)
-        if not sides or tokens.peek() in COMPARISONS:
-            sides.append((tokens.comparison(), tokens.signed_number()))
-        lower, upper = _narrowed(tokens, -math.inf, math.inf, sides)
-        return total, lower - total.constant, upper - total.constant
-
-    def _sum(self, tokens: Tokens) -> _Sum:
-        """It may be empty."""
-        total = _Sum()
-        more = tokens.peek() and tokens.peek() not in COMPARISONS and not tokens.at_label()
-        while more:
-            value, written = _coefficient(tokens)
-            if tokens.skip("["):
-                total.products += self._bracket(tokens, value)
-            elif written and (not is_name(tokens.peek()) or tokens.at_label()):
-                total.constant += value
+    def sets(self, tokens: Tokens) -> None:
+        """Add sets such as `name: S2:: x:1 y:2`, where the name may be left out."""
+        contents = self._contents
+        tokens.check(_SETS, _EXPECTED)
+        named = tokens.among(b"L", -1)
+        for place in tokens.places(b"Sns"):
+            line, value = tokens.lines[place], float(tokens.values[place])
+            label = tokens.labels[tokens.indices[place - 1]] if named[place] else ""
+            if tokens.letters[place] == ord("S"):
+                contents.start_set(line, label.lstrip(MARK), int(value))
             else:
-                total.terms.append((self.variable(tokens), value))
-            more = tokens.peek() in ("+", "-")
-        return total
+                column = contents.columns[label]
+                contents.add_variables(contents.new_names())
+                contents.add_member(line, column, value)
 
-    def _bracket(self, tokens: Tokens, factor: float) -> list[tuple[int, int, float]]:
-        """What follows the [ of `[ x ^ 2 + 3 x * y ]`, with the `/ 2` that an objective adds."""
-        products: list[tuple[int, int, float]] = []
-        while not tokens.skip("]"):
-            if products and tokens.peek() not in ("+", "-"):
-                raise tokens.expected("+, - or ]")
-            value, _ = _coefficient(tokens)
-            first = second = self.variable(tokens)
-            if tokens.skip("*"):
-                second = self.variable(tokens)
-            elif not (tokens.skip("^") and tokens.skip("2")):
-                raise LineError(tokens.line(), "a quadratic term is 'x ^ 2' or 'x * y'")
-            products.append((first, second, value))
-        if tokens.skip("/"):
-            if tokens.signed_number() != 2:
-                raise LineError(tokens.line(-1), "quadratic terms can be divided by 2 only")
-            factor /= 2
-        return [(first, second, factor * value) for first, second, value in products]
+    def _row_names(self, tokens: Tokens, starts: Indices) -> list[str]:
+        if len(tokens.labels) == len(starts):
+            return tokens.labels
+        number = len(self._model.rows) - len(self._model.objectives) + 1
+        labels = np.where(tokens.letters[starts] == ord("L"), tokens.indices[starts], -1).tolist()
+        return [tokens.labels[i] if i >= 0 else f"R{n}" for n, i in enumerate(labels, number)]
 
-    def _add_products(self, row: int, total: _Sum) -> None:
-        for product in total.products:
-            self.model.add_product(row, *product)
+    def _add_sums(
+        self, tokens: Tokens, inside: Mask, rows: Indices, first: int, brackets: list[Products]
+    ) -> Floats:
+        """Add the terms to their rows, counted from `first`. Return each row's constant."""
+        numbers = tokens.among(b"ns") & inside
+        check_coefficients(np.where(numbers, tokens.values, 0), tokens.lines)
+        places = tokens.places(b"vw")
+        values, columns = _coefficients(tokens, places), tokens.indices[places]
+        if brackets:
+            for place, factor in zip(places[columns < 0], values[columns < 0].tolist()):
+                for i, j, value in brackets[~tokens.indices[place]]:
+                    self._model.add_product(first + int(rows[place]), i, j, factor * value)
+            linear = columns >= 0
+            places, values, columns = places[linear], values[linear], columns[linear]
+        self._model.add_entries(first + rows[places], columns, values)
+        alone = np.flatnonzero(numbers & ~tokens.among(b"v", 1))
+        count = len(self._model.rows) - first
+        return np.bincount(rows[alone], tokens.values[alone], count).astype(float)
+
+    def _without_brackets(
+        self, tokens: Tokens, *, in_objective: bool
+    ) -> tuple[Tokens, list[Products]]:
+        """Replace each `[ x ^ 2 + 3 x * y ]` by a variable whose column is ~(its index)."""
+        brackets: list[Products] = []
+        letters, kept = tokens.letters.tobytes(), np.ones(len(tokens.letters), bool)
+        for start in tokens.places(b"[{").tolist():
+            products, end = _products(tokens, letters, start + 1)
+            if letters[end : end + 1] == b"/":
+                if letters[end + 1 : end + 2] != b"n" or tokens.values[end + 1] != 2:
+                    raise tokens.error(end, "quadratic terms can be divided by 2 only")
+                halved, end = True, end + 2
+            else:
+                halved = in_objective and self._halves_objective(tokens, end - 1)
+            tokens.letters[start] = ord("v" if letters[start] == ord("[") else "w")
+            tokens.indices[start], kept[start + 1 : end] = ~len(brackets), False
+            brackets.append([(i, j, value / 2 if halved else value) for i, j, value in products])
+        return tokens[kept] if brackets else tokens, brackets
+
+    def _halves_objective(self, tokens: Tokens, place: int) -> bool:
+        """Tell whether an objective's bracket is halved though no `/ 2` follows it."""
+        if self._contents.writer is None:
+            raise tokens.error(
+                place,
+                "CPLEX and Xpress halve an objective's [ ] even without '/ 2', and Gurobi does "
+                "not; write '] / 2', and double the coefficients if they are meant in full",
+            )
+        return self._contents.writer in (Writer.CPLEX, Writer.XPRESS)
+
+    def _default_to_binary(self, tokens: Tokens) -> None:
+        """Settle the variables under `Integers` that have no bound."""
+        contents, columns = self._contents, tokens.indices
+        unbounded = (view(contents.lower_lines)[columns] | view(contents.upper_lines)[columns]) == 0
+        if contents.writer in (Writer.CPLEX, Writer.XPRESS):
+            extend(contents.binaries, columns[unbounded])
+        elif contents.writer is None and unbounded.any():
+            place = int(unbounded.argmax())
+            raise tokens.error(
+                place,
+                f"{contents.name(columns[place])} has no bound, so under Integers it is binary in "
+                "CPLEX and Xpress, and any whole number in Gurobi; list it under Generals or "
+                "Binaries instead",
+            )
+
+    def _thresholds(self, tokens: Tokens) -> None:
+        """Read Xpress's `x > 2`, by which a semi-continuous variable is 0 or at least 2."""
+        places = tokens.places(b">")
+        columns, values = tokens.indices[places - 1], tokens.values[places + 1]
+        message = "a semi-continuous variable takes a threshold or a lower bound, but not both"
+        bounded = view(self._model.lower)[columns] != 0
+        raise_first(bounded, lambda i: tokens.error(places[i], message))
+        self._contents.set_bounds(columns, values, values * math.nan, tokens.lines[places])
+
+    def _row_to_set(self, tokens: Tokens, start: int, end: int) -> None:
+        """Read Xpress's `name: x + 2 y + 3 z = S2`, in which the coefficients are the weights."""
+        line, labelled = tokens.lines[start], tokens.letters[start] == ord("L")
+        name = tokens.labels[tokens.indices[start]] if labelled else None
+        self._contents.start_set(line, name, int(tokens.values[end]))
+        places = start + np.flatnonzero(np.isin(tokens.letters[start:end], list(b"vw")))
+        for place, weight in zip(places, _coefficients(tokens, places).tolist()):
+            self._contents.add_member(tokens.lines[place], int(tokens.indices[place]), weight)
 
 
-def _coefficient(tokens: Tokens) -> tuple[float, bool]:
-    value, written = tokens.coefficient()
-    if abs(value) >= LARGEST_COEFFICIENT:
-        raise too_large(tokens.line(-1), value)
-    return value, written
+def _coefficients(tokens: Tokens, places: Indices) -> Floats:
+    """Return the coefficients of the variables at these places."""
+    before = tokens.letters[places - 1]
+    written = ((before == ord("n")) | (before == ord("s"))) & (tokens.letters[places] == ord("v"))
+    return tokens.values.take(places - (written & (places > 0)))
 
 
-def _leading_side(tokens: Tokens) -> Sides:
-    """A number and a comparison before the terms, turned round to stand after them."""
-    if not tokens.at_leading_side():
-        return []
-    number, comparison = tokens.signed_number(), tokens.comparison()
-    return [({AT_MOST: AT_LEAST, AT_LEAST: AT_MOST}.get(comparison, comparison), number)]
+def _products(tokens: Tokens, letters: bytes, place: int) -> tuple[Products, int]:
+    """Read the terms of a bracket from this place on. Return them, and the place after its ]."""
+    start = place
+    ends: list[int] = []
+    while letters[place : place + 1] != b"]":
+        if ends and letters[place : place + 1] not in (b"s", b"w"):
+            raise tokens.expected(place, "+, - or ]")
+        match = _PRODUCT.match(letters, place)
+        if not match or (match[0].endswith(b"n") and tokens.values[match.end() - 1] != 2):
+            raise tokens.error(place, "a quadratic term is 'x ^ 2' or 'x * y'")
+        ends.append(place := match.end())
+    check_coefficients(tokens.values[start:place], tokens.lines[start:place])
+    first = np.array(ends, np.intp) - 3
+    second = np.where(tokens.letters[first + 1] == ord("*"), first + 2, first)
+    terms = tokens.indices[first], tokens.indices[second], _coefficients(tokens, first)
+    return list(zip(*(each.tolist() for each in terms))), place + 1
 
 
-def _narrowed(tokens: Tokens, lower: float, upper: float, sides: Sides) -> tuple[float, float]:
-    if len(sides) == 2 and {sides[0][0], sides[1][0]} != {AT_MOST, AT_LEAST}:
-        raise LineError(tokens.line(-1), "write a range as 'low <= ... <= high'")
-    for comparison, number in sides:
-        lower = lower if comparison == AT_MOST else number
-        upper = upper if comparison == AT_LEAST else number
-    return lower, upper
+def _without_indicators(tokens: Tokens) -> tuple[Tokens, list[tuple[int, int, float]]]:
+    """Take each `open = 1 ->` out. Return the place of what followed, the column and the value."""
+    indicators: list[tuple[int, int, float]] = []
+    kept, ends_line = np.ones(len(tokens.letters), bool), tokens.ends_line()
+    for arrow in tokens.places(b"I").tolist():
+        start = arrow - 3
+        first = start <= 0 or tokens.letters[start - 1] == ord("L") or ends_line[start - 1]
+        condition = tokens.letters[max(start, 0) : arrow].tobytes()
+        if not (first and condition in (b"v=n", b"v=s") and tokens.indices[start] >= 0):
+            message = "an indicator is 'variable = 0' or 'variable = 1', then '->' and a row"
+            raise tokens.error(arrow, message)
+        if tokens.letters[arrow + 1 : arrow + 2].tobytes() in (b"", b"L"):
+            raise tokens.expected(arrow + 1, "a row")
+        kept[start : arrow + 1] = False
+        place = start - 4 * len(indicators)
+        indicators.append((place, int(tokens.indices[start]), float(tokens.values[arrow - 1])))
+    return tokens[kept] if indicators else tokens, indicators
+
+
+def _row_starts(tokens: Tokens) -> Mask:
+    """Check the grammar of a block of rows, and tell which tokens start one."""
+    ends_line = tokens.ends_line()
+    on_right = tokens.among(b"ns") & tokens.among(b"<>=", -1)
+    tokens.letters[on_right & (ends_line | tokens.among(b"L", 1))] = ord("r")
+    tokens.check(_ROWS, _EXPECTED)
+    # After `5 >= terms`, the next row starts where a term has no sign.
+    unsigned = tokens.among(b"nv") & tokens.among(b"vw", -1)
+    unsigned |= tokens.among(b"n") & tokens.among(b"ns", -1)
+    raise_first(unsigned & ~np.roll(ends_line, 1), lambda place: tokens.expected(place, "+ or -"))
+    starts = unsigned | tokens.among(b"L") | tokens.among(b"rT", -1)
+    starts[:1] = True
+    return starts
+
+
+def _sides(
+    tokens: Tokens, places: Indices, leading: Mask, owners: Indices
+) -> tuple[Floats, Floats]:
+    """Return the lower and the upper bound that each comparison sets, or NaN.
+
+    The number of a `leading` comparison stands before it. Two with one owner make a range.
+    """
+    letters = tokens.letters[places]
+    crossed = (letters[1:] != letters[:-1]) | (letters[1:] == ord("="))
+    message = "write a range as 'low <= ... <= high'"
+    raise_first((owners[1:] == owners[:-1]) & crossed, lambda i: tokens.error(places[i], message))
+    numbers = tokens.values[np.where(leading, places - 1, places + 1)]
+    only_upper = letters == np.where(leading, ord(">"), ord("<"))
+    only_lower = letters == np.where(leading, ord("<"), ord(">"))
+    return np.where(only_upper, math.nan, numbers), np.where(only_lower, math.nan, numbers)

@@ -1,129 +1,252 @@
-"""The words of a part of an LP file, read from left to right."""
+"""The tokens of an LP file, in arrays.
 
-import math
+Each token has a letter, so that a regular expression can check the grammar of a whole block:
+
+    L     a label, such as `cost:`          n, s   a number without and with a sign
+    v, w  a variable, likewise              [, {   a bracket, likewise
+    f     `free`                            I      the arrow of an indicator
+    S     `S1::` or `S2::`                  T      `S1` or `S2` on the right of a row
+
+A comparison is <, > or =, and other punctuation is its own letter.
+"""
+
 import re
+from dataclasses import dataclass
+from typing import TypeVar
 
-from oracle_server.formats.models.remarks import LineError
-from oracle_server.model.base import quoted
+import numpy as np
+from numpy.typing import NDArray
 
-AT_MOST, AT_LEAST = "<=", ">="
-COMPARISONS = {
-    **dict.fromkeys(("<", "<=", "=<"), AT_MOST),
-    **dict.fromkeys((">", ">=", "=>"), AT_LEAST),
-    **dict.fromkeys(("=", "=="), "="),
-}
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+from oracle_server.formats.models.contents import Contents
+from oracle_server.formats.models.errors import LineError
+from oracle_server.formats.models.words import INNER_SPACE, LONGEST_NAME, Block, Words, among
+from oracle_server.model.base import Floats, Indices, Mask, quoted
+
+NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?+"
+# Put before a word to make it a name, whatever characters it has.
+MARK = "\x7f"
 # A name starts with none of these. Within its brackets, as in x[a-b,1], anything goes.
-NOT_A_NAME = "0123456789.,;+-*/^<>=:[]()"
-NAME_REST = r"(?:[^\s+\-*^<>=:\[\](]++|\[[^\[\]\n]*+\]|\([^\s()]*+\)|\()*+"
-NAME = rf"[^\s{re.escape(NOT_A_NAME)}]{NAME_REST}"
-# A label may start with a digit or a dot, since the colon shows that it is one.
-LABEL = rf"(?:{NAME}|[0-9.]{NAME_REST})"
-# Put before a word to make it a name. No file holds this character.
-MARK = "\0"
-INFINITY = ("inf", "infinity")
-_ODD_LABEL = re.compile(rf"\s*(?!{NUMBER}\s*:)([0-9.]{NAME_REST}\s*:)")
-_TOKEN = re.compile(rf"{NUMBER}|{NAME}|->|[<>=]=|=[<>]|\S")
+_NOT_A_NAME = "0123456789.,;+-*/^<>=:[]()"
+_BRACKETED = r"\[[^\[\]\n]*+\]|\([^\s()]*+\)|\("
+NAME = rf"(?:{MARK}\S++|[^\s{re.escape(_NOT_A_NAME)}](?:[^\s+\-*^<>=:\[\](]++|{_BRACKETED})*+)"
+# The colon shows that a word is a label, so it may hold characters that a name may not.
+LABEL = (
+    rf"(?:{MARK}\S+(?=:(?:[-+]?{NUMBER})?(?!\S))"
+    rf"|(?<!\S)(?![-+{MARK}])(?:[^\s:\[(]++|{_BRACKETED})++|{NAME})[ \t]*+:"
+)
+_INFINITY = r"(?i:inf(?:inity)?)"
+_TOKEN = re.compile(
+    rf"\n|[Ss][12]::|{LABEL}|[-+]{_INFINITY}(?![^\s<>=])|{NUMBER}|{NAME}|->|[<>=]=|=[<>]|\S"
+)
+_BEFORE_COLON = re.compile(r"(?<=\S)[ \t]++(?=:)")
+# Both are for one word in each line.
+_NAMES = re.compile(rf"(?:(?:[a-z]\w*+|{NAME})\n)*+")
+_LABELS = re.compile(rf"(?:(?:[\w.]++:|{LABEL})\n++)*+")
+_BETWEEN_TOKENS = re.compile(r"\n| (?=[-+])")
+# The letter of each operator of two characters, by its first and last byte.
+_OPERATORS = np.zeros((256, 256), np.uint8)
+_OPERATORS[list(b"<=>==-"), list(b"=<=>=>")] = list(b"<<>>=I")
+_KEYWORDS = {"free": "f", "inf": "i", "infinity": "i", "s1": "T", "s2": "T"}
+_KEYWORDS |= {"s1::": "S", "s2::": "S"}
+# A word's letter by its first byte.
+_LETTERS = np.full(256, ord("v"), np.uint8)
+_LETTERS[list(_NOT_A_NAME.encode())] = list(_NOT_A_NAME.encode())
+_LETTERS[list(b"0123456789.")] = ord("n")
+_SIGNED = np.arange(256, dtype=np.uint8)
+_SIGNED[list(b"nv[")] = list(b"sw{")
+
+Letters = NDArray[np.uint8]
+_Item = TypeVar("_Item", bound=np.generic)
 
 
-def is_name(token: str) -> bool:
-    return bool(token) and token[0] not in NOT_A_NAME
-
-
-def _is_number(token: str) -> bool:
-    return bool(token) and token[0] in "0123456789." and token != "."
-
-
+@dataclass(frozen=True)
 class Tokens:
-    def __init__(self, text: str, first_line: int) -> None:
-        self._tokens: list[str] = []
-        self._lines: list[int] = []
-        self._place = 0
-        for number, line in enumerate(text.split("\n"), first_line):
-            label = _ODD_LABEL.match(line)
-            tokens = _TOKEN.findall(MARK + line[label.start(1) :] if label else line)
-            self._tokens += tokens
-            self._lines += [number] * len(tokens)
+    """A run of tokens. The index of one is called its place."""
 
-    def peek(self, ahead: int = 0) -> str:
-        """A coming token; empty past the end."""
-        place = self._place + ahead
-        return self._tokens[place] if place < len(self._tokens) else ""
+    letters: Letters
+    values: Floats  # A number, the type of a set, or else the sign as 1 or -1.
+    indices: NDArray[np.int32]  # A variable's column, or a label's index in `labels`.
+    lines: NDArray[np.int32]
+    labels: list[str]
+    variables: list[str]
 
-    def take(self) -> str:
-        self._place += 1
-        return self._tokens[self._place - 1]
+    def __getitem__(self, kept: Mask) -> "Tokens":
+        places = np.flatnonzero(kept)
+        arrays = self.letters[places], self.values[places], self.indices[places], self.lines[places]
+        return Tokens(*arrays, self.labels, self.variables)
 
-    def line(self, ahead: int = 0) -> int:
-        return self._lines[min(self._place + ahead, len(self._lines) - 1)]
+    def among(self, letters: bytes, ahead: int = 0) -> Mask:
+        """Tell for each token whether the one this far ahead of it has one of these letters."""
+        return _shifted(among(self.letters, letters), ahead)
 
-    def continues_line(self) -> bool:
-        return bool(self.peek()) and self.line() == self.line(-1)
+    def places(self, letters: bytes) -> Indices:
+        """Return the places of the tokens with one of these letters."""
+        return np.flatnonzero(self.among(letters))
 
-    def expected(self, what: str) -> LineError:
-        token = self.peek()
-        if token in ("^", "*"):
-            return LineError(self.line(), "quadratic terms go in brackets: [ x ^ 2 + 3 x * y ]")
-        found = quoted(token.lstrip(MARK)) if token else "the end of the section"
-        return LineError(self.line(), f"expected {what}, not {found}")
+    def ends_line(self) -> Mask:
+        """Tell which tokens are the last in their line."""
+        return np.not_equal(self.lines, _shifted(self.lines, 1))
 
-    def at_label(self) -> bool:
-        return self.peek(1) == ":" and (is_name(self.peek()) or _is_number(self.peek()))
+    def check(self, grammar: re.Pattern[bytes], expectations: dict[str, str]) -> None:
+        """Refuse tokens that the grammar does not match to their end.
 
-    def label(self) -> str | None:
-        if not self.at_label():
+        The grammar ends with named groups for the start of an incomplete statement. The last
+        that matches is the key of what had to come next.
+        """
+        match = grammar.match(self.letters.tobytes())
+        assert match and match.lastgroup
+        if match.start(next(iter(grammar.groupindex))) < len(self.letters):
+            raise self.expected(match.end(), expectations[match.lastgroup])
+
+    def error(self, place: int, message: str) -> LineError:
+        """Return an error about a token, or about the last one if the place is past the end."""
+        return LineError(self.lines[min(place, len(self.lines) - 1)], message)
+
+    def expected(self, place: int, what: str) -> LineError:
+        """Return the error for a token that stands where something else must."""
+        if place >= len(self.letters):
+            return self.error(place, f"expected {what}, not the end of the statement")
+        if self.letters[place] in b"^*":
+            return self.error(place, "quadratic terms go in brackets: [ x ^ 2 + 3 x * y ]")
+        return self.error(place, f"expected {what}, not {quoted(self._spelling(place))}")
+
+    def _spelling(self, place: int) -> str:
+        letter, value, index = chr(self.letters[place]), self.values[place], self.indices[place]
+        if letter in "vw":
+            return self.variables[index].lstrip(MARK) if index >= 0 else "["
+        if letter in "nsr":
+            return f"{value:g}"
+        if letter in "LST":
+            return self.labels[index] if letter == "L" else f"S{value:g}"
+        return {"f": "free", "I": "->", "{": "[", "<": "<=", ">": ">="}.get(letter, letter)
+
+
+def split(text: str) -> list[str]:
+    """Return the tokens of a text as strings, with each line end as one."""
+    return _TOKEN.findall(text)
+
+
+class Scanner:
+    """Turns text into tokens, and adds the variables that it meets to the model."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+        self.compounds: set[str] = set()  # The words that were split into several tokens.
+
+    def scan(self, text: str, line: int, *, in_bounds: bool = False) -> Tokens:
+        """Return the tokens of a text without comments, with each sign folded into the next."""
+        labels: list[str] = []
+        pieces = Block(f"{text} ", 0, len(text) + 1, line).pieces(_BETWEEN_TOKENS, 2)
+        parts = [self._scan_piece(piece, labels, in_bounds) for piece in pieces]
+        letters, values, indices, lines = map(np.concatenate, zip(*parts))
+        tokens = Tokens(letters, values, indices, lines, labels, self._contents.model.variables)
+        return _with_signs_folded(tokens)
+
+    def _scan_piece(
+        self, piece: Block, labels: list[str], in_bounds: bool
+    ) -> tuple[Letters, Floats, NDArray[np.int32], NDArray[np.int32]]:
+        """Most programs put spaces between all tokens. Other text is given them first."""
+        words = Words(piece.text, piece.line)
+        spaced = words.length.max(initial=0) <= LONGEST_NAME and ord(":") not in words.first
+        if not (spaced and (found := self._as_tokens(words, labels, in_bounds))):
+            tokens = split(_BEFORE_COLON.sub("", piece.text).replace("\t", " "))
+            self.compounds |= set(piece.text.split()).difference(tokens)
+            words = Words("\t".join(tokens).replace(" ", INNER_SPACE), piece.line)
+            if not (found := self._as_tokens(words, labels, in_bounds)):
+                raise LineError(piece.line, "this line or a later one has a control character")
+        return *found, words.line
+
+    def _as_tokens(
+        self, words: Words, labels: list[str], in_bounds: bool
+    ) -> tuple[Letters, Floats, NDArray[np.int32]] | None:
+        """Return each word's letter, value and index, or None if some word is not one token."""
+        contents, letters = self._contents, _letters(words)
+        self._settle_keywords(words, letters, in_bounds)
+        values, indices = np.ones(len(letters)), np.zeros(len(letters), np.int32)
+        numbers = np.flatnonzero(among(letters, b"ns"))
+        values[numbers] = words.numbers(numbers)
+        for place in np.flatnonzero(among(letters, b"ST")).tolist():
+            values[place] = int(words.word(place)[1])
+        label_places = np.flatnonzero(letters == ord("L"))
+        new_labels = words.spaced(label_places)
+        if (
+            0 in letters
+            or np.isnan(values).any()
+            or not _LABELS.fullmatch(new_labels.replace(" ", "\n"))
+        ):
             return None
-        name, _colon = self.take(), self.take()
-        return name.lstrip(MARK)
+        variables = np.flatnonzero(letters == ord("v"))
+        indices[variables] = words.indices(variables, contents.columns.__getitem__)
+        names = contents.new_names()
+        if not _NAMES.fullmatch("\n".join([*names, ""])):
+            for name in names:
+                del contents.columns[name]
+            return None
+        contents.add_variables(names)
+        indices[label_places] = len(labels) + np.arange(len(label_places))
+        labels += new_labels.replace(": ", "  ").split()
+        return letters, values, indices
 
-    def skip(self, token: str) -> bool:
-        """Take this token, if it comes next."""
-        found = self.peek() == token
-        self._place += found
-        return found
+    def _settle_keywords(self, words: Words, letters: Letters, in_bounds: bool) -> None:
+        """Tell `inf`, `free`, `S1` and `S2` from variables with those names, by their context."""
+        keywords = among(letters, b"ifT")
+        if not keywords.any():
+            return
+        infinity, free, kind = (letters == letter for letter in b"ifT")
+        after_sign = _shifted(among(letters, b"+-"), -1)
+        compared = among(letters, b"<>=")
+        on_right = _shifted(compared, -1) | (after_sign & _shifted(compared, -2))
+        letters[keywords] = ord("v")
+        after_variable = _shifted(letters == ord("v"), -1)
+        if not in_bounds:
+            letters[infinity & on_right] = ord("n")
+            letters[kind & on_right & _shifted(letters == ord("v"), -2)] = ord("T")
+            return
+        letters[free & after_variable & (words.line == _shifted(words.line, -1))] = ord("f")
+        places = np.flatnonzero(infinity)
+        is_variable = words.meanings(places, self._contents.columns.__contains__) > 0
+        letters[places[~is_variable | after_sign[places]]] = ord("n")
 
-    def name(self) -> str:
-        if not is_name(self.peek()) or self.at_label():
-            raise self.expected("a variable")
-        return self.take()
 
-    def comparison(self) -> str:
-        if self.peek() not in COMPARISONS:
-            raise self.expected("<=, >= or =")
-        return COMPARISONS[self.take()]
+def _letters(words: Words) -> Letters:
+    """Return each word's letter, or 0 where the word is clearly several tokens."""
+    letters = _LETTERS[words.first]
+    long = words.length > 1
+    letters[(words.first == ord(".")) & ~long] = ord(".")
+    letters[among(letters, b"+-") & long & (words.last != ord(">"))] = ord("s")
+    operators = np.flatnonzero(long & ~among(letters, b"vns"))
+    letters[operators] = _OPERATORS[words.first[operators], words.last[operators]]
+    letters[operators[words.length[operators] > 2]] = 0
+    letters[long & (words.last == ord(":"))] = ord("L")
+    maybe = np.flatnonzero(among(words.first, b"fFiIsS") & (words.length <= len("infinity")))
+    maybe = maybe[among(words.last[maybe], b"eEfFyY12:")]
+    keywords = words.meanings(maybe, lambda word: ord(_KEYWORDS.get(word.lower(), "\0")))
+    letters[maybe[keywords > 0]] = keywords[keywords > 0]
+    return letters
 
-    def at_leading_side(self) -> bool:
-        """Whether a number, a comparison and then a variable's term come next."""
-        ahead = 1 if self.peek() in ("+", "-") else 0
-        number = _is_number(self.peek(ahead)) or self.peek(ahead).lower() in INFINITY
-        if not number or self.peek(ahead + 1) not in COMPARISONS:
-            return False
-        ahead += 3 if self.peek(ahead + 2) in ("+", "-") else 2
-        if _is_number(self.peek(ahead)):  # As in '0 >= -1', which an empty row is written as.
-            return bool(self.peek(ahead + 1)) and self.line(ahead + 1) == self.line(ahead)
-        return True
 
-    def signed_number(self) -> float:
-        sign = self._sign()
-        if self.peek().lower() in INFINITY:
-            self.take()
-            return sign * math.inf
-        if not _is_number(self.peek()):
-            raise self.expected("a number")
-        return sign * float(self.take())
+def _with_signs_folded(tokens: Tokens) -> Tokens:
+    """Drop each run of signs before an operand, and the `*` of `2 * x`."""
+    if (times := tokens.among(b"*")).any():
+        tokens = tokens[~(times & tokens.among(b"ns", -1) & tokens.among(b"v", 1))]
+    signs = tokens.among(b"+-")
+    if not signs.any():
+        return tokens
+    operands = np.flatnonzero(tokens.among(b"nsv[") & _shifted(signs, -1))
+    minus = tokens.letters == ord("-")
+    if (signs & _shifted(signs, 1)).any():
+        count = np.cumsum(minus)
+        minus = (count - np.maximum.accumulate(np.where(signs, 0, count))) % 2 > 0
+    tokens.values[operands[minus[operands - 1]]] *= -1
+    tokens.letters[operands] = _SIGNED[tokens.letters[operands]]
+    return tokens[~(signs & tokens.among(b"+-sw{", 1))]
 
-    def coefficient(self) -> tuple[float, bool]:
-        """The signs and the number before a variable, and whether a number was written."""
-        sign = self._sign()
-        if not _is_number(self.peek()):
-            return sign, False
-        value = sign * float(self.take())
-        if self.peek() == "*" and is_name(self.peek(1)):
-            self.take()
-        return value, True
 
-    def _sign(self) -> float:
-        sign = 1.0
-        while self.peek() in ("+", "-"):
-            sign = -sign if self.take() == "-" else sign
-        return sign
+def _shifted(values: NDArray[_Item], ahead: int) -> NDArray[_Item]:
+    """Return for each place the value this far ahead of it, or zero past either end."""
+    shifted = np.zeros_like(values)
+    if ahead < 0:
+        shifted[-ahead:] = values[:ahead]
+    else:
+        shifted[: max(len(values) - ahead, 0)] = values[ahead:]
+    return shifted
