@@ -95,7 +95,7 @@ def test_the_writer_settles_what_dialects_disagree_on(tmp_path, comment, upper, 
 
 
 def test_a_name_at_the_limit(tmp_path):
-    name = "x" * 4096
+    name = "x" * 10_000
     assert read(tmp_path / "m.lp", f"Min\n o: {name}+y\nEnd")["bounds"].keys() == {name, "y"}
 
 
@@ -147,7 +147,7 @@ def test_names_that_look_like_keywords(tmp_path):
         ("Min\n o: x + bin\nGenerals\nx\nbin!\ny\nEnd", "indent"),
         ("Min\n o: 3 gen-01!\nst\n c: gen-01 + y >= 1\nEnd", "may be one name"),
         ("Min\n o: 2030_gas!\nst\n c: 2030_gas + y >= 1\nEnd", "may be one name"),
-        (f"Min\n o: y\n + {'x' * 4097}!\nEnd", "limit of 4,096"),
+        (f"Min\n o: y\n + {'x' * 10_001}!\nEnd", "limit of 10,000"),
         ("Min\n o: [ [ x ^ 2 ] ] / 2!\nEnd", "'x ^ 2' or 'x * y'"),
         ("max: 3x + 2y;!\nc1: x + y <= 4;", "CPLEX LP"),
     ],

@@ -119,7 +119,7 @@ def test_fixed_columns_with_spaces_in_names(tmp_path):
         ("RHS       gain  -10  waste 4", "*RHS* mots 8!", "did you mean 'most'"),
         ("ENDATA", "ENDATA\n UP BND up 3!", "after ENDATA"),
         ("ENDATA", " SC BND up 5!\nENDATA", "add an LO bound"),
-        (" G  least", f" G  {'x' * 4097}!", "limit of 4,096"),
+        (" G  least", f" G  {'x' * 10_001}!", "limit of 10,000"),
         ("ENDATA", "FUTURE!\nENDATA", "'FUTURE'"),
         ("ENDATA", " XX BND up 5!\nENDATA", "type of bound"),
         ("ENDATA", " UP BND fixd 5!\nENDATA", "did you mean 'fixed'"),

@@ -9,9 +9,10 @@ from oracle_server.formats.models.contents import Choice
 from oracle_server.formats.models.errors import LineError
 from oracle_server.formats.models.words import INNER_SPACE
 from oracle_server.formats.models.writers import Writer, writer_of
-from oracle_server.formats.source import ending_of, read_text
+from oracle_server.formats.source import check_lines, ending_of, read_text
 from oracle_server.model.base import Model, quoted
 from oracle_server.model.builder import ModelBuilder
+from oracle_server.spec import InputLimits
 
 __all__ = ["Choice", "read_model"]
 
@@ -36,6 +37,8 @@ def read_model(path: Path, encoding: str | None = None, choice: Choice | None = 
 def _read(path: Path, encoding: str | None, choice: Choice) -> ModelBuilder:
     """Parse the file in a function of its own, so that its text is freed before the build."""
     text = read_text(path, encoding)
+    # A row takes several lines, so only the size of the file limits their number.
+    check_lines(text, path, InputLimits(rows=len(text) + 1))
     ending, writer = ending_of(path), writer_of(text)
     if ending in (".mps", ".mop") or (ending != ".lp" and _MPS_ROWS.search(text)):
         from oracle_server.formats.models.mps import read_mps

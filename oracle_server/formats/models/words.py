@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from oracle_server.formats.models.errors import LineError, raise_first
 from oracle_server.model.base import Floats, Indices, Mask
+from oracle_server.spec import InputLimits
 
-LONGEST_NAME = 4096  # Bytes. Gurobi and CPLEX allow 255, and Xpress 1,024.
+LONGEST_NAME = InputLimits().name_length  # Counted in bytes here.
 # This private-use character stands for a space within a name while a file is read.
 INNER_SPACE = "\ue000"
 BLOCK_SIZE = 1 << 19  # Characters. The arrays of a block take about 100 bytes for each word.
