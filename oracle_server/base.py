@@ -27,13 +27,14 @@ Q = TypeVar("Q", GapQuery, RestrictQuery)
 
 
 def usable_cores() -> int:
+    """The number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Problem(ABC):
-    """An Oracle that solves one query at a time, and is safe on any number of threads.
+    """The base class of every kind: an Oracle that is given one query at a time.
 
-    The solve methods return an answer with index 0; the batch puts the index right.
+    It must be thread-safe and picklable. The solve methods return an answer with index 0.
     """
 
     concurrency = usable_cores()
@@ -44,19 +45,23 @@ class Problem(ABC):
     fingerprint_kind = FingerprintKind.COMPLETE
 
     @abstractmethod
-    def describe_instance(self, parameters: Parameters) -> Description: ...
+    def describe_instance(self, parameters: Parameters) -> Description:
+        """Describe the instance. `describe` adds the attributes that all kinds share."""
 
     @abstractmethod
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
-    ) -> Answer: ...
+    ) -> Answer:
+        """Answer one Gap query."""
 
     @abstractmethod
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
-    ) -> Answer: ...
+    ) -> Answer:
+        """Answer one Restrict query."""
 
     def with_concurrency(self, concurrency: int) -> Self:
+        """A copy that takes this many queries at once."""
         twin = copy.copy(self)
         twin.concurrency = concurrency
         return twin
@@ -74,6 +79,7 @@ class Problem(ABC):
         return twin
 
     def describe(self, parameters: Parameters) -> Description:
+        """Describe the instance that `parameters` select."""
         return replace(
             self.describe_instance(parameters),
             concurrency=self.concurrency,
@@ -85,11 +91,13 @@ class Problem(ABC):
     def gap(
         self, queries: Sequence[GapQuery], parameters: Parameters, cancellation: Cancellation
     ) -> Iterator[Answer]:
+        """Answer the queries in order, until cancelled."""
         return _each(self.solve_gap, queries, parameters, cancellation)
 
     def restrict(
         self, queries: Sequence[RestrictQuery], parameters: Parameters, cancellation: Cancellation
     ) -> Iterator[Answer]:
+        """Answer the queries in order, until cancelled."""
         return _each(self.solve_restrict, queries, parameters, cancellation)
 
 
@@ -104,7 +112,7 @@ def _each(
             return
         answer = solve(query, parameters, cancellation)
         if index:
-            answer = Answer(index, answer.outcome, answer.solution, answer.bound, answer.reason)
+            answer = replace(answer, index=index)
         yield answer
 
 

@@ -89,7 +89,7 @@ class Evidence:
         elif gross := self.witness_against(claim, self.solutions, rules.coarse_rounding):
             findings.judge(rule, _REFUTED, claim, self.solutions[gross])
         else:
-            fault = f"{_REFUTED}, narrowly (one right on a limit counts); {rules.ROUNDING_CURE}"
+            fault = f"{_REFUTED}, narrowly (one right on a limit counts); {rules.ROUNDING_HINT}"
             findings.judge(rule, fault, claim, self.solutions[witness])
 
     def witness_against(

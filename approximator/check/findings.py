@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from gap_oracle.rules import ROUNDING_CURE
+from gap_oracle.rules import ROUNDING_HINT
 from gap_oracle.text import printable
 
 
@@ -70,7 +70,7 @@ class Findings:
     def warn(self, rule: Rule, fault: str, *shown: object) -> None:
         """Record a trial in which the rule was missed only by rounding."""
         self.tried[rule] += 1
-        advice = f"a run takes that for rounding; to avoid it, {ROUNDING_CURE}"
+        advice = f"a run takes that for rounding; to avoid it, {ROUNDING_HINT}"
         self.warned.setdefault(rule, _lines(fault, (advice, *shown)))
 
     def skip(self, why: str, *rules: Rule) -> None:

@@ -58,7 +58,7 @@ class PrivateServer:
     def remote(
         self, cancellation: Cancellation, call_timeout: float | None = None
     ) -> "RemoteOracle | None":
-        """As `connect`, but the bare connection, whose errors name the address."""
+        """As `connect`, but return the bare connection, whose errors name the address."""
         from approximator.connection.remote import connect
 
         while not self._reported.wait(0.02) and self._process.poll() is None:

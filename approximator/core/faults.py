@@ -2,7 +2,7 @@
 
 from approximator.core.exchange import Exchange
 from gap_oracle import OracleError
-from gap_oracle.rules import ROUNDING_CURE
+from gap_oracle.rules import ROUNDING_HINT
 
 # Where a fact came from: a query and its answer as they were sent, or a description.
 Origin = Exchange | str
@@ -32,7 +32,7 @@ def contradiction(found: Origin, empty: Origin) -> ContradictionError:
     return ContradictionError(
         "the oracle contradicted itself: it gave a solution where it had said that there is none\n"
         f"The solution: {described(found)}. The denial: {described(empty)}. "
-        f"If the solver is your own and the overlap is slight, {ROUNDING_CURE}."
+        f"If the solver is your own and the overlap is slight, {ROUNDING_HINT}."
     )
 
 

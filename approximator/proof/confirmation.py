@@ -27,7 +27,7 @@ from gap_oracle import (
     RestrictQuery,
     Vector,
 )
-from gap_oracle.rules import ROUNDING_CURE
+from gap_oracle.rules import ROUNDING_HINT
 
 # A run may have seen more rounding than the oracle now declares: up to this share of its values.
 _MOST_ROUNDING = 1e-4
@@ -130,7 +130,7 @@ class _Examination:
     def _why_denied(self) -> str:
         if self._convex:
             return "; if that is a blend, it declares itself convex but is not"
-        hint = f"; if it rounded that point, a new run is needed: {ROUNDING_CURE}"
+        hint = f"; if it rounded that point, a new run is needed: {ROUNDING_HINT}"
         return hint if self._questions.undeclared else ""
 
     def _said(self, reply: Reply, what: str, limits: Vector) -> str:

@@ -25,7 +25,7 @@ from approximator.runs.resume import FINGERPRINT_HINT, Earlier
 from approximator.runs.schedule import Schedule
 from approximator.runs.stored_answers import StoredAnswers
 from gap_oracle import Description, Oracle, OracleError, ParetoError, Scope, Vector
-from gap_oracle.rules import ROUNDING_CURE
+from gap_oracle.rules import ROUNDING_HINT
 
 Progress = Callable[[Result], None]
 
@@ -318,7 +318,7 @@ class _ActiveRun:
         seen = [f"{now.rounding:.2g} in {now.name}" for then, now in pairs if now != then]
         notice = (
             "the oracle's answers are off by more rounding than it declares, so the proof allows "
-            f"for {' and '.join(seen)}. To save calls, {ROUNDING_CURE}."
+            f"for {' and '.join(seen)}. To save calls, {ROUNDING_HINT}."
         )
         return [notice] if seen else []
 

@@ -67,9 +67,11 @@ class OnCluster(Offloaded):
             once_unused(self._shipment, client.close)
 
     def start(self, workers: int | None) -> Executor:
+        """Send the problem to the cluster's workers."""
         return Cluster(self._shipment, workers or self._workers)
 
     def describe(self, parameters: Parameters) -> Description:
+        """Describe the instance, with the cluster's present number of threads."""
         return self._running().describe(parameters)
 
 
@@ -102,15 +104,18 @@ class Cluster(Executor):
         client.subscribe_topic(self._name, lambda event: relay(logging.makeLogRecord(event[1])))
 
     def concurrency(self) -> int:
-        # With no worker yet, plan for the two that a sweep can keep busy.
+        """The given number of workers, or else the cluster's threads."""
+        # Before any worker has joined, assume two, which a sweep can keep busy.
         return self._workers or self._count_threads() or 2
 
     def describe(self, parameters: Parameters) -> Description:
+        """Describe the instance in this process, which needs no worker."""
         with self._describing:
             description = self._problem.describe(parameters)
         return replace(description, concurrency=self.concurrency())
 
     def solve(self, turn: Turn, cancellation: Cancellation) -> Iterator[Solved]:
+        """Run the turn as one Dask task."""
         self._check_connected()
         key = f"{self._name}-{uuid.uuid4().hex}"
         # One opaque argument: Dask would search a tuple or a dataclass for tasks.
@@ -133,11 +138,13 @@ class Cluster(Executor):
             raise error
 
     def failure(self) -> str | None:
+        """Say so if the scheduler is lost."""
         if self._client.status == "running":
             return None
         return "the connection to the Dask scheduler was lost"
 
     def close(self) -> None:
+        """Remove the problem from the cluster."""
         shipment, self._shipment = self._shipment, None
         if shipment is not None and self.failure() is None:
             for drop in (

@@ -99,12 +99,15 @@ class InProcess(Executor):
         self.takes_batches = self.describes_on_a_worker = not isinstance(oracle, Problem)
 
     def concurrency(self) -> int:
+        """Another oracle's concurrency is not known until it is described."""
         return self._oracle.concurrency if isinstance(self._oracle, Problem) else 1
 
     def describe(self, parameters: Parameters) -> Description:
+        """Call the oracle's `describe`."""
         return self._oracle.describe(parameters)
 
     def solve(self, turn: Turn, cancellation: Cancellation) -> Iterator[Solved]:
+        """Solve queries until the turn's time is up."""
         if limit := turn.time_limit:
             cancellation = Cancellation(limit, cancellation)
         started = time.monotonic()

@@ -29,10 +29,7 @@ log = logging.getLogger(__name__)
 
 
 class Offloaded:
-    """A proxy for `problem`: it passes `isinstance` as the problem does, and has its attributes.
-
-    `start` makes an executor with a given number of workers, or with its default for None.
-    """
+    """A proxy for `problem`: it passes `isinstance` as the problem does, and has its attributes."""
 
     # Whether a client should send each round of queries in one call.
     spreads_batches = False
@@ -111,6 +108,7 @@ class OffloadedFunction(Offloaded):
     spreads_batches = True
 
     def start(self, workers: int | None) -> Executor:
+        """Fork this program where that is safe, or else send the function as a pickle."""
         if can_fork():
             return Pool.loading(partial(InProcess, self.problem, workers))
         return _sent_to_workers(self.problem, workers, reusable=False)

@@ -235,9 +235,11 @@ class Pool(Executor):
         return pool
 
     def concurrency(self) -> int:
+        """The most workers that it starts."""
         return self._concurrency
 
     def describe(self, parameters: Parameters) -> Description:
+        """Have a worker describe the instance."""
         chosen = self._take((), Cancellation())
         assert chosen is not None
         try:
@@ -250,6 +252,7 @@ class Pool(Executor):
         return description
 
     def solve(self, turn: Turn, cancellation: Cancellation) -> Iterator[Solved]:
+        """Solve on the nearest idle worker. Raise WorkerLostError if it dies or is killed."""
         if (chosen := self._take(_position(turn.queries[0]), cancellation)) is None:
             return
         try:
@@ -265,11 +268,13 @@ class Pool(Executor):
             raise reply.error
 
     def failure(self) -> str | None:
+        """Say so if the template has died, since no worker can then be replaced."""
         if isinstance(self._source, Worker) and self._source.has_died():
             return f"the oracle's process {self._source.end()}"
         return None
 
     def close(self) -> None:
+        """End the workers, but keep idle reusable ones for the next problem."""
         with _changed:
             self._closed = True
             own = [each for each in _workers if each.pool is self]

@@ -35,6 +35,7 @@ _FILE_NAME = re.compile(r"\w[\w-]*\.[A-Za-z]{1,4}")
 def load(
     command: str, objectives: Mapping[str, Sense], *, convex: bool = False, fingerprint: str = ""
 ) -> Oracle:
+    """Make an oracle that runs `command` for each query."""
     if not objectives:
         raise InputError("--command needs its objectives; name each with --min NAME or --max NAME")
     arguments = _arguments(command)
@@ -60,12 +61,12 @@ def _arguments(command: str) -> tuple[str, ...]:
     first = arguments[0]
     if shutil.which(first) is None:
         if not os.path.isfile(first):
-            cure = "no such program"
+            hint = "no such program"
         elif os.access(first, os.X_OK):
-            cure = f"it is not on PATH; write ./{first}"
+            hint = f"it is not on PATH; write ./{first}"
         else:
-            cure = "it is not executable; run chmod +x on it, or put its interpreter before it"
-        raise InputError(f"--command: cannot run {first!r}: {cure}")
+            hint = "it is not executable; run chmod +x on it, or put its interpreter before it"
+        raise InputError(f"--command: cannot run {first!r}: {hint}")
     return arguments
 
 
@@ -124,8 +125,8 @@ class _Command:
         values = said["values"]
         for name in self.senses:
             if not _is_number(values.get(name)):
-                cure = _quoted(values[name]) if name in values else _miscased(values, [name])
-                raise _no_answer(line, f"has no finite number for {name} in its values{cure}")
+                hint = _quoted(values[name]) if name in values else _miscased(values, [name])
+                raise _no_answer(line, f"has no finite number for {name} in its values{hint}")
         if said.get("bound") is not None and not _is_number(said["bound"]):
             raise _no_answer(line, f"has a bound that is no finite number{_quoted(said['bound'])}")
         try:
@@ -161,8 +162,8 @@ def _json_object(line: str) -> dict[str, Any]:
     if not isinstance(said, dict):
         raise _no_answer(line, "is no JSON object")
     if unknown := [key for key in said if key not in _KEYS]:
-        cure = _miscased(unknown[:1], _KEYS) or '; put it into "detail"'
-        raise _no_answer(line, f"has the unknown key {unknown[0][:40]!r}{cure}")
+        hint = _miscased(unknown[:1], _KEYS) or '; put it into "detail"'
+        raise _no_answer(line, f"has the unknown key {unknown[0][:40]!r}{hint}")
     return said
 
 

@@ -41,23 +41,40 @@ def from_function(
     convex: bool = False,
     processes: bool = False,
 ) -> "FunctionProblem | OffloadedFunction":
-    """Make an oracle of a solver. Give either function, or both.
+    """Make an oracle from your own solver. Give `restrict`, `gap` or both.
 
-    `restrict(limits, weights)` returns the solution of least score (the sum of weight * value,
-    with maximised objectives negated) among those at least as good as `limits`.
-    `gap(accept)` or `gap(accept, refute)` returns any solution at least as good as `accept`.
-    Either may also take `parameters`, `cancellation` or the whole `query`, and `restrict` may take
-    `relative_gap` and `absolute_gap`.
+    A function returns None if it has proved that there is no solution. Otherwise it returns the
+    solution's values, `(values, detail)` or `(values, detail, bound)`; or a `Solution`, `Outcome`
+    or `Answer`. To give up, it raises `TimeoutError`. It may also take arguments named
+    `parameters`, `cancellation` and `query`.
 
-    They return None if there is no such solution; else its values, or (values, detail), or
-    (values, detail, bound), or a Solution, Outcome or Answer. To give up, raise TimeoutError.
+    Args:
+        objectives: Names and senses, such as `{"cost": "min"}`, or a list of `Objective`.
+        gap: `gap(accept)` or `gap(accept, refute)` returns any solution that is at least as good
+            as `accept`.
+        restrict: `restrict(limits, weights)` returns the solution of least score among those at
+            least as good as `limits`. The score is the sum of weight * value, with maximised
+            objectives negated. It may also take `relative_gap` and `absolute_gap`.
+        name: The problem's name in results.
+        fingerprint: Text that changes whenever the instance does. Resuming a run needs one.
+        concurrency: How many calls may run at once. The default is 1, or one for each core with
+            `processes`.
+        supports_zero_slack: Whether the solver tells values apart exactly. By default it does,
+            unless an objective has `rounding`.
+        convex: Promises that a blend of two solutions is a solution, with values at least as good
+            as the same blend of theirs. Details are blended number by number.
+        processes: Call the functions in worker processes instead of on threads.
 
-    `objectives` is like {"cost": "min"}, or a sequence of gap_oracle.Objective. `fingerprint` is
-    text that changes whenever the instance does; without one a run cannot be resumed.
-    `concurrency` is how many calls may run at once: one by default, on threads; with `processes`,
-    one for each core, in forks of this program. `supports_zero_slack` is true by default, unless an
-    objective has `rounding`. `convex` promises that a blend of two solutions, with their details
-    blended number by number, is a solution at least as good as the same blend of their values.
+    Example:
+        ```python
+        options = [(3, 9), (5, 4), (8, 2)]
+
+        def restrict(limits, weights):
+            allowed = [o for o in options if o[0] <= limits[0] and o[1] <= limits[1]]
+            return min(allowed, key=lambda o: weights[0] * o[0] + weights[1] * o[1], default=None)
+
+        oracle = from_function({"cost": "min", "days": "min"}, restrict=restrict)
+        ```
     """
     if gap is None and restrict is None:
         raise InputError("from_function needs gap=FUNCTION or restrict=FUNCTION")
@@ -89,7 +106,7 @@ def from_function(
 
 
 class FunctionProblem(base.Problem):
-    """Restrict is not derived from Gap: a client searches by Gap calls, and remembers them."""
+    """A user's functions as a problem. Gap is derived from Restrict, but not the reverse."""
 
     may_crash = False  # A user's function stays on threads unless it asks for processes.
 
@@ -103,12 +120,14 @@ class FunctionProblem(base.Problem):
         self._names = [objective.name for objective in description.objectives]
 
     def redescribed(self, change: Callable[[Description], Description]) -> "FunctionProblem":
+        """A copy with a changed description."""
         twin = copy.copy(self)
         twin._description = change(self._description)
         twin.fingerprint_kind = twin._description.fingerprint_kind
         return twin
 
     def describe_instance(self, parameters: Parameters) -> Description:
+        """The stated description, with a fingerprint that also covers the parameters."""
         self._refuse_unread(parameters)
         stated = self._description
         digest = stated.fingerprint and base.fingerprint(
@@ -122,6 +141,7 @@ class FunctionProblem(base.Problem):
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Call the gap function, or else the restrict function."""
         if self._gap is not None:
             answer = self._call(self._gap, query, parameters, cancellation)
             return self._checked(self._gap, query, answer)
@@ -135,6 +155,7 @@ class FunctionProblem(base.Problem):
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Call the restrict function, and derive the bound if it returns none."""
         if self._restrict is None:
             raise InputError("this oracle has a gap function only, so it does not answer Restrict")
         answer = self._call(self._restrict, query, parameters, cancellation)

@@ -30,6 +30,7 @@ class Cancellation:
             callback()
 
     def is_set(self) -> bool:
+        """Whether it has been cancelled or its deadline has passed."""
         if self._set or self._now() >= self._deadline:
             return True
         return self._parent is not None and self._parent.is_set()

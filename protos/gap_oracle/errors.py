@@ -16,7 +16,7 @@ class OracleError(ParetoError):
 
 
 class OracleUnavailableError(OracleError):
-    """A call failed in a way that trying again, perhaps elsewhere, may cure."""
+    """A call failed, but may succeed if it is repeated, perhaps on another replica."""
 
 
 class InputError(ParetoError):

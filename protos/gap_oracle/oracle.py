@@ -16,12 +16,15 @@ class Oracle(Protocol):
     should return soon, and may leave queries unanswered or answer them UNKNOWN.
     """
 
-    def describe(self, parameters: Parameters) -> Description: ...
+    def describe(self, parameters: Parameters) -> Description:
+        """Describe the instance that `parameters` select."""
 
     def gap(
         self, queries: Sequence[GapQuery], parameters: Parameters, cancellation: Cancellation
-    ) -> Iterator[Answer]: ...
+    ) -> Iterator[Answer]:
+        """For each query, find a solution as good as `accept`, or rule out `refute`."""
 
     def restrict(
         self, queries: Sequence[RestrictQuery], parameters: Parameters, cancellation: Cancellation
-    ) -> Iterator[Answer]: ...
+    ) -> Iterator[Answer]:
+        """For each query, minimise the score within the limits, and give a bound."""

@@ -16,7 +16,7 @@ from gap_oracle.values import (
 )
 
 RELATIVE_ROUNDING = 1e-9
-ROUNDING_CURE = (
+ROUNDING_HINT = (
     "print all digits (%.17g), tighten the solver's tolerance, "
     "or (in Python or gRPC) declare `rounding`"
 )
@@ -33,7 +33,7 @@ def solver_rounding(value: float) -> float:
 
 
 def coarse_rounding(value: float) -> float:
-    """What printing two or three digits can cost. It excuses nothing, but suggests the cause."""
+    """The error from printing only two or three digits. It is used only to choose a hint."""
     return 5e-3 + 5e-3 * abs(value)
 
 
@@ -68,7 +68,7 @@ def least_rounding(
 
 
 def lenient_fault(objectives: Sequence[Objective], query: Query, answer: Answer) -> str | None:
-    """`answer_fault`, but for a solver's rounding that the oracle has left undeclared."""
+    """As `answer_fault`, but allow the usual rounding of solvers even if it is not declared."""
 
     def fault(own: Sequence[Objective]) -> str | None:
         return answer_fault(own, query, answer, advise=True)
@@ -80,6 +80,7 @@ def lenient_fault(objectives: Sequence[Objective], query: Query, answer: Answer)
 
 
 def score(objectives: Sequence[Objective], weights: Vector, values: Vector) -> float:
+    """The weighted sum that Restrict minimises, with maximised objectives negated."""
     return sum(w * o.sense.sign * v for o, w, v in zip(objectives, weights, values) if w)
 
 
@@ -121,7 +122,7 @@ def answer_fault(
             fault = (
                 f"the solution lies outside the query: {objective.name} is {value}, past {limit}"
             )
-            return f"{fault}; {_limit_cure(objective, value, limit)}" if advise else fault
+            return f"{fault}; {_limit_hint(objective, value, limit)}" if advise else fault
     if isinstance(query, RestrictQuery):
         return _bound_fault(objectives, query, values, answer.bound, advise)
     return None
@@ -152,9 +153,9 @@ def _value_fault(objective: Objective, value: float) -> str | None:
     return None
 
 
-def _limit_cure(objective: Objective, value: float, limit: float) -> str:
+def _limit_hint(objective: Objective, value: float, limit: float) -> str:
     if abs(value - limit) <= coarse_rounding(value):
-        return ROUNDING_CURE
+        return ROUNDING_HINT
     side = "most" if objective.sense.sign > 0 else "least"
     return f"a limit is the worst value allowed, so {objective.name} must be at {side} that"
 
@@ -178,16 +179,16 @@ def _bound_fault(
     else:
         return None
     return (
-        f"{fault}; {_bound_cure(query.weights, values, reached, bound, gap)}" if advise else fault
+        f"{fault}; {_bound_hint(query.weights, values, reached, bound, gap)}" if advise else fault
     )
 
 
-def _bound_cure(weights: Vector, values: Vector, reached: float, bound: float, gap: float) -> str:
-    """By the likeliest slip: a wrong sign, too few digits, or a search that ended early."""
+def _bound_hint(weights: Vector, values: Vector, reached: float, bound: float, gap: float) -> str:
+    """Name the likeliest mistake: a wrong sign, too few digits, or a search that ended early."""
     unsigned = sum(w * v for w, v in zip(weights, values))
     coarse = sum(w * coarse_rounding(v) for w, v in zip(weights, values))
     miss = abs(bound - reached)
     miss_if_flipped = min(abs(bound - other) for other in (-reached, unsigned, -unsigned))
     if miss_if_flipped < min(miss, gap + coarse) or bound > reached + coarse:
         return "check the signs: both are sums of weight * value, with maximised objectives negated"
-    return ROUNDING_CURE if miss <= gap + coarse else "solve until the gap is closed"
+    return ROUNDING_HINT if miss <= gap + coarse else "solve until the gap is closed"

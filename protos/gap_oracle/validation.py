@@ -10,6 +10,7 @@ _NEEDS_SLACK = "this oracle needs slack (supports_zero_slack is false)"
 
 
 def check_objective_count(count: int) -> None:
+    """Raise an InputError if there are more than `MAX_OBJECTIVES`."""
     if count > MAX_OBJECTIVES:
         raise InputError(
             f"the problem has {count} objectives, past the limit of {MAX_OBJECTIVES}; "
@@ -55,7 +56,7 @@ def _gap_fault(description: Description, signs: Sequence[float], query: GapQuery
             )
     if description.supports_zero_slack or query.accept != query.refute:
         return None
-    # With no limit at all there is no border, and so nothing for slack to blur.
+    # A query without a finite limit needs no slack.
     limited = any(map(math.isfinite, query.accept))
     return f"refute equals accept, but {_NEEDS_SLACK}" if limited else None
 

@@ -1,1 +1,1 @@
-"""The edge between us and a user's Python: calling it, reading its results, naming its errors."""
+"""Calls a user's function or program, reads what it returns, and reports its errors."""

@@ -13,7 +13,7 @@ _EXTRAS = ("query", "parameters", "cancellation")
 
 
 class UserFunction:
-    """An argument is filled by its name. Others take the query's two vectors, in order."""
+    """Arguments are filled by name. Those with other names take the query's vectors, in order."""
 
     def __init__(
         self, function: Callable[..., object], query_type: type[GapQuery | RestrictQuery]
@@ -37,6 +37,7 @@ class UserFunction:
         return not self._given.isdisjoint(names)
 
     def __call__(self, query: Query, parameters: Parameters, cancellation: Cancellation) -> object:
+        """Call the function on one query."""
         offered: dict[str, object] = {"query": query, "cancellation": cancellation}
         for name in self._fields:
             offered[name] = getattr(query, name)
@@ -49,10 +50,12 @@ class UserFunction:
         """(keyword, what it is given) for each argument; no keyword where it takes none."""
         try:
             declared = inspect.signature(self._function).parameters
-        except ValueError:  # Compiled functions may not tell.
+        except ValueError:  # A compiled function may have no signature.
             return [(None, name) for name in self._fields[:2]]
         known = (*self._fields, *_EXTRAS)
-        spare = [] if "query" in declared else [n for n in self._fields[:2] if n not in declared]
+        unmatched = (
+            [] if "query" in declared else [n for n in self._fields[:2] if n not in declared]
+        )
         matched: list[tuple[str | None, str]] = []
         for name, argument in declared.items():
             keyword = None if argument.kind is argument.POSITIONAL_ONLY else name
@@ -61,10 +64,10 @@ class UserFunction:
             elif argument.kind is argument.VAR_KEYWORD or argument.default is not argument.empty:
                 continue
             elif argument.kind is argument.VAR_POSITIONAL:
-                matched = [(None, given) for given in [*(n for _, n in matched), *spare]]
-                spare = []
-            elif spare:
-                matched.append((keyword, spare.pop(0)))
+                matched = [(None, given) for given in [*(n for _, n in matched), *unmatched]]
+                unmatched = []
+            elif unmatched:
+                matched.append((keyword, unmatched.pop(0)))
             else:
                 raise InputError(
                     f"{self.label} has an unknown argument {name!r}{did_you_mean(name, known)}\n"

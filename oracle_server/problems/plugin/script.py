@@ -21,6 +21,8 @@ _neighbours: set[str] = set()
 
 @dataclass(frozen=True)
 class Script:
+    """What a user's file defined and read as it ran."""
+
     variables: Mapping[str, object]
     # The file's text, then that of each neighbour that it imported while it ran.
     sources: tuple[str, ...]
@@ -29,6 +31,7 @@ class Script:
 
 
 def run(path: Path) -> Script:
+    """Run the file, and raise any error as an InputError that names its line."""
     source = _source(path)
     folder = path.resolve().parent
     module = ModuleType("_oracle_file")

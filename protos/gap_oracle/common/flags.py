@@ -43,6 +43,7 @@ class Parser(argparse.ArgumentParser):
         super().__init__(formatter_class=formatter, allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
+        """Raise the message as an InputError."""
         raise InputError(f"{message}; see '{self.prog} --help'")
 
 
@@ -58,6 +59,7 @@ class _InOrder(argparse.Action):
 
 
 def add_problem_flags(parser: argparse.ArgumentParser, but: Collection[str] = ()) -> None:
+    """Add every problem flag except those in `but`."""
     rest = [flag for flag in PROBLEM_FLAGS if flag not in but]
     declare_problem_flags(parser.add_argument_group("problem flags").add_argument, rest)
 

@@ -23,6 +23,7 @@ class Settings:
         self._prefix = prefix
 
     def add(self, flag: str, metavar: str, text: str, default: Any = None, type: Any = str) -> None:
+        """Add a flag with a value. `type` raises a ValueError that says what it takes."""
         if value := os.environ.get(self._variable(flag)):
             default = _FromEnvironment(value)
 
@@ -36,6 +37,7 @@ class Settings:
         self._group.add_argument(flag, metavar=metavar, help=text, default=default, type=convert)
 
     def add_switch(self, flag: str, text: str) -> None:
+        """Add a flag without a value."""
         value = os.environ.get(self._variable(flag), "")
         on = value.lower() in ("1", "true", "yes", "on")
         if not on and value.lower() not in ("", "0", "false", "no", "off"):
@@ -51,12 +53,14 @@ class _FromEnvironment(str):
 
 
 def count(text: str) -> int:
+    """Parse a whole number of at least 1."""
     if not re.fullmatch("[0-9]{1,9}", text.strip()) or int(text) < 1:
         raise ValueError("a whole number of at least 1")
     return int(text)
 
 
 def seconds(text: str) -> float:
+    """Parse a duration in seconds."""
     try:
         value = float(text)
     except ValueError:
@@ -124,10 +128,12 @@ def split_address(address: str) -> tuple[str, int] | None:
 
 
 def join_address(host: str, port: int) -> str:
+    """The inverse of `split_address`."""
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def is_loopback(host: str) -> bool:
+    """Whether only this machine can reach the host. No name is looked up."""
     try:
         address = ipaddress.ip_address(host)
     except ValueError:

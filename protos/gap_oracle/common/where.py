@@ -33,6 +33,8 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 @dataclass(frozen=True)
 class Condition:
+    """One condition: its text as typed, and its three parts."""
+
     text: str
     name: str
     operator: str
@@ -42,16 +44,17 @@ class Condition:
         return f"--where {self.text!r}"
 
     def error(self, remark: str) -> InputError:
+        """An error that quotes the condition."""
         return InputError(f"{self}: {remark}")
 
     @property
     def is_relative(self) -> bool:
-        """Its value is such as `best+5%`."""
+        """Whether its value is relative to the best, as `best+5%` is."""
         return _BEST.fullmatch(self.value) is not None
 
     @property
     def plain(self) -> str:
-        """As a claim states it."""
+        """Its text in the standard form that results show."""
         return f"{self.name} {self.operator} {self.value or repr('')}"
 
     def without_unit(self, unit: str) -> "Condition":
@@ -61,7 +64,7 @@ class Condition:
         if unit == durations.UNIT and not math.isnan(seconds := durations.seconds_of(self.value)):
             return replace(self, value=repr(seconds))
         bare = self.value.removeprefix(unit).removesuffix(unit).strip()
-        # Those who write a decimal comma put the currency last, so `1,200 €` stays in doubt.
+        # Locales with a decimal comma put the currency last, so `1,200 €` is ambiguous.
         if self.value.startswith(unit) and _THOUSANDS.fullmatch(bare):
             bare = bare.replace(",", "")
         return replace(self, value=bare)
@@ -88,6 +91,7 @@ class Condition:
         return lower, math.inf if self.operator == ">=" else number
 
     def compare(self, left: Any, right: Any) -> Any:
+        """Apply its operator to two numbers or arrays."""
         return _COMPARISONS[self.operator](left, right)
 
     def objective_of(self, names: Iterable[str]) -> str | None:
@@ -109,8 +113,8 @@ class Condition:
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
-            cure = "; write it with no comma" if "," in text else ""
-            raise self.error(f"{self.value!r} is not a finite number, such as 8000 or 1.5e6{cure}")
+            hint = "; write it with no comma" if "," in text else ""
+            raise self.error(f"{self.value!r} is not a finite number, such as 8000 or 1.5e6{hint}")
         return number
 
 
@@ -134,6 +138,7 @@ class Where:
         ]
 
     def scope(self, objectives: Mapping[str, Sense]) -> Scope:
+        """The constraints, as Describe reports them."""
         return Scope(tuple(each.plain for each in self.constraints(objectives)))
 
     def refuse_constraints(self, objectives: Mapping[str, Sense]) -> None:
@@ -151,6 +156,7 @@ class Where:
 
 
 def parse_conditions(texts: str | Iterable[str] | None) -> tuple[Condition, ...]:
+    """Parse none, one or several conditions."""
     if texts is None or isinstance(texts, str):
         texts = [texts] if texts else []
     if isinstance(texts, Mapping) or not isinstance(texts, Iterable):
@@ -159,6 +165,7 @@ def parse_conditions(texts: str | Iterable[str] | None) -> tuple[Condition, ...]
 
 
 def parse_condition(text: str) -> Condition:
+    """Parse a condition such as `cost <= 8000`."""
     if not isinstance(text, str):
         raise InputError(f"where takes texts, such as 'cost <= 8000', not a {type(text).__name__}")
     found = [match for match in _OPERATOR.finditer(text) if match[1]]
