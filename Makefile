@@ -6,6 +6,7 @@ LOCK := requirements.lock
 # The lock fixes every package, and the one that builds ours, so that no new release breaks a build.
 INSTALL := PIP_CONSTRAINT=$(LOCK) PIP_BUILD_CONSTRAINT=$(LOCK) $(BIN)/python -m pip install --quiet
 RELEASE_TESTS ?= tests/adapters tests/solvers
+SHORT_TESTS := tests/adapters/test_own_solves.py tests/solvers/test_runs.py -k "own_solve or leak"
 # The trial licence in gurobipy 12 has expired. With a licence of your own, give GUROBIPY=gurobipy.
 GUROBIPY ?= gurobipy>=13.0.0
 RESOLUTION_oldest := --resolution lowest-direct '$(GUROBIPY)'
@@ -27,7 +28,7 @@ test-oldest test-newest: test-%: | $(BIN)/uv
 	.venv-$*/bin/pytest -n auto --dist worksteal $(RELEASE_TESTS)
 
 test-oldest-short:
-	$(MAKE) test-oldest RELEASE_TESTS='tests/adapters/test_own_solves.py tests/solvers/test_runs.py'
+	$(MAKE) test-oldest RELEASE_TESTS='$(SHORT_TESTS)'
 
 test-slurm: $(VENV)/.installed-dev
 	$(BIN)/pytest tests/wire/on_slurm.py

@@ -118,10 +118,11 @@ class Columns:
         return {name: column for column, name in enumerate(self.names)}
 
     def get(self, name: str) -> int | None:
+        """Return the column of the variable with this name, if there is one."""
         return self._places.get(name)
 
     def solution(self, point: Point) -> Floats:
-        """The last one is kept, since a report asks for one variable after another."""
+        """Return the point as a vector. The last is cached, as callers read many values of one."""
         variables, last = _variables_of(point), self._last
         if last is None or last[0] is not point:
             x = np.zeros(len(self.names))

@@ -1,9 +1,9 @@
-"""Plain data to an Oracle, one file per kind.
+"""The kinds of problem, one file each.
 
 A kind is a module here with `load(spec: ProblemSpec) -> Oracle`, and one line in this table.
 """
 
-# Kind: the file endings that select it without --kind.
+# For each kind, the file endings that select it without --kind.
 KINDS: dict[str, tuple[str, ...]] = {
     "model": (".lp", ".mps", ".mop"),
     "table": (".csv", ".tsv", ".xlsx", ".parquet"),

@@ -10,10 +10,11 @@ from oracle_server.spec import ProblemSpec
 
 
 def load(spec: ProblemSpec) -> Oracle:
+    """Read the file, and apply the objectives and conditions of `spec`."""
     if spec.limits:
         raise InputError("--limit is for a knapsack; limit a model's variable or row with --where")
     if spec.read.is_for_tables:
-        raise InputError("--decimal, --delimiter, --sheet and --bad-cells are for tables only")
+        raise InputError("--decimal, --delimiter, --sheet and the like are for tables only")
     model = read_model(spec.path, spec.read.encoding, _choice(spec))
     model = posed(model, spec.objectives, spec.where, str(spec.path))
     scope = spec.where.scope({each.name: each.sense for each in model.objectives})

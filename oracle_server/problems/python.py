@@ -24,10 +24,11 @@ from oracle_server.problems.function import FunctionProblem
 from oracle_server.problems.plugin import data_files, failures, script
 from oracle_server.spec import ObjectiveSpec, ProblemSpec, parse_objectives
 
-_CURE = "write: oracle = oracle_server.from_function(objectives, restrict=FUNCTION)"
+_HINT = "write: oracle = oracle_server.from_function(objectives, restrict=FUNCTION)"
 
 
 def load(spec: ProblemSpec) -> Oracle:
+    """Run the file, and return the oracle that it defines, or that of its model."""
     if spec.limits or spec.read.is_for_tables or spec.read.encoding:
         raise InputError(
             f"{spec.path} reads its own data; drop --limit and the table flags, "
@@ -44,7 +45,7 @@ def load(spec: ProblemSpec) -> Oracle:
                 f"at its top level, write: model = {models[0]}"
             )
         raise InputError(
-            f"{spec.path} does not define `oracle`; at its top level, {_CURE}, "
+            f"{spec.path} does not define `oracle`; at its top level, {_HINT}, "
             "or call your modelling tool's model `model`"
         )
     if spec.objectives or spec.solver.lower() != "auto" or spec.solver_options:
@@ -52,25 +53,22 @@ def load(spec: ProblemSpec) -> Oracle:
             f"{spec.path} states its own objectives and solver; drop --min, --max, --solver and "
             "--solver-option, and pass settings with --param"
         )
-    return _stamped(oracle, spec, ran)
+    return _own_oracle(oracle, spec, ran)
 
 
 def _live(model: object, spec: ProblemSpec, variables: Mapping[str, Any]) -> adapters.LiveOracle:
-    """A name is one of the file's `objectives`, else in its model, else at its top level."""
+    """Names are looked up in the file's `objectives`, then its model, then its top level."""
     given, tool = variables.get("objectives"), adapters.tool_of(model)
-    stated = {
-        each.text: each for each in parse_objectives(given if isinstance(given, Mapping) else {})
-    }
+    own = parse_objectives(given if isinstance(given, Mapping) else None)
+    stated = {each.text: each for each in own}
     parts = {name: each for name, each in variables.items() if adapters.tool_of(each) == tool}
 
     def hint(name: str) -> str:
         listed = f"The file's `objectives` are: {', '.join(stated)}. " if stated else ""
-        alike = did_you_mean(name, [*stated, *parts])
-        return (
-            f"{listed}An expression at the top level of {spec.path} can be named too{alike or '.'}"
-        )
+        alike = did_you_mean(name, [*stated, *parts]) or "."
+        return f"{listed}An expression at the top level of {spec.path} can be named too{alike}"
 
-    objectives = tuple(_picked(each, stated) for each in spec.objectives) or tuple(stated.values())
+    objectives = tuple(_picked(each, stated) for each in spec.objectives) or own
     request = adapters.Request(
         objectives, spec.solver, spec.solver_options, spec.where, parts, hint
     )
@@ -86,21 +84,22 @@ def _picked(objective: ObjectiveSpec, stated: Mapping[str, ObjectiveSpec]) -> Ob
     return ObjectiveSpec(label or found.text, objective.sense, target)
 
 
-def _stamped(oracle: object, spec: ProblemSpec, ran: script.Script) -> Oracle:
-    if type(oracle) in (Offloaded, OffloadedFunction):  # Whoever loads the file places its solves.
+def _own_oracle(oracle: object, spec: ProblemSpec, ran: script.Script) -> Oracle:
+    """Check the file's `oracle`, and give it the file's name and fingerprint."""
+    if type(oracle) in (Offloaded, OffloadedFunction):  # The caller starts its own workers.
         oracle = cast(Offloaded, oracle).problem
     if isinstance(oracle, type):
         raise InputError(f"`oracle` in {spec.path} is a class; write: oracle = {oracle.__name__}()")
     if not all(callable(getattr(oracle, method, None)) for method in ("describe", "gap")):
-        raise InputError(f"`oracle` in {spec.path} is a {type(oracle).__name__}; {_CURE}")
+        raise InputError(f"`oracle` in {spec.path} is a {type(oracle).__name__}; {_HINT}")
     if isinstance(oracle, adapters.LiveOracle):  # Its fingerprint is that of the model itself.
         _refuse_constraints(spec.where, oracle.describe({}))
         return oracle.from_file(spec.name).with_inputs(ran.data)
     code, data = base.fingerprint("python", *ran.sources), " ".join(data_files.digests(ran.data))
     origin = _Origin(spec.name, code, data, spec.where)
-    if isinstance(oracle, FunctionProblem):  # It stays a Problem, which --workers can widen.
-        stamped = oracle.redescribed(lambda description: origin.stamp(description, {}))
-        return stamped.with_inputs(ran.data)
+    if isinstance(oracle, FunctionProblem):  # It must stay a Problem for --workers to apply.
+        described = oracle.redescribed(lambda description: origin.describe(description, {}))
+        return described.with_inputs(ran.data)
     return _UsersOracle(cast(Oracle, oracle), origin, input_digests(ran.data))
 
 
@@ -110,13 +109,15 @@ def _refuse_constraints(where: Where, description: Description) -> None:
 
 @dataclass(frozen=True)
 class _Origin:
+    """The file that an oracle comes from, with digests of its code and of the data it read."""
+
     name: str
     code: str
     data: str
     where: Where
 
-    def stamp(self, description: Description, parameters: Parameters) -> Description:
-        """The oracle's own fingerprint, if any, stands for the data, wherever it comes from."""
+    def describe(self, description: Description, parameters: Parameters) -> Description:
+        """Add the file to a description. A stated fingerprint replaces the digest of the data."""
         _refuse_constraints(self.where, description)
         digest = base.fingerprint(self.code, description.fingerprint or self.data, dict(parameters))
         kind = description.fingerprint_kind if description.fingerprint else FingerprintKind.DERIVED
@@ -134,7 +135,7 @@ class _UsersOracle:
 
     def describe(self, parameters: Parameters) -> Description:
         with failures.in_one_line():
-            stated = self.origin.stamp(self.oracle.describe(parameters), parameters)
+            stated = self.origin.describe(self.oracle.describe(parameters), parameters)
         return replace(stated, inputs=(*stated.inputs, *self.inputs))
 
     def gap(

@@ -29,7 +29,7 @@ from oracle_server.native.query_state import QueryState, Span
 
 
 class SumProblem(Problem):
-    """Restates each query in minimised ticks, and its settled state as an answer."""
+    """Converts each query to minimised ticks (see `Costs`), and the search's end to an answer."""
 
     def __init__(self, kind: str, name: str, network: Network) -> None:
         self.network = network
@@ -45,17 +45,18 @@ class SumProblem(Problem):
 
     @abstractmethod
     def span(self, parameters: Parameters) -> Span | str:
-        """What the solutions range over, or why there is none."""
+        """Return the range of the solutions' values, or the reason why there is no solution."""
 
     @abstractmethod
-    def search(
-        self, state: QueryState, parameters: Parameters, cancellation: Cancellation
-    ) -> None: ...
+    def search(self, state: QueryState, parameters: Parameters, cancellation: Cancellation) -> None:
+        """Search until `state` is settled, the query is cancelled, or memory runs out."""
 
     @abstractmethod
-    def detail(self, links: Ints, parameters: Parameters) -> Mapping[str, Any]: ...
+    def detail(self, links: Ints, parameters: Parameters) -> Mapping[str, Any]:
+        """Return the detail of the solution that consists of these links."""
 
     def describe_instance(self, parameters: Parameters) -> Description:
+        """Describe the instance, with bounds on each objective if it has a solution."""
         objectives = self._objectives
         if isinstance(span := self.span(parameters), Span):
             ranges = map(sorted, zip(self._in_units(span.ideal), self._in_units(span.worst)))
@@ -75,6 +76,7 @@ class SumProblem(Problem):
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Search with an infinite optimality gap, since any accepted solution will do."""
         if isinstance(span := self.span(parameters), str):
             return Answer(0, Outcome.NONE, reason=span)
         accept, refute = self._in_ticks(query.accept), self._in_ticks(query.refute)
@@ -86,16 +88,17 @@ class SumProblem(Problem):
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
+        """Minimise the weighted sum within the limits, and convert its bound back from ticks."""
         if isinstance(span := self.span(parameters), str):
             return Answer(0, Outcome.NONE, reason=span)
         limits, heaviest = self._in_ticks(query.limits), max(query.weights)
         weights = np.array(query.weights) / heaviest / self.costs.scales
-        gaps = query.relative_gap, query.absolute_gap / heaviest
-        state = QueryState(span, limits, limits, weights, *gaps)
+        mip_gaps = query.relative_gap, query.absolute_gap / heaviest
+        state = QueryState(span, limits, limits, weights, *mip_gaps)
         answer = self._solve(state, parameters, cancellation)
         if answer.outcome is not Outcome.FOUND:
             return answer
-        # The state's scores are in ticks of its heaviest objective.
+        # The state's scores are in ticks of the objective with the largest weight.
         j = weights.argmax()
         return replace(answer, bound=query.weights[j] * (state.bound / self.costs.scales.item(j)))
 

@@ -30,7 +30,7 @@ def compare_live_model(seed, kind=None):
         f"f{k}": ("min", cost) if sign > 0 else ("max", -1 * cost)
         for k, (cost, sign) in enumerate(zip(costs, model.signs))
     }
-    oracle = oracle_server.load(tool.model, objectives=objectives)
+    oracle = oracle_server.load(tool.model, objectives=objectives, workers=0)
     verdict = Verdict(f"{type(tool).__name__}, {family.__name__}")
     for weights in (1, 0), (0, 1), (draw.randint(1, 9), draw.randint(1, 9)):
         query = RestrictQuery(
