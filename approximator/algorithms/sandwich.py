@@ -101,10 +101,11 @@ def _refine(task: Task) -> Step[tuple[Enclosure, float]]:
             queries += planner.queries(known, share * min(level, 1e30))
         if queries and _hull_too_large(known, len(queries)):
             raise HullError(f"has grown to {len(known.inner.offsets):,} facets")
-        # The convexity check needs a solve under caps. It waits for an idle worker, and is skipped
-        # on a large model, where such a solve is expensive.
+        # The convexity check needs a solve under caps. It waits for an idle worker. Such a solve
+        # is expensive on a large model, so there the server's own verification is enough.
         idle = len(queries) < task.workers and known.error <= level
-        if not checked and idle and len(known.points) > 1 and not known.large_model:
+        checked |= task.oracle.convexity_verified and known.large_model
+        if not checked and idle and len(known.points) > 1:
             checked = True
             yield from check_convexity(known, queries)
         elif queries:

@@ -4,6 +4,7 @@ Near zero a relative tolerance shrinks to nothing, so there it becomes an absolu
 """
 
 import shlex
+from operator import itemgetter
 
 from approximator.core.ledger import Ledger
 from approximator.core.tolerance import Tolerance, Tolerances, expected_misses
@@ -79,12 +80,30 @@ class RunTolerances:
         """The range of the known values if they reach zero, or 0 if it is within the rounding."""
         if not self._ledger.solutions:
             return None
-        own, (low, high) = self._ledger.space.axes[axis], self._ledger.solutions.extent(axis)
+        own, (low, high) = self._ledger.space.axes[axis], self._extent(axis)
         spread, noise = high - low, _ROUNDINGS_AROUND_ZERO * own.rounding
         near_zero = noise if noise or own.discrete else min(_UNDECLARED_NOISE, _NEGLIGIBLE * spread)
         if low > near_zero or high < -near_zero:
             return None
         return spread if spread > noise else 0.0 if noise else None
+
+    def _extent(self, axis: int) -> tuple[float, float]:
+        """The least and the greatest value on `axis`, among solutions that are really undominated.
+
+        A solution does not count if a better one ties with it on the other axes but for rounding.
+        """
+        solutions, axes = self._ledger.solutions, self._ledger.space.axes
+        low, high = solutions.extent(axis)
+        if not low < 0 <= high + _ROUNDINGS_AROUND_ZERO * axes[axis].rounding:
+            # The greatest value matters here only if it brings the range to zero.
+            return low, high
+        high = low
+        for point in sorted(solutions, key=itemgetter(axis), reverse=True):
+            if point[axis] <= high:
+                break
+            ties = tuple(value + each.allowance(value) for each, value in zip(axes, point))
+            high = max(high, (solutions.best(ties, axis) or point)[axis])
+        return low, high
 
     def _absolute(self, axis: int, spread: float) -> Tolerance:
         share = self._given[self._ledger.space.kept[axis]].amount
@@ -93,7 +112,7 @@ class RunTolerances:
 
     def _convert(self, axis: int, tolerance: Tolerance, spread: float) -> None:
         kept, own = self._ledger.space.kept[axis], self._ledger.space.axes[axis]
-        low, high = self._ledger.solutions.extent(axis)
+        low, high = self._extent(axis)
         why = f"{own.name} reaches zero, where a relative tolerance shrinks to nothing"
         hint = self._penalty_hint(kept) if spread and low >= -_NEGLIGIBLE * spread else ""
         if max(low, -high) > _NEGLIGIBLE * (high - low):

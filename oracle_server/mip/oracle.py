@@ -88,6 +88,7 @@ class ModelOracle(Problem):
             supports_restrict=True,
             supports_zero_slack=all(each.is_discrete for each in self._model.objectives),
             convex=self._convex and (convex or detail is None),
+            convexity_verified=self._convex,
         )
         self._history = History(sum(self._model.program.matrix.shape))
         # One entry for each thread that has worked at the same time. A deque needs no lock.

@@ -101,6 +101,8 @@ class Description:
     fingerprint_kind: FingerprintKind = FingerprintKind.STATED
     # From `common.inputs.input_digests`.
     inputs: tuple[str, ...] = field(default=(), compare=False)
+    # `convex` was derived from the model itself, and is not only a statement.
+    convexity_verified: bool = False
 
     @property
     def runs_user_code(self) -> bool:

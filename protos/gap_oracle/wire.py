@@ -74,6 +74,7 @@ def encode_description(description: Description) -> pb.DescribeResponse:
         scope=_encode_scope(description.scope),
         fingerprint_kind=_KINDS[description.fingerprint_kind],
         inputs=description.inputs,
+        convexity_verified=description.convexity_verified,
     )
 
 
@@ -104,6 +105,7 @@ def decode_description(message: pb.DescribeResponse) -> Description:
         # A kind from a later release is trusted least.
         fingerprint_kind=_KIND_OF.get(message.fingerprint_kind, FingerprintKind.DERIVED),
         inputs=tuple(message.inputs),
+        convexity_verified=message.convexity_verified,
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from approximator import approximate, verify
-from gap_oracle import InputError, OracleError, RestrictQuery
+from gap_oracle import FingerprintKind, InputError, OracleError, RestrictQuery
+from oracle_server import from_function
 from tests.client.oracles import ListOracle
 from tests.client.truth import asked, proved, times
 from tests.convex import truth
@@ -53,7 +54,11 @@ def level(result):
 
 
 class LargeModel(HullOracle):
-    """Its details have as many numbers as a large model's."""
+    """It describes itself as a model does, and its details have over a thousand numbers."""
+
+    def __init__(self, values, **described):
+        model = {"convexity_verified": True, "fingerprint_kind": FingerprintKind.COMPLETE}
+        super().__init__(values, **model, **described)
 
     def _one(self, index, query):
         answer = super()._one(index, query)
@@ -219,6 +224,17 @@ def test_an_oracle_that_is_not_convex_is_named(blend):
     oracle = ListOracle([[1, 9], [2, 8.5], [8.5, 2], [9, 1]], restrict=True, convex=True)
     with pytest.raises(OracleError, match="declares itself convex, but is not"):
         approximate(oracle, blend=blend)
+
+
+def test_a_stated_convexity_is_tested_however_large_the_details_are():
+    def restrict(limits, weights):
+        allowed = [each for each in [(1, 100), (100, 1)] if np.less_equal(each, limits).all()]
+        best = min(allowed, key=lambda each: np.dot(each, weights), default=None)
+        return best and (best, {f"x{j}": best[0] for j in range(1001)})
+
+    oracle = from_function({"a": "min", "b": "min"}, restrict=restrict, convex=True)
+    with pytest.raises(OracleError, match="declares itself convex, but is not"):
+        approximate(oracle, eps=0.2)
 
 
 def test_an_oracle_with_no_solution():

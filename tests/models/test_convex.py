@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from approximator import approximate
 from gap_oracle import GapQuery, Outcome, RestrictQuery, Sense
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.model.base import Cone, ConeKind, Cones, Matrix
@@ -95,6 +96,17 @@ def test_unbounded_only_along_a_ray(make):
 def test_an_infeasible_model_says_why():
     answer = ask(oracle_of(split(-INF, -1)), RestrictQuery((INF, -INF), (1, 0), 1e-4))
     assert answer.outcome is Outcome.NONE and "'total'" in answer.reason
+
+
+def test_a_solution_that_is_dominated_but_for_rounding_does_not_make_a_gain_reach_zero():
+    """Any mix of the first two assets is riskless, but only the first belongs on the front."""
+    builder = ModelBuilder()
+    assets = [builder.add_variable(name) for name in "abc"]
+    builder.add_row("budget", zip(assets, [1, 1, 1]), 1, 1)
+    builder.add_product(builder.add_objective("risk", Sense.MIN, []), 2, 2, 0.04)
+    builder.add_objective("gain", Sense.MAX, zip(assets, [0.02, -0.05, 0.09]))
+    result = approximate(oracle_of(builder.build()).with_concurrency(1), eps=0.05)
+    assert result.status == "complete" and result.objectives[1].asked == {"relative": 0.05}
 
 
 LIES = {

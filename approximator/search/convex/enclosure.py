@@ -86,7 +86,8 @@ class Enclosure:
         )
         weights = self.inner.weights
         units = (weights * self.widths(sizes)).sum(axis=1).clip(1e-300)
-        floors: Floats = _ROUNDING_FLOOR * (weights * noise).sum(axis=1) / units
+        with np.errstate(over="ignore"):  # A relative tolerance at zero has no width.
+            floors: Floats = _ROUNDING_FLOOR * (weights * noise).sum(axis=1) / units
         return floors
 
     def widths(self, values: Floats) -> Floats:

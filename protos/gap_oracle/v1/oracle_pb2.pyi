@@ -147,6 +147,7 @@ class DescribeResponse(_message.Message):
     SCOPE_FIELD_NUMBER: _builtins.int
     FINGERPRINT_KIND_FIELD_NUMBER: _builtins.int
     INPUTS_FIELD_NUMBER: _builtins.int
+    CONVEXITY_VERIFIED_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     fingerprint: _builtins.str
     """Equal exactly when two oracles serve the same instance, parameters included, and stable
@@ -167,6 +168,10 @@ class DescribeResponse(_message.Message):
     key, where a missing key counts as 0. Lists and text do not blend. Needs Restrict.
     """
     fingerprint_kind: Global___FingerprintKind.ValueType
+    convexity_verified: _builtins.bool
+    """The server derived `convex` from the model itself, so a client need not spend a solve on
+    testing it. Leave it unset if `convex` is only somebody's statement.
+    """
     @_builtins.property
     def objectives(self) -> _containers.RepeatedCompositeFieldContainer[Global___Objective]: ...
     @_builtins.property
@@ -194,10 +199,11 @@ class DescribeResponse(_message.Message):
         scope: Global___Scope | None = ...,
         fingerprint_kind: Global___FingerprintKind.ValueType = ...,
         inputs: _abc.Iterable[_builtins.str] | None = ...,
+        convexity_verified: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["scope", b"scope"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "convexity_verified", b"convexity_verified", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
