@@ -1,6 +1,17 @@
+"""The entry point of `oracle-server` and of `python -m oracle_server`."""
+
 import sys
 
-from oracle_server.cli import main
+
+def main() -> int:
+    """Run the command. It is imported here, so that Ctrl-C is caught from the start."""
+    try:
+        from oracle_server import cli
+
+        return cli.main()
+    except KeyboardInterrupt:
+        return 130
+
 
 if __name__ == "__main__":
     sys.exit(main())

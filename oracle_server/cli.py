@@ -42,10 +42,8 @@ and {PREFIX}TOKEN the token itself.
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    try:
-        return exit_code_of(lambda: _run(parse(sys.argv[1:] if arguments is None else arguments)))
-    except KeyboardInterrupt:
-        return 128 + signal.SIGINT
+    """Run a command line, by default that of this process, and return its exit code."""
+    return exit_code_of(lambda: _run(parse(sys.argv[1:] if arguments is None else arguments)))
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:

@@ -3,6 +3,7 @@
 import importlib
 import math
 import os
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from numbers import Integral
@@ -108,7 +109,7 @@ def load_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> O
             if value in objectives:
                 raise InputError(
                     f"{flag} {value}: that objective is already named; name it once, "
-                    f"or label each use, as in {flag} LABEL={value}"
+                    f"or label each use, as in {flag} LABEL={shlex.quote(value)}"
                 )
             objectives[value] = flag.removeprefix("--")
         elif flag == "--limit":

@@ -61,7 +61,7 @@ def write_output(
     replace_file(path, content, like)
     with suppress(OSError):  # Without a record, the next run keeps a copy.
         _store_record(path, new)
-    return copy and f"the earlier content of {path} is kept as {copy}"
+    return None if copy is None else f"the earlier content of {path} is kept as {copy}"
 
 
 def refuse_input(path: Path, inputs: Collection[str]) -> None:

@@ -63,7 +63,7 @@ def _arguments(command: str) -> tuple[str, ...]:
         if not os.path.isfile(first):
             hint = "no such program"
         elif os.access(first, os.X_OK):
-            hint = f"it is not on PATH; write ./{first}"
+            hint = f"it is not on PATH; write {shlex.quote(f'./{first}')}"
         else:
             hint = "it is not executable; run chmod +x on it, or put its interpreter before it"
         raise InputError(f"--command: cannot run {first!r}: {hint}")

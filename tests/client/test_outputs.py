@@ -11,12 +11,9 @@ import pytest
 import oracle_server
 from approximator import InputError, OracleError, Result, approximate
 from approximator.cli import main
-from approximator.core.clock import Clock
-from approximator.core.stop import Stop
-from approximator.runs.outputs import Outputs
-from approximator.runs.request import MAX_POINTS, Request
-from approximator.runs.run import run
+from approximator.runs.request import MAX_POINTS
 from tests.client import fronts
+from tests.client.clock import FakeClock, run_on
 from tests.client.faults import Faulty
 from tests.client.oracles import ListOracle
 
@@ -116,22 +113,15 @@ def test_a_comparison_keeps_what_it_replaces(folder):
     assert (folder / "both.previous.html").read_text() == "mine"
 
 
-class ManualClock(Clock):
-    seconds = 0.0
-
-    def now(self):
-        return self.seconds
-
-
 def run_on_a_clock(seconds_per_answer, after_answer=lambda: None):
-    clock = ManualClock()
+    clock = FakeClock()
 
     def tick(*_):
         after_answer()
         clock.seconds += seconds_per_answer
 
     oracle = Faulty(ListOracle(fronts.curve(12), restrict=True), 0, tick, times=10**6)
-    return run(lambda: oracle, Request(), Stop(clock=clock), Outputs([]))
+    return run_on(clock, oracle)
 
 
 def test_a_long_run_has_a_checkpoint_in_the_state_folder(folder, caplog):

@@ -1,6 +1,7 @@
 """Calls a user's function with the arguments that its signature asks for."""
 
 import inspect
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -84,7 +85,8 @@ class _Parameters(dict[str, str]):
     """A missing parameter is the caller's mistake, not a crash of the solver."""
 
     def __missing__(self, key: str) -> NoReturn:
-        raise _MissingParameterError(f"the parameter {key!r} is missing; add --param {key}=VALUE")
+        flag = f"--param {shlex.quote(str(key))}=VALUE"
+        raise _MissingParameterError(f"the parameter {key!r} is missing; add {flag}")
 
 
 def _place(function: Callable[..., object]) -> str:

@@ -1,0 +1,26 @@
+"""Both commands start lightly, and Ctrl-C is caught while they are still importing."""
+
+import subprocess
+import sys
+
+import pytest
+
+PROGRAM = """
+import runpy, signal, sys
+package, module = sys.argv[1:]
+class Interrupter:
+    def find_spec(self, name, path, target=None):
+        if name == module:
+            signal.raise_signal(signal.SIGINT)
+sys.meta_path.insert(0, Interrupter())
+sys.argv[1:] = ["--help"]
+runpy.run_module(package, run_name="__main__")
+"""
+
+
+@pytest.mark.parametrize("package", ["approximator", "oracle_server"])
+@pytest.mark.parametrize(("module", "code"), [("gap_oracle", 130), ("numpy", 0), ("grpc", 0)])
+def test_ctrl_c_on_an_import_prints_nothing_and_help_imports_little(package, module, code):
+    command = [sys.executable, "-c", PROGRAM, package, module]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr) == (code, "")
