@@ -56,9 +56,9 @@ def level(result):
 class LargeModel(HullOracle):
     """It describes itself as a model does, and its details have over a thousand numbers."""
 
-    def __init__(self, values, **described):
+    def __init__(self, *given, **described):
         model = {"convexity_verified": True, "fingerprint_kind": FingerprintKind.COMPLETE}
-        super().__init__(values, **model, **described)
+        super().__init__(*given, **model, **described)
 
     def _one(self, index, query):
         answer = super()._one(index, query)
