@@ -13,6 +13,8 @@ Vector = tuple[float, ...]
 
 
 class Sense(StrEnum):
+    """Whether an objective is minimised or maximised."""
+
     MIN = "min"
     MAX = "max"
 
@@ -23,6 +25,12 @@ class Sense(StrEnum):
 
 
 class Outcome(StrEnum):
+    """How a query ended.
+
+    FOUND comes with a solution, and NONE proves that there is none. UNKNOWN proves nothing.
+    UNBOUNDED says that the score of a Restrict query falls without end.
+    """
+
     FOUND = "found"
     NONE = "none"
     UNKNOWN = "unknown"
@@ -31,6 +39,24 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Objective:
+    """An objective, with what is known about its values.
+
+    Attributes:
+        name: Its name, unique within the problem.
+        sense: "min" or "max".
+        lower_bound: A bound that holds for every feasible solution. It may be loose.
+        upper_bound: The same, from above.
+        integral: Every value is a whole number.
+        smallest_magnitude: Every value is zero, or at least this far from zero.
+        unit: Text to show with the values.
+        rounding: How far a solution may miss a limit through the solver's tolerances.
+
+    Example:
+        ```python
+        Objective("cost", "min", lower_bound=0, unit="EUR")
+        ```
+    """
+
     name: str
     sense: Sense
     lower_bound: float | None = None
@@ -41,7 +67,7 @@ class Objective:
     rounding: float = 0.0
 
     def __post_init__(self) -> None:
-        """Callers may write "min", and numpy's numbers, which a result could not hold."""
+        """Convert "min" and NumPy's numbers, which a result file could not hold."""
         object.__setattr__(self, "sense", Sense(self.sense))
         object.__setattr__(self, "integral", bool(self.integral))
         for name in "lower_bound", "upper_bound", "smallest_magnitude", "rounding":
@@ -89,6 +115,27 @@ class Scope:
 
 @dataclass(frozen=True, slots=True)
 class Description:
+    """What an oracle says about its problem and its abilities.
+
+    Attributes:
+        name: The problem's name, for people.
+        objectives: The objectives, in the order of every vector.
+        fingerprint: Text that identifies the instance. Resuming a run needs one.
+        supports_restrict: The oracle answers Restrict queries.
+        supports_zero_slack: It takes queries that leave no gap.
+        concurrency: How many queries it works on at once.
+        max_batch: The most queries in one call.
+        convex: Any convex combination of solutions is a solution.
+        scope: What was left out of the problem as it was loaded.
+        fingerprint_kind: How far the fingerprint can be trusted.
+        inputs: Digests that identify the input files, so that no output replaces one.
+
+    Example:
+        ```python
+        Description("beam", (Objective("mass", "min"), Objective("stiffness", "max")))
+        ```
+    """
+
     name: str
     objectives: tuple[Objective, ...]
     fingerprint: str = ""
@@ -133,12 +180,34 @@ Query = GapQuery | RestrictQuery
 
 @dataclass(frozen=True, slots=True)
 class Solution:
+    """A feasible solution.
+
+    Attributes:
+        values: Its value in each objective.
+        detail: What a person needs to act on it, such as its variables.
+    """
+
     values: Vector
     detail: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """The answer to one query.
+
+    Attributes:
+        index: The query's position in its batch.
+        outcome: How the query ended.
+        solution: Required with FOUND. With UNKNOWN, any solution that was met.
+        bound: For Restrict, a score that no solution within the limits beats.
+        reason: For people: why the solver gave up, or why nothing is feasible.
+
+    Example:
+        ```python
+        Answer(0, Outcome.FOUND, Solution((3.1, 88.0), {"wall": 4}), bound=-88.0)
+        ```
+    """
+
     index: int
     outcome: Outcome
     solution: Solution | None = None

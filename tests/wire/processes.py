@@ -13,6 +13,9 @@ import psutil
 
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(sys.executable).parent
+# Under Wine the packages are unpacked without their scripts.
+SERVER = [sys.executable, "-m", "oracle_server"] if os.name == "nt" else [BIN / "oracle-server"]
+CLIENT = [sys.executable, "-m", "approximator"] if os.name == "nt" else [BIN / "approximator"]
 # Only a failing test waits this long, so it can be generous to a loaded machine.
 PATIENCE = 60
 
@@ -126,13 +129,13 @@ class Processes:
         return self._started[-1]
 
     def server(self, *arguments, **options):
-        return self.start(BIN / "oracle-server", "--listen", "127.0.0.1:0", *arguments, **options)
+        return self.start(*SERVER, "--listen", "127.0.0.1:0", *arguments, **options)
 
     def foreign(self, *arguments):
         return self.start(sys.executable, "-m", "tests.wire.foreign", *arguments)
 
     def client(self, *arguments, **options):
-        command = BIN / "approximator", "run", "--json", "--eps", "10%"
+        command = *CLIENT, "run", "--json", "--eps", "10%"
         return self.start(*command, *arguments, **options)
 
     def end(self):

@@ -1,4 +1,7 @@
-"""The pool of workers as a Python program uses it, and every way into it without `fork`."""
+"""The pool of workers as a Python program uses it, and every way into it without `fork`.
+
+These tests also run on Windows.
+"""
 
 import gc
 import multiprocessing
@@ -19,7 +22,7 @@ from oracle_server.execution.offloaded import offloaded
 from oracle_server.mip.oracle import ModelOracle
 from tests.wire import front, unruly
 from tests.wire.oracles import ANY, OBJECTIVES, ask, outcomes
-from tests.wire.processes import ROOT
+from tests.wire.processes import ROOT, eventually
 from tests.wire.test_processes import (
     CRASH,
     FILE,
@@ -59,7 +62,7 @@ def detail_of(oracle):
 @pytest.fixture
 def without_fork(tmp_path):
     """The environment of a Python that cannot fork, as on Windows."""
-    (tmp_path / "sitecustomize.py").write_text("import os\ndel os.fork\n")
+    (tmp_path / "sitecustomize.py").write_text("import os\nvars(os).pop('fork', None)\n")
     return {"PYTHONPATH": os.pathsep.join([str(tmp_path), PATH])}
 
 
@@ -184,3 +187,27 @@ def test_without_fork_a_closure_is_sent_to_its_workers(processes, tmp_path, with
     )
     script = processes.start(sys.executable, tmp_path / "script.py", env=without_fork)
     front.assert_complete(script.result())
+
+
+def test_a_program_is_started_by_its_path_and_ends_with_a_killed_run(processes, tmp_path):
+    (program := tmp_path / "my solver.py").write_text(
+        "import json, os, subprocess, sys, time\n"
+        "limits = json.load(sys.stdin)['limits']\n"
+        "if sys.argv[1] == 'hang':\n"
+        "    child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(120)'])\n"
+        "    with open('new', 'w') as file: print(os.getpid(), child.pid, file=file)\n"
+        "    os.replace('new', 'pids')\n"
+        "    child.wait()\n"
+        "fits = limits['cost'] is None or limits['cost'] >= 5\n"
+        "print(json.dumps({'values': {'cost': 5}} if fits else {'infeasible': True}))\n"
+    )
+    command = f'"{sys.executable}" -S "{program}"'
+    oracle = load(command=f"{command} solve", objectives={"cost": "min"})
+    assert [point.values for point in approximate(oracle).points] == [(5,)]
+    flags = "--command", f"{command} hang", "--min", "cost"
+    client = processes.client(*flags, cwd=tmp_path, env={"PYTHONPATH": PATH})
+    eventually((tmp_path / "pids").exists)
+    pids = family(client)
+    assert set(map(int, (tmp_path / "pids").read_text().split())) <= set(pids)
+    client.kill()
+    all_end(pids)

@@ -4,6 +4,7 @@ import ctypes
 import logging
 import os
 import subprocess
+import sys
 import time
 
 from oracle_server import from_function
@@ -12,12 +13,19 @@ from oracle_server import from_function
 SOUND, CRASH, EXIT, MEMORY, HANG, LOCK, PROGRESS, BRIEF = range(1, 9)
 
 
+def sleep_with_the_lock(seconds):
+    if sys.platform == "win32":
+        ctypes.PyDLL("kernel32").Sleep(1000 * seconds)
+    else:
+        ctypes.PyDLL(None).sleep(seconds)
+
+
 def gap(accept):
     what = accept[0]
     if what in (HANG, LOCK):
-        helper = subprocess.Popen(["sleep", "120"])
+        helper = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(120)"])
         os.write(2, f"stuck in {os.getpid()} {helper.pid}\n".encode())
-        (time.sleep if what == HANG else ctypes.PyDLL(None).sleep)(120)
+        (time.sleep if what == HANG else sleep_with_the_lock)(120)
     elif what == CRASH:
         os.abort()
     elif what == EXIT:
