@@ -79,5 +79,5 @@ def _ask_all(task: Task, lines: list[list[float]]) -> Step[None]:
         refute = np.column_stack([values[at] for values, at in zip(refutes, places)])
         unknown = holders(-accept, -task.ledger.solutions.table(), task.stop) < 0
         task.ledger.inferred += int((~unknown).sum())
-        questions = map(GapLimits, vectors(accept[unknown]), vectors(refute[unknown]))
-        yield from ask(task, [gap_query(task, limits) for limits in questions])
+        nodes = map(GapLimits, vectors(accept[unknown]), vectors(refute[unknown]))
+        yield from ask(task, [gap_query(task, limits) for limits in nodes])

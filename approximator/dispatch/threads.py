@@ -7,12 +7,10 @@ cancellation must not keep the process alive.
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent import futures
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Generic, Self, TypeVar
 
-from approximator.core.interrupt import Interrupt
 from gap_oracle import OracleError, ParetoError
 
 Job = TypeVar("Job")
@@ -29,22 +27,6 @@ class Event(Generic[Job, Item]):
     job: Job
     item: Item | None = None
     error: ParetoError | None = None
-
-
-def interruptibly(work: Callable[[], Item], stop: Interrupt) -> Item:
-    """The result of `work`, which cannot heed `stop` itself. An interrupt abandons its thread."""
-    future: futures.Future[Item] = futures.Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    while not futures.wait([future], _WAIT_SECONDS).done:
-        stop.heed()
-    return future.result()
 
 
 class Threads(Generic[Job, Item]):

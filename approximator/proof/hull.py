@@ -9,12 +9,13 @@ import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from math import inf
 
 import numpy as np
 
 from approximator.core.geometry import Indices, slices
-from approximator.core.interrupt import NO_INTERRUPT, Interrupt
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt, interruptibly
 from approximator.core.tolerance import Floats, Tolerances
 from approximator.proof.boxes import Proof
 
@@ -24,8 +25,7 @@ _QHULL_NOISE = 1e-12
 _SCORE_ERROR = 1e-11
 _MOST_NEWTON_STEPS = 200
 _BLOCK_SIZE = 128
-# For each number of objectives, the points whose hull takes Qhull about a second. Qhull cannot be
-# interrupted, so this also bounds the delay of a stop.
+# For each number of objectives, the points whose hull takes Qhull about a second.
 _MOST_POINTS = {4: 10_000, 5: 1500, 6: 300, 7: 100, 8: 55, 9: 35, 10: 25}
 
 
@@ -85,6 +85,9 @@ def prove_blends(
     stop: Interrupt = NO_INTERRUPT,
 ) -> Proof:
     """The least multiple of `tolerances` at which blends cover all that the half-spaces leave."""
+    if len(points) == 1:  # It has to cover the ideal point, so the other half-spaces play no part.
+        alone = (weights > 0).sum(axis=1) == 1
+        weights, bounds = weights[alone], bounds[alone]
     try:
         outer = vertices(weights, bounds, stop)
         if not len(points) or not len(outer):
@@ -120,8 +123,8 @@ def hull_vertices(points: Floats) -> Floats:
 def facets(points: Floats, stop: Interrupt = NO_INTERRUPT) -> Facets:
     """The facets of the inner polyhedron of `points`, in order for two objectives."""
     dimensions = points.shape[1]
-    if dimensions == 1:
-        weights = np.ones((1, 1))
+    if dimensions == 1 or (dimensions > 2 and len(points) == 1):
+        weights = np.eye(dimensions)
     elif dimensions == 2:
         hull = hull_vertices(points)
         weights = np.vstack([[1, 0], np.abs(np.diff(hull, axis=0))[:, ::-1], [0, 1]])
@@ -133,8 +136,9 @@ def facets(points: Floats, stop: Interrupt = NO_INTERRUPT) -> Facets:
         low = points.min(axis=0)
         scale = np.array([_typical(column) for column in (points - low).T])
         lifted = np.column_stack([(points - low) / scale, np.ones(len(points))])
-        stop.heed()  # Qhull itself cannot be interrupted.
-        rays = _dual_rays(np.vstack([lifted, np.eye(dimensions, dimensions + 1)]))
+        generators = np.vstack([lifted, np.eye(dimensions, dimensions + 1)])
+        stop.heed()
+        rays = interruptibly(partial(_dual_rays, generators.tobytes(), dimensions + 1), stop)
         weights = rays[(rays[:, :-1] > 0).any(axis=1), :-1].clip(0) / scale
         weights /= weights.max(axis=1, keepdims=True)
     parts = slices(len(weights), len(points), stop)
@@ -235,10 +239,15 @@ def _levels(inner: Facets, outer: Floats, rates: Floats, damping: Floats) -> tup
     return levels * (1 + 1e-9), worst
 
 
-def _dual_rays(generators: Floats) -> Floats:
-    """The unit normals of the facets of the cone that these non-negative rows generate."""
+@lru_cache(maxsize=4)
+def _dual_rays(data: bytes, columns: int) -> Floats:
+    """The unit normals of the facets of the cone that the non-negative rows in `data` generate.
+
+    They are cached, because choosing and proving points needs the same outer polyhedron many times.
+    """
     from scipy.spatial import ConvexHull, QhullError
 
+    generators = np.frombuffer(data).reshape(-1, columns)
     section = (generators / generators.sum(axis=1, keepdims=True))[:, :-1]
     try:
         planes = -ConvexHull(section).equations

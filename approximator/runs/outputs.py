@@ -10,9 +10,8 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from approximator.core.interrupt import NO_INTERRUPT, Interrupt
+from approximator.core.interrupt import NO_INTERRUPT, Interrupt, interruptibly
 from approximator.core.stop import StoppedError
-from approximator.dispatch.threads import interruptibly
 from approximator.files.atomic import check_writable, replace_file
 from approximator.files.output import refuse_input, write_output
 from approximator.files.state import prune, state_folder

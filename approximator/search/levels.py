@@ -62,11 +62,11 @@ def bisect_level(task: Task, attempt: Procedure) -> Step[list[Vector]]:
     if task.start and len(task.start) <= (task.max_points or 1):
         high, best = min((high, best), (proved_level(task, task.start), list(task.start)))
     high = min(high, 1e30)
-    low, floor, stride = 0.0, finest_level(task, high), 2.0
+    low, floor, factor = 0.0, finest_level(task, high), 2.0
     slack = max(task.slack, _FINEST_STEP)
     while high > floor * (1 + 1e-9) and high * (1 - slack) > low * (1 + 1e-12):
         task.offer(best)
-        level, share = _next_attempt(low, high, stride, slack)
+        level, share = _next_attempt(low, high, factor, slack)
         level, share = max(level, floor), share if task.slack else 0.0
         try:
             part = replace(task.at_level(level, share), start=tuple(best), offer=lambda _: None)
@@ -74,14 +74,14 @@ def bisect_level(task: Task, attempt: Procedure) -> Step[list[Vector]]:
         except TooManyPointsError:
             low = max(low, level * (1 - share))
         else:
-            high, stride = min(level, proved_level(task, best)), min(stride * stride, 1e3)
+            high, factor = min(level, proved_level(task, best)), min(factor * factor, 1e3)
     return best
 
 
-def _next_attempt(low: float, high: float, stride: float, slack: float) -> tuple[float, float]:
+def _next_attempt(low: float, high: float, factor: float, slack: float) -> tuple[float, float]:
     """The next level and slack. While the bracket is wide, a large slack is enough, and cheaper."""
     if not low:
-        return high / stride, 0.25
+        return high / factor, 0.25
     share = min(0.25, max(slack / 2, (1 - low / high) / 4))
     middle = math.sqrt(low * high / (1 - share))
     # At this level a failure is enough to end the search.

@@ -159,14 +159,14 @@ class _Search:
     def probes(self) -> list[GapQuery]:
         best = self.bracket.best
         pairs = [self._first_probe()] if best is None else self._bisecting_probes(best[self.axis])
-        questions = [
+        probes = [
             GapLimits(
                 replaced(self.limits.accept, self.axis, accept),
                 replaced(self.limits.refute, self.axis, refute),
             )
             for accept, refute in pairs
         ]
-        return list(dict.fromkeys(gap_query(self.task, each) for each in questions))
+        return list(dict.fromkeys(gap_query(self.task, each) for each in probes))
 
     def _first_probe(self) -> tuple[float, float]:
         """Ask for any solution. After a stall, ask within a finite range."""
@@ -195,13 +195,13 @@ class _Search:
         assert self.first_best is not None
         tolerance = self.task.tolerances[self.axis]
         if tolerance.relative:
-            stride = math.log(2) / math.log1p(tolerance.amount)
+            error = math.log(2) / math.log1p(tolerance.amount)
         elif self.bracket.bound == -inf:
-            stride = max(abs(high), 64.0)
+            error = max(abs(high), 64.0)
         else:
-            stride = 4 * (high - low) or 1.0  # Two neighbouring values may share a position.
+            error = 4 * (high - low) or 1.0  # Two neighbouring values may share a position.
         travelled = self.task.position(self.axis, self.first_best) - high
-        return Guess(high, max(stride, 3 * travelled))
+        return Guess(high, max(error, 3 * travelled))
 
 
 def _quantiles(guess: Guess, low: float, high: float, shares: list[float]) -> list[float]:

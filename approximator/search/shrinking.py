@@ -63,6 +63,6 @@ def known_mip_gap(task: Task, axis: int, limits: GapLimits) -> float:
 
 def _improved(task: Task, axis: int, limits: GapLimits) -> Step[Vector | None]:
     """The best known solution on `axis`, after one try at a better one."""
-    if NARROWEST_MIP_GAP < (gap := known_mip_gap(task, axis, limits)) < inf:
-        yield from ask(task, [restrict_query(task, axis, limits, (1 - LEAST_GAIN) * gap)])
+    if NARROWEST_MIP_GAP < (known := known_mip_gap(task, axis, limits)) < inf:
+        yield from ask(task, [restrict_query(task, axis, limits, (1 - LEAST_GAIN) * known)])
     return task.ledger.solutions.best(limits.accept, axis)

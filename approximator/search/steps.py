@@ -16,7 +16,7 @@ Procedure = Callable[[Task], Step[list[Vector]]]
 
 
 class UndecidedError(Exception):
-    """The oracle left open a question that the algorithm cannot go on without."""
+    """The oracle did not decide a query that the algorithm needs."""
 
 
 class TooManyPointsError(Exception):

@@ -137,3 +137,18 @@ def test_a_stopped_run_for_k_points_returns_as_many_as_it_knows(calls):
     oracle = ListOracle(fronts.solutions("convex", 3, 1), restrict=True, bounds="none")
     result = approximate(oracle, points=5, max_calls=calls)
     assert len(result.points) == min(5, len(result.certificate.solutions)) > 1
+
+
+def test_a_time_limit_ends_the_hulls_of_ten_objectives():
+    """The limit falls after the first hull, and each later check of the clock takes 0.2 s."""
+    clock = FakeClock()
+
+    class Slow(HullOracle):
+        def restrict(self, queries, parameters, cancellation):
+            yield from super().restrict(queries, parameters, cancellation)
+            if len(self.asked) > 10:
+                clock.seconds, clock.tick = 10.0, 0.2
+
+    result = run_on(clock, Slow(ball(10, 60)), blend=True, time_limit=10)
+    assert (result.status, len(result.points)) == ("partial", 1)
+    assert verify(result).proved[0].amount == pytest.approx(1)  # From 1 to 2 in each objective.
