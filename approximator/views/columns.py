@@ -3,12 +3,16 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from approximator.core.result_data import Claim, Point, ResultData
 from approximator.views.numerals import column_format
 from approximator.views.text import shortened
 from gap_oracle import Sense
 from gap_oracle.text import printable
+
+# Each part of a view makes the columns anew, and finding a format reads every value many times.
+_cached_format = lru_cache(maxsize=16)(column_format)
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def columns_of(result: ResultData) -> list[Column]:
                 asked=objective.asked,
                 proved=objective.proved,
                 values=values,
-                format=column_format(values),
+                format=_cached_format(values),
                 best=float(best([*found, *values], default=math.nan)),
                 limit=(result.region or {}).get(objective.name),
             )

@@ -30,7 +30,7 @@ def blends_cover(points, front, claims):
 def test_the_claim_is_true_and_verified(dimensions, count, eps, tmp_path):
     oracle = HullOracle(ball(dimensions, count), loose=dimensions < 10)
     result = approximate(oracle, eps=eps, blend=True)
-    assert (result.status, result.format, result.covers) == ("complete", 2, "blends")
+    assert (result.status, result.format, result.covers) == ("complete", 3, "blends")
     assert blends_cover(result.values, oracle.values, truth.proved(result))
     assert result.size_lower_bound <= 2
     verdict = verified(result.to_dict(), tmp_path, oracle)
@@ -92,7 +92,7 @@ def test_a_region_of_a_convex_front(blend):
 def test_blends_are_witnesses_of_the_smallest_size(loose, tmp_path):
     oracle = HullOracle(ball(2, 200), loose=loose)
     result = approximate(oracle, eps=0.005)
-    assert (result.format, result.algorithm) == (1, "sandwich")
+    assert (result.format, result.algorithm) == (3, "sandwich")
     assert result.smallest_at >= 0.9
     assert result.size_lower_bound >= 0.9 * len(result.points)
     corners = truth.front(oracle.values)
