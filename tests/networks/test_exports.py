@@ -75,7 +75,9 @@ def test_other_similar_names_need_the_flag(load, one, other):
     assert trips(load(roads, similar_nodes="different"), "x", "y") == [(9,)]
 
 
-@pytest.mark.parametrize("rows", ["x,a,1 a,A,4 A,y,4", "x,aB3,1 Ab3,y,1 x,kLm,4 kLm,zQ1,4 zQ1,y,1"])
+@pytest.mark.parametrize(
+    "rows", ["x,a,1 a,A,4 A,y,4", "x,0a,1 a,y,1 x,y,9", "x,aB3,1 Ab3,y,1 x,kLm,4 kLm,zQ1,4 zQ1,y,1"]
+)
 def test_identifiers_may_differ_in_case_alone(load, rows):
     assert trips(load(f"from,to,cost {rows}"), "x", "y") == [(9,)]
 

@@ -102,6 +102,7 @@ FORMS = {
     "letter case": text(header=["Name", "COST", "Share ", "gAIN"]),
     "markdown": text("|").replace("\n", "\n---|---:|---|---\n", 1),
     "total": text() + "Total,1252234.49,,\n",
+    "units": text().replace("\n", "\n,$,[%],-\n", 1),
     "minimum and mean": text() + "Min,999.99,10,-1200.75\nAverage,417411,34.3,-401.33\n",
     "workbook": workbook(("Offers", [HEADER, *ROWS])),
     "workbook with notes": workbook(("Notes", [["hello"]]), ("B", [["Title"], [], HEADER, *ROWS])),

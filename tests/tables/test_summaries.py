@@ -48,6 +48,7 @@ def written(tmp_path):
         ("plan,cost,gain Basic,5,1 Pro,7,4 Max,9,6", [], []),
         ("name,cost low,1 average,2 high,3", [], []),
         ("pool,layers,loss sum,5,7 max,1,9 min,2,8 sum,3,6", [], []),
+        ("id,loss,pool 0,5,avg" + " 1,6,none" * 8 + " 2,1,avg", [], []),
         ("from,to,cost a,b,1 b,Sum,2 Sum,c,3", [], []),
         ("name,note a,b Total,c", [], []),
         (f"{HEAD} Max_Weber,6,9", [], []),

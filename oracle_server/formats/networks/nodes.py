@@ -11,7 +11,9 @@ from gap_oracle import InputError
 from oracle_server.formats.tables.table import Table, quoted
 
 END_NAMES = (("from", "to"), ("source", "target"), ("u", "v"))
-_INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u2060\ufeff]")
+_INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u2060\ufeff]|\x1b\[[\d;]*m")  # And colour codes.
+_OPTIONAL_SPACE = re.compile(r"(?<!\d) | (?!\d)")
+_FRACTION = re.compile(r"\d+\.0*[1-9]\d*")
 _WHOLE_FLOAT = re.compile(r"(\d+)\.0")
 _MANY_PAIRS = 3
 
@@ -74,8 +76,9 @@ def _similar_groups(names: Sequence[str]) -> list[list[int]]:
     first: dict[str, int] = {}
     groups: dict[int, list[int]] = {}
     for number, name in enumerate(names):
-        plain = name if name.isdigit() else _as_shown(name).casefold().replace(" ", "")
-        if (leader := first.setdefault(plain.lstrip("0"), number)) != number:
+        plain = name if name.isdigit() else _OPTIONAL_SPACE.sub("", _as_shown(name).casefold())
+        plain = plain.lstrip("0") if plain.isdigit() else plain
+        if (leader := first.setdefault(plain, number)) != number:
             groups.setdefault(leader, [leader]).append(number)
     return list(groups.values())
 
@@ -100,10 +103,12 @@ def _are_meant_to_differ(nodes: Nodes, groups: list[list[int]]) -> bool:
 
 
 def _refuse_unclear(table: Table, nodes: Nodes, groups: list[list[int]]) -> None:
+    # Beside a name such as 7.1, the ".0" of 7.0 may be meant.
+    has_fractions = any(map(_FRACTION.fullmatch, nodes.names))
     for first, *others in groups:
         for other in others:
             one, two = nodes.names[first], nodes.names[other]
-            if _as_shown(one) != _as_shown(two):
+            if _as_shown(one) != _as_shown(two) or (has_fractions and one[0].isdigit()):
                 rows = (nodes.ends == other).any(axis=1)
                 place = table.where(int(rows.argmax())) if rows.any() else table.place
                 raise InputError(

@@ -1,14 +1,16 @@
 """Finds the header among the first rows of a file."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gap_oracle import InputError, Omission
 from oracle_server.formats.tables.cells import Row, folded, omission, usual_width
-from oracle_server.formats.tables.numerals import is_numeral
+from oracle_server.formats.tables.numerals import is_currency, is_numeral
 
 HEAD_ROWS = 100  # The header is among this many rows that are not empty.
 _COMPARED_CELLS = 50
+_UNIT = re.compile(r"\[[^][]*\]|\([^()]*\)|%|-")
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,13 @@ def header_of(
                 f"{place}, line {row[0]}: the first row may be a header or a row of data; "
                 "give --header no, which calls the columns 0, 1 and so on, or --header yes"
             )
-    above = [line for line, _ in head[:position]]
-    title = omission("they stand above the table", "line", above, harmless=True)
-    return Header(row, start, (title,) if above else ())
+    omissions = []
+    if above := [line for line, _ in head[:position]]:
+        omissions.append(omission("they stand above the table", "line", above, harmless=True))
+    if start < len(head) - 1 and _holds_units(head[start]):
+        omissions.append(omission("they hold units", "line", [head[start][0]], harmless=True))
+        start += 1
+    return Header(row, start, tuple(omissions))
 
 
 def best_match(head: Sequence[Row], wanted: Sequence[str]) -> tuple[int, int]:
@@ -67,6 +73,13 @@ def holds_only_numbers(row: Row) -> bool:
     """Whether every cell is a number, apart from an empty one after a trailing delimiter."""
     cells = row[1] if row[1][-1] else row[1][:-1]
     return all(map(is_numeral, cells[:_COMPARED_CELLS]))
+
+
+def _holds_units(row: Row) -> bool:
+    """Whether a row such as `,$,[kWh]` has no name and no number, and some cell is a unit."""
+    cells = row[1]
+    units = [bool(_UNIT.fullmatch(cell)) or is_currency(cell) for cell in cells]
+    return (units[0] or not cells[0]) and any(units) and not any(map(is_numeral, cells))
 
 
 def _numbers_alike(one: Row, other: Row) -> bool:

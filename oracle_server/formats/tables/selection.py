@@ -184,7 +184,8 @@ def _check_cells(table: Table, name: str) -> None:
 
 def _sentinels(table: Table, name: str) -> RowMask:
     sizes = np.abs(table.numbers_or_nan(name))
-    return np.logical_or.reduce([np.abs(sizes / each - 1) < 1e-5 for each in _SENTINELS])
+    rows: RowMask = np.any([np.abs(sizes / each - 1) < 1e-5 for each in _SENTINELS], axis=0)
+    return rows
 
 
 def _bad_rows(table: Table, names: list[str]) -> RowMask:

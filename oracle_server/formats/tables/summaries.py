@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from operator import countOf
 from typing import Literal
 
 import numpy as np
@@ -30,7 +31,8 @@ _LABEL = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _WORDS.it
 _TOTAL_IN_LABEL = re.compile(rf"(?P<total>(?:{_WORDS['total']})\b.*|.* total)")
 _STATISTIC_IN_LABEL = re.compile(rf"(?:{_LABEL.pattern}) .*")
 _TOTAL_STEMS = ("tota", "sum", "gesamt")
-_WHOLE_CELL = re.compile(rf"\0(?:{'|'.join(_WORDS.values())})[:.]?(?=\0)")
+# The first lookahead spares most cells the comparison with every word.
+_WHOLE_CELL = re.compile(rf"\0(?=[^\0\d]{{2,20}}\0)(?:{'|'.join(_WORDS.values())})[:.]?(?=\0)")
 _PRODUCT_NAMES = ("max", "best")  # As in "Basic, Pro, Max" and "Good, Better, Best".
 _LABEL_COLUMNS = 2
 _LAST_ROWS = 8  # In these, a label may be in any column, or missing.
@@ -85,7 +87,7 @@ def _rows_with_totals(column: Column) -> Iterator[int]:
 def _rows_with_statistics(column: Column) -> Iterator[int]:
     for number, block in enumerate(column.blocks):
         cells = f"\0{block.lower()}\0"
-        for match in _WHOLE_CELL.finditer(cells) if cells.islower() or not cells.isascii() else ():
+        for match in _WHOLE_CELL.finditer(cells):
             yield number * BLOCK_ROWS + cells.count("\0", 0, match.start())
 
 
@@ -110,6 +112,10 @@ class _Judge:
         # A row with words in several columns is data, such as an arc from the node "Sum".
         self._labels = {row: label for row, label in labels.items() if not self._has_words(row)}
         self._uses = Counter(labels.values())
+        for row in range(max(len(table) - _LAST_ROWS, 0), len(table)):
+            if _LABEL.fullmatch(label := self._labels.get(row, "")):
+                # Its column may not have been searched, as only the first ones are.
+                self._uses[label] = max(self._uses[label], self._occurrences(row))
         self._statistics = {_statistic_of(each) for each in self._uses if _LABEL.fullmatch(each)}
         self._is_data = ~np.isnan(self._numbers).all(axis=0)
         self._is_data[list(self._labels)] = False
@@ -119,12 +125,17 @@ class _Judge:
 
     def verdicts(self) -> Iterator[tuple[int, Verdict]]:
         """Yield each labelled row, and what it is."""
-        start = 0
+        previous, above = -1, self._whole
         for row, label in self._labels.items():
-            above = _Statistics(self._numbers[:, start:row][:, self._is_data[start:row]])
+            if self._is_data[group := slice(previous + 1, row)].any():
+                above = _Statistics(self._numbers[:, group][:, self._is_data[group]])
             yield row, self._verdict(row, label, above)
-            if self._is_data[row + 1 : row + 2].any():  # The next group of rows starts.
-                start = row + 1
+            previous = row
+
+    def _occurrences(self, row: int) -> int:
+        """Return how often the row's first word stands in its column."""
+        column = next((each for each in self._texts if _is_word(each[row])), None)
+        return countOf(column, column[row]) if column else 1
 
     def _has_words(self, row: int) -> bool:
         cells = {column[row] for column in self._texts}

@@ -80,7 +80,10 @@ class Table:
             return self.labels[name]
         matches = self._matches(name)
         if not matches:
-            raise self.header_error(f"no column {name!r}{did_you_mean(name, self._columns)}")
+            hint = did_you_mean(name, self._columns)
+            if name.isdigit() and self.sheet.header[0]:
+                hint = "; if the file has no header, give --header no"
+            raise self.header_error(f"no column {name!r}{hint}")
         if len(matches) > 1 or self.sheet.header[1].count(matches[0]) > 1:
             raise InputError(
                 f"{self._header_place}: more than one column is called {name!r}; rename one"

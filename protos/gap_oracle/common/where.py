@@ -33,6 +33,8 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 @dataclass(frozen=True)
 class Condition:
+    """One condition, as it was typed and in its three parts."""
+
     """One condition: its text as typed, and its three parts."""
 
     text: str
@@ -44,6 +46,7 @@ class Condition:
         return f"--where {self.text!r}"
 
     def error(self, remark: str) -> InputError:
+        """Return an error that quotes the condition."""
         """An error that quotes the condition."""
         return InputError(f"{self}: {remark}")
 
@@ -58,7 +61,7 @@ class Condition:
         return f"{self.name} {self.operator} {self.value or repr('')}"
 
     def without_unit(self, unit: str) -> "Condition":
-        """A value may be written with the unit of what it limits, or as a duration."""
+        """Return it with a bare number, if its value carries this unit or is a duration."""
         if not unit or self.is_relative:
             return self
         if unit == durations.UNIT and not math.isnan(seconds := durations.seconds_of(self.value)):
@@ -70,7 +73,7 @@ class Condition:
         return replace(self, value=bare)
 
     def number(self, best: float | None = None) -> float:
-        """The value. One such as `best+5%` needs the objective's `best`."""
+        """Return the value. One such as `best+5%` needs the objective's `best`."""
         if not (relative := _BEST.fullmatch(self.value)):
             return self._finite(self.value)
         if best is None:
@@ -83,7 +86,7 @@ class Condition:
         return best + (abs(best) * step / 100 if percent else step)
 
     def interval(self) -> tuple[float, float]:
-        """The least and the largest number that it allows."""
+        """Return the least and the largest number that it allows."""
         if self.operator == "!=":
             raise self.error("!= is for a table's columns; write <=, >= or =")
         number = self.number()
@@ -91,17 +94,18 @@ class Condition:
         return lower, math.inf if self.operator == ">=" else number
 
     def compare(self, left: Any, right: Any) -> Any:
+        """Apply the operator to two numbers or arrays."""
         """Apply its operator to two numbers or arrays."""
         return _COMPARISONS[self.operator](left, right)
 
     def objective_of(self, names: Iterable[str]) -> str | None:
-        """The objective that it names: exactly, or else as the only one in any letter case."""
+        """Return the objective that it names, exactly or else uniquely in any letter case."""
         known = list(names)
         alike = [name for name in known if name.casefold() == self.name.casefold()]
         return self.name if self.name in known else alike[0] if len(alike) == 1 else None
 
     def region_of(self, objectives: Mapping[str, Sense]) -> str | None:
-        """The objective that it limits on the worse side, if there is one."""
+        """Return the objective that it limits on the worse side, if there is one."""
         name = self.objective_of(objectives)
         if name is None or self.operator != ("<=" if objectives[name] == Sense.MIN else ">="):
             return None
@@ -130,7 +134,7 @@ class Where:
         return bool(self.conditions)
 
     def constraints(self, objectives: Mapping[str, Sense]) -> list[Condition]:
-        """Those that the problem must keep to, given its objectives as it will describe them."""
+        """Return the conditions that the problem, and not the client, must impose."""
         return [
             condition
             for condition in self.conditions
@@ -138,11 +142,12 @@ class Where:
         ]
 
     def scope(self, objectives: Mapping[str, Sense]) -> Scope:
+        """Return the constraints as the result records them."""
         """The constraints, as Describe reports them."""
         return Scope(tuple(each.plain for each in self.constraints(objectives)))
 
     def refuse_constraints(self, objectives: Mapping[str, Sense]) -> None:
-        """For a problem that has nothing but its objectives to limit."""
+        """Refuse any constraint, for a problem that cannot impose one."""
         for condition in self.constraints(objectives):
             if condition.region_of(objectives):
                 raise condition.error("give this to 'approximator run' or to approximate(where=)")
@@ -156,6 +161,7 @@ class Where:
 
 
 def parse_conditions(texts: str | Iterable[str] | None) -> tuple[Condition, ...]:
+    """Parse the `where` argument, which is one text or several."""
     """Parse none, one or several conditions."""
     if texts is None or isinstance(texts, str):
         texts = [texts] if texts else []
@@ -165,6 +171,7 @@ def parse_conditions(texts: str | Iterable[str] | None) -> tuple[Condition, ...]
 
 
 def parse_condition(text: str) -> Condition:
+    """Parse a name, an operator and a value, such as `cost <= 8000`."""
     """Parse a condition such as `cost <= 8000`."""
     if not isinstance(text, str):
         raise InputError(f"where takes texts, such as 'cost <= 8000', not a {type(text).__name__}")
