@@ -20,13 +20,24 @@ from gap_oracle.common.flags import Parser, exit_code_of
 Points = dict[str, Vector]
 
 MAGNITUDE = 10**6
-_LARGEST_MAGNITUDE = 10**12  # Beyond it, doubles blur the difference of 1 that hides a point.
+_LARGEST_MAGNITUDE = 10**12  # Beyond it, rounding hides the difference of 1 between points.
 
 
 def theorem_1(
     eps: float, k: int = 1, *, hidden: bool = False, magnitude: int = MAGNITUDE
 ) -> Points:
-    """Two objectives. The smallest cover has k points, or 3k with the hidden points."""
+    """Return points in two objectives whose smallest cover has k points, or 3k with `hidden`.
+
+    Args:
+        eps: The relative tolerance on whose borders the points lie.
+        k: The number of copies of the construction.
+        hidden: Whether to add the points that an oracle with slack need not reveal.
+        magnitude: A hidden point differs from a visible one by one part in this number.
+
+    Example:
+        >>> list(theorem_1(0.1))
+        ['p1', 'q1', "q1'"]
+    """
     ratio = _ratio(eps)
     border, beyond = _borders(magnitude, ratio)
     far = magnitude * ratio + 1
@@ -45,7 +56,14 @@ def theorem_1(
 
 
 def theorem_15(eps: float, k: int, *, hidden: bool = False, magnitude: int = MAGNITUDE) -> Points:
-    """Three objectives. The smallest cover has 1 point, or k + 1 with the hidden points."""
+    """Return points in three objectives whose smallest cover has 1 point, or k + 1 with `hidden`.
+
+    The arguments are those of `theorem_1`, but `k` is the number of hidden points.
+
+    Example:
+        >>> list(theorem_15(0.1, 1, hidden=True))
+        ['p', 'q0', 'q1', 'r1']
+    """
     ratio = _ratio(eps)
     border, beyond = _borders(magnitude, ratio)
     _check_copies(k, ratio**2)
@@ -58,14 +76,23 @@ def theorem_15(eps: float, k: int, *, hidden: bool = False, magnitude: int = MAG
 
 
 def theorem_20(eps: float, sets: Sequence[Collection[int]]) -> Points:
-    """An objective per element. The smallest cover has 1 point more than the smallest set cover."""
+    """Return points whose smallest cover has one point more than the smallest set cover.
+
+    Args:
+        eps: The relative tolerance on whose borders the points lie.
+        sets: The sets of a set cover problem. Each element becomes an objective.
+
+    Example:
+        >>> list(theorem_20(0.01, [{1}, {2}]))
+        ['p1', 'p2', 'q1', 'q2', 'r']
+    """
     ratio = _ratio(eps)
     elements = sorted({element for members in sets for element in members})
     _check_objectives(len(elements), "elements")
     if any(set(members) == set(elements) for members in sets):
         raise InputError("no set may hold every element: its point would cover r as well")
     border = _covered_by(1.0, ratio)
-    infinity = ratio**5  # It covers no finite value of the construction, which end at ratio³.
+    infinity = ratio**5  # The other values end at ratio³, so it covers none of them.
     points = {f"p{i}": tuple(border if i == j else infinity for j in elements) for i in elements}
     for number, members in enumerate(sets, 1):
         points[f"q{number}"] = tuple(1.0 if j in members else ratio**3 for j in elements)
@@ -73,16 +100,23 @@ def theorem_20(eps: float, sets: Sequence[Collection[int]]) -> Points:
 
 
 def theorem_21(eps: float, arcs: Collection[tuple[int, int]], radius: int = 1) -> Points:
-    """An objective per node of a directed graph.
+    """Return points whose smallest cover is the fewest centres that reach all nodes of a graph.
 
-    The smallest cover is the fewest centres from which every node is at most `radius` arcs away.
+    Args:
+        eps: The relative tolerance on whose borders the points lie.
+        arcs: The arcs of a directed graph. Each node becomes an objective.
+        radius: The most arcs from a centre to a node that it reaches.
+
+    Example:
+        >>> list(theorem_21(0.01, [(1, 2), (2, 3)]))
+        ['p1', 'p2', 'p3']
     """
     ratio = _ratio(eps)
     nodes = sorted({node for arc in arcs for node in arc})
     _check_objectives(len(nodes), "nodes")
     if radius < 1:
         raise InputError(f"the radius must be at least 1, not {radius}")
-    # Capping distances keeps the triangle inequality. This cap's exponent is beyond any path's.
+    # This stands for no path. It exceeds every path's exponent, and keeps the triangle inequality.
     infinity = len(nodes) * radius
     distance = {(u, v): 0 if u == v else infinity for u in nodes for v in nodes}
     distance |= {(u, v): 1 for u, v in arcs if u != v}
@@ -95,7 +129,7 @@ def theorem_21(eps: float, arcs: Collection[tuple[int, int]], radius: int = 1) -
 
 
 def as_csv(points: Points) -> str:
-    """Columns `point,f1,f2,...`, with every digit that a value needs to be read back exactly."""
+    """Return a table with the columns `point,f1,f2,...`, whose values read back exactly."""
     rows = [["point", *_columns(points)]]
     rows += [[name, *map(repr, values)] for name, values in points.items()]
     return "".join(",".join(row) + "\n" for row in rows)
@@ -112,7 +146,7 @@ def _ratio(eps: float) -> float:
 
 
 def _covered_by(value: float, ratio: float) -> float:
-    """value / ratio, raised if rounding left it just too good for `value` to cover."""
+    """Return value / ratio, rounded up if necessary so that `value` covers it."""
     border = value / ratio
     while border * ratio < value:
         border = math.nextafter(border, math.inf)
@@ -120,14 +154,14 @@ def _covered_by(value: float, ratio: float) -> float:
 
 
 def _borders(magnitude: int, ratio: float) -> tuple[float, float]:
-    """The best value that `magnitude` covers, and the hidden one just beyond it."""
+    """Return the least value that `magnitude` covers, and the hidden value just below it."""
     if not 2 <= magnitude <= _LARGEST_MAGNITUDE:
         raise InputError(f"the magnitude must be from 2 to 10^12, not {magnitude}")
     return _covered_by(magnitude, ratio), (magnitude - 1) / ratio
 
 
 def _check_copies(k: int, step: float) -> None:
-    """Each copy multiplies a value by `step`, and values stay far from overflow."""
+    """Refuse a number of copies that risks overflow, as each multiplies a value by `step`."""
     if not 1 <= k <= (most := min(10**6, int(200 / math.log10(step)))):
         raise InputError(f"k must be from 1 to {most} at this tolerance, not {k}")
 
@@ -138,24 +172,24 @@ def _check_objectives(count: int, what: str) -> None:
 
 
 def random_sets(elements: int, seed: int) -> list[set[int]]:
-    """One set around each of the elements 1, 2, ..., with up to a third of the others."""
+    """Return a set for each of the elements 1, 2, ..., with it and up to a third of the others."""
     _check_objectives(elements, "elements")
     draw, universe = random.Random(seed), range(1, elements + 1)
     return [{element, *draw.sample(universe, elements // 3)} for element in universe]
 
 
 def random_arcs(nodes: int, seed: int) -> list[tuple[int, int]]:
-    """Up to two arcs out of each of the nodes 1, 2, ..."""
+    """Return two random arcs out of each of the nodes 1, 2, ..."""
     _check_objectives(nodes, "nodes")
     draw, labels = random.Random(seed), range(1, nodes + 1)
     return [(tail, head) for tail in labels for head in draw.sample(labels, 2)]
 
 
-def tolerance(text: str) -> float:
+def _tolerance(text: str) -> float:
     try:
         return float(Decimal(text.removesuffix("%")).scaleb(-2 if text.endswith("%") else 0))
     except InvalidOperation:
-        raise ValueError(text) from None
+        raise argparse.ArgumentTypeError(f"invalid tolerance value: {text!r}") from None
 
 
 def _numbers(text: str) -> tuple[int, ...]:
@@ -179,7 +213,7 @@ def _parser() -> Parser:
     cover = theorems.add_parser("20", help="set cover")
     centres = theorems.add_parser("21", help="asymmetric k-centre")
     for each in (pair, triple, cover, centres):
-        each.add_argument("--eps", type=tolerance, default=0.01, help="default 1%%")
+        each.add_argument("--eps", type=_tolerance, default=0.01, help="default 1%%")
         each.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
     for each in (pair, triple):
         each.add_argument("--hidden", action="store_true", help="add the points that slack hides")
@@ -222,6 +256,7 @@ def _write(args: argparse.Namespace) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
     return exit_code_of(lambda: _write(_parser().parse_args(arguments)))
 
 

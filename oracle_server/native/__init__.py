@@ -1,1 +1,1 @@
-"""Our own solvers, for tables, paths and trees. They see arrays, and minimise every objective."""
+"""Our own solvers for tables, paths and trees. They work on arrays, and only minimise."""

@@ -1,4 +1,4 @@
-"""Costs that add up exactly wherever they can."""
+"""Costs in fixed-point form, so that sums are exact wherever the data allow."""
 
 import math
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ _MOST_TICKS = 2.0**50
 
 @dataclass(frozen=True)
 class Costs:
-    """One row per item, one column per objective, all minimised.
+    """The costs of items, with one row for each item and one column for each objective.
 
-    A column with few decimals is counted in whole *ticks*, such as cents. Then 0.1 + 0.2 is 0.3,
-    ties are ties, and a bound can be rounded up. In any other column a tick is the unit itself.
+    A column with few decimals is stored in whole ticks, such as cents. Its sums are exact, and a
+    bound on them can be rounded up. Any other column is stored as it is given.
     """
 
     ticks: Floats2
@@ -27,6 +27,7 @@ class Costs:
 
     @classmethod
     def of(cls, values: Floats2, terms: int) -> "Costs":
+        """Convert costs to ticks, for solutions of at most `terms` items."""
         found = [_scale(column, terms) for column in values.T]
         exact = np.array([scale is not None for scale in found])
         scales = np.array([scale or 1.0 for scale in found])
@@ -39,29 +40,29 @@ class Costs:
         return (min(self.terms, 2**20) + 32) * 2.0**-52
 
     @cached_property
-    def cancelled(self) -> Floats:
-        """How far the magnitudes in a sum can exceed the sum's own, where signs are mixed."""
+    def cancellation_error(self) -> Floats:
+        """A bound on how far the sum of magnitudes exceeds a sum whose terms have both signs."""
         smaller_side = [min(column.max(), -column.min()) for column in self.ticks.T]
         return np.asarray(2.0 * self.terms * np.maximum(smaller_side, 0.0))
 
     @cached_property
     def typical(self) -> Floats:
-        """The size of an ordinary cost, which makes objectives comparable."""
+        """The median size of each objective's nonzero costs, used to normalise it."""
         sizes = [np.abs(column[column != 0]) for column in self.ticks.T]
         return np.array([np.median(size) if len(size) else 1.0 for size in sizes])
 
     def steps(self, origin: Floats | float) -> Floats:
-        """The greatest common divisor of the costs less `origin`; 0 for a column without ticks."""
+        """Return each column's greatest common divisor after subtracting `origin`; 0 if inexact."""
         whole = np.where(self.exact, self.ticks - origin, 0).astype(np.int64)
         return np.asarray(np.maximum(np.gcd.reduce(whole, axis=0), self.exact), float)
 
     def total(self, items: Ints) -> Floats:
-        """The sums over these items, correctly rounded."""
+        """Return the correctly rounded sums over these items."""
         columns = zip(self.ticks[items].T, self.exact)
         return np.array([c.sum() if exact else math.fsum(c.tolist()) for c, exact in columns])
 
     def limits_in_ticks(self, limits: Floats) -> Floats:
-        """Exact where the column is; elsewhere with room for the rounding of a sum."""
+        """Convert upper limits to ticks. An inexact column's limit is relaxed for rounding."""
         limits = np.clip(limits, -1e200, 1e200)
         nearest = np.rint(limits * self.scales)
         whole = nearest - (nearest / self.scales > limits)
@@ -69,6 +70,7 @@ class Costs:
 
 
 def _scale(column: Floats, terms: int) -> float | None:
+    """Return the least power of ten that makes all costs and their sums exact integers, if any."""
     sizes = np.abs(column)
     largest_sum = min(sizes.sum(), sizes.max() * terms)
     for decimals in range(_MOST_DECIMALS + 1):

@@ -1,8 +1,9 @@
-"""Spanning trees whose edges come in few classes of equal costs, such as types of cable.
+"""Branching on edge counts, for graphs whose edges fall into few classes of equal cost.
 
-Branching on edges would meet the same values over and over. A tree's values depend only on how many
-edges it takes from each class, and those counts are the whole points of a polymatroid (Edmonds,
-1970). So branch on the counts, and build a tree only for counts that are wanted.
+With classes such as types of cable, branching on edges would meet the same values many times. A
+tree's values depend only on how many edges it takes from each class, and those counts are the
+integer bases of a polymatroid (Edmonds, 1970). So the search branches on the counts, and builds a
+tree only for counts that may improve the incumbent.
 """
 
 import math
@@ -19,6 +20,8 @@ from oracle_server.native.tree_kernels import forest, list_swaps
 
 @dataclass(frozen=True)
 class Counts:
+    """The edges per class of a minimum spanning tree in one direction, and its values."""
+
     direction: Floats
     counts: Ints
     values: Floats
@@ -26,6 +29,8 @@ class Counts:
 
 @dataclass(frozen=True)
 class ClassedGraph:
+    """A contracted graph whose free edges are grouped by cost. See `EdgeBranch` for its fields."""
+
     fixed: Ints
     base: Floats
     free: Ints
@@ -35,7 +40,7 @@ class ClassedGraph:
     costs: Floats2  # Of the classes.
 
     def ranks(self) -> Ints:
-        """The most edges that a tree can take from each set of classes. A set is a bit mask."""
+        """Return the most edges that a tree can take from each set of classes, by bit mask."""
         forests = [self._extended(self.free[:0], c) for c in range(len(self.costs))]
         spanning = [self.free[:0]]
         for own in forests:
@@ -45,7 +50,7 @@ class ClassedGraph:
         return np.array(list(map(len, spanning)))
 
     def tree_with(self, counts: Ints, cancellation: Cancellation) -> Ints:
-        """The edges of a tree with these counts, or of some other tree if cancelled."""
+        """Return the edges of a tree with these counts, or of some other tree if cancelled."""
         start = self.free[:0]
         for c in np.argsort(-counts / np.bincount(self.classes)):
             start = np.concatenate([start, self._extended(start, c)[: counts[c]]])
@@ -58,15 +63,15 @@ class ClassedGraph:
         return np.concatenate([self.fixed, self.free[chosen]])
 
     def _extended(self, start: Ints, c: int) -> Ints:
-        """As many edges of one class as can join the forest `start`."""
+        """Return a largest set of edges of class `c` that can be added to the forest `start`."""
         own = self.classes == c
         chosen = forest(self.ends, self.nodes, np.append(start, np.flatnonzero(own)))[0]
         return np.flatnonzero(chosen & own)
 
     def _exchange(self, chosen: Flags, surplus: Ints) -> list[int]:
-        """A shortest chain of swaps from a class that lacks an edge to one that has too many.
+        """Return a shortest chain of swaps from a class with too few edges to one with too many.
 
-        Since it has no shortcut, all its swaps together still leave a tree.
+        As in matroid intersection, all the swaps of a shortest chain together leave a tree.
         """
         swaps = np.full((len(surplus) ** 2, 2), -1)
         list_swaps(self.ends, self.nodes, chosen, self.classes, len(surplus), swaps)
@@ -91,13 +96,16 @@ class CountBranch:
 
     @property
     def size(self) -> int:
+        """The memory that it takes, in bytes."""
         return self.ranks.nbytes
 
     def split(
         self, state: QueryState, cancellation: Cancellation
     ) -> tuple[float, list["CountBranch"]]:
+        """Return a lower bound and the children, with the more promising one last."""
+
         def optimise(direction: Floats) -> Counts:
-            optimum = self._lightest(direction)
+            optimum = self._minimum_counts(direction)
             if state.may_want(optimum.values):
                 state.offer(self.graph.tree_with(optimum.counts, cancellation))
             return optimum
@@ -110,7 +118,7 @@ class CountBranch:
         most, fewest = self.ranks[bits], self.ranks[-1] - self.ranks[-1 - bits]
         if lagrangian.bound > state.cutoff or (most == fewest).all():
             return math.inf, []
-        mean = lagrangian.mix @ [optimum.counts for optimum in [first, *lagrangian.optima]]
+        mean = lagrangian.combination @ [optimum.counts for optimum in [first, *lagrangian.optima]]
         c = np.where(most > fewest, np.abs(mean - np.rint(mean)), -1).argmax()
         cut = min(max(math.floor(mean[c]), fewest[c]), most[c] - 1)
         sets = np.arange(len(self.ranks))
@@ -119,7 +127,8 @@ class CountBranch:
         children = [replace(self, ranks=np.minimum(self.ranks, r)) for r in (at_most, above)]
         return lagrangian.bound, children if mean[c] - cut > 0.5 else children[::-1]
 
-    def _lightest(self, direction: Floats) -> Counts:
+    def _minimum_counts(self, direction: Floats) -> Counts:
+        """Minimise over the polymatroid with the greedy algorithm."""
         order = (self.graph.costs @ direction).argsort(kind="stable")
         reached = self.ranks[(1 << order).cumsum()]
         counts = np.empty_like(reached)

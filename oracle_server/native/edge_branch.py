@@ -1,7 +1,7 @@
-"""A set of spanning trees, given by the edges that they must and may use.
+"""A node of the branch and bound for spanning trees, given by its fixed and its free edges.
 
-A minimum spanning tree in the best direction gives the Lagrangian bound. The price of swapping one
-edge then fixes most edges in or out, and the swaps give good trees.
+Minimum spanning trees give the Lagrangian bound. The penalty for exchanging one edge then fixes
+most edges in or out, and the exchanges also serve as a local search.
 """
 
 import math
@@ -18,6 +18,7 @@ from oracle_server.native.query_state import QueryState
 from oracle_server.native.tree_kernels import forest, price_swaps
 
 _MOST_CLASSES = 10
+_MOST_SWAPS = 20_000_000  # A kernel cannot be cancelled, so it must not run for long.
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,18 @@ class SpanningTree:
 
 
 @dataclass(frozen=True)
-class Mix:
-    """A branch's relaxation: the weighted mean of trees that comes nearest to what is wanted."""
+class Relaxation:
+    """A branch's Lagrangian relaxation, with the convex combination of trees that solves it."""
 
     bound: float
-    nearest: SpanningTree  # In the best direction found.
-    trees: NDArray[np.bool_]  # One a row, the most heavily weighted first.
+    best_tree: SpanningTree  # The minimum tree for the best multipliers found.
+    trees: NDArray[np.bool_]  # One tree in each row, in order of falling weight.
     weights: Floats
 
 
 @dataclass(frozen=True)
 class EdgeBranch:
-    """The trees that hold the `fixed` edges, which are contracted, and else only `free` ones."""
+    """The trees that have all `fixed` edges, which are contracted, and otherwise `free` ones."""
 
     fixed: Ints
     base: Floats  # The costs of the fixed edges.
@@ -51,62 +52,71 @@ class EdgeBranch:
     nodes: int
     costs: Floats2
     classes: Ints  # Equal for edges with equal costs.
-    known: NDArray[np.bool_]  # Some of its trees, one a row.
+    known: NDArray[np.bool_]  # Some of its trees, one in each row.
 
     @property
     def size(self) -> int:
+        """The memory that it takes, in bytes."""
         return self.fixed.nbytes + 4 * self.free.nbytes + self.costs.nbytes + self.known.nbytes
 
-    def lightest(self, direction: Floats) -> SpanningTree:
+    def minimum_tree(self, direction: Floats) -> SpanningTree:
+        """Return the minimum spanning tree for these weights of the objectives."""
         lengths = self.costs @ direction
         chosen = forest(self.ends, self.nodes, lengths.argsort(kind="stable"))[0]
         return SpanningTree(direction, lengths, chosen, self.base + chosen @ self.costs)
 
     def split(self, state: QueryState, cancellation: Cancellation) -> tuple[float, list["Branch"]]:
-        """A bound, and the branches that hold the wanted trees, the more promising last."""
+        """Return a lower bound and the children, with the more promising one last."""
         if self.nodes == 1:
             state.offer(self.fixed)
             return math.inf, []
-        if (mix := self._mix(state, cancellation)) is None:
+        if (relaxation := self._relaxation(state, cancellation)) is None:
             return math.inf, []
-        penalties = self._try_swaps(mix.nearest, state)
-        slope, rest = state.line(mix.nearest.direction)
-        spare = slope * state.cutoff + rest - mix.nearest.direction @ mix.nearest.values
-        if spare < 0:
+        penalties = self._try_swaps(relaxation.best_tree, state)
+        slope, intercept = state.line(relaxation.best_tree.direction)
+        allowed_increase = (
+            slope * state.cutoff
+            + intercept
+            - relaxation.best_tree.direction @ relaxation.best_tree.values
+        )
+        if allowed_increase < 0:
             return math.inf, []
-        return mix.bound, self._children(mix, penalties > spare)
+        return relaxation.bound, self._children(relaxation, penalties > allowed_increase)
 
-    def round_off(self, state: QueryState, cancellation: Cancellation) -> None:
-        """For the branch of all trees: prove the relaxation's bound, and offer trees near its mix.
+    def round_relaxation(self, state: QueryState, cancellation: Cancellation) -> None:
+        """At the root, record the relaxation's bound, and round its solution to find good trees.
 
-        Where costs are a length times a rate, the mixed trees differ in most of their edges, and
-        branching on one at a time would take as many steps. So fix a part of the leading tree at
-        once, large edges first, and let the next mix make up the difference with smaller ones.
+        Where each cost is a length times a rate, the relaxation's trees differ in most of their
+        edges, so branching on single edges would take as many steps. This diving heuristic fixes
+        many edges of the tree with the largest weight at once, the most expensive first. The next
+        relaxation then corrects the error with cheaper edges.
         """
         branch = self
         while not (state.settled or cancellation.is_set()):
-            mix = branch._mix(state, cancellation)
+            relaxation = branch._relaxation(state, cancellation)
             if branch is self:
-                state.prove(mix.bound if mix else math.inf)
-            if mix is None or state.settled:
+                state.prove(relaxation.bound if relaxation else math.inf)
+            if relaxation is None or state.settled:
                 return
-            branch._try_swaps(mix.nearest, state)
-            mixed = mix.trees[: max(np.count_nonzero(mix.weights > 0), 1)]
+            branch._try_swaps(relaxation.best_tree, state)
+            mixed = relaxation.trees[: max(np.count_nonzero(relaxation.weights > 0), 1)]
             uses = mixed.sum(axis=0)
-            taken, barred = uses == len(mixed), uses == 0
-            if not len(own := np.flatnonzero(mixed[0] & ~taken)):
+            included, excluded = uses == len(mixed), uses == 0
+            if not len(own := np.flatnonzero(mixed[0] & ~included)):
                 return
-            sizes = np.abs(branch.costs[own]) @ (1 / state.span.costs.typical)
+            sizes = np.abs(branch.costs[own]) @ (1 / state.cost_range.costs.typical)
             order = np.argsort(-sizes, kind="stable")
             reached = sizes[order].cumsum()
-            taken[own[order[: 1 + reached.searchsorted(reached[-1] * mix.weights[0] / 2)]]] = True
-            branch = branch._narrowed(taken, barred, mix.trees)
+            included[
+                own[order[: 1 + reached.searchsorted(reached[-1] * relaxation.weights[0] / 2)]]
+            ] = True
+            branch = branch._narrowed(included, excluded, relaxation.trees)
 
-    def _mix(self, state: QueryState, cancellation: Cancellation) -> Mix | None:
-        """None if no tree here is wanted."""
+    def _relaxation(self, state: QueryState, cancellation: Cancellation) -> Relaxation | None:
+        """Solve the relaxation. Return None if its bound prunes this branch."""
 
         def optimise(direction: Floats) -> SpanningTree:
-            tree = self.lightest(direction)
+            tree = self.minimum_tree(direction)
             if state.may_want(tree.values):
                 state.offer(self._edges(tree.chosen))
             return tree
@@ -116,28 +126,35 @@ class EdgeBranch:
         if lagrangian.bound > state.cutoff:
             return None
         trees = np.vstack([known, *(optimum.chosen for optimum in lagrangian.optima)])
-        kept = np.argsort(-lagrangian.mix, kind="stable")[: 4 * len(state.weights)]
-        return Mix(lagrangian.bound, lagrangian.optima[-1], trees[kept], lagrangian.mix[kept])
+        kept = np.argsort(-lagrangian.combination, kind="stable")[: 4 * len(state.weights)]
+        return Relaxation(
+            lagrangian.bound, lagrangian.optima[-1], trees[kept], lagrangian.combination[kept]
+        )
 
-    def _children(self, mix: Mix, decided: Flags) -> list["Branch"]:
-        """With and without the edge about which the mix is most in doubt."""
-        chosen, known, shares = mix.nearest.chosen, mix.trees, mix.weights @ mix.trees
-        taken, barred = decided & chosen, decided & ~chosen
+    def _children(self, relaxation: Relaxation, decided: Flags) -> list["Branch"]:
+        """Fix the `decided` edges, and branch on the most fractional of the others."""
+        chosen, known, shares = (
+            relaxation.best_tree.chosen,
+            relaxation.trees,
+            relaxation.weights @ relaxation.trees,
+        )
+        included, excluded = decided & chosen, decided & ~chosen
         if decided.all():
-            return [self._narrowed(taken, barred, known)]
-        if _repeats_much(self.classes[~decided]):
-            return [self._narrowed(taken, barred, known)._by_counts()]
+            return [self._narrowed(included, excluded, known)]
+        if _has_few_classes(self.classes[~decided]):
+            return [self._narrowed(included, excluded, known)._by_counts()]
         edge = np.where(decided, -1.0, np.minimum(shares, 1 - shares)).argmax()
         only = np.arange(len(decided)) == edge
-        without = self._narrowed(taken, barred | only, known)
-        holding = self._narrowed(taken | only, barred, known)
+        without = self._narrowed(included, excluded | only, known)
+        holding = self._narrowed(included | only, excluded, known)
         return [without, holding] if shares[edge] >= 0.5 else [holding, without]
 
     def _try_swaps(self, tree: SpanningTree, state: QueryState) -> Floats:
-        """Offer the best tree that is one swap away, and return what it costs to swap each edge."""
+        """Offer the best tree that is one swap away, and return each edge's penalty."""
         penalties = np.full(len(self.free), math.inf)
         graph = (self.ends, self.nodes, tree.chosen, tree.lengths, self.costs)
-        added, dropped = price_swaps(*graph, state.accept - tree.values, state.weights, penalties)
+        room = state.accept - tree.values
+        added, dropped = price_swaps(*graph, room, state.weights, penalties, _MOST_SWAPS)
         if added >= 0 and state.may_want(tree.values + self.costs[added] - self.costs[dropped]):
             chosen = tree.chosen.copy()
             chosen[added], chosen[dropped] = True, False
@@ -147,14 +164,14 @@ class EdgeBranch:
     def _edges(self, chosen: Flags) -> Ints:
         return np.concatenate([self.fixed, self.free[chosen]])
 
-    def _narrowed(self, taken: Flags, barred: Flags, known: NDArray[np.bool_]) -> "EdgeBranch":
-        _, parts, nodes = forest(self.ends, self.nodes, np.flatnonzero(taken))
+    def _narrowed(self, included: Flags, excluded: Flags, known: NDArray[np.bool_]) -> "EdgeBranch":
+        _, parts, nodes = forest(self.ends, self.nodes, np.flatnonzero(included))
         ends = parts[self.ends]
-        kept = np.flatnonzero((ends[:, 0] != ends[:, 1]) & ~barred)
-        fitting = ((known == taken) | ~(taken | barred)).all(axis=1)
+        kept = np.flatnonzero((ends[:, 0] != ends[:, 1]) & ~excluded)
+        fitting = ((known == included) | ~(included | excluded)).all(axis=1)
         return EdgeBranch(
-            self._edges(taken),
-            self.base + taken @ self.costs,
+            self._edges(included),
+            self.base + included @ self.costs,
             self.free[kept],
             ends[kept],
             nodes,
@@ -174,7 +191,7 @@ class EdgeBranch:
 Branch = EdgeBranch | CountBranch
 
 
-def _repeats_much(classes: Ints) -> bool:
-    """Whether a table over all sets of these classes costs less than one dive through the edges."""
+def _has_few_classes(classes: Ints) -> bool:
+    """Tell whether the ranks of all sets of classes cost less than one dive through the edges."""
     count = len(set(classes.tolist()))
     return count <= _MOST_CLASSES and len(classes) >= max(3 * count, 2**count / 16)

@@ -1,4 +1,4 @@
-"""Inner loops that numba compiles, but only once there is enough work to repay its start-up."""
+"""Inner loops that numba compiles once they have run long enough to justify its start-up."""
 
 import inspect
 import threading
@@ -18,7 +18,7 @@ Floats2 = Annotated[NDArray[np.float64], "f8[:,::1]"]
 Floats3 = Annotated[NDArray[np.float64], "f8[:,:,::1]"]
 _SCALARS = {int: "i8", float: "f8"}
 
-_PATIENCE = 0.3  # Seconds in the interpreter; about what importing numba takes.
+_INTERPRETED_SECONDS = 0.3  # Importing numba takes about this long.
 _compiling = threading.Lock()
 
 P = ParamSpec("P")
@@ -26,7 +26,7 @@ R = TypeVar("R")
 
 
 class Kernel(Generic[P, R]):
-    """A function that gives the same result interpreted or compiled. Compiled, it frees the GIL."""
+    """A function that runs interpreted at first, and then compiled and without the GIL."""
 
     def __init__(self, function: Callable[P, R]) -> None:
         self._function = function
@@ -34,7 +34,8 @@ class Kernel(Generic[P, R]):
         self._spent = 0.0
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        if self._compiled is not None or self._spent > _PATIENCE:
+        """Call the function, compiled if it has used up its time in the interpreter."""
+        if self._compiled is not None or self._spent > _INTERPRETED_SECONDS:
             return (self._compiled or self.compile())(*args, **kwargs)
         start = time.thread_time()
         with np.errstate(all="ignore"):
@@ -43,6 +44,7 @@ class Kernel(Generic[P, R]):
         return result
 
     def compile(self) -> Callable[P, R]:
+        """Compile the function now, unless that has been done, and return the compiled form."""
         with _compiling:
             if self._compiled is None:
                 self._compiled = _compile(self._function)

@@ -1,8 +1,8 @@
 """Lagrangian bounds for any number of objectives, by column generation.
 
-Whether some mix of the solutions known so far meets every row of a query is a matrix game. Its dual
-weighs the rows into one direction. The best solution in that direction either shows that nothing
-meets them all, or joins the known ones.
+The master problem asks whether a convex combination of the known solutions meets every limit of a
+query, which is a matrix game. Its duals combine the limits into one direction. The best solution in
+that direction either proves that no solution meets all limits, or becomes a new column.
 """
 
 import math
@@ -23,10 +23,12 @@ class Optimum(Protocol):
     """A solution with the least `direction @ values`."""
 
     @property
-    def direction(self) -> Floats: ...
+    def direction(self) -> Floats:
+        """The weights of the objectives."""
 
     @property
-    def values(self) -> Floats: ...
+    def values(self) -> Floats:
+        """The objective values."""
 
 
 T = TypeVar("T", bound=Optimum)
@@ -34,9 +36,11 @@ T = TypeVar("T", bound=Optimum)
 
 @dataclass(frozen=True)
 class LagrangianBound(Generic[T]):
-    bound: float  # Infinite if nothing here is wanted.
+    """A lower bound on the score, with the columns and the master's solution that gave it."""
+
+    bound: float  # Infinite if no solution can improve on the incumbent within the limits.
     optima: list[T]  # In the order found, so the last is nearest to the best direction.
-    mix: Floats  # The share of each known point, and then of each of the optima.
+    combination: Floats  # The convex weight of each known point, then of each optimum.
 
 
 def lagrangian_bound(
@@ -45,17 +49,21 @@ def lagrangian_bound(
     optimise: Callable[[Floats], T],
     cancellation: Cancellation,
 ) -> LagrangianBound[T]:
-    """`optimise` may round the direction, and should offer its solution to the state."""
+    """Generate columns, starting from the `known` values, until the bound stops improving.
+
+    `optimise` solves the pricing problem. It may round the direction, and should offer its solution
+    to the state.
+    """
     points = np.empty((len(known) + _MOST_ROUNDS, len(state.limits)))
     points[: len(known)] = known
-    mix = np.zeros(len(points))
+    combination = np.zeros(len(points))
     optima: list[T] = []
     bound, score = -math.inf, math.nan
     for count in range(len(known), len(points)):
         if score != state.score:
             score = state.score
             matrix, caps = _scaled_rows(state)
-        direction = solve_game(points[:count] @ matrix.T - caps, mix) @ matrix
+        direction = solve_game(points[:count] @ matrix.T - caps, combination) @ matrix
         optimum = optimise(direction / direction.max())
         optima.append(optimum)
         points[count] = optimum.values
@@ -65,22 +73,24 @@ def lagrangian_bound(
         stalled = least >= min(heights) - 1e-12 * abs(least) and score == state.score
         if stalled or bound > state.cutoff or state.settled or cancellation.is_set():
             break
-    return LagrangianBound(bound, optima, mix[: len(known) + len(optima)])
+    return LagrangianBound(bound, optima, combination[: len(known) + len(optima)])
 
 
 def _scaled_rows(state: QueryState) -> tuple[Floats2, Floats]:
-    """The query's rows, in units of the way from the ideal point to their caps."""
+    """Return the query's rows, scaled so that each cap is at distance 1 from the ideal point."""
     matrix, caps = state.rows()
-    way = np.maximum(caps - matrix @ state.span.ideal, 1e-3 * (matrix @ state.span.costs.typical))
-    return matrix / way[:, None], caps / way
+    ideal, typical = state.cost_range.ideal, state.cost_range.costs.typical
+    distance = np.maximum(caps - matrix @ ideal, 1e-3 * (matrix @ typical))
+    return matrix / distance[:, None], caps / distance
 
 
 @Kernel
-def solve_game(excess: Floats2, mix: Floats) -> Floats:
-    """Write the mix of points whose worst excess is least, and return the weights of the rows.
+def solve_game(excess: Floats2, combination: Floats) -> Floats:
+    """Minimise the worst excess over convex combinations of points, and return the rows' duals.
 
-    `excess[point, row]` is at least -1. With 2 added, the game is the linear program
-    max sum(x) subject to excess.T @ x <= 1, which the simplex method starts at x = 0.
+    The weights of the points are written to `combination`. `excess[point, row]` is at least -1.
+    With 2 added, the game is the linear program max sum(x) subject to excess.T @ x <= 1, for which
+    the simplex method can start at x = 0.
     """
     points, rows = excess.shape
     last = points + rows
@@ -96,21 +106,22 @@ def solve_game(excess: Floats2, mix: Floats) -> Floats:
         if not _pivot(tableau, basis):
             break
     for point in range(points):
-        mix[point] = 0.0
+        combination[point] = 0.0
     weights = np.empty(rows)
-    heaviest = 0.0
+    largest = 0.0
     for row in range(rows):
         if basis[row] < points:
-            mix[basis[row]] = tableau[row, last] / tableau[rows, last]
+            combination[basis[row]] = tableau[row, last] / tableau[rows, last]
         weights[row] = max(0.0, tableau[rows, points + row])
-        heaviest = max(heaviest, weights[row])
-    if not 0.0 < heaviest < math.inf:  # Lost to rounding. Any direction is a valid one.
+        largest = max(largest, weights[row])
+    if not 0.0 < largest < math.inf:  # Rounding lost the duals. Any weights give a valid bound.
         for row in range(rows):
             weights[row] = 1.0
     return weights
 
 
 def _pivot(tableau: Floats2, basis: np.ndarray) -> bool:
+    """Do one simplex pivot by Dantzig's rule. Return False if there is none."""
     rows, last = tableau.shape[0] - 1, tableau.shape[1] - 1
     entering, steepest = -1, -1e-13
     for column in range(last):

@@ -9,14 +9,15 @@ import numpy as np
 
 from oracle_server.native.kernel import Flags, Floats, Floats2, Floats3, Ints, Ints2, Kernel
 
-# The columns of a label's links. NEXT is another label at the same node, or one of the two marks.
+# The columns of `links`. NEXT is the next label at the same node, or END, or DOMINATED.
 NODE, ARC, PARENT, NEXT = range(4)
 END, DOMINATED = -1, -2
-_COMPARISONS_PER_STEP = 200  # Long lists of labels must not keep a cancelled search running.
+# Limits the dominance tests in one call, so that a cancellation is noticed soon.
+_COMPARISONS_PER_STEP = 200
 
 
 @Kernel
-def grow_tree(
+def dijkstra(
     first: Ints,
     arcs: Ints,
     ends: Ints2,
@@ -26,37 +27,40 @@ def grow_tree(
     direction: Floats,
     source: int,
     target: int,
-    ahead: Floats2,
-    via: Ints,
+    cost_to_go: Floats2,
+    next_arc: Ints,
 ) -> None:
-    """Dijkstra's algorithm, backward from the target until it reaches the source.
+    """Run Dijkstra's algorithm backward from the target until it reaches the source.
 
-    `ahead[v]`, infinite at first, gets the costs from v to the target and then their weighted sum.
-    That sum means nothing for a node further away than the source, and its costs stay infinite.
+    `cost_to_go[v]` is infinite at first. It receives the costs from v to the target, followed by
+    their weighted sum. For a node further away than the source, the costs stay infinite and the sum
+    is not final.
     """
     width = len(direction)
-    tied = np.empty(len(via))
+    tied = np.empty(len(next_arc))
     heap = np.empty((len(arcs) + 1, 3))
     size = _push(heap, 0, 0.0, 0.0, target)
-    ahead[target, width] = tied[target] = 0.0
+    cost_to_go[target, width] = tied[target] = 0.0
     while size:
         distance, tie, node = heap[0, 0], heap[0, 1], int(heap[0, 2])
         size = _pop(heap, size)
-        if ahead[node, 0] < math.inf:
+        if cost_to_go[node, 0] < math.inf:
             continue
-        arc = via[node]
+        arc = next_arc[node]
         for j in range(width):
-            ahead[node, j] = 0.0 if node == target else ahead[ends[arc, 1], j] + costs[arc, j]
+            cost_to_go[node, j] = (
+                0.0 if node == target else cost_to_go[ends[arc, 1], j] + costs[arc, j]
+            )
         if node == source:
             return
         for place in range(first[node], first[node + 1]):
             arc = arcs[place]
             tail = ends[arc, 0]
-            if ahead[tail, 0] < math.inf or not (through[tail] or tail == source):
+            if cost_to_go[tail, 0] < math.inf or not (through[tail] or tail == source):
                 continue
-            length, known = distance + _dot(direction, costs, arc), ahead[tail, width]
+            length, known = distance + _dot(direction, costs, arc), cost_to_go[tail, width]
             if length < known or (length == known and tie + ties[arc] < tied[tail]):
-                ahead[tail, width], tied[tail], via[tail] = length, tie + ties[arc], arc
+                cost_to_go[tail, width], tied[tail], next_arc[tail] = length, tie + ties[arc], arc
                 size = _push(heap, size, length, tied[tail], tail)
 
 
@@ -69,9 +73,9 @@ def extend_labels(
     through: Flags,
     target: int,
     lines: Floats2,
-    ahead: Floats3,
+    cost_to_go: Floats3,
     compared: Ints,
-    aim: Floats,
+    estimate: Floats,
     accept: Floats,
     weights: Floats,
     score: float,
@@ -85,11 +89,11 @@ def extend_labels(
     counts: Ints,
     steps: int,
 ) -> tuple[int, int]:
-    """Extend up to `steps` partial paths, least bound first, while the arrays have room.
+    """Extend up to `steps` labels (partial paths), least bound first, while the arrays have room.
 
-    `lines[k]` is tree k's direction, slope and rest. `counts` holds the numbers of labels, heap
-    rows and comparisons. Returns the label and the tree that together make the best acceptable path
-    with less than `score`, or -1 twice.
+    `lines[k]` holds the direction, slope and intercept of shortest-path tree k. `counts` holds the
+    numbers of labels, heap rows and dominance tests. Return the label and the tree that together
+    make the best acceptable path that scores below `score`, or (-1, -1).
     """
     labels, size = counts[0], counts[1]
     best = (-1, -1)
@@ -109,7 +113,7 @@ def extend_labels(
         if links[label, NEXT] == DOMINATED:
             continue
         for tree in range(len(lines)):
-            completed = _completed_score(values, label, ahead, tree, node, accept, weights)
+            completed = _completed_score(values, label, cost_to_go, tree, node, accept, weights)
             if completed < score:
                 score, best = completed, (label, tree)
         for place in range(first[node], first[node] if node == target else first[node + 1]):
@@ -117,24 +121,28 @@ def extend_labels(
             head = ends[arc, 1]
             for j in range(len(weights)):
                 values[labels, j] = values[label, j] + costs[arc, j]
-            bound = _bound(values, labels, ahead, head, lines)
+            bound = _bound(values, labels, cost_to_go, head, lines)
             bound = np.ceil(bound / step) * step if step else bound
             promising = bound <= cutoff and (through[head] or head == target)
-            if promising and _join(values, links, latest, compared, labels, head, counts):
+            if promising and _add_unless_dominated(
+                values, links, latest, compared, labels, head, counts
+            ):
                 links[labels, NODE], links[labels, ARC], links[labels, PARENT] = head, arc, label
                 key = np.floor(bound / bucket) * bucket if bucket else bound
-                size = _push(heap, size, key, _least_used(values, labels, compared, aim), labels)
+                size = _push(
+                    heap, size, key, _share_left(values, labels, compared, estimate), labels
+                )
                 labels += 1
     counts[0], counts[1] = labels, size
     return best
 
 
 @Kernel
-def follow(ends: Ints2, via: Ints, node: int, target: int, arcs: Ints) -> int:
+def follow(ends: Ints2, next_arc: Ints, node: int, target: int, arcs: Ints) -> int:
     """Write a tree's arcs from `node` to the target, and return their number."""
     count = 0
     while node != target:
-        arcs[count] = via[node]
+        arcs[count] = next_arc[node]
         node = ends[arcs[count], 1]
         count += 1
     return count
@@ -142,9 +150,10 @@ def follow(ends: Ints2, via: Ints, node: int, target: int, arcs: Ints) -> int:
 
 @Kernel
 def trace_back(links: Ints2, label: int, places: Ints, back: Ints) -> tuple[int, int]:
-    """Write a label's arcs backward, from the first of its nodes that has a place on the way on.
+    """Write a label's arcs in reverse, up to the first node that it shares with the onward path.
 
-    Returns their number, and that place.
+    `places` gives each node's position on that path. Return the number of arcs, and the position at
+    which they join it. Joining at the first shared node avoids a cycle.
     """
     count = start = 0
     while links[label, PARENT] != END:
@@ -156,33 +165,34 @@ def trace_back(links: Ints2, label: int, places: Ints, back: Ints) -> tuple[int,
     return count, start
 
 
-KERNELS = grow_tree, extend_labels, follow, trace_back
+KERNELS = dijkstra, extend_labels, follow, trace_back
 
 
 def _completed_score(
     values: Floats2,
     label: int,
-    ahead: Floats3,
+    cost_to_go: Floats3,
     tree: int,
     node: int,
     accept: Floats,
     weights: Floats,
 ) -> float:
+    """Return the score of a label completed along a tree; infinite if that breaks a limit."""
     score = 0.0
     for j in range(len(weights)):
-        value = values[label, j] + ahead[tree, node, j]
+        value = values[label, j] + cost_to_go[tree, node, j]
         if value > accept[j]:
             return math.inf
         score += weights[j] * value
     return score
 
 
-def _bound(values: Floats2, label: int, ahead: Floats3, node: int, lines: Floats2) -> float:
-    """The best of the trees' bounds on the score; infinite if one shows a limit out of reach."""
+def _bound(values: Floats2, label: int, cost_to_go: Floats3, node: int, lines: Floats2) -> float:
+    """Return the trees' best lower bound on the score; infinite if a limit cannot be met."""
     width = values.shape[1]
     bound = 0.0
     for tree in range(len(lines)):
-        excess = ahead[tree, node, width] - lines[tree, width + 1]
+        excess = cost_to_go[tree, node, width] - lines[tree, width + 1]
         for j in range(width):
             excess += lines[tree, j] * values[label, j]
         if excess > bound * lines[tree, width]:
@@ -190,18 +200,18 @@ def _bound(values: Floats2, label: int, ahead: Floats3, node: int, lines: Floats
     return bound
 
 
-def _least_used(values: Floats2, label: int, compared: Ints, aim: Floats) -> float:
-    """Lowest for a label that has come far toward `aim`, and evenly so in all objectives."""
+def _share_left(values: Floats2, label: int, compared: Ints, estimate: Floats) -> float:
+    """Return a tie-break that is lowest for a label whose costs are all close to `estimate`."""
     left = -math.inf
     for j in compared:
-        left = max(left, 1.0 - values[label, j] / aim[j])
+        left = max(left, 1.0 - values[label, j] / estimate[j])
     return left
 
 
-def _join(
+def _add_unless_dominated(
     values: Floats2, links: Ints2, latest: Ints, compared: Ints, label: int, node: int, counts: Ints
 ) -> bool:
-    """Add a label to its node's list unless one there is as good, and drop those that it beats."""
+    """Add a label to its node's list unless it is dominated, and drop the labels it dominates."""
     links[label, NEXT] = latest[node]
     previous, other = label, latest[node]
     while other != END:
@@ -210,7 +220,8 @@ def _join(
         for j in compared:
             better |= values[label, j] < values[other, j]
             worse |= values[label, j] > values[other, j]
-        if not better:  # Then it has beaten none before, since those in a list do not compare.
+        # Labels in a list do not dominate each other, so a dominated label has removed none.
+        if not better:
             return False
         if worse:
             previous = other

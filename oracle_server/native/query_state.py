@@ -1,7 +1,7 @@
-"""One query in mid-search: what is still wanted, the best solution so far, and what is proved.
+"""The state of one query during a search: its limits, the incumbent and the proved bound.
 
-All the care about rounding is here. A search may choose its directions however it likes: any
-direction gives a true bound.
+All allowances for rounding are made here. Every direction gives a valid bound, so a search may
+choose its directions freely.
 """
 
 import math
@@ -14,161 +14,177 @@ from oracle_server.native.kernel import Floats, Floats2, Ints
 
 
 @dataclass(frozen=True)
-class Span:
-    """What an instance's solutions range over, in ticks."""
+class CostRange:
+    """The range of an instance's objective values, in ticks."""
 
     costs: Costs
-    extremes: list[Ints]  # A best solution for each objective.
-    ideal: Floats  # Their values.
-    worst: Floats  # No solution is worse.
+    minimisers: list[Ints]  # A best solution for each objective.
+    ideal: Floats  # The least value of each objective.
+    worst: Floats  # An upper bound on each objective.
     steps: Floats  # Any two values differ by a multiple of this; 0 where none is known.
 
     @classmethod
-    def of(cls, costs: Costs, extremes: list[Ints], worst: Floats, steps: Floats) -> "Span":
-        ideal = np.array([costs.total(items)[j] for j, items in enumerate(extremes)])
-        return cls(costs, extremes, ideal, worst, steps)
+    def of(cls, costs: Costs, minimisers: list[Ints], worst: Floats, steps: Floats) -> "CostRange":
+        """Make the range from one best solution for each objective."""
+        ideal = np.array([costs.total(items)[j] for j, items in enumerate(minimisers)])
+        return cls(costs, minimisers, ideal, worst, steps)
 
     def rounded_down(self, limits: Floats) -> Floats:
-        """Limits that hold the same solutions."""
+        """Return the tightest limits that are known to admit the same solutions."""
         worst = self.worst + self.costs.margin * np.abs(self.worst) * ~self.costs.exact
         limits = np.minimum(limits, worst)
         return limits - (limits - self.ideal) % np.maximum(self.steps, 1) * (self.steps > 0)
 
 
 class QueryState:
-    """Wanted: a solution within `limits` that scores at most `cutoff`. Everything is in ticks."""
+    """The search for a solution within `limits` whose score is at most `cutoff`.
+
+    The score is the weighted sum of the objectives, and all values are in ticks. A solution is
+    called wanted if it meets both conditions. The cutoff falls with each new incumbent.
+    """
 
     def __init__(
         self,
-        span: Span,
+        cost_range: CostRange,
         accept: Floats,
         limits: Floats,
         weights: Floats,
         relative_gap: float,
         absolute_gap: float,
     ) -> None:
-        """A solution within `accept` is taken, though only those within `limits` are sought."""
-        self.span = span
-        self._costs = span.costs
-        self.accept, self.limits = span.rounded_down(accept), span.rounded_down(limits)
-        self.limited = limits < span.worst
+        """Start a query. It accepts a solution within `accept`, but seeks only within `limits`."""
+        self.cost_range = cost_range
+        self._costs = cost_range.costs
+        self.accept, self.limits = cost_range.rounded_down(accept), cost_range.rounded_down(limits)
+        self.limited = limits < cost_range.worst
         self.weights = weights / weights.max()
         self._relative_gap, self._absolute_gap = relative_gap, absolute_gap / float(weights.max())
-        self._single = np.count_nonzero(self.weights) == 1
-        self.step = float(self.weights @ span.steps) if self._single else 0.0  # Between scores.
+        self._one_objective = np.count_nonzero(self.weights) == 1
+        # Any two scores differ by a multiple of this, or it is 0.
+        self.step = float(self.weights @ cost_range.steps) if self._one_objective else 0.0
 
         self.best: Ints | None = None
         self.score = math.inf
-        self._floor = float(self.weights @ span.ideal)
+        self._ideal_score = float(self.weights @ cost_range.ideal)
         self._proved = -math.inf
-        self._update_room()
+        self._update_rounding()
         self.cutoff = float(self.weights @ self.limits) + self._error(self.weights)
-        self.prove(self._floor - self._error(self.weights, np.abs(span.ideal)))
+        self.prove(self._ideal_score - self._error(self.weights, np.abs(cost_range.ideal)))
         self._check_limits()
-        for items in span.extremes:
+        for items in cost_range.minimisers:
             self.offer(items)
 
     @property
-    def gap(self) -> float:
-        """How far the bound may stay below the best score; an estimate before there is one."""
+    def allowed_gap(self) -> float:
+        """How far the bound may stay below the incumbent's score; an estimate without one."""
         size = abs(self._proved if self.best is None else self.score)
         return max(self._absolute_gap, self._relative_gap * size if size else 0.0)
 
     @property
     def bound(self) -> float:
-        """No solution within the query's limits scores below this."""
+        """A lower bound on the score of every solution within the query's limits."""
         if self.best is None:
             return self._proved
         return min(self._proved, self.score if self.step else self._last_bound)
 
     @property
-    def aim(self) -> Floats:
-        """Roughly where the best solution is expected."""
-        return np.where(self._single & (self.weights > 0), self.bound, self.limits)
+    def estimate(self) -> Floats:
+        """An estimate of the best solution's values."""
+        return np.where(self._one_objective & (self.weights > 0), self.bound, self.limits)
 
     @property
     def settled(self) -> bool:
+        """Whether the proved bound answers the query."""
         return self.settled_by(self._proved)
 
     def settled_by(self, bound: float) -> bool:
-        return bound > self.cutoff or (self.best is not None and self.score - bound <= self.gap)
+        """Tell whether this lower bound would answer the query."""
+        return bound > self.cutoff or (
+            self.best is not None and self.score - bound <= self.allowed_gap
+        )
 
     def prove(self, bound: float) -> None:
         """Record that every solution still wanted scores at least `bound`."""
         self._proved = max(self._proved, self._rounded_up(bound))
 
     def may_want(self, estimate: Floats) -> bool:
-        """Whether a solution with about these values is worth an `offer`."""
-        least = estimate - self._blur
+        """Tell whether a solution with about these values could become the incumbent."""
+        least = estimate - self._rounding
         return bool((least <= self.accept).all() and self.weights @ least < self.score)
 
-    def offer(self, items: Ints) -> bool:
-        """Keep this solution if it is acceptable and the best so far."""
+    def offer(self, items: Ints) -> None:
+        """Make this solution the incumbent if it is acceptable and scores better."""
         values = self._costs.total(items)
         score = float(self.weights @ values)
-        noise = self._costs.margin * np.abs(values) * ~self._costs.exact
-        if score >= self.score or (values - noise > self.accept).any():
-            return False
+        rounding = self._costs.margin * np.abs(values) * ~self._costs.exact
+        if score >= self.score or (values - rounding > self.accept).any():
+            return
         self.best, self.score = items, score
-        # Without a least step, a search could never rule out the solutions that tie with this one.
+        # The cutoff must lie below the score, or ties with the incumbent could never be pruned.
         size = float(self.weights @ np.abs(values))
         step = self.step or min(16 * self._costs.margin, 2e-10) * size
         self.cutoff = min(self.cutoff, score - step, math.nextafter(score, -math.inf))
         self._last_bound = score - step - self._costs.margin * size
         self._tighten_limits()
-        return True
 
     def rows(self) -> tuple[Floats2, Floats]:
-        """What is wanted, as `matrix @ values <= caps`."""
+        """Return the conditions on a wanted solution, as `matrix @ values <= caps`."""
         matrix, caps = np.eye(len(self.limits))[self.limited], self.limits[self.limited]
-        if not len(caps) or (self.best is not None and not self._single):
+        if not len(caps) or (self.best is not None and not self._one_objective):
             return np.vstack([matrix, self.weights]), np.append(caps, self.cutoff)
         return matrix, caps
 
     def line(self, direction: Floats) -> tuple[float, float]:
-        """(slope, rest): every wanted solution has `direction @ values <= slope * score + rest`."""
+        """Return the slope and intercept that bound `direction @ values` by a wanted score.
+
+        Every wanted solution has `direction @ values <= slope * score + intercept`.
+        """
         slope = min(d / w for d, w in zip(direction.tolist(), self.weights.tolist()) if w)
         multipliers = np.maximum(direction - slope * self.weights, 0.0)
         return slope, float(multipliers @ self.limits) + self._error(direction)
 
     def bound_from(self, direction: Floats, least: float) -> float:
-        """Lagrange's bound for solutions that have `direction @ values >= least`.
+        """Return the Lagrangian bound for solutions that have `direction @ values >= least`.
 
         It is infinite if none of them is wanted.
         """
-        slope, rest = self.line(direction)
-        if least > slope * self.cutoff + rest:
+        slope, intercept = self.line(direction)
+        if least > slope * self.cutoff + intercept:
             return math.inf
-        return self._rounded_up((least - rest) / slope) if slope else -math.inf
+        return self._rounded_up((least - intercept) / slope) if slope else -math.inf
 
     def _rounded_up(self, score: float) -> float:
         if not (self.step and math.isfinite(score)):
             return score
-        return self._floor + math.ceil((score - self._floor) / self.step) * self.step
+        return self._ideal_score + math.ceil((score - self._ideal_score) / self.step) * self.step
 
     def _error(self, direction: Floats, sizes: Floats | None = None) -> float:
         sizes = self._sizes if sizes is None else sizes
         return 4 * self._costs.margin * float(direction @ sizes)
 
     def _tighten_limits(self) -> None:
-        """The cutoff limits each objective that counts toward the score."""
-        if self._single:
+        """Derive from the cutoff a limit on each objective that has a weight."""
+        if self._one_objective:
             self.limited = self.limited | (self.weights > 0)
             implied = np.where(self.weights > 0, self.cutoff, math.inf)
         else:
-            room = self.cutoff - self._floor + self._error(self.weights, np.abs(self.span.ideal))
+            room = (
+                self.cutoff
+                - self._ideal_score
+                + self._error(self.weights, np.abs(self.cost_range.ideal))
+            )
             room = max(room + 4 * self._costs.margin * abs(self.cutoff), math.ulp(0.0))
             with np.errstate(divide="ignore", over="ignore"):
-                implied = self.span.ideal + room / self.weights
+                implied = self.cost_range.ideal + room / self.weights
         self.limits = np.minimum(self.limits, implied)
-        self._update_room()
+        self._update_rounding()
         self._check_limits()
 
-    def _update_room(self) -> None:
-        costs, ideal = self._costs, self.span.ideal
-        self._sizes = np.maximum(np.abs(ideal), np.abs(self.limits)) + costs.cancelled
-        self._blur = costs.margin * self._sizes * ~costs.exact
+    def _update_rounding(self) -> None:
+        costs, ideal = self._costs, self.cost_range.ideal
+        self._sizes = np.maximum(np.abs(ideal), np.abs(self.limits)) + costs.cancellation_error
+        self._rounding = costs.margin * self._sizes * ~costs.exact
 
     def _check_limits(self) -> None:
-        if (self.limits < self.span.ideal - self._blur).any():
+        if (self.limits < self.cost_range.ideal - self._rounding).any():
             self._proved = math.inf

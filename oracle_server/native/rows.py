@@ -1,4 +1,4 @@
-"""The best of a million rows within limits, without looking at most of them."""
+"""Finds the best row of a large table within limits, without visiting most rows."""
 
 import sys
 
@@ -6,28 +6,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 _LEAF_ROWS = 256
-# Heavier weights are divided by this, so that no score of a table's numbers overflows.
-_HEAVY_UNIT = 2.0**512
+# Weights above this are divided by it, so that no weighted sum overflows.
+_LARGE_WEIGHT = 2.0**512
 
 
 class RowIndex:
-    """The leaves of a k-d tree. A leaf's best corner tells whether it can hold the answer."""
+    """The leaves of a k-d tree. A leaf's ideal point bounds the scores of its rows."""
 
     def __init__(self, values: NDArray[np.float64]) -> None:
-        """`values` has one line per objective, and one column per row of the table."""
+        """Index a table. `values[j, row]` is the value of objective j."""
         leaves = _leaves(values)
         self._rows = np.array([np.resize(leaf, len(leaves[-1])) for leaf in leaves])
         self._values = values.take(self._rows, axis=1)
-        self._corners = self._values.min(axis=2)
+        self._ideal_points = self._values.min(axis=2)
 
     def best(
         self, limits: NDArray[np.float64], weights: NDArray[np.float64]
     ) -> tuple[int, float] | None:
-        """The row with the least score, and that score. No other row dominates it."""
-        unit = _HEAVY_UNIT if weights.max() > _HEAVY_UNIT else 1.0
-        weights = weights / unit
-        leaves = _within(self._corners, limits).nonzero()[0]
-        bounds = _scores(self._corners[:, leaves], weights)
+        """Return a nondominated row within the limits with the least score, and that score."""
+        divisor = _LARGE_WEIGHT if weights.max() > _LARGE_WEIGHT else 1.0
+        weights = weights / divisor
+        leaves = _within(self._ideal_points, limits).nonzero()[0]
+        bounds = _scores(self._ideal_points[:, leaves], weights)
         order = bounds.argsort()
         leaves, bounds = leaves[order], bounds[order]
         best: tuple[float, ...] | None = None
@@ -40,12 +40,12 @@ class RowIndex:
             start = stop
         if best is None:
             return None
-        return int(best[-1]), max(-sys.float_info.max, min(best[0] * unit, sys.float_info.max))
+        return int(best[-1]), max(-sys.float_info.max, min(best[0] * divisor, sys.float_info.max))
 
     def _best_in(
         self, leaves: NDArray[np.intp], limits: NDArray[np.float64], weights: NDArray[np.float64]
     ) -> tuple[float, ...] | None:
-        """The least (score, values..., row). Whatever dominates a row comes before it."""
+        """Return the least (score, *values, row). No row sorts after one that it dominates."""
         values = self._values.take(leaves, axis=1).reshape(len(limits), -1)
         if not len(within := _within(values, limits).nonzero()[0]):
             return None
@@ -64,7 +64,7 @@ def _within(values: NDArray[np.float64], limits: NDArray[np.float64]) -> NDArray
 
 
 def _scores(values: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Summed in one fixed order, so that a better row never rounds to a worse score."""
+    """Return weighted sums, added in one order so that rounding never reverses dominance."""
     scores: NDArray[np.float64] = weights[0] * values[0]
     for j in range(1, len(weights)):
         scores += weights[j] * values[j]

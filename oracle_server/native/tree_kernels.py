@@ -1,4 +1,4 @@
-"""The inner loops of the spanning-tree search. Nodes are numbered from 0 to `count`."""
+"""The inner loops of the spanning-tree search. Nodes are numbered from 0 to `count` - 1."""
 
 import math
 
@@ -6,13 +6,11 @@ import numpy as np
 
 from oracle_server.native.kernel import Flags, Floats, Floats2, Ints, Ints2, Kernel
 
-_MOST_SWAPS = 20_000_000  # A kernel cannot be cancelled, so it must not run for long.
-
 
 def forest(ends: Ints2, count: int, order: Ints) -> tuple[Flags, Ints, int]:
-    """Kruskal's algorithm: flag the edges of `order` that close no cycle.
+    """Run Kruskal's algorithm on the edges in `order`.
 
-    Also returns each node's connected part, numbered from 0, and how many parts there are.
+    Return a flag for each chosen edge, each node's component, and the number of components.
     """
     chosen, parts = np.zeros(len(ends), bool), np.empty(count, np.int64)
     return chosen, parts, span_forest(ends, order, chosen, parts)
@@ -20,6 +18,7 @@ def forest(ends: Ints2, count: int, order: Ints) -> tuple[Flags, Ints, int]:
 
 @Kernel
 def span_forest(ends: Ints2, order: Ints, chosen: Flags, parts: Ints) -> int:
+    """Fill in `chosen` and `parts` for `forest`, and return the number of components."""
     count = len(parts)
     leader = np.empty(count, np.int64)
     for node in range(count):
@@ -49,24 +48,25 @@ def price_swaps(
     room: Floats,
     weights: Floats,
     penalties: Floats,
+    most_swaps: int,
 ) -> tuple[int, int]:
-    """Try every swap of one edge in a minimum spanning tree.
+    """Try every exchange of one edge in a minimum spanning tree.
 
-    `penalties`, infinite at first, gets how much longer the tree must become if an edge changes
-    sides. Returns the edges to add and to drop that lower the score most while no cost rises by
-    more than its `room`, or -1 twice. Where the cycles are too long to walk, it stops early, and
-    all penalties are 0.
+    `penalties` is infinite at first. It receives the least increase in length if an edge enters or
+    leaves the tree. Return the edges to add and to drop that lower the score most while no cost
+    rises by more than its `room`, or (-1, -1). After `most_swaps` exchanges, the search stops
+    early and all penalties are 0.
     """
-    parent, up, depth = _hang(ends, count, chosen)
+    parent, up, rank = _rooted(ends, count, chosen)
     best, lowest, steps = (-1, -1), math.inf, 0
     for added in range(len(chosen)):
-        if steps > _MOST_SWAPS:
+        if steps > most_swaps:
             for edge in range(len(chosen)):
                 penalties[edge] = 0.0
             break
         one, other = ends[added, 0], ends[added, 1]
         while one != other and not chosen[added]:
-            if depth[one] < depth[other]:
+            if rank[one] < rank[other]:
                 one, other = other, one
             dropped, one = up[one], parent[one]
             steps += 1
@@ -86,22 +86,22 @@ def price_swaps(
 def list_swaps(
     ends: Ints2, count: int, chosen: Flags, classes: Ints, width: int, swaps: Ints2
 ) -> None:
-    """`swaps[a * width + b]` gets an edge of class a, and one of class b that it can replace."""
-    parent, up, depth = _hang(ends, count, chosen)
+    """Put in `swaps[a * width + b]` an edge of class a and one of class b that it can replace."""
+    parent, up, rank = _rooted(ends, count, chosen)
     for added in range(len(chosen)):
         one, other = ends[added, 0], ends[added, 1]
         while one != other and not chosen[added]:
-            if depth[one] < depth[other]:
+            if rank[one] < rank[other]:
                 one, other = other, one
             dropped, one = up[one], parent[one]
             pair = classes[added] * width + classes[dropped]
             swaps[pair, 0], swaps[pair, 1] = added, dropped
 
 
-def _hang(ends: Ints2, count: int, chosen: Flags) -> tuple[Ints, Ints, Ints]:
-    """Each node's parent, the edge to it, and a rank that is lower for a parent.
+def _rooted(ends: Ints2, count: int, chosen: Flags) -> tuple[Ints, Ints, Ints]:
+    """Root the tree. Return each node's parent, the edge to it, and a rank below its children's.
 
-    Leaves are plucked one by one. The XOR of a node's remaining edges is then its last one.
+    Leaves are removed one at a time. The XOR of a leaf's remaining edges is its only edge.
     """
     degree, up = np.zeros(count, np.int64), np.zeros(count, np.int64)
     parent, rank = np.zeros(count, np.int64), np.zeros(count, np.int64)

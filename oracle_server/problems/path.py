@@ -10,8 +10,8 @@ from oracle_server.formats.networks.network import LinkRules, Network, read_edge
 from oracle_server.formats.networks.tntp import read_tntp
 from oracle_server.formats.source import ending_of
 from oracle_server.native.kernel import Ints
-from oracle_server.native.paths import Roads
-from oracle_server.native.query_state import QueryState, Span
+from oracle_server.native.paths import PathSearch
+from oracle_server.native.query_state import CostRange, QueryState
 from oracle_server.problems.sums import SumProblem
 from oracle_server.spec import ProblemSpec
 
@@ -39,13 +39,13 @@ class Paths(SumProblem):
 
     def __init__(self, name: str, network: Network) -> None:
         super().__init__("path", name, network)
-        self._roads = Roads(network.ends, network.through, self.costs)
+        self.solver = PathSearch(network.ends, network.through, self.costs)
 
-    def span(self, parameters: Parameters) -> Span | str:
+    def cost_range(self, parameters: Parameters) -> CostRange | str:
         """Return the range of the paths' costs, or why there is no path."""
         source, target = self._ends(parameters)
-        if span := self._roads.span(source, target):
-            return span
+        if cost_range := self.solver.cost_range(source, target):
+            return cost_range
         nodes = self.network.nodes
         rule = "arcs are one-way"
         if not self.network.through.all():
@@ -54,7 +54,7 @@ class Paths(SumProblem):
 
     def search(self, state: QueryState, parameters: Parameters, cancellation: Cancellation) -> None:
         """Search the paths until the query is settled."""
-        self._roads.search(state, *self._ends(parameters), cancellation)
+        self.solver.search(state, *self._ends(parameters), cancellation)
 
     def detail(self, links: Ints, parameters: Parameters) -> Mapping[str, Any]:
         """Return the path's nodes, and the lines of its arcs."""

@@ -25,7 +25,7 @@ from oracle_server.formats.networks.network import Network
 from oracle_server.formats.tables.cells import folded
 from oracle_server.native.costs import Costs
 from oracle_server.native.kernel import Floats, Ints
-from oracle_server.native.query_state import QueryState, Span
+from oracle_server.native.query_state import CostRange, QueryState
 
 
 class SumProblem(Problem):
@@ -44,7 +44,7 @@ class SumProblem(Problem):
         self._objectives = [self._objective(j, column) for j, column in enumerate(network.senses)]
 
     @abstractmethod
-    def span(self, parameters: Parameters) -> Span | str:
+    def cost_range(self, parameters: Parameters) -> CostRange | str:
         """Return the range of the solutions' values, or the reason why there is no solution."""
 
     @abstractmethod
@@ -58,8 +58,10 @@ class SumProblem(Problem):
     def describe_instance(self, parameters: Parameters) -> Description:
         """Describe the instance, with bounds on each objective if it has a solution."""
         objectives = self._objectives
-        if isinstance(span := self.span(parameters), Span):
-            ranges = map(sorted, zip(self._in_units(span.ideal), self._in_units(span.worst)))
+        if isinstance(cost_range := self.cost_range(parameters), CostRange):
+            ranges = map(
+                sorted, zip(self._in_units(cost_range.ideal), self._in_units(cost_range.worst))
+            )
             objectives = [
                 replace(objective, lower_bound=lower, upper_bound=upper)
                 for objective, (lower, upper) in zip(objectives, ranges)
@@ -77,24 +79,26 @@ class SumProblem(Problem):
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
         """Search with an infinite optimality gap, since any accepted solution will do."""
-        if isinstance(span := self.span(parameters), str):
-            return Answer(0, Outcome.NONE, reason=span)
+        if isinstance(cost_range := self.cost_range(parameters), str):
+            return Answer(0, Outcome.NONE, reason=cost_range)
         accept, refute = self._in_ticks(query.accept), self._in_ticks(query.refute)
-        limited = refute < span.worst
+        limited = refute < cost_range.worst
         weights = (limited | ~limited.any()) / self.costs.typical
-        state = QueryState(span, accept, refute, weights, relative_gap=0.0, absolute_gap=math.inf)
+        state = QueryState(
+            cost_range, accept, refute, weights, relative_gap=0.0, absolute_gap=math.inf
+        )
         return self._solve(state, parameters, cancellation)
 
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
         """Minimise the weighted sum within the limits, and convert its bound back from ticks."""
-        if isinstance(span := self.span(parameters), str):
-            return Answer(0, Outcome.NONE, reason=span)
+        if isinstance(cost_range := self.cost_range(parameters), str):
+            return Answer(0, Outcome.NONE, reason=cost_range)
         limits, heaviest = self._in_ticks(query.limits), max(query.weights)
         weights = np.array(query.weights) / heaviest / self.costs.scales
         mip_gaps = query.relative_gap, query.absolute_gap / heaviest
-        state = QueryState(span, limits, limits, weights, *mip_gaps)
+        state = QueryState(cost_range, limits, limits, weights, *mip_gaps)
         answer = self._solve(state, parameters, cancellation)
         if answer.outcome is not Outcome.FOUND:
             return answer

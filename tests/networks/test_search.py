@@ -17,7 +17,10 @@ import approximator
 import oracle_server
 from benchmarks.judge import faults
 from gap_oracle import Cancellation, GapQuery, Outcome, RestrictQuery
-from oracle_server.native import edge_branch, paths, tree_kernels, trees
+from oracle_server.native import edge_branch, path_kernels
+from oracle_server.native.lagrangian import solve_game
+from oracle_server.native.paths import LabelLimits
+from oracle_server.native.tree_kernels import price_swaps, span_forest
 from tests.conformance.instance import Instance
 from tests.conformance.queries import Queries
 from tests.conformance.truth import Truth
@@ -31,6 +34,13 @@ COSTS = {
     "classes": lambda draw: draw.choice([[10, 90], [30, 60], [50, 30], [120, 10]]),
     "three": lambda draw: [draw.randint(0, 9), draw.randint(1, 50) / 4, draw.choice([0, 0, 7])],
 }
+
+
+@pytest.fixture
+def compiled():
+    """Small networks would otherwise run in the interpreter."""
+    for kernel in (*path_kernels.KERNELS, span_forest, price_swaps, solve_game):
+        kernel.compile()
 
 
 def undominated(values):
@@ -71,18 +81,15 @@ def lattice(side):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("hurried", [False, True])
 @pytest.mark.parametrize("family", COSTS)
-def test_paths_agree_with_dynamic_programming(tmp_path, monkeypatch, family, hurried, seed):
-    monkeypatch.setattr(paths, "_COMPILE_FROM_ARCS", 0)
-    if hurried:  # So that the gap, and not the end of the labels, stops the second stage.
-        monkeypatch.setattr(paths, "_FIRST_STEPS", 1)
-        monkeypatch.setattr(paths, "_MOST_STEPS", 2)
-        monkeypatch.setattr(paths, "_ROUNDED_STEPS_PER_NODE", 0)
+def test_paths_agree_with_dynamic_programming(tmp_path, compiled, family, hurried, seed):
     draw, pairs = random.Random(seed), lattice(15)
     costs = [COSTS[family](draw) for _ in pairs]
     fronts = {0: np.zeros((1, len(costs[0])))}
     for (tail, head), cost in zip(pairs, costs):
         fronts[head] = undominated([*fronts.get(head, []), *(fronts[tail] + cost)])
     links, oracle = load(tmp_path / "arcs.csv", pairs, costs, "path")
+    if hurried:  # So that the gap, and not the end of the labels, stops the second stage.
+        oracle.solver.limits = LabelLimits(first_steps=1, most_steps=2, rounded_steps_per_node=0)
 
     def evaluate(detail):
         taken = [links[line - 2] for line in detail["lines"]]
@@ -94,9 +101,8 @@ def test_paths_agree_with_dynamic_programming(tmp_path, monkeypatch, family, hur
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("family", COSTS)
-def test_trees_agree_with_the_sum_of_their_blocks(tmp_path, monkeypatch, family, seed):
+def test_trees_agree_with_the_sum_of_their_blocks(tmp_path, compiled, family, seed):
     """Cliques in a chain share one node each, so a tree is any tree of each clique."""
-    monkeypatch.setattr(trees, "_COMPILE_FROM_EDGES", 0)
     draw, pairs, costs, front = random.Random(seed), [], [], None
     for first in range(0, 28, 4):
         nodes = range(first, first + 5)
@@ -129,9 +135,8 @@ class Countdown(Cancellation):
 
 
 @pytest.fixture(params=["path", "tree"])
-def subset_sum(request, tmp_path, monkeypatch):
+def subset_sum(request, tmp_path, compiled):
     """Each of 60 links is laid one way or the other, and the best split must be found."""
-    monkeypatch.setattr(paths, "_COMPILE_FROM_ARCS", 0)
     draw = random.Random(0)
     weights = [draw.randrange(10**11) for _ in range(60)]
     pairs = [(node, node + 1) for node in range(60) for _ in range(2)]
@@ -139,7 +144,11 @@ def subset_sum(request, tmp_path, monkeypatch):
     oracle = load(tmp_path / "links.csv", pairs, costs, request.param)[1]
     parameters = {"source": "0", "target": "60"} if request.param == "path" else {}
 
-    def solve(gap, cancellation):
+    def solve(gap, cancellation, little_memory=False):
+        if little_memory and request.param == "path":
+            oracle.solver.limits = LabelLimits(memory=10**6)
+        elif little_memory:
+            oracle.solver.memory_limit = 10**5
         query = RestrictQuery((math.inf, sum(weights) // 2), (1, 0), gap)
         [answer] = oracle.restrict([query], parameters, cancellation)
         return answer
@@ -155,10 +164,8 @@ def test_slack_ends_a_search_that_only_cancellation_would(subset_sum):
         assert answer.solution is not None
 
 
-def test_a_search_that_outgrows_its_memory_proves_nothing(subset_sum, monkeypatch):
-    monkeypatch.setattr(paths, "_LABEL_BYTES", 10**6)
-    monkeypatch.setattr(trees, "_BRANCH_BYTES", 10**5)
-    answer = subset_sum(0, Cancellation())
+def test_a_search_that_outgrows_its_memory_proves_nothing(subset_sum):
+    answer = subset_sum(0, Cancellation(), little_memory=True)
     assert answer.outcome is Outcome.UNKNOWN and "raise --slack" in answer.reason
 
 
@@ -241,8 +248,7 @@ def test_public_networks(shared_data, file, eps, most):
 
 
 @pytest.mark.parametrize("rates", [[(10, 9), (25, 2)], [(10, 9, 3), (25, 2, 4), (15, 5, 1)]])
-def test_trees_that_cost_a_length_times_a_rate_take_few_steps(tmp_path, monkeypatch, rates):
-    monkeypatch.setattr(trees, "_COMPILE_FROM_EDGES", 0)
+def test_trees_that_cost_a_length_times_a_rate_take_few_steps(tmp_path, compiled, rates):
     draw = random.Random(0)
     rows = [(pair, n, r) for pair in lattice(40) for n in [draw.randint(50, 999)] for r in rates]
     costs = [[length * each for each in rate] for _, length, rate in rows]
@@ -257,8 +263,7 @@ def test_trees_that_cost_a_length_times_a_rate_take_few_steps(tmp_path, monkeypa
 
 @pytest.mark.parametrize("family", ["random", "opposed"])
 def test_trees_are_right_where_pricing_the_swaps_is_cut_short(tmp_path, monkeypatch, family):
-    monkeypatch.setattr(tree_kernels, "_MOST_SWAPS", 20)
-    monkeypatch.setattr(edge_branch, "price_swaps", tree_kernels.price_swaps._function)
+    monkeypatch.setattr(edge_branch, "price_swaps", lambda *given: price_swaps(*given[:-1], 20))
     draw, pairs = random.Random(1), list(itertools.combinations(range(6), 2))
     links, oracle = load(tmp_path / "e.csv", pairs, [COSTS[family](draw) for _ in pairs], "tree")
     front = undominated([totals(tree, 2) for tree in all_trees(links)])
