@@ -218,7 +218,8 @@ def _coefficients(tokens: Tokens, places: Indices) -> Floats:
     """Return the coefficients of the variables at these places."""
     before = tokens.letters[places - 1]
     written = ((before == ord("n")) | (before == ord("s"))) & (tokens.letters[places] == ord("v"))
-    return tokens.values.take(places - (written & (places > 0)))
+    values: Floats = tokens.values[places - (written & (places > 0))]
+    return values
 
 
 def _products(tokens: Tokens, letters: bytes, place: int) -> tuple[Products, int]:
