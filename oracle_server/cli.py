@@ -47,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Parse the arguments. If they name no problem, take that from the environment."""
     parser = _parser()
     options = parser.parse_intermixed_args(arguments)
     if not _names_a_problem(options):
@@ -129,7 +130,7 @@ def _run(options: argparse.Namespace) -> int:
     logs.configure(options.log_format, options.log_level)
     # A container's first process ignores a signal for which it has no handler.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
-    # Loading can take minutes, so first find what is wrong with the flags.
+    # Loading can take minutes, so the flags are checked first.
     token = take_token(options.token_file)
     tls = read_tls(options.tls_cert, options.tls_key, options.tls_client_ca)
     authenticates = bool(token or options.tls_client_ca)
@@ -183,7 +184,7 @@ def _serve(
 
 
 def _check_oracle(executor: "Executor") -> None:
-    """Fail now, not at the first client, on an oracle that cannot describe itself."""
+    """Refuse an invalid description at start-up, rather than at the first call."""
     from oracle_server.execution.dispatcher import check_description
     from oracle_server.execution.executor import explain
 

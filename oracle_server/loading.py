@@ -1,4 +1,4 @@
-"""Files and flags to an Oracle."""
+"""Turns files, objects and flags into an Oracle."""
 
 import importlib
 import math
@@ -21,7 +21,7 @@ from oracle_server.execution.offloaded import offloaded
 from oracle_server.problems import KINDS
 from oracle_server.spec import ProblemSpec, ReadOptions, parse_objectives, unpacked_name
 
-# A sense; or a sense and what it applies to, which is a name or a live model's expression.
+# Each value is a sense, or a pair of a sense and a name or a live model's expression.
 Objectives = Mapping[str, str | tuple[str, Any]]
 # A server solves these on its own threads: one is NumPy alone, and the other is a process already.
 IN_PROCESS_KINDS = ("table", "command")
@@ -43,15 +43,34 @@ def load(
     fingerprint: str = "",
     **read_options: str | None,
 ) -> Any:
-    """Read a problem from its files, as `oracle-server` does, or take a live model or table.
+    """Return the oracle of a problem in files, a live model, or a table or graph in memory.
 
-    `kind` follows from the file's ending unless given. `objectives` maps names to "min" or "max",
-    in order; or labels to a sense and a name or expression. `limits` are a knapsack's budgets.
-    `where` holds constraints such as "capacity <= 80". `workers` is how many solves run at once,
-    each in a process; 0 solves in this process. `cluster` is a Dask scheduler's address or
-    a `Client`. The other keywords are the flags so named; `decimal`, `delimiter`, `encoding`,
-    `sheet`, `header`, `bad_cells`, `hidden_rows`, `summary_rows` and `similar_nodes` settle what
-    a file leaves unclear.
+    Args:
+        *paths: The problem's files; or one model, data frame, array, list of dicts, Optuna study
+            or NetworkX graph.
+        kind: The kind of problem, such as "knapsack". By default the file's ending decides.
+        objectives: In order, names with "min" or "max"; or labels with a pair of a sense and a
+            name or a live model's expression. By default a model's own objectives count.
+        limits: A knapsack's budgets, by column.
+        solver: The solver for a model, such as "highs" or "gurobi".
+        solver_options: Options for that solver, under its own names.
+        where: Further constraints, such as "capacity <= 80".
+        workers: How many solves run at once, each in a process. 0 solves in this process.
+        cluster: The address of a Dask scheduler, or a `Client`, to solve on.
+        command: A program that solves the problem, in place of `paths`.
+        convex: Whether a blend of that program's solutions is a solution too.
+        fingerprint: A text that identifies that program's problem and data.
+        **read_options: `decimal`, `delimiter`, `encoding`, `sheet`, `header`, `bad_cells`,
+            `hidden_rows`, `summary_rows` and `similar_nodes`, as the flags of those names.
+
+    Raises:
+        InputError: The problem cannot be read, or an argument does not fit it.
+
+    Example:
+        ```python
+        oracle = oracle_server.load("cars.csv", objectives={"price": "min", "range": "max"})
+        result = approximator.approximate(oracle, eps=0.05)
+        ```
     """
     if not isinstance(where, Where):
         where = Where(parse_conditions(where))
@@ -92,13 +111,13 @@ def load(
 
 
 def kind_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> str:
-    """The kind that `load_from_flags` would load, or "command". It reads no file."""
+    """Return the kind that `load_from_flags` would load, or "command", without reading a file."""
     given = dict(flags)
     return "command" if "--command" in given else _kind(_files(paths)[0], given.get("--kind"))
 
 
 def load_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> Oracle:
-    """`load`, with the problem flags as they were typed."""
+    """Call `load` with the problem flags, given as pairs of a flag and its text."""
     objectives: dict[str, str] = {}
     limits: dict[str, float] = {}
     solver_options: dict[str, str] = {}
@@ -137,7 +156,7 @@ def load_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> O
         objectives=objectives,
         limits=limits,
         solver_options=solver_options,
-        workers=0,  # The server places the solves.
+        workers=0,  # The server starts its own workers.
         where=Where(parse_conditions(conditions), leave_regions and bool(conditions)),
         **options,
     )
@@ -187,7 +206,7 @@ def _load_live(model: object, kind: str | None, spec: ProblemSpec) -> Oracle:
             raise InputError(f"a table cannot be of the kind {kind!r}")
         return _load_kind(kind, _by_name(spec))
     if kind not in (None, "model") or spec.limits or spec.read.is_for_tables:
-        raise InputError("a live model takes objectives, solver, solver_options, where and cluster")
+        raise InputError("kind, limits and the table options do not apply to a live model")
     from oracle_server import adapters
 
     request = adapters.Request(spec.objectives, spec.solver, spec.solver_options, spec.where)
