@@ -1,5 +1,6 @@
 """From the files and flags of a command line to an executor that has loaded the problem."""
 
+import gc
 import importlib
 import logging
 import os
@@ -31,8 +32,16 @@ def launch(files: Sequence[str], flags: Flags, workers: int | None) -> Executor:
         return load()
     if kind != "python" and not can_fork():  # Read the files once, and send each worker the arrays.
         return load(offload=True)
-    import_grpc = partial(importlib.import_module, "oracle_server.serving.server")
-    return Pool.loading(load, meanwhile=import_grpc, may_reload=kind == "python")
+    return Pool.loading(load, meanwhile=_import_grpc, may_reload=kind == "python")
+
+
+def _import_grpc() -> None:
+    gc.disable()  # Imports make many objects and no garbage.
+    try:
+        importlib.import_module("oracle_server.serving.server")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _load(

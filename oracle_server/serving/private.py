@@ -5,6 +5,7 @@ its `address`, or with an `error` and its `exit_code`, and any number with the s
 It lives until standard input is closed.
 """
 
+import importlib
 import json
 import logging
 import os
@@ -60,6 +61,7 @@ def main() -> None:
         client.tell(error=str(error), exit_code=error.exit_code)
         _exit()
     client.tell(address=server.address)
+    importlib.import_module("psutil")  # Ending the workers needs it, and the client waits for that.
     while not (failure := executor.failure()):
         time.sleep(_TICK_SECONDS)
     client.tell(error=failure, exit_code=ParetoError.exit_code)
