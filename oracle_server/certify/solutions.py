@@ -49,8 +49,8 @@ class SolutionCheck:
         self._decimal = ~self._continuous & (matrix.values != np.round(matrix.values))
         self._lengths = matrix.row_sums(matrix.values != 0)
         self._share = tolerances.NONLINEAR_SHARE if model.is_curved else tolerances.ROW_SHARE
-        self._noise = tolerances.ROW_NOISE + tolerances.EPSILON * self._lengths
-        self._noise += tolerances.ROW_SHARE * model.is_curved
+        noise = tolerances.NONLINEAR_NOISE if model.is_curved else tolerances.ROW_NOISE
+        self._noise = noise + tolerances.EPSILON * self._lengths
         self._row_sizes = self._usual_row_sizes(big_m_rows(matrix, discrete))
 
     def first_violation(self, x: Floats) -> Violation | None:
@@ -162,7 +162,7 @@ class SolutionCheck:
     def _tolerance(self, size: Floats, usual: Floats, *, curved: bool) -> Floats:
         """Of a special constraint whose terms have this size, and usually have that one."""
         share = tolerances.NONLINEAR_SHARE if curved else tolerances.ROW_SHARE
-        noise = tolerances.ROW_SHARE if curved else tolerances.ROW_NOISE
+        noise = tolerances.NONLINEAR_NOISE if curved else tolerances.ROW_NOISE
         capped: Floats = np.minimum(share * (size + usual), tolerances.ROW_MISS)
         return capped + noise * size + self._margin * (1 + size + usual)
 

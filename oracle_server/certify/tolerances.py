@@ -32,6 +32,8 @@ BIG_M_SIZE = 1e-5
 # Replaces ROW_SHARE where the solver returns no vertex: with quadratic terms, cones or opaque
 # constraints.
 NONLINEAR_SHARE = 1e-6
+# Replaces ROW_NOISE there. It is ten times the finest tolerance of a nonlinear solver.
+NONLINEAR_NOISE = 1e-8
 # Solvers take a value this near to a whole number for whole, and this near to 0 for 0.
 INTEGRALITY = 1e-6
 # Solvers return values this small in place of 0. The solution is first checked with 0 there.

@@ -64,7 +64,7 @@ class Context:
         # The part of the program that reduced-cost fixing leaves, and a bound on the rest.
         self.core: tuple[Program, float] | None = None
         # What to tell the user if the query stays undecided.
-        self.reason = f"{self.title}'s answer failed a check against the model"
+        self.reason = self._failed_check = f"{self.title}'s answer failed a check against the model"
         self._started = self._reported = time.monotonic()
 
     @property
@@ -114,6 +114,7 @@ class Context:
             if solution and self._meets_opaque_constraints(candidate, x):
                 self.consider(Point(candidate, activities, solution))
                 return True
+            self.reason = self._failed_check
         return False
 
     def solve(

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gap_oracle import InputError
 from oracle_server.certify.duals import convex_bound
 from oracle_server.certify.rays import check_farkas_ray, phase_one
 from oracle_server.mip.context import Context
@@ -19,11 +20,12 @@ from oracle_server.mip.subproblem import Subproblem
 from oracle_server.model import scaling
 from oracle_server.model.base import Floats, Mask
 from oracle_server.model.program import Program
-from oracle_server.solvers.base import SolverResult, Status
+from oracle_server.solvers import solver_class
+from oracle_server.solvers.base import SolverChoice, SolverResult, Status
 
 # Each retry moves the caps by this share of the room that the limits leave. Looser caps give an
 # interior to a cap at an objective's best value. Tighter ones keep an inexact solution inside.
-# The second half of the retries has strict settings.
+# The second half of the retries has strict settings, and goes to Clarabel if that is installed.
 _CAP_MOVES = 0.0, 0.5, -1.0, 0.0, 0.5, -30.0
 # A bound this many times the size of the solution is left out of a retry, which it would spoil.
 _REMOTE = 1e6
@@ -118,7 +120,8 @@ def _solve_rescaled(
     scaled = _without_remote_bounds(program.scaled(columns, rows, cost))
     if elastic is not None:
         scaled = phase_one(scaled, elastic)
-    result = context.solve_once(scaled, strict=strict)
+    choice = _most_accurate(context.solvers.choice) if strict else None
+    result = context.solve_once(scaled, choice, strict=strict)
     return SolverResult(
         result.status,
         result.remark,
@@ -126,6 +129,15 @@ def _solve_rescaled(
         duals=None if result.duals is None else result.duals * cost / rows,
         farkas_ray=None if result.farkas_ray is None else result.farkas_ray / rows,
     )
+
+
+def _most_accurate(choice: SolverChoice) -> SolverChoice:
+    """Other solvers' duals for quadratic rows often have only four digits."""
+    try:
+        clarabel = solver_class("clarabel")
+    except InputError:
+        return choice
+    return choice if issubclass(choice.kind, clarabel) else SolverChoice(clarabel)
 
 
 def _without_remote_bounds(program: Program) -> Program:

@@ -18,8 +18,7 @@ from oracle_server.mip.shortcuts import Shortcut
 from oracle_server.solvers.base import Feature
 from oracle_server.solvers.highs import Highs
 
-# Checked branching on an ill-scaled model is limited in nodes times rows and variables.
-_CHECKED_WORK = 100_000
+# Checked branching is not worth starting for fewer nodes.
 _FEWEST_CHECKED_NODES = 100
 
 
@@ -60,11 +59,11 @@ def _bounds(context: Context, shortcuts: Sequence[Shortcut], is_convex: bool) ->
 
 
 def _checked_bounds(context: Context) -> Iterator[float]:
-    if context.history.size * _FEWEST_CHECKED_NODES <= _CHECKED_WORK:
+    if context.history.size * _FEWEST_CHECKED_NODES <= context.history.strategy.checked_work:
         effort = context.history.record(_checked_effort)
         yield from islice(Tree(context).bounds(), effort.grant())
         effort.failed()
 
 
 def _checked_effort(history: History) -> Effort:
-    return Effort(_FEWEST_CHECKED_NODES, _CHECKED_WORK // history.size, growth=1.5)
+    return Effort(_FEWEST_CHECKED_NODES, history.strategy.checked_work // history.size, growth=1.5)

@@ -9,9 +9,6 @@ import numpy as np
 from oracle_server.model.base import Floats
 from oracle_server.model.program import Program
 
-# Rows times columns. Fractions grow with both, and this size takes a few seconds at worst.
-LARGEST = 2500
-
 Number = Fraction | float  # Only an infinity is a float.
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from oracle_server.certify.answers import CheckedSolution
+from oracle_server.mip.strategy import Strategy
 from oracle_server.model.base import Floats
 
 T = TypeVar("T")
@@ -38,9 +39,9 @@ class HalfSpace:
 class History:
     """The solutions, the bounds and each method's own records for one model."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, strategy: Strategy) -> None:
         """`size` is the number of the model's rows and variables."""
-        self.size = max(size, 1)
+        self.size, self.strategy = max(size, 1), strategy
         # How many vectors of that size a kind of record may keep.
         self.capacity = max(_CAPACITY // self.size, 16)
         self.points: deque[Point] = deque(maxlen=min(self.capacity, 256))

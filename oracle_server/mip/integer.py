@@ -1,7 +1,6 @@
 """The solver's own branch and cut. Its solutions are checked, and its dual bound is accepted."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -24,6 +23,8 @@ _MOST_BRANCHES = 200
 _SHORT_PROOF_NODES, _SHORT_PROOF_WORK = 1000, 2_500_000
 # A cross-check gets as long as the first solve took, and at least this.
 _LEAST_CROSS_CHECK_SECONDS = 1.0
+# Refitting a nonlinear solution may be a global search, so it gets this share of the MIP gap.
+_REFIT_MIP_GAP_SHARE = 0.1
 
 
 def bounds(context: Context) -> Iterator[float]:
@@ -35,10 +36,11 @@ def bounds(context: Context) -> Iterator[float]:
         context.reason = f"a coefficient is too small for {context.title}; choose other units"
         return
     core, rest = context.core or (program, math.inf)
-    began = time.monotonic()
+    clock = context.history.strategy.clock
+    began = clock()
     bound = min(rest, _first_solve(context, program.within(core.lower, core.upper)))
     if _is_plain_milp(context) and context.model.has_big_m and not context.decided:
-        bound = _cross_check(context, bound, time.monotonic() - began)
+        bound = _cross_check(context, bound, clock() - began)
     yield bound
     yield _solve(context, program, strict=True)
 
@@ -150,7 +152,8 @@ def refit(context: Context, program: Program, x: Floats) -> None:
         return
     fitted = program.fixing(chosen, x)
     if not context.model.is_linear:
-        context.offer(context.solve(fitted, strict=True).x)
+        relative_gap = context.subproblem.relative_gap * _REFIT_MIP_GAP_SHARE
+        context.offer(context.solve(fitted, strict=True, relative_gap=relative_gap).x)
         return
     for result in solve_again(context, fitted):
         if context.offer(result.x) or result.bound.value >= context.cutoff:

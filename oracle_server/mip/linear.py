@@ -64,10 +64,10 @@ def solve_again(context: Context, program: Program) -> Iterator[LpResult]:
 
 
 def _retries(context: Context, program: Program) -> Iterator[LpResult]:
-    choice, is_small = context.solvers.choice, math.prod(program.matrix.shape) <= exact.LARGEST
+    choice = context.solvers.choice
     if len(program.costs):
         yield _solve_strictly(context, choice, program)
-    if not is_small:
+    if math.prod(program.matrix.shape) > context.history.strategy.exact_size:
         yield _solve_strictly(context, choice, program, coarse=True)
         if choice.kind is not Highs:
             yield _solve_strictly(context, SolverChoice(Highs), program)

@@ -30,6 +30,7 @@ from oracle_server.mip.decide import decide
 from oracle_server.mip.fingerprint import model_fingerprint
 from oracle_server.mip.history import History
 from oracle_server.mip.scaled import scale
+from oracle_server.mip.strategy import DEFAULT_STRATEGY, Strategy
 from oracle_server.mip.subproblem import Subproblem
 from oracle_server.model.base import Floats, Model, ModelObjective
 from oracle_server.solvers.base import SolverChoice
@@ -48,6 +49,7 @@ class ModelOracle(Problem):
         infeasible: A reason, known beforehand, why there is no solution.
         why_infeasible: Is asked for a reason once the solver has found no solution.
         identity: Whatever else, besides the model, tells this instance from others.
+        strategy: The sizes at which the method changes.
     """
 
     def __init__(
@@ -63,6 +65,7 @@ class ModelOracle(Problem):
         infeasible: str = "",
         why_infeasible: Callable[[Cancellation], str] | None = None,
         identity: object = "model",
+        strategy: Strategy = DEFAULT_STRATEGY,
     ) -> None:
         check_objective_count(len(model.objectives))
         self._solver = solver or solvers.choose("auto", {}, model)
@@ -90,13 +93,14 @@ class ModelOracle(Problem):
             convex=self._convex and (convex or detail is None),
             convexity_verified=self._convex,
         )
-        self._history = History(sum(self._model.program.matrix.shape))
+        self._history = History(sum(self._model.program.matrix.shape), strategy)
         # One entry for each thread that has worked at the same time. A deque needs no lock.
         self._idle: deque[LoadedSolvers] = deque()
 
     def __getstate__(self) -> dict[str, Any]:
         """Loaded solvers and their bases stay in their process."""
-        return vars(self) | {"_idle": deque(), "_history": History(self._history.size)}
+        history = History(self._history.size, self._history.strategy)
+        return vars(self) | {"_idle": deque(), "_history": history}
 
     def describe_instance(self, parameters: Parameters) -> Description:
         """The description. A model takes no parameters."""

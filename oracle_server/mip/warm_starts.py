@@ -6,7 +6,6 @@ ones. The solve times so far decide which steps count as short.
 """
 
 import math
-import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,13 +21,6 @@ from oracle_server.mip.subproblem import Subproblem
 from oracle_server.model.base import Floats
 from oracle_server.solvers.base import Method
 
-# With fewer rows the simplex method always wins.
-_INTERIOR_ROWS = 2000
-# With fewer rows a crossover costs next to nothing, so every interior point gets one.
-_COSTLY_CROSSOVER_ROWS = 10_000
-# Until there are measurements, an interior-point solve is assumed to take as long as a simplex step
-# of this distance divided by the number of rows.
-_USUAL_REACH = 20_000
 # One long step takes fewer pivots than the short ones that add up to it.
 _STRIDE = 1.5
 # A guess at the size of a solution does more harm when it is too small than too large.
@@ -57,7 +49,7 @@ class _Solved:
 class _EarlierSolves:
     def __init__(self, history: History) -> None:
         self.solved: deque[_Solved] = deque(maxlen=min(8 * history.capacity, 256))
-        self.interior_seconds = math.inf
+        self.interior_seconds, self._usual_reach = math.inf, history.strategy.usual_reach
         self.simplex_seconds = self.simplex_distance = 0.0
 
     def reach(self, rows: int) -> float:
@@ -65,27 +57,27 @@ class _EarlierSolves:
         if self.interior_seconds == math.inf:
             return 0.0
         seconds = self.simplex_seconds + self.interior_seconds
-        distance = self.simplex_distance + _USUAL_REACH / max(rows, 1)
+        distance = self.simplex_distance + self._usual_reach / max(rows, 1)
         return _STRIDE * distance * self.interior_seconds / seconds
 
 
 def solve_by_the_quickest_method(context: Context) -> Iterator[LpResult]:
     """Solve the subproblem. Further results follow only while the query stays undecided."""
     earlier, subproblem = context.history.record(_EarlierSolves), context.subproblem
-    rows = len(subproblem.program.row_lower)
+    rows, strategy = len(subproblem.program.row_lower), context.history.strategy
     solved = list(earlier.solved.copy())
     scales = _scales(solved)
     distances = {each: _distance(subproblem, each, scales) for each in solved}
     nearest = sorted((e for e in distances if distances[e] < math.inf), key=distances.__getitem__)
     start, reach = next((each for each in nearest if each.basis), None), earlier.reach(rows)
-    if rows < _INTERIOR_ROWS:
+    if rows < strategy.interior_rows:
         yield _solve(context, _simplex_from(subproblem, start), basis=start and start.basis)
         return
     if start and distances[start] <= reach:
         yield from _warm(context, start, distances[start])
     size = _SIZE_MARGIN * math.sqrt(math.prod(each.largest for each in (nearest * 2)[:2]))
     # A crossover pays only once the steps are short enough to use its basis.
-    if rows >= _COSTLY_CROSSOVER_ROWS and not (nearest and distances[nearest[0]] <= reach):
+    if rows >= strategy.costly_crossover_rows and not (nearest and distances[nearest[0]] <= reach):
         # With far too small a size the solve stalls, but its point shows the right size.
         for _ in range(2):
             yield (result := _cold(context, Method.INTERIOR_POINT, size))
@@ -100,11 +92,12 @@ def _largest(result: LpResult) -> float:
 
 
 def _warm(context: Context, start: _Solved, distance: float) -> Iterator[LpResult]:
-    earlier, began = context.history.record(_EarlierSolves), time.monotonic()
+    earlier, clock = context.history.record(_EarlierSolves), context.history.strategy.clock
+    began = clock()
     patience = Cancellation(_PATIENCE * earlier.interior_seconds, context.cancellation)
     method = _simplex_from(context.subproblem, start)
     result = _solve(context, method, basis=start.basis, cancellation=patience)
-    earlier.simplex_seconds += time.monotonic() - began
+    earlier.simplex_seconds += clock() - began
     earlier.simplex_distance += distance * (result.x is not None)
     yield result
     if result.basis:  # A fresh factorisation clears the errors of many pivots.
@@ -112,9 +105,10 @@ def _warm(context: Context, start: _Solved, distance: float) -> Iterator[LpResul
 
 
 def _cold(context: Context, method: Method, size: float) -> LpResult:
-    earlier, began = context.history.record(_EarlierSolves), time.monotonic()
+    earlier, clock = context.history.record(_EarlierSolves), context.history.strategy.clock
+    began = clock()
     result = _solve(context, method, size=size)
-    took, before = time.monotonic() - began, earlier.interior_seconds
+    took, before = clock() - began, earlier.interior_seconds
     # A stalled solve says little about the next one, so the estimate grows slowly.
     earlier.interior_seconds = min(
         took if before == math.inf else (before + took) / 2, 1.5 * before

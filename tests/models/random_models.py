@@ -17,7 +17,7 @@ from tests.models import drawing
 SIZES = [1, 1, 1e-4, 1e9]
 
 
-def build(costs, senses, matrix, sides, boxes, integer):
+def build(costs, senses, matrix, sides, boxes, integer, **options):
     """The last column of `costs` holds the constants."""
     builder = ModelBuilder()
     for j, ((lower, upper), whole) in enumerate(zip(boxes, integer)):
@@ -26,14 +26,14 @@ def build(costs, senses, matrix, sides, boxes, integer):
         builder.add_row(f"r{i}", enumerate(row), lower, upper)
     for j, (row, sense) in enumerate(zip(costs, senses)):
         builder.add_objective(f"f{j}", Sense(sense), enumerate(row[:-1]), float(row[-1]))
-    return ModelOracle("random", builder.build())
+    return ModelOracle("random", builder.build(), **options)
 
 
 def variables(detail, count):
     return np.array([detail["variables"].get(f"x{j}", 0) for j in range(count)], float)
 
 
-def integer_model(seed):
+def integer_model(seed, **options):
     """Up to 4,096 points in a box, cut by rows of any type and size."""
     draw = random.Random(seed)
     senses = list(drawing.objectives(seed, draw).values())
@@ -55,12 +55,14 @@ def integer_model(seed):
         assert (feasible == x).all(axis=1).any()
         return costs @ [*x, 1]
 
-    oracle = build(costs, senses, matrix * sizes, sides * sizes, boxes, [True] * len(boxes))
+    oracle = build(
+        costs, senses, matrix * sizes, sides * sizes, boxes, [True] * len(boxes), **options
+    )
     solutions = (feasible @ costs[:, :-1].T + costs[:, -1]).tolist()
     return oracle, Instance(paths=[], solutions=solutions, evaluate=evaluate)
 
 
-def mixed_model(seed):
+def mixed_model(seed, **options):
     """Three plants with set-up costs must meet two demands.
 
     The oracle gets it in odd units and with a big M. The truth comes from the plain form.
@@ -112,6 +114,7 @@ def mixed_model(seed):
         rows * sides,
         [(0, top * units[0])] * 6 + [(0, 1)] * 3,
         [False] * 6 + [True] * 3,
+        **options,
     )
     return oracle, Instance(paths=[], best=best, evaluate=evaluate)
 

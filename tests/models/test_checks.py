@@ -7,17 +7,24 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from gap_oracle import Outcome, RestrictQuery
+from approximator import approximate
+from gap_oracle import Outcome, RestrictQuery, Sense
 from oracle_server.certify.duals import dual_bound
 from oracle_server.certify.rays import check_farkas_ray, check_primal_ray
 from oracle_server.certify.solutions import SolutionCheck
 from oracle_server.mip import exact
 from oracle_server.mip.oracle import ModelOracle
-from oracle_server.model.base import Matrix
+from oracle_server.mip.strategy import Strategy
+from oracle_server.model.base import Cone, ConeKind, Cones, Matrix, Sos, Special
+from oracle_server.model.builder import ModelBuilder
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status
 from oracle_server.solvers.highs import Highs
+from tests.differential import ill_scaled
+from tests.differential.generator import random_model
+from tests.differential.judge import false_claims
 from tests.differential.model import SmallModel
+from tests.differential.truth import truth_of
 from tests.models.random_models import ask
 
 INF = math.inf
@@ -79,6 +86,72 @@ def test_a_big_m_earns_its_row_no_leeway(big):
     assert check.first_violation(np.array([2**-11 - 1e-7, 1.0]))
 
 
+def every_kind_of_constraint():
+    builder = ModelBuilder()
+    on = builder.add_variable("on", 0, 1, integer=True)
+    x, y, z = (builder.add_variable(name, -9, 9) for name in "xyz")
+    builder.semicontinuous.add(builder.add_variable("lot", 2, 5))
+    builder.add_row("sum", [(x, 1), (y, 1)], upper=6)
+    builder.indicators[builder.add_row("if_on", [(z, 1)], upper=1)] = on, True
+    builder.add_product(builder.add_row("square", upper=49), x, x, 1)
+    builder.sos.append(Sos("either", 1, np.array([y, z])))
+    model, matrix = builder.build(), Matrix.of((2, 5), np.array([1]), np.array([z]), np.ones(1))
+    cones = Cones(matrix, np.array([3.0, 0]), (Cone("norm", ConeKind.SECOND_ORDER, 2),))
+    return replace(model, special=replace(model.special, cones=cones))
+
+
+@pytest.mark.parametrize("margin", [0, 1e-5])
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        ((1, 6, 0, 1, 2), "None"),
+        ((0, math.nan, 0, 0, 0), "x is not a finite number"),
+        ((0, 0, -9.01, 0, 0), "y is -9.01, but must be at least -9"),
+        ((0.5, 0, 0, 0, 0), "on is 0.5, but must be whole"),
+        ((0, 3, 3.01, 0, 0), "the row sum is 6.01, but must be at most 6"),
+        ((1, 0, 0, 2, 0), "the row if_on is 2, but must be at most 1"),
+        ((0, -8, 0, 0, 0), "the row square is 64, but must be at most 49"),
+        ((0, 0, 1, 1, 0), "it breaks the SOS either"),
+        ((0, 0, 0, 0, 1), "lot is 1, but must be at least 2, or 0"),
+        ((0, 0, 0, 3.01, 0), "it breaks the constraint norm"),
+    ],
+)
+def test_each_kind_of_constraint_is_checked_and_named(x, message, margin):
+    check = SolutionCheck(every_kind_of_constraint(), margin=margin)
+    assert str(check.first_violation(np.array(x, float))) == message
+
+
+def test_a_rounded_solution_goes_back_to_the_solver_that_knows_the_opaque_constraints():
+    """The hidden constraint is flow <= 1e7 * open. A nearly closed valve passes a flow of 1."""
+
+    class Holder(Highs):
+        def solve(self, program, controls):
+            if program.lower[0] > 1e7 * program.upper[1]:
+                return SolverResult(Status.INFEASIBLE, "", bound=INF)
+            x = np.clip([1.0, 1e-7], program.lower, program.upper)
+            return SolverResult(Status.OPTIMAL, "", x, bound=float(program.costs @ x))
+
+    builder = ModelBuilder()
+    builder.add_variable("flow", 1, 1)
+    valve = builder.add_variable("open", 0, 1, integer=True)
+    builder.add_objective("cost", Sense.MIN, [(valve, 1)])
+    model = replace(builder.build(), special=Special(opaque=True))
+    answer = ask(ModelOracle("", model, solver=SolverChoice(Holder)), RestrictQuery((INF,), (1,)))
+    assert answer.solution.detail == {"variables": {"flow": 1, "open": 1}}
+
+
+def test_ill_scaled_models_without_the_rational_simplex_that_only_small_ones_get():
+    statuses = []
+    for seed in range(48):
+        model, _ = random_model(seed, ill_scaled.FAMILIES[seed % len(ill_scaled.FAMILIES)])
+        oracle = ModelOracle("", model.build(), strategy=Strategy(exact_size=0))
+        if not (truth := truth_of(model)).is_unbounded:
+            result = approximate(oracle.with_concurrency(1), eps=0.2, max_calls=3000)
+            assert false_claims(model, result, truth) == []
+            statuses.append(result.status)
+    assert len(statuses) >= 40 and statuses.count("partial") <= len(statuses) / 10
+
+
 LIES = {
     "infeasible": lambda result: SolverResult(Status.INFEASIBLE, "", bound=INF),
     "unbounded": lambda result: SolverResult(Status.UNBOUNDED_OR_INFEASIBLE, ""),
@@ -92,11 +165,10 @@ LIES = {
 def test_a_solver_that_lies_about_an_lp_is_not_believed(monkeypatch, lie, small):
     solve = Highs.solve
     monkeypatch.setattr(Highs, "solve", lambda *given: LIES[lie](solve(*given)))
-    monkeypatch.setattr(exact, "LARGEST", exact.LARGEST * small)
-    model = SmallModel()
+    strategy, model = Strategy() if small else Strategy(exact_size=0), SmallModel()
     plants = [model.variable(0, INF, costs=(cost, 1)) for cost in (1, 3)]
     model.row({plants[0]: 1, plants[1]: 2}, lower=4)
-    oracle = ModelOracle("", model.build(), solver=SolverChoice(Highs))
+    oracle = ModelOracle("", model.build(), solver=SolverChoice(Highs), strategy=strategy)
     answer = ask(oracle, RestrictQuery((INF, INF), (1, 0), 1e-4))
     if small:
         assert answer.solution.values[0] == 4 and 3.999 < answer.bound <= 4

@@ -1,5 +1,6 @@
 """The reductions and the choice of method, on a made-up energy system judged by linprog."""
 
+import itertools
 import math
 
 import numpy as np
@@ -9,11 +10,11 @@ from scipy.sparse import coo_array
 
 from approximator import approximate
 from gap_oracle import RestrictQuery, Sense
-from oracle_server.mip import warm_starts
 from oracle_server.mip.oracle import ModelOracle
+from oracle_server.mip.strategy import Strategy
 from oracle_server.model.builder import ModelBuilder
 from oracle_server.model.transformations import transform
-from oracle_server.solvers.base import Method
+from oracle_server.solvers.base import Method, SolverChoice
 from oracle_server.solvers.highs import Highs
 from tests.models.random_models import ask
 
@@ -61,23 +62,24 @@ def test_no_one_entry_row_and_no_dense_row_is_left():
     assert np.bincount(program.matrix.rows).max() == 4
 
 
-@pytest.fixture
-def methods(monkeypatch):
-    """Treat the model as a large one, and list the methods that it gets."""
-    used, solve = [], Highs.solve
-    monkeypatch.setattr(warm_starts, "_INTERIOR_ROWS", 0)
-    monkeypatch.setattr(warm_starts, "_COSTLY_CROSSOVER_ROWS", 0)
-    monkeypatch.setattr(warm_starts, "_PATIENCE", INF)
-    monkeypatch.setattr(warm_starts._EarlierSolves, "reach", lambda *_: 0.5)
-    monkeypatch.setattr(
-        Highs, "solve", lambda *given: used.append(given[2].method) or solve(*given)
+def as_a_large_model(model):
+    """Its oracle, and the list of the methods that it uses. Every solve takes 1,000 seconds."""
+    methods, ticks = [], itertools.count(step=1000)
+
+    class Recording(Highs):
+        def solve(self, program, controls):
+            methods.append(controls.method)
+            return super().solve(program, controls)
+
+    strategy = Strategy(
+        interior_rows=0, costly_crossover_rows=0, usual_reach=80, clock=lambda: next(ticks)
     )
-    return used
+    return ModelOracle("", model, solver=SolverChoice(Recording), strategy=strategy), methods
 
 
-def test_long_steps_go_by_interior_point_and_short_ones_from_a_basis(methods):
+def test_long_steps_go_by_interior_point_and_short_ones_from_a_basis():
     model = energy_system()
-    oracle = ModelOracle("", model)
+    oracle, methods = as_a_large_model(model)
     for weights in (1, 10), (1, 11), (1, 12), (1, 900), (1, 13):
         answer = ask(oracle, RestrictQuery((INF, INF), weights, 1e-6))
         best, variables = least(model, weights), answer.solution.detail["variables"]
@@ -91,8 +93,8 @@ def test_long_steps_go_by_interior_point_and_short_ones_from_a_basis(methods):
 
 @pytest.mark.parametrize("algorithm", ["sandwich", "sweep"])
 @pytest.mark.parametrize("penalty", [1e9, 1e12])
-def test_a_penalty_that_no_solution_uses_changes_nothing(methods, algorithm, penalty):
-    oracle = ModelOracle("", energy_system(penalty)).with_concurrency(1)
+def test_a_penalty_that_no_solution_uses_changes_nothing(algorithm, penalty):
+    oracle = as_a_large_model(energy_system(penalty))[0].with_concurrency(1)
     result = approximate(oracle, eps=0.1, algorithm=algorithm)
     assert result.status == "complete", result.reason
     assert [each.asked for each in result.objectives] == [{"relative": 0.1}] * 2

@@ -14,8 +14,15 @@ from highspy._core import _Highs
 import oracle_server
 from approximator import approximate
 from gap_oracle import Cancellation, GapQuery, Outcome, RestrictQuery
-from oracle_server.mip import decide, integer, shortcuts
-from oracle_server.mip.shortcuts import lagrangian
+from gap_oracle.common.where import Where
+from oracle_server.formats.models import read_model
+from oracle_server.mip import shortcuts
+from oracle_server.mip.oracle import ModelOracle
+from oracle_server.mip.strategy import Strategy
+from oracle_server.model.posing import posed
+from oracle_server.solvers.base import SolverChoice, SolverResult, Status
+from oracle_server.solvers.highs import Highs as HighsSolver
+from oracle_server.spec import parse_objectives
 from tests.models.random_models import ask, build, check, integer_model, mixed_model
 
 INF = math.inf
@@ -30,16 +37,24 @@ def method(request, monkeypatch):
         "solver": "none",
     }
     monkeypatch.setenv(shortcuts.SETTING, kept.get(request.param, request.param))
-    monkeypatch.setattr(lagrangian, "_LEAST_ROWS", 0)
     if request.param in ("neighbourhood", "solver"):
-        monkeypatch.setattr(decide, "_CHECKED_WORK", 0)
+        return Strategy(checked_work=0)
+    return Strategy(lagrangian_rows=0)
 
 
 @pytest.fixture
-def model(tmp_path):
+def model(tmp_path, request):
+    strategy = request.getfixturevalue("method") if "method" in request.fixturenames else Strategy()
+
     def load(text, **objectives):
         (tmp_path / "m.lp").write_text(text.replace(";", "\n") + "\nEnd")
-        return oracle_server.load(tmp_path / "m.lp", objectives=objectives, workers=0)
+        read = posed(
+            read_model(tmp_path / "m.lp"),
+            parse_objectives(objectives or None),
+            Where(),
+            "m.lp",
+        )
+        return ModelOracle("m", read, strategy=strategy)
 
     return load
 
@@ -47,25 +62,27 @@ def model(tmp_path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(12))
 def test_integer_models(method, seed):
-    check(*integer_model(seed), seed, 8)
+    check(*integer_model(seed, strategy=method), seed, 8)
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("method", ["short-tree", "lagrangian", "solver"], indirect=True)
 @pytest.mark.parametrize("seed", range(10))
 def test_mixed_models_in_odd_units(method, seed):
-    check(*mixed_model(seed), seed, 4)
+    check(*mixed_model(seed, strategy=method), seed, 4)
 
 
 @pytest.mark.parametrize("method", ["solver"], indirect=True)
 @pytest.mark.parametrize("make", [integer_model, mixed_model])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_second_try_alone_is_right(method, monkeypatch, make, seed):
-    solve = integer._solve
-    monkeypatch.setattr(
-        integer, "_solve", lambda *given, strict: solve(*given, strict=True) if strict else -INF
-    )
-    check(*make(seed), seed, 4)
+def test_the_second_try_alone_is_right(method, make, seed):
+    class OnlyStrict(HighsSolver):
+        def solve(self, program, controls):
+            if controls.strict:
+                return super().solve(program, controls)
+            return SolverResult(Status.FAILED, "not strict")
+
+    check(*make(seed, strategy=method, solver=SolverChoice(OnlyStrict)), seed, 4)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -95,7 +112,9 @@ def test_the_default_mip_gap_does_not_leak(method):
     weights = [draw.randint(1000, 9000) for _ in range(14)]
     gains = [10**7 + weight + draw.randint(0, 40) for weight in weights]
     sides = [(-INF, sum(weights) // 2)]
-    oracle = build([[*gains, 0]], ["max"], [weights], sides, [(0, 1)] * 14, [True] * 14)
+    oracle = build(
+        [[*gains, 0]], ["max"], [weights], sides, [(0, 1)] * 14, [True] * 14, strategy=method
+    )
     sets = np.arange(1 << 14)[:, None] >> np.arange(14) & 1
     best = (sets @ gains)[sets @ weights <= sides[0][1]].max()
     answer = ask(oracle, RestrictQuery((-INF,), (1.0,)))
@@ -108,6 +127,18 @@ def test_a_nearly_closed_big_m_is_not_taken_for_closed(method, model):
     answer = ask(oracle, RestrictQuery((INF,), (1.0,), 1e-6))
     assert answer.solution.detail == {"variables": {"z": 1}}
     assert answer.bound == pytest.approx(50, abs=1e-3)
+
+
+def test_an_objective_variable_keeps_its_bound(method, model):
+    """The four items together would gain 140, and the first three 128, but they cost over 96."""
+    oracle = model(
+        "Max;gain: 34 a + 58 b + 36 c + 12 d;st;cost - 26 a - 42 b - 41 c - 35 d = 0;"
+        "Bounds;cost <= 96;Bin;a b c d",
+        gain="max",
+        cost="min",
+    )
+    values = approximate(oracle.with_concurrency(1), eps=0.1).values
+    assert values[:, 1].max() <= 96 and 94 / 1.1 <= values[:, 0].max() <= 94
 
 
 def test_a_limit_just_short_of_a_whole_value_excludes_it(method, model):
@@ -264,7 +295,15 @@ def test_cancellation_ends_a_solve_that_would_take_days(method):
     """A market split instance (Cornuéjols and Dawande, 1999)."""
     matrix = np.random.default_rng(0).integers(100, size=(7, 60))
     halves = matrix.sum(axis=1) // 2
-    oracle = build([[1] * 61], ["min"], matrix, zip(halves, halves), [(0, 1)] * 60, [True] * 60)
+    oracle = build(
+        [[1] * 61],
+        ["min"],
+        matrix,
+        zip(halves, halves),
+        [(0, 1)] * 60,
+        [True] * 60,
+        strategy=method,
+    )
     cancellation = Cancellation()
     threading.Timer(0.3, cancellation.set).start()
     started, threads = time.process_time(), set(threading.enumerate())

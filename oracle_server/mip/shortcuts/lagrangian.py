@@ -23,8 +23,7 @@ from oracle_server.model.base import Floats
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Method
 
-# With fewer rows, pivots are cheap anyway, and one solve beats several.
-_LEAST_ROWS = 5000
+# A node gets at most this many LP solves.
 _MOST_MULTIPLIERS = 20
 # A mix is near enough to the optimum to branch on within this share of the query's MIP gap.
 _NEAR = 1 / 4
@@ -33,7 +32,7 @@ _NEAR = 1 / 4
 def bounds(tree: Tree) -> Iterator[float]:
     """Changes how the tree relaxes its nodes, and gives no bound itself."""
     context = tree.context
-    if len(context.model.program.row_lower) >= _LEAST_ROWS:
+    if len(context.model.program.row_lower) >= context.history.strategy.lagrangian_rows:
         tree.relax = _Lagrangian(tree).relax
     return iter(())
 

@@ -1,0 +1,30 @@
+"""The sizes at which the oracle changes its method. They affect its speed, and never its truth."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """The defaults suit real models. Tests lower them to reach each method with a small model."""
+
+    # Rows times columns, up to which the rational simplex method is an LP's last resort. It then
+    # takes a few seconds at worst.
+    exact_size: int = 2500
+    # Nodes times rows and variables, which checked branching may spend on an ill-scaled model.
+    checked_work: int = 100_000
+    # With fewer rows, pivots are cheap, and one LP solve beats a search for a multiplier.
+    lagrangian_rows: int = 5000
+    # With fewer rows, the simplex method always beats the interior-point method.
+    interior_rows: int = 2000
+    # With fewer rows, a crossover is so cheap that every interior-point solve gets one.
+    costly_crossover_rows: int = 10_000
+    # Until there are measurements, an interior-point solve is assumed to take as long as a simplex
+    # step of this distance divided by the number of rows.
+    usual_reach: float = 20_000
+    # Times the solves, in seconds.
+    clock: Callable[[], float] = time.monotonic
+
+
+DEFAULT_STRATEGY = Strategy()
