@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oracle_server.certify import tolerances
-from oracle_server.model.base import Cones, Floats, Mask, Matrix, Model, Row
+from oracle_server.model.base import Cones, Floats, Mask, Model, Row
 from oracle_server.model.bounds import variable_bounds
 from oracle_server.model.cones import distances
 
@@ -24,13 +24,6 @@ class Violation:
         return self.template.format(self.names[self.index])
 
 
-def big_m_rows(matrix: Matrix, discrete: Mask) -> Mask:
-    """The rows in which a `discrete` variable's coefficient dwarfs that of another variable."""
-    sizes, is_discrete = np.abs(matrix.values), discrete[matrix.columns]
-    smallest = matrix.row_minima(np.where(is_discrete, np.inf, sizes))
-    return matrix.row_maxima(sizes * is_discrete) > tolerances.WIDE_RANGE * smallest
-
-
 class SolutionCheck:
     """Tests bounds, integrality, rows and special constraints. It assumes nothing about the point.
 
@@ -44,20 +37,19 @@ class SolutionCheck:
         self._sizes = np.ones(len(model.variables)) if sizes is None else sizes
         self._lower, self._upper = variable_bounds(model)
         # The term of an integer or a fixed variable is exact, so it adds nothing to a tolerance.
-        discrete = model.integer | (model.lower >= model.upper)
-        self._continuous = ~discrete[matrix.columns]
+        self._continuous = (~model.integer & (model.lower < model.upper))[matrix.columns]
         self._decimal = ~self._continuous & (matrix.values != np.round(matrix.values))
         self._lengths = matrix.row_sums(matrix.values != 0)
         self._share = tolerances.NONLINEAR_SHARE if model.is_curved else tolerances.ROW_SHARE
         noise = tolerances.NONLINEAR_NOISE if model.is_curved else tolerances.ROW_NOISE
         self._noise = noise + tolerances.EPSILON * self._lengths
-        self._row_sizes = self._usual_row_sizes(big_m_rows(matrix, discrete))
+        self._row_sizes = self._usual_row_sizes()
 
     def first_violation(self, x: Floats) -> Violation | None:
         """A constraint that `x` breaks, or None if it is a solution."""
         return next(self._violations(x), None)
 
-    def _usual_row_sizes(self, big_m: Mask) -> Floats:
+    def _usual_row_sizes(self) -> Floats:
         matrix, continuous = self._model.matrix, self._continuous
         coefficients = np.abs(matrix.values)
         terms = coefficients * self._sizes[matrix.columns]
@@ -65,7 +57,8 @@ class SolutionCheck:
         smallest = matrix.row_minima(np.where(continuous, terms, np.inf))
         sizes: Floats = np.minimum(largest, tolerances.ROW_SPREAD * smallest).clip(0.0)
         least = matrix.row_minima(np.where(continuous, coefficients, np.inf))
-        sizes[big_m] = np.minimum(sizes, tolerances.BIG_M_SIZE * least)[big_m]
+        mixed = matrix.row_sums(self._model.integer[matrix.columns]) > 0
+        sizes[mixed] = np.minimum(sizes, tolerances.MIXED_ROW_SIZE * least)[mixed]
         return sizes
 
     def _violations(self, x: Floats) -> Iterator[Violation]:

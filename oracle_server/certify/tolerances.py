@@ -26,9 +26,9 @@ ROW_NOISE = 64 * EPSILON
 DATA_NOISE = 4 * EPSILON
 # A row's size is its largest coefficient, but at most this many times its smallest.
 ROW_SPREAD = 1e3
-# A big M says nothing about the size of the continuous variables, so the size of its row is only
-# this share of their coefficient.
-BIG_M_SIZE = 1e-5
+# Integer terms can cancel a row's side and leave its continuous variables any size, however small.
+# So the size of a row with integer variables is only this share of its least other coefficient.
+MIXED_ROW_SIZE = 1e-5
 # Replaces ROW_SHARE where the solver returns no vertex: with quadratic terms, cones or opaque
 # constraints.
 NONLINEAR_SHARE = 1e-6

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from oracle_server.certify import tolerances
-from oracle_server.certify.solutions import big_m_rows
 from oracle_server.mip.objectives import ScaledObjective, scale_objective
 from oracle_server.model.base import Floats, Mask, Matrix, Model, Row, quoted
 from oracle_server.model.program import Program
@@ -40,7 +39,10 @@ class ScaledModel:
     @cached_property
     def has_big_m(self) -> bool:
         """Whether a nearly whole variable can move a row as far as a continuous one does."""
-        return bool(big_m_rows(self.program.matrix, self.program.integer).any())
+        matrix = self.program.matrix
+        sizes, integer = np.abs(matrix.values), self.program.integer[matrix.columns]
+        smallest = matrix.row_minima(np.where(integer, np.inf, sizes))
+        return bool((integer & (sizes > tolerances.WIDE_RANGE * smallest[matrix.rows])).any())
 
     @cached_property
     def ill_scaled(self) -> bool:

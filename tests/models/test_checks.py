@@ -75,7 +75,7 @@ def test_rays():
     assert not check_primal_ray(program([-1, 0], [[1, -1]], [1], upper=[INF, 1e12]), np.ones(2))
 
 
-@pytest.mark.parametrize("big", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("big", [1e2, 1e5, 1e9, 1e12])
 def test_a_big_m_earns_its_row_no_leeway(big):
     model = SmallModel()
     dose, on = model.variable(0, 1), model.variable(0, 1, True)
@@ -83,7 +83,16 @@ def test_a_big_m_earns_its_row_no_leeway(big):
     check = SolutionCheck(model.build())
     assert not check.first_violation(np.array([2**-11, 1.0]))
     assert not check.first_violation(np.zeros(2))
-    assert check.first_violation(np.array([2**-11 - 1e-7, 1.0]))
+    assert check.first_violation(np.array([2**-11 - 1e-10, 1.0]))
+
+
+@pytest.mark.parametrize("big", [1e2, 1e4, 1e5, 1e7])
+def test_a_costly_variable_gains_nothing_by_missing_a_big_m_row(big):
+    model = SmallModel(constants=[21.5, 20.0], signs=(-1, -1))
+    dose, on = model.variable(0, 1000, costs=(264117.6, 0)), model.variable(0, 1, True, (1, -4))
+    model.row({dose: 1, on: -big}, lower=0.00017 - big)
+    result = approximate(ModelOracle("", model.build()).with_concurrency(1), eps=0.05, points=3)
+    assert result.status == "complete" and false_claims(model, result, truth_of(model)) == []
 
 
 def every_kind_of_constraint():
