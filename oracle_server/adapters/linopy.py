@@ -220,10 +220,14 @@ class NetworkAdapter(LinopyAdapter):
         self._network = network
         self.name = str(network.name or "network")
 
-    def apply(self, x: Floats) -> None:
-        """Also write the solution into the network's tables, as PyPSA's own solve does."""
+    def reread(self) -> Adapter:
+        """Read the model again, if it is still the network's."""
         if self._network.model is not self._live:
             raise InputError("the network has made a new model since load; load it again")
+        return super().reread()
+
+    def apply(self, x: Floats) -> None:
+        """Also write the solution into the network's tables, as PyPSA's own solve does."""
         super().apply(x)
         _clear_prices(self._network)
         self._network.optimize.assign_solution()

@@ -99,7 +99,7 @@ class _PyScipOpt(opaque.SolverAdapter):
             self.identity = opaque.digest(text[text.index("\nCONSTRAINTS\n") :])
 
     def reread(self) -> Adapter:
-        is_freed = self._source.getStage() == pyscipopt.SCIP_STAGE.INIT
+        is_freed = self._source.getStageName() == "INIT"
         return self if is_freed else _PyScipOpt(self._source)
 
     def _linear_rows(self, model: Any, constraints: list[Any]) -> dict[int, list[Any]]:

@@ -275,6 +275,9 @@ def test_apply_clears_the_prices_of_a_solved_network():
     assert n.generators_t.p["clean"].sum() == pytest.approx(80)
     assert n.buses_t.marginal_price.empty and n.generators_t.mu_upper.empty
     assert not n.global_constraints.mu.any()
+    n.optimize.create_model()
+    with pytest.raises(InputError, match="changed since load"):
+        oracle.describe({})
 
 
 @pytest.mark.parametrize("frozen", [False, True])
