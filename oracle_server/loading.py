@@ -23,8 +23,6 @@ from oracle_server.spec import ProblemSpec, ReadOptions, parse_objectives, unpac
 
 # Each value is a sense, or a pair of a sense and a name or a live model's expression.
 Objectives = Mapping[str, str | tuple[str, Any]]
-# A server solves these on its own threads: one is NumPy alone, and the other is a process already.
-IN_PROCESS_KINDS = ("table", "command")
 _WITHOUT_SOLVER = ("table", "path", "tree")
 
 
@@ -167,8 +165,6 @@ def _load_kind(kind: str, spec: ProblemSpec) -> Oracle:
     if kind in _WITHOUT_SOLVER:
         spec.refuse_solver(f"a {kind}")
     oracle: Oracle = importlib.import_module(f"oracle_server.problems.{kind}").load(spec)
-    if kind in IN_PROCESS_KINDS and isinstance(oracle, Problem):
-        oracle.may_crash = False
     return oracle.with_inputs(spec.paths) if isinstance(oracle, Problem) else oracle
 
 

@@ -131,7 +131,10 @@ class Worker:
     def send_problem(self, load: bytes) -> None:
         """Have it call the pickled `load`, and reply when that has returned."""
         level = logging.getLogger("oracle_server").getEffectiveLevel()
-        self.send("load_pickled", load, dict(os.environ), os.getcwd(), sys.path, level)
+        folder = os.curdir
+        with suppress(OSError):  # It may have been deleted.
+            folder = os.getcwd()
+        self.send("load_pickled", load, dict(os.environ), folder, sys.path, level)
 
     def make_spare(self, *modules: str) -> None:
         """Have it drop its problem and import `modules`. It exits unless it is soon reused."""

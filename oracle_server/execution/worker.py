@@ -33,6 +33,7 @@ from gap_oracle import (
     GapQuery,
     InputError,
     OracleError,
+    OracleUnavailableError,
     ParetoError,
     RestrictQuery,
     Solution,
@@ -175,17 +176,18 @@ class _Server(logging.Handler):
         self._reply(task)
 
     def load_pickled(
-        self, load: bytes, environment: dict[str, str], folder: str, *rest: Any
+        self, load: bytes, environment: dict[str, str], folder: str, path: list[str], level: int
     ) -> None:
         """Load a problem, with the parent's present environment, folder, path and log level."""
         self.unload()
         self._spare = False
         os.environ.clear()
         os.environ.update(environment)
-        os.chdir(folder)
-        sys.path[:], level = rest
+        with suppress(OSError):
+            os.chdir(folder)
+        sys.path[:] = path
         logging.getLogger("oracle_server").setLevel(level)
-        self.load(lambda: unpickle(load)())
+        self.load(lambda: _unpickle(load)())
 
     def unload(self, *modules: str) -> None:
         """Free the problem, import `modules` for the next one, and wait for it a short time."""
@@ -204,8 +206,12 @@ class _Server(logging.Handler):
         """Fork a worker that shares the loaded problem. Its connection follows the request."""
         os.set_inheritable(handle := reduction.recv_handle(self._connection), False)
         _release_memory()
-        end, executor = connection.Connection(handle), self._executor
-        self._reply(lambda: fork(end, lambda server: server._adopt(executor)))
+        try:
+            pid = fork(connection.Connection(handle), lambda server: server._adopt(self._executor))
+        except OSError as error:
+            self._send(Reply(error=OracleUnavailableError(f"cannot start a worker: {error}")))
+        else:
+            self._send(Reply(pid))
 
     def kill(self, pid: int) -> None:
         """End a worker that this one forked, and reply with its exit code."""
@@ -287,7 +293,7 @@ class _Server(logging.Handler):
                 self._connection.send_bytes(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
 
 
-def unpickle(data: bytes) -> Any:
+def _unpickle(data: bytes) -> Any:
     """Unpickle a problem, and explain a failure by its usual cause."""
     try:
         return pickle.loads(data)

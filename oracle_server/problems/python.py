@@ -92,12 +92,13 @@ def _own_oracle(oracle: object, spec: ProblemSpec, ran: script.Script) -> Oracle
         raise InputError(f"`oracle` in {spec.path} is a class; write: oracle = {oracle.__name__}()")
     if not all(callable(getattr(oracle, method, None)) for method in ("describe", "gap")):
         raise InputError(f"`oracle` in {spec.path} is a {type(oracle).__name__}; {_HINT}")
-    if isinstance(oracle, adapters.LiveOracle):  # Its fingerprint is that of the model itself.
+    is_local = not isinstance(oracle, Offloaded)  # A copy of one on a cluster would solve here.
+    if is_local and isinstance(oracle, adapters.LiveOracle):  # It has the model's fingerprint.
         _refuse_constraints(spec.where, oracle.describe({}))
         return oracle.from_file(spec.name).with_inputs(ran.data)
     code, data = base.fingerprint("python", *ran.sources), " ".join(data_files.digests(ran.data))
     origin = _Origin(spec.name, code, data, spec.where)
-    if isinstance(oracle, FunctionProblem):  # It must stay a Problem for --workers to apply.
+    if is_local and isinstance(oracle, FunctionProblem):  # --workers applies only to a Problem.
         described = oracle.redescribed(lambda description: origin.describe(description, {}))
         return described.with_inputs(ran.data)
     return _UsersOracle(cast(Oracle, oracle), origin, input_digests(ran.data))

@@ -45,6 +45,8 @@ def load(spec: ProblemSpec) -> Oracle:
 class Candidates(Problem):
     """The rows of a table, in an index that finds the best one within any limits."""
 
+    may_crash = False
+
     def __init__(self, name: str, table: Table, senses: dict[str, Sense]) -> None:
         self._table = table
         objective_columns = {table.find(label) for label in senses}
@@ -132,6 +134,8 @@ class Candidates(Problem):
 
 class _NoCandidates(Problem):
     """A filter that no row passes is a constraint that cannot be met, as in a model."""
+
+    may_crash = False
 
     def __init__(self, name: str, table: Table, senses: Mapping[str, Sense], reason: str) -> None:
         self._none = Answer(0, Outcome.NONE, reason=reason)

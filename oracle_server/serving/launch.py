@@ -12,12 +12,15 @@ from gap_oracle.common.settings import quiet_grpc
 from oracle_server.execution.executor import Executor, explain
 from oracle_server.execution.offloaded import Offloaded, executor_of
 from oracle_server.execution.pool import Pool, can_fork
-from oracle_server.loading import IN_PROCESS_KINDS, kind_from_flags, load_from_flags
+from oracle_server.loading import kind_from_flags, load_from_flags
 from oracle_server.serving.settings import allow_forking
 
 log = logging.getLogger(__name__)
 
 Flags = Sequence[tuple[str, str]]
+
+# A table needs no solver, and a program is a process already.
+_ON_THREADS = ("table", "command")
 
 
 def launch(files: Sequence[str], flags: Flags, workers: int | None) -> Executor:
@@ -28,7 +31,7 @@ def launch(files: Sequence[str], flags: Flags, workers: int | None) -> Executor:
     if kind not in ("python", "command"):  # Our solvers have a core each, and no use for more.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     load = partial(_load, files, flags, workers)
-    if kind in IN_PROCESS_KINDS or "--cluster" in dict(flags):
+    if kind in _ON_THREADS or "--cluster" in dict(flags):
         return load()
     if kind != "python" and not can_fork():  # Read the files once, and send each worker the arrays.
         return load(offload=True)

@@ -5,7 +5,6 @@ from types import SimpleNamespace
 
 import grpc
 import pytest
-import trustme
 
 import oracle_server
 from approximator.connection.remote import connect
@@ -69,6 +68,7 @@ def hosts(reserve):
 @pytest.fixture(scope="session")
 def pem(tmp_path_factory):
     """Files of an authority, a server and a client that it signed, and of a stranger's three."""
+    trustme = pytest.importorskip("trustme", exc_type=ImportError)  # It does not load under Wine.
     folder = tmp_path_factory.mktemp("pem")
     files = {}
     for prefix in ("", "other_"):

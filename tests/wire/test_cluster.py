@@ -208,3 +208,13 @@ def test_a_live_model_is_solved_there_and_read_here(dask):
     points = approximator.approximate(oracle, eps=0.01).points
     assert list(map(oracle.value, points, [x - y] * 4)) == [-3, -1, 1, 3]
     oracle.close()
+
+
+def test_a_file_keeps_the_cluster_that_it_names(dask, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import distributed, oracle_server\n"
+        f"oracle = oracle_server.load({FILE!r}, cluster=distributed.Client.current())\n"
+    )
+    with dask.client.as_current():
+        oracle = oracle_server.load(tmp_path / "own.py")
+    assert pid_of(oracle) in family(dask.worker)
