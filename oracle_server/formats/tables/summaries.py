@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from operator import countOf
 from typing import Literal
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oracle_server.formats.tables.cells import BLOCK_ROWS, Column, folded
+from oracle_server.formats.tables.notation import Unclear
 from oracle_server.formats.tables.numerals import is_numeral
 from oracle_server.formats.tables.table import Table
 
@@ -36,6 +38,7 @@ _WHOLE_CELL = re.compile(rf"\0(?=[^\0\d]{{2,20}}\0)(?:{'|'.join(_WORDS.values())
 _PRODUCT_NAMES = ("max", "best")  # As in "Basic, Pro, Max" and "Good, Better, Best".
 _LABEL_COLUMNS = 2
 _LAST_ROWS = 8  # In these, a label may be in any column, or missing.
+_MOST_ROWS_BY_HAND = 10_000  # Up to this size, the last rows are checked whatever their labels.
 _MOST_LABELS = 2_000  # More are a category of the data, such as a way of pooling.
 
 
@@ -44,9 +47,15 @@ def settle_summaries(table: Table) -> None:
     if table.options.summary_rows == "keep" or table.sheet.nodes:
         return
     columns = list(map(table.column, table.columns))
-    if not (labels := _labels(columns, len(table))):
+    labels = _labels(columns, len(table))
+    by_hand = len(table) <= _MOST_ROWS_BY_HAND and not table.sheet.typed
+    if not (labels or by_hand):
         return
-    verdicts = dict(_Judge(table, columns, labels).verdicts())
+    judge = _Judge(table, columns, labels)
+    verdicts = dict(judge.verdicts())
+    for row in judge.unlabelled_suspects() if by_hand else ():
+        if verdicts.get(row) != "summary":
+            verdicts[row] = "doubt"
     summaries, doubts = (
         np.isin(np.arange(len(table)), [row for row in verdicts if verdicts[row] == wanted])
         for wanted in ("summary", "doubt")
@@ -101,13 +110,25 @@ def _is_word(cell: str) -> bool:
     return any(map(str.isalpha, cell)) and not is_numeral(cell)
 
 
+def _quantities(table: Table, column: Column) -> Floats | None:
+    numbers = table.notation.likely_numbers(column)
+    if not numbers and table.notation.holds_quantities(column):
+        with suppress(Unclear):
+            numbers = table.notation.read(column)
+    return numbers.values if numbers else None
+
+
 class _Judge:
     """Compares each labelled row with the rows that it would summarise."""
 
     def __init__(self, table: Table, columns: Sequence[Column], labels: dict[int, str]) -> None:
-        read = list(map(table.notation.likely_numbers, columns))
-        self._numbers = np.array([each.values for each in read if each]).reshape(-1, len(table))
-        self._texts = [column for column, each in zip(columns, read) if not each]
+        read = [_quantities(table, column) for column in columns]
+        self._texts = [column for column, each in zip(columns, read) if each is None]
+        if read[0] is not None and (np.diff(read[0]) == 1).all():
+            del read[0]  # It numbers the rows, and goes on through the summaries.
+        self._numbers = np.array([each for each in read if each is not None]).reshape(
+            -1, len(table)
+        )
         self._typed = table.sheet.typed
         # A row with words in several columns is data, such as an arc from the node "Sum".
         self._labels = {row: label for row, label in labels.items() if not self._has_words(row)}
@@ -131,6 +152,19 @@ class _Judge:
                 above = _Statistics(self._numbers[:, group][:, self._is_data[group]])
             yield row, self._verdict(row, label, above)
             previous = row
+
+    def unlabelled_suspects(self) -> Iterator[int]:
+        """Yield those of the last three rows that are the sums or extremes of three or more."""
+        count = len(self._is_data)
+        for row in range(max(count - 3, 3), count) if self._texts else ():
+            values, others = self._numbers[:, row], self._numbers[:, :row][:, self._is_data[:row]]
+            # In columns of few distinct values, a row meets the extremes by chance.
+            varied = sum(len(np.unique(each)) >= max(3, 0.75 * len(each)) for each in others)
+            is_copy = (others == values[:, None]).all(axis=0).any()
+            if varied > 1 and (np.abs(values) > 0).sum() > 1 and not is_copy:
+                group = _Statistics(others)
+                if any(group.share_matching(each, values) == 1 for each in ("total", "extreme")):
+                    yield row
 
     def _occurrences(self, row: int) -> int:
         """Return how often the row's first word stands in its column."""
