@@ -76,7 +76,7 @@ def linopy(size):
 def cvxpy(size):
     import cvxpy as cp
 
-    from oracle_server.adapters.cvxpy import linear, live
+    from oracle_server.adapters.cvxpy import compiling, live
 
     x = cp.Variable((size, size), bounds=[0, 5])
     rows = [cp.sum(x, axis=1) <= 9, cp.sum(x, axis=0) >= 7]
@@ -86,7 +86,7 @@ def cvxpy(size):
         cp.Problem(cp.Minimize(cost), rows).get_problem_data(cp.HIGHS)
 
     def take(problem, request):
-        return linear.compiled(live.LiveProblem(problem, request).statement(request))
+        return compiling.compiled(live.LiveProblem(problem, request).statement(request))
 
     return cp.Problem(cp.Minimize(cost), rows), cost, co2, own, take
 

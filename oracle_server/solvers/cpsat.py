@@ -120,20 +120,25 @@ class CpSat(Solver):
         self._rows = [self._add(form, -math.inf, math.inf) for form in self._forms]
         self._limits = np.full((2, len(self._rows)), math.nan)
         for _ in program.special.semicontinuous:
-            self._model.new_bool_var("")
+            self._add_binary()
         for rule in programs.indicators(program):
             row, literal = rule.row, rule.column if rule.active else -rule.column - 1
             self._add(lattice.form(row.columns, row.values), row.lower, row.upper, literal)
         for sos in program.special.sos:
             # One window of neighbours is chosen, and a variable outside it is zero.
             count = max(len(sos.columns) - sos.kind + 1, 1)
-            windows = [self._model.new_bool_var("") for _ in range(count)]
-            self._model.add_exactly_one(windows)
+            windows = [self._add_binary() for _ in range(count)]
+            self._model.proto.constraints.add().exactly_one.literals.extend(windows)
             for place, column in enumerate(sos.columns):
                 near = windows[max(place - sos.kind + 1, 0) : place + 1]
                 form = lattice.form(np.array([column]), np.ones(1))
-                self._add(form, 0.0, 0.0, *((~window).index for window in near))
+                self._add(form, 0.0, 0.0, *(-window - 1 for window in near))
         self._lattice = lattice
+
+    def _add_binary(self) -> int:
+        variables = self._model.proto.variables
+        variables.add().domain.extend([0, 1])
+        return len(variables) - 1
 
     def _add(self, form: Form, lower: float, upper: float, *conditions: int) -> int:
         constraint = self._model.proto.constraints.add()

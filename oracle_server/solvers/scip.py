@@ -10,9 +10,9 @@ from weakref import WeakSet
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Eventhdlr, Expr, ExprCons
+from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Eventhdlr, Expr
 from pyscipopt import Model as ScipModel
-from pyscipopt.scip import Term
+from pyscipopt.scip import ExprCons, Term
 
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import INFINITE, Floats, Indices, Model, Quadratic

@@ -1,4 +1,4 @@
-"""Curved CVXPY problems, against fronts that are known in closed form."""
+"""CVXPY problems, against fronts known in closed form and against CVXPY's own solve."""
 
 import numpy as np
 import pytest
@@ -97,10 +97,11 @@ def test_a_solver_that_stops_early_proves_nothing_false():
 def test_a_solver_that_lies_is_not_believed(monkeypatch):
     from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
-    oracle, solve = disc(solver="scs"), SCS.solve_via_data
+    solve = SCS.solve_via_data
 
     def outcome(lie):
         monkeypatch.setattr(SCS, "solve_via_data", lambda *given: lie(solve(*given)))
+        oracle = disc(solver="scs", workers=0)
         return ask(oracle, RestrictQuery((INF, 2.5), (1.0, 1.0), 1e-3)).outcome
 
     assert outcome(lambda raw: raw) is Outcome.FOUND
@@ -206,3 +207,72 @@ def test_what_cvxpy_cannot_solve_is_refused():
     ]:
         with pytest.raises(InputError, match=words):
             load(cp.Problem(cp.Minimize(0), rows), objectives={"goal": objective}, **options)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_random_problems_in_any_units_agree_with_cvxpys_own_solve(seed):
+    from tests.differential.cvxpy_models import faults
+
+    assert not list(faults(seed))
+
+
+def attribute_problems():
+    """For each variable attribute and each kind of constraint, a problem in which it matters."""
+    target = np.array([[1.4, -2.3], [0.8, -0.6]])
+    for attributes in [
+        *({name: True} for name in ("nonneg", "nonpos", "pos", "neg", "boolean", "integer")),
+        *({name: True} for name in ("symmetric", "diag", "PSD", "NSD")),
+        {"boolean": [(0, 1), (1, 0)]},
+        {"integer": [(0, 0), (1, 0)]},
+        {"sparsity": [(0, 1), (1, 1)]},
+        {"bounds": [-1, np.array([[1, 2], [0.5, np.inf]])]},
+    ]:
+        x = cp.Variable((2, 2), name="x", **attributes)
+        yield attributes, cp.Problem(cp.Minimize(cp.sum(cp.abs(x - target))))
+    x = cp.Variable(3, name="x")
+    for constraint in [
+        cp.SOC(x[0], x[1:]),
+        cp.ExpCone(x[2], x[1], x[0]),
+        cp.PowCone3D(x[0], x[1], x[2], 0.3),
+        cp.PowConeND(x[:2], x[2], np.array([0.3, 0.7])),
+        cp.bmat([[x[0], x[2]], [x[2], x[1]]]) >> 0,
+        cp.NonNeg(x - 1.5),
+        cp.FiniteSet(x, [0, 2.5]),
+        cp.abs((1 + 2j) * x[2] + x[0]) <= 1,
+    ]:
+        yield constraint, cp.Problem(cp.Minimize(cp.norm1(x - [1, 2, 3])), [constraint])
+
+
+def test_each_attribute_and_kind_of_constraint_is_honoured():
+    for what, problem in attribute_problems():
+        oracle = load(problem)
+        answer = ask(oracle, RestrictQuery((INF,), (1.0,), 1e-6))
+        is_discrete = not oracle.describe({}).convex
+        best = problem.solve(solver="SCIPY" if is_discrete else "CLARABEL")
+        assert answer.outcome is Outcome.FOUND, (what, answer.reason)
+        assert answer.solution.values == pytest.approx([best], abs=1e-5) and best > 0.1, what
+        oracle.apply(answer.solution)
+        assert problem.value == pytest.approx(best, abs=1e-5), what
+
+
+@pytest.mark.parametrize("solver", ["auto", "gurobi", "CPLEX"])
+def test_integers_with_a_cone_agree_with_enumeration(solver):
+    pytest.importorskip({"auto": "pyscipopt", "gurobi": "gurobipy", "CPLEX": "cplex"}[solver])
+    random = np.random.default_rng(1)
+    matrix, target = random.normal(size=(4, 7)), random.normal(size=4) * 3
+    x = cp.Variable(7, boolean=True)
+    objectives = {"misfit": ("min", cp.norm(matrix @ x - target)), "count": ("min", cp.sum(x) + 1)}
+    oracle = load(cp.Problem(cp.Minimize(0)), objectives=objectives, solver=solver)
+    choices = np.array(list(np.ndindex(*[2] * 7)))
+    values = [np.linalg.norm(choices @ matrix.T - target, axis=1), choices.sum(axis=1) + 1]
+    assert_covers(approximator.approximate(oracle, eps=0.02), np.transpose(values), 1e-6)
+
+
+def test_a_solution_lists_no_variable_that_is_zero_but_for_the_solvers_noise():
+    returns = np.random.default_rng(0).normal(0.0005, 0.01, (60, 12))
+    w = cp.Variable(12)
+    risk, mean = cp.quad_form(w, np.cov(returns.T)), returns.mean(axis=0) @ w
+    problem = cp.Problem(cp.Minimize(0), [cp.sum(w) == 1, w >= 0])
+    oracle = load(problem, objectives={"risk": ("min", risk), "mean": ("max", mean)})
+    for point in approximator.approximate(oracle, points=4).points:
+        assert min(point.detail["variables"].values()) > 1e-7

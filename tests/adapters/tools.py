@@ -200,7 +200,7 @@ def cvxpy(spec, curved=False):
 
 
 def cvxpy_with_a_cone(spec):
-    """The cone cuts nothing off, but it sends the problem through CVXPY's own solve."""
+    """The cone cuts nothing off, but it makes the model a conic one."""
     if spec.integer:
         pytest.importorskip("pyscipopt", reason="PySCIPOpt is not installed")
     return cvxpy(spec, curved=True)

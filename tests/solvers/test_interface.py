@@ -108,6 +108,11 @@ def test_variants_of_an_integer_program_agree_with_enumeration(name, feature):
 def test_duals_prove_the_optimum_of_each_variant_of_a_linear_program(name, method):
     from scipy.optimize import LinearConstraint, milp
 
+    if name == "highs" and method in (Method.INTERIOR_POINT, Method.CROSSOVER):
+        import highspy
+
+        if (highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR) < (1, 16):
+            pytest.skip("older interior-point methods fail on some of these; the oracle retries")
     random = np.random.default_rng(method.value)
     p = random_program(random, False)
     solver, bases, outcomes = installed(name)(p, {}, 1), [None], set()
@@ -122,6 +127,8 @@ def test_duals_prove_the_optimum_of_each_variant_of_a_linear_program(name, metho
         bases.append(result.basis)
         p = variant(random, p)
     assert outcomes == {True, False}
+    if name == "scip" and not hasattr(sys.modules["pyscipopt"].LP, "getBase"):
+        return  # This release gives no access to the basis.
     if Feature.BASIS in FEATURES[name] and method is not Method.INTERIOR_POINT:
         assert any(basis is not None for basis in bases)
 

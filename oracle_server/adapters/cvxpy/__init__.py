@@ -1,21 +1,79 @@
-"""A CVXPY problem. CVXPY compiles a private copy of it, so the user's own is never solved."""
+"""A CVXPY problem. A copy of it is translated into a model, so the user's own is never solved."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
-from gap_oracle import InputError
-from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.cvxpy import linear
-from oracle_server.adapters.cvxpy.conic import ConicOracle
+from gap_oracle import Description, InputError, Parameters, Vector
+from oracle_server import solvers
+from oracle_server.adapters.base import LeftBehind, LiveOracle, Point, Request
+from oracle_server.adapters.cvxpy.balancing import balanced
 from oracle_server.adapters.cvxpy.live import LiveProblem
+from oracle_server.adapters.cvxpy.statement import Statement
+from oracle_server.mip.oracle import ModelOracle, variables
+from oracle_server.model.base import Floats, Matrix, Model
+from oracle_server.solvers.base import SolverChoice
+from oracle_server.solvers.cvxpy import through_cvxpy
 
 
 def load(model: Any, request: Request) -> LiveOracle:
+    """The oracle of a CVXPY `Problem`."""
     if not isinstance(model, cp.Problem):
         raise InputError(f"load takes a CVXPY Problem, not a {type(model).__name__}")
-    live = LiveProblem(model, request)
-    statement = live.statement(request)
-    if linear.takes(statement, request.solver):
-        return linear.LinearOracle(live, statement, request)
-    return ConicOracle(live, statement, request)
+    return CvxpyOracle(LiveProblem(model, request), request)
+
+
+class CvxpyOracle(ModelOracle, LiveOracle):
+    """Answers queries on the compiled model, and reports them in the user's variables."""
+
+    def __init__(self, live: LiveProblem, request: Request) -> None:
+        statement = live.statement(request)
+        self._live, self._fingerprint = LeftBehind(live), statement.fingerprint
+        model, to_user = balanced(statement)
+        names = np.array(statement.names, dtype=object)
+        is_linear = all(cost.is_affine() for cost in statement.costs)
+        super().__init__(
+            "problem",
+            model,
+            solver=_choose_solver(request, model),
+            detail=partial(_detail, names, to_user),
+            convex=True,
+            # An auxiliary variable only bounds a curved objective, so CVXPY computes its value.
+            evaluate=None if is_linear else partial(_objective_values, statement, to_user),
+        )
+
+    def describe(self, parameters: Parameters) -> Description:
+        """Describe the problem, with a warning if a parameter has changed since load."""
+        if self._live.held:
+            self._live.held.warn_of_changes()
+        return super().describe(parameters)
+
+    def describe_instance(self, parameters: Parameters) -> Description:
+        """The fingerprint is that of the expressions, not of the compiled model."""
+        return replace(super().describe_instance(parameters), fingerprint=self._fingerprint)
+
+    def value(self, point: Point, expression: Any) -> Any:
+        """Return the value of a variable, an expression or a name at `point`."""
+        return self._live.held.value(point, expression)
+
+    def apply(self, point: Point) -> None:
+        """Store `point` in the problem, if it is a solution of the problem as it now stands."""
+        self._live.held.apply(point)
+
+
+def _choose_solver(request: Request, model: Model) -> SolverChoice:
+    if request.solver.lower() in ("auto", *solvers.SOLVERS):
+        return solvers.choose(request.solver, request.options, model)
+    return solvers.configure(through_cvxpy(request.solver), request.options, model)
+
+
+def _detail(names: Any, to_user: Matrix, x: Floats) -> dict[str, Any]:
+    return variables(names, to_user.times(x))
+
+
+def _objective_values(statement: Statement, to_user: Matrix, x: Floats) -> Vector:
+    costs = statement.costs_at(to_user.times(x))
+    return tuple(sense.sign * cost for sense, cost in zip(statement.senses, costs))

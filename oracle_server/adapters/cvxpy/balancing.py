@@ -1,35 +1,81 @@
-"""Restates a problem so that its variables, rows and curved terms have values near 1.
+"""Compiles a curved problem in units in which its variables and terms have values near 1.
 
 CVXPY turns `x**2 <= t` into the cone `|(2x, t - 1)| <= t + 1`. With t near 1e9 the ones are lost in
 rounding, and solvers call a feasible problem infeasible. `s**2 * (x / s)**2` has the same value.
+No scaling of rows and columns can repair such a cone, so this is part of the translation.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.elementwise.power import Power
-from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 
+from gap_oracle import Cancellation
+from oracle_server.adapters.cvxpy.compiling import Compiled, compiled
 from oracle_server.adapters.cvxpy.statement import Statement, dense
+from oracle_server.model.base import Floats, Model, Special
+from oracle_server.model.program import Program
+from oracle_server.solvers import solver_class
+from oracle_server.solvers.base import Controls, Status
 
 # A size within this power of two of 1 is left alone.
 _TOLERATED = 3
-_OF_DEGREE_ONE = (cp.abs, cp.Pnorm, cp.norm1, cp.norm_inf, cp.max, cp.min, cp.sum_largest)
+# The first estimate may be far off, so it is refined up to this many times.
+_ROUNDS = 4
+# A smaller size may be a solver's zero.
+_NOISE = 1e-7
+# Atoms whose value doubles when all their arguments do. CVXPY is inconsistent in exporting their
+# classes, so they are known by the names of their modules.
+_HOMOGENEOUS = {
+    *("abs", "pnorm", "norm1", "norm_inf", "max", "min", "sum_largest", "geo_mean", "rel_entr"),
+    *("kl_div", "lambda_max", "lambda_sum_largest", "sigma_max", "norm_nuc"),
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Balanced:
-    statement: Statement
-    # Each of the user's variables is this many times the one in `statement`.
-    units: tuple[float, ...]
+def balanced(statement: Statement) -> Compiled:
+    """The compiled statement, in units taken from the optima of the single objectives."""
+    current = compiled(statement)
+    if current.model.special.cones is None:
+        return current
+    width = len(current.model.variables)
+    for turn in range(_ROUNDS):
+        x = _typical_solution(current.model)
+        if x is None and turn == 0:  # The linear constraints alone are never badly conditioned.
+            x = _minimiser(replace(current.model, special=Special()), np.zeros(width))
+        if x is None:
+            break
+        statement.assign(current.to_user.times(x))
+        previous, current = current, _in_typical_units(statement)
+        if _is_close(previous.model, current.model):
+            break
+    return current
 
 
-def balanced(statement: Statement) -> Balanced:
-    """For the values that its variables hold now."""
+def _typical_solution(model: Model) -> Floats | None:
+    """The mean of the optima of those objectives that have one."""
+    optima = [_minimiser(model, each.sense.sign * each.costs) for each in model.objectives]
+    found = [x for x in optima if x is not None]
+    return np.mean(found, axis=0) if found else None
+
+
+def _minimiser(model: Model, costs: Floats) -> Floats | None:
+    """An unchecked optimum of the continuous relaxation. CVXPY always comes with Clarabel."""
+    program = replace(Program.of(model).relaxed(), costs=costs / (np.abs(costs).max() or 1.0))
+    result = solver_class("clarabel")(program, {}, 1).solve(program, Controls(Cancellation()))
+    return result.x if result.status is Status.OPTIMAL else None
+
+
+def _is_close(first: Model, second: Model) -> bool:
+    """Whether the units of the objectives have stopped changing."""
+    sizes = [[np.abs(o.costs).max() or 1.0 for o in each.objectives] for each in (first, second)]
+    return bool(np.ptp(np.log2(sizes), axis=0).max() <= _TOLERATED)
+
+
+def _in_typical_units(statement: Statement) -> Compiled:
+    """Compiled in units that suit the values stored in its variables."""
     units = tuple(map(_variable_unit, statement.variables))
     variables = tuple(map(_in_units, statement.variables, units))
     pairs = zip(statement.variables, variables, units)
@@ -38,12 +84,14 @@ def balanced(statement: Statement) -> Balanced:
         costs = tuple(_restated(cost, done) for cost in statement.costs)
         constraints = tuple(_restated(constraint, done) for constraint in statement.constraints)
     restated = replace(statement, costs=costs, constraints=constraints, variables=variables)
-    return Balanced(restated, units)
+    model, to_user = compiled(restated)
+    factors = np.repeat(units, [variable.size for variable in variables])[to_user.rows]
+    return Compiled(model, replace(to_user, values=to_user.values * factors))
 
 
 def _unit(size: float) -> float:
-    """A power of two, which scales without rounding. A size at the solver's noise may be zero."""
-    if not 1e-7 < size < 1e30 or abs(math.log2(size)) <= _TOLERATED:
+    """A power of two, which scales without rounding."""
+    if not _NOISE < size < 1e30 or abs(math.log2(size)) <= _TOLERATED:
         return 1.0
     return float(2.0 ** round(math.log2(size)))
 
@@ -54,7 +102,7 @@ def _size(node: Any) -> float:
 
 def _variable_unit(variable: Any) -> float:
     is_whole = variable.attributes["integer"] or variable.attributes["boolean"]
-    return 1.0 if is_whole or variable.sparse_idx is not None else _unit(_size(variable))
+    return 1.0 if is_whole or variable.attributes["sparsity"] else _unit(_size(variable))
 
 
 def _in_units(variable: Any, unit: float) -> Any:
@@ -65,28 +113,39 @@ def _in_units(variable: Any, unit: float) -> Any:
 
 
 def _restated(node: Any, done: dict[int, Any]) -> Any:
+    """An expression or a constraint with the same meaning. `done` maps ids to earlier results."""
     if id(node) not in done:
         if isinstance(node, list) or not node.args:
             return node
         args = [_restated(arg, done) for arg in node.args]
-        if all(new is old for new, old in zip(args, node.args)):
-            args = node.args
-        unit, degree = _scaling(node)
-        if unit == 1:
-            done[id(node)] = node if args is node.args else node.copy(args)
-        elif degree is None:
-            done[id(node)] = node.copy([arg / unit for arg in args])
-        else:
-            done[id(node)] = unit**degree * node.copy([args[0] / unit, *args[1:]])
+        if (rescaled := _rescaled(node, args)) is None:
+            is_same = all(new is old for new, old in zip(args, node.args))
+            rescaled = node if is_same else node.copy(args)
+        done[id(node)] = rescaled
     return done[id(node)]
 
 
-def _scaling(node: Any) -> tuple[float, float | None]:
-    """The unit of an atom's first argument and its degree in it, or the unit of a whole row."""
+def _rescaled(node: Any, args: list[Any]) -> Any:
+    """The node on `args` divided by their typical size, or None if we know no such identity."""
+    atom = type(node).__module__.rpartition(".")[2]
     if isinstance(node, Equality | Inequality):
-        return _unit(max(1.0, min(map(_size, node.args)))), None
-    if isinstance(node, QuadForm | cp.quad_over_lin):
-        return _unit(math.sqrt(_size(node))), 2.0
-    if isinstance(node, Power) and node.p_used is not None:
-        return _unit(_size(node.args[0])), float(node.p.value)
-    return (_unit(_size(node.args[0])) if isinstance(node, _OF_DEGREE_ONE) else 1.0), 1.0
+        unit = _unit(max(1.0, min(map(_size, node.args))))
+        return node.copy([arg / unit for arg in args])
+    if atom in _HOMOGENEOUS:
+        unit = _unit(max(map(_size, node.args)))
+        return unit * node.copy([arg / unit for arg in args])
+    if atom in ("quad_form", "quad_over_lin", "matrix_frac"):
+        # Their second argument is a constant matrix, or a denominator.
+        below = 1.0 if node.args[1].is_constant() else _unit(_size(node.args[1]))
+        unit = _unit(math.sqrt(_size(node) * below))
+        second = args[1] if below == 1 else args[1] / below
+        return unit**2 / below * node.copy([args[0] / unit, second])
+    if atom not in ("power", "huber", "log", "entr"):
+        return None
+    unit = _unit(_size(node.args[0]))
+    if atom == "huber":
+        return unit**2 * cp.huber(args[0] / unit, node.M.value / unit)
+    inner = node.copy([args[0] / unit])
+    if atom == "power":
+        return unit ** float(node.p.value) * inner
+    return inner + math.log(unit) if atom == "log" else unit * inner - math.log(unit) * args[0]

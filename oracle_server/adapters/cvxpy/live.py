@@ -16,19 +16,17 @@ from cvxpy.reductions.solution import Solution
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from gap_oracle import Description, InputError, Parameters, Sense
+from gap_oracle import InputError, Sense
 from gap_oracle.text import abridged, did_you_mean
-from oracle_server.adapters import fit
 from oracle_server.adapters.arrays import Columns, distinct, indexed_names
 from oracle_server.adapters.base import (
-    LeftBehind,
-    LiveOracle,
     Point,
     Request,
     no_objective,
     warn_of_constant,
 )
-from oracle_server.adapters.cvxpy.statement import Statement, copied, dense, holds
+from oracle_server.adapters.cvxpy.statement import Statement, copied, dense
+from oracle_server.certify import stored, tolerances
 from oracle_server.model.base import Floats
 from oracle_server.spec import ObjectiveSpec, check_labels
 
@@ -37,22 +35,9 @@ log = logging.getLogger(__name__)
 _NESTED = (indicator, PartialProblem, SuppFuncAtom)
 
 
-class CvxpyOracle(LiveOracle):
-    _live: "LeftBehind[LiveProblem]"
-
-    def describe(self, parameters: Parameters) -> Description:
-        if self._live.held:
-            self._live.held.warn_of_changes()
-        return super().describe(parameters)
-
-    def value(self, point: Point, expression: Any) -> Any:
-        return self._live.held.value(point, expression)
-
-    def apply(self, point: Point) -> None:
-        self._live.held.apply(point)
-
-
 class LiveProblem:
+    """Holds the user's problem, which stays in the user's process."""
+
     def __init__(self, problem: Any, request: Request) -> None:
         self._problem = problem
         given = [_scalar(name, expression) for name, expression in request.expressions()]
@@ -85,7 +70,7 @@ class LiveProblem:
             yield indexed_names(title, [list(map(str, range(size))) for size in variable.shape])
 
     def statement(self, request: Request) -> Statement:
-        """A copy, with the parameters as they stand."""
+        """A copy of the problem with the requested objectives, and its parameters fixed."""
         objectives = request.objectives or self._own_objective()
         requested = [self._resolved(asked, request) for asked in objectives]
         check_labels([asked.text for asked in requested])
@@ -132,6 +117,7 @@ class LiveProblem:
         return ""
 
     def warn_of_changes(self) -> None:
+        """Warn once if a parameter has changed since load."""
         if (name := self._changed()) and name != self._warned_of:
             log.warning(
                 "the parameter %s has changed since load, and this oracle keeps its old value; "
@@ -189,7 +175,7 @@ class LiveProblem:
         return {v.id: piece.reshape(v.shape).copy() for v, piece in zip(self._variables, pieces)}
 
     def _at(self, part: Any, values: dict[int, Any]) -> Any:
-        """With these values for its variables, and those at load for its parameters."""
+        """A copy with these values for its variables, and those at load for its parameters."""
         numbers = {id(v): values[v.id] for v in part.variables()}
         loaded = self._parameters
         numbers |= {id(p): loaded[id(p)][1] for p in part.parameters() if id(p) in loaded}
@@ -197,20 +183,21 @@ class LiveProblem:
 
     @np.errstate(all="ignore")
     def _check(self, point: Point, x: Floats) -> None:
+        """Refuse a stored point that is no solution. It lacks the model's auxiliary variables."""
         values, largest = self._values(x), float(np.abs(x).max())
         for title, variable in zip(self._titles, self._variables):
             is_whole = any(variable.attributes[kind] is True for kind in ("integer", "boolean"))
             if is_whole and np.abs(values[variable.id] - values[variable.id].round()).max() > 1e-4:
-                raise fit.misfit(f"{title} must be whole")
+                raise stored.mismatch(f"{title} must be whole")
         for name, constraint in self._limits():
             filled = self._at(constraint, values)
-            if not holds(filled, 10 * fit.SHARE, 1.0, _noise(constraint, largest)):
-                raise fit.misfit(f"it breaks {name}, {_short(constraint)}")
+            if not _holds(filled, 10 * tolerances.STORED_MARGIN, _noise(constraint, largest)):
+                raise stored.mismatch(f"it breaks {name}, {_short(constraint)}")
         for name, objective in self._objectives.items():
             found = dense(self._at(objective, values).value).item()
-            leeway = fit.SHARE * abs(found) + _noise(objective, largest)
+            tolerance = tolerances.STORED_MARGIN * abs(found) + _noise(objective, largest)
             curved = not objective.is_affine()
-            fit.check_value(point, name, self._senses[name], found, leeway, curved=curved)
+            stored.check_value(point, name, self._senses[name], found, tolerance, curved=curved)
 
     def _limits(self) -> Iterator[tuple[str, Any]]:
         for title, variable in zip(self._titles, self._variables):
@@ -219,6 +206,7 @@ class LiveProblem:
             yield f"constraints[{place}]", constraint
 
     def value(self, point: Point, expression: Any) -> Any:
+        """The value of an expression or a name at `point`, with the parameters as at load."""
         self.warn_of_changes()
         values = self._values(self._columns.solution(point))
         expression = _expression(
@@ -234,6 +222,7 @@ class LiveProblem:
         return float(found) if not expression.shape else found
 
     def apply(self, point: Point) -> None:
+        """Store `point` in the variables, as a solve would, and clear the duals."""
         if name := self._changed():
             raise InputError(
                 f"the parameter {name} has changed since load; "
@@ -250,6 +239,15 @@ class LiveProblem:
         self._problem.unpack(Solution(cp.OPTIMAL, self._problem.objective.value, values, {}, {}))
 
 
+def _holds(constraint: Any, share: float, noise: float) -> bool:
+    """Whether a constraint on constants is met to `share` of its two sides, or of 1."""
+    violation = dense(constraint.residual)
+    sides = [np.abs(dense(side.value)) for side in constraint.args]
+    sides = [side if side.shape == violation.shape else side.max(initial=0) for side in sides]
+    size = np.maximum(1.0, sum(np.where(np.isfinite(side), side, 0) for side in sides))
+    return bool((violation <= share * size + noise).all())
+
+
 def _same(first: Any, second: Any) -> bool:
     if scipy.sparse.issparse(first) and scipy.sparse.issparse(second):
         return not (first != second).nnz
@@ -257,9 +255,10 @@ def _same(first: Any, second: Any) -> bool:
 
 
 def _noise(part: Any, largest: float) -> float:
-    """CVXPY does not show the terms that cancel in `part`, so go by its largest numbers."""
+    """An estimate of the rounding error in `part`, from its largest constant and variable."""
     factors = [abs(each.value).max() for each in part.constants() if each.size]
-    return largest * max(1e-8, fit.NOISE * float(max(factors, default=0)))
+    noise = tolerances.STORED_MARGIN * tolerances.STORED_NOISE
+    return largest * max(1e-8, noise * float(max(factors, default=0)))
 
 
 def _expression(given: Any) -> Any:
@@ -286,7 +285,7 @@ def _scalar(name: str, given: Any) -> Any:
 
 
 def _fixed(part: Any) -> Any:
-    """With the present value in place of each parameter."""
+    """A copy with the present value in place of each parameter."""
     _refuse_nested(part)
     for parameter in (parameters := part.parameters()):
         if parameter.value is None:
@@ -295,7 +294,7 @@ def _fixed(part: Any) -> Any:
 
 
 def _refuse_nested(part: Any) -> None:
-    """These hold expressions outside their arguments, which no copy or fingerprint would see."""
+    """Refuse atoms that hold expressions outside their arguments, which a copy would miss."""
     seen: set[int] = set()
     waiting = [part]
     while waiting:

@@ -1,6 +1,7 @@
 """A CVXPY problem with several objectives, as it stood at load."""
 
 import copy
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,31 +19,43 @@ from oracle_server.model.base import Floats
 
 T = TypeVar("T")
 
+# CVXPY evaluates an expression at the values stored in its variables, which threads share.
+_EVALUATING = threading.Lock()
+
 
 @dataclass(frozen=True, eq=False)
 class Statement:
+    """The objectives and constraints, with constants in place of the parameters."""
+
     labels: tuple[str, ...]
     senses: tuple[Sense, ...]
     # Scalars to minimise: a maximised objective is negated.
     costs: tuple[Any, ...]
     constraints: tuple[Any, ...]
     variables: tuple[Any, ...]
-    # Of each entry of each variable, row by row.
+    # The name of each entry of each variable, row by row.
     names: tuple[str, ...]
 
     def __deepcopy__(self, made: dict[int, Any]) -> "Statement":
-        """It shares the names, which may be a million."""
+        """The copy shares the names, of which there may be a million."""
         parts = copy.deepcopy((self.costs, self.constraints, self.variables), made)
         return Statement(self.labels, self.senses, *parts, self.names)
 
-    def with_every_variable(self, score: Any, constraints: list[Any]) -> Any:
-        """`score` plus zero times each variable that CVXPY would leave without a value."""
-        present = {v.id for part in (cp.Minimize(score), *constraints) for v in part.variables()}
-        return sum((0 * cp.sum(v) for v in self.variables if v.id not in present), score)
+    def assign(self, entries: Floats) -> None:
+        """Store a value in each entry of each variable."""
+        ends = np.cumsum([variable.size for variable in self.variables])
+        for variable, values in zip(self.variables, np.split(entries, ends[:-1])):
+            variable.save_value(values.reshape(variable.shape))
+
+    def costs_at(self, entries: Floats) -> list[float]:
+        """The value of each cost. It is not finite outside the cost's domain."""
+        with _EVALUATING, np.errstate(all="ignore"):
+            self.assign(entries)
+            return [float(dense(cost.value).real.item()) for cost in self.costs]
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the expression trees, so that it is the same for every solver."""
+        """A digest of the expression trees. Stored results depend on this recipe."""
         known: dict[int, object] = {}
         for place, variable in enumerate(self.variables):
             attributes = sorted((k, v) for k, v in variable.attributes.items() if v is not None)
@@ -53,21 +66,14 @@ class Statement:
 
 
 def copied(parts: T) -> T:
-    """With new variables, whose ids are unique in this process."""
+    """A deep copy, with new variables."""
     made: dict[int, Any] = {}
     twin = copy.deepcopy(parts, made)
     for node in made.values():
         if isinstance(node, Canonical):
-            # What an earlier solve has compiled holds the old ids, and CVXPY would abort on them.
+            # The cache of an earlier solve holds the old ids, on which CVXPY would abort.
             vars(node).pop("_lazy_canonical_form", None)
     return twin
-
-
-def problem_data(problem: Any, solver: str, options: dict[str, Any] | None = None) -> Any:
-    """Compile it, with no values left in its variables: on those CVXPY's `cvar` fails."""
-    for variable in problem.variables():
-        variable.save_value(None)
-    return problem.get_problem_data(solver, solver_opts=options)
 
 
 def _digest(part: Any, known: dict[int, object]) -> object:
@@ -96,22 +102,6 @@ def _pieces(node: Any) -> Iterator[Any]:
         yield data[:-1] if isinstance(node, Constraint) else data  # The last is its id.
 
 
-def dense(value: Any) -> Floats:
-    return np.array(value.toarray() if scipy.sparse.issparse(value) else value, dtype=np.float64)
-
-
-def holds(constraint: Any, share: float, unit: float, noise: float) -> bool:
-    """Whether it is met to `share` of its two sides, or of `unit`, at the values in it."""
-    violation = dense(constraint.residual)
-    sides = [np.abs(dense(side.value)) for side in constraint.args]
-    sides = [side if side.shape == violation.shape else side.max(initial=0) for side in sides]
-    size = np.maximum(unit, sum(np.where(np.isfinite(side), side, 0) for side in sides))
-    return bool((violation <= share * size + noise).all())
-
-
-def detail(names: tuple[str, ...], columns: Any, x: Floats) -> dict[str, Any]:
-    """`columns` picks the user's entries from `x`."""
-    values = x[columns]
-    used = np.flatnonzero(values)
-    numbers = (int(v) if v.is_integer() and abs(v) < 1e15 else v for v in values[used].tolist())
-    return {"variables": dict(zip(map(names.__getitem__, used.tolist()), numbers))}
+def dense(value: Any) -> Any:
+    """A value of CVXPY, which may be a scalar or a sparse matrix, as an array."""
+    return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
