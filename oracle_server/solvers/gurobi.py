@@ -70,7 +70,8 @@ class Gurobi(Solver):
     """Gurobi. The model is changed in place between solves, which keeps the basis."""
 
     title = "Gurobi"
-    features = ~Feature.OTHER_CONES
+    # Its duals of quadratic rows are accurate to only about 1e-4, which rarely proves a bound.
+    features = ~(Feature.OTHER_CONES | Feature.QUADRATIC_DUALS)
     option_rules = _OPTION_RULES
     smallest = 1e-10  # In its presolve.
 
@@ -101,7 +102,7 @@ class Gurobi(Solver):
         self._environment = None
         self._model: Any = self._blank(environment.gurobi, len(program.costs))
         self._discard_model = weakref.finalize(self, environment.discarded.append, self._model)
-        self._set({"Threads": self._threads, "InfUnbdInfo": 1, "QCPDual": 1, "BarQCPConvTol": 1e-8})
+        self._set({"Threads": self._threads, "InfUnbdInfo": 1, "BarQCPConvTol": 1e-8})
         self._x = self._model.getVars()
         self._matrix = sparse.csr_matrix(programs.as_sparse(program.matrix))
         # For each of Gurobi's rows, that of the program. A range has a second, for its lower side.
@@ -252,15 +253,7 @@ class Gurobi(Solver):
 
         self._configure(program, controls)
         model = self._model
-        try:
-            interruptible(lambda: model.optimize(report), model.terminate, controls.cancellation)
-        except gp.GurobiError as error:
-            not_convex = error.errno in (GRB.Error.Q_NOT_PSD, GRB.Error.QCP_EQUALITY_CONSTRAINT)
-            if not (not_convex and model.Params.QCPDual):
-                raise
-            # Some releases refuse a non-convex program for as long as duals are requested.
-            model.Params.QCPDual = 0
-            self._optimize(program, controls)
+        interruptible(lambda: model.optimize(report), model.terminate, controls.cancellation)
 
     def _result(self, program: Program) -> SolverResult:
         model = self._model
@@ -271,15 +264,19 @@ class Gurobi(Solver):
         if model.IsMIP:
             return SolverResult(status, remark, x, bound)
         if status is Status.INFEASIBLE and programs.is_linear(program):
-            ray = self._per_row(program, "FarkasDual")
+            ray = self._per_row("FarkasDual", program)
             return SolverResult(status, remark, farkas_ray=None if ray is None else -ray)
-        duals = self._per_row(program, "Pi")
         if status is not Status.OPTIMAL:
             # The dual objective of an unfinished barrier solve need not be a bound.
-            return SolverResult(status, remark, x, duals=duals)
+            return SolverResult(status, remark, x)
+        if not programs.is_linear(program):
+            return SolverResult(status, remark, x, bound)
+        duals = self._per_row("Pi", program)
         columns, rows = self._read("VBasis", self._x), self._read("CBasis", self._rows)
-        if columns is None or not programs.is_linear(program):
-            return SolverResult(status, remark, x, bound, duals)
+        if columns is None:
+            return SolverResult(
+                status, remark, x, programs.dual_objective(program, x, duals), duals
+            )
         basis = self._origins, columns.tolist(), rows.tolist()
         return SolverResult(status, remark, x, model.ObjVal, duals, basis=basis)
 
@@ -289,14 +286,7 @@ class Gurobi(Solver):
         except gp.GurobiError:
             return None
 
-    def _per_row(self, program: Program, attribute: str) -> Floats | None:
-        """The attribute of each of the program's rows, then the dual of each quadratic row."""
-        linear = self._read(attribute, self._rows)
-        quadratic = self._read("QCPi", list(self._quadratic_rows.values()))
-        if linear is None or quadratic is None:
-            return None
-        height = len(program.row_lower)
-        origins = [*self._origins.tolist(), *(height + i for i, _, _ in self._quadratic_rows)]
-        count = height + len(program.special.quadratic_rows)
-        sums = np.bincount(np.array(origins, np.intp), np.append(linear, quadratic), count)
-        return sums.astype(float)
+    def _per_row(self, attribute: str, program: Program) -> Floats | None:
+        values = self._read(attribute, self._rows)
+        height = len(program.row_lower) + len(program.special.quadratic_rows)
+        return None if values is None else np.bincount(self._origins, values, height).astype(float)

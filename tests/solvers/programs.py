@@ -39,7 +39,7 @@ _BROAD = _SPECIAL | _LINEAR | Feature.BASIS | _QUADRATIC
 FEATURES = {
     "highs": _LINEAR | Feature.INTEGERS | Feature.BASIS | Feature.SEMICONTINUOUS,
     "scip": _BROAD | Feature.NONCONVEX_QUADRATIC,
-    "gurobi": _BROAD | Feature.QUADRATIC_DUALS | Feature.NONCONVEX_QUADRATIC,
+    "gurobi": _BROAD | Feature.NONCONVEX_QUADRATIC,
     "cplex": _BROAD | Feature.QUADRATIC_DUALS,
     "cpsat": _SPECIAL,
     "clarabel": _LINEAR | _QUADRATIC | Feature.OTHER_CONES | Feature.QUADRATIC_DUALS,

@@ -245,8 +245,7 @@ def test_duals_prove_the_optimum_of_a_quadratic_program(name):
         slope = np.array([lagrangian(x + e) - lagrangian(x - e) for e in np.eye(len(x))]) / 2
         bound = lagrangian(x) - slope @ x + dual_bound(p, np.array(duals), slope)
         assert is_feasible(p, x)
-        # Gurobi finds the duals of quadratic rows by a second, less exact solve.
-        assert bound == pytest.approx(cost_at(p, x), abs=1e-3, rel=1e-4 * (name == "gurobi"))
+        assert bound == pytest.approx(cost_at(p, x), abs=1e-3)
         solved += 1
     assert solved > 10
 
