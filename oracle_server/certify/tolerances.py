@@ -38,6 +38,8 @@ NONLINEAR_NOISE = 1e-8
 INTEGRALITY = 1e-6
 # Solvers return values this small in place of 0. The solution is first checked with 0 there.
 NEAR_ZERO = 1e-9
+# The same for an interior-point method, which never reaches a bound.
+INTERIOR_NEAR_ZERO = 1e-7
 # A stored point may be a blend and has lost digits. It may miss each constraint by this further
 # share of its terms, or of 1...
 STORED_MARGIN = 1e-5

@@ -11,6 +11,7 @@ from gap_oracle import Cancellation
 from oracle_server.certify import tolerances
 from oracle_server.certify.answers import Certifier, Finding
 from oracle_server.mip.history import History, Point
+from oracle_server.mip.scaled import ScaledModel
 from oracle_server.mip.subproblem import Subproblem
 from oracle_server.model.base import Floats
 from oracle_server.model.program import Program
@@ -106,7 +107,7 @@ class Context:
         if x is None or not np.isfinite(x).all():
             return False
         model = self.model
-        for candidate in _with_exact_zeros(rounded(model.program, x), model.program):
+        for candidate in _with_exact_zeros(rounded(model.program, x), model):
             activities = model.activities(candidate)
             if not least <= self.subproblem.costs(activities[None])[0] < self.cost:
                 continue
@@ -159,8 +160,10 @@ def rounded(program: Program, x: Floats) -> Floats:
     return x
 
 
-def _with_exact_zeros(x: Floats, program: Program) -> list[Floats]:
+def _with_exact_zeros(x: Floats, model: ScaledModel) -> list[Floats]:
     """The point with 0 in place of its near-zero values, and then the point as it is."""
-    near_zero = (x != 0) & (np.abs(x) < tolerances.NEAR_ZERO)
+    program, is_curved = model.program, model.chain.model.is_curved
+    noise = tolerances.INTERIOR_NEAR_ZERO if is_curved else tolerances.NEAR_ZERO
+    near_zero = (x != 0) & (np.abs(x) < noise)
     near_zero &= (program.lower <= 0) & (program.upper >= 0)
     return [np.where(near_zero, 0.0, x), x] if near_zero.any() else [x]

@@ -21,6 +21,7 @@ SOLVERS = {
     "cpsat": "CpSat",
     "clarabel": "Clarabel",
 }
+# The packages that are named otherwise. HiGHS checks its own release, at less cost.
 _PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "cpsat": "ortools"}
 _WORDS = {
     Feature.INTEGERS: "integer variables",
@@ -66,8 +67,7 @@ def solver_class(name: str) -> type[Solver]:
         known = ("auto", *SOLVERS)
         hint = did_you_mean(name, known) or "."
         raise InputError(f"there is no solver {name!r}{hint} The solvers are {', '.join(known)}.")
-    if name != "highs":  # It is a dependency, and most runs need not pay for the check.
-        require_release(_PACKAGES.get(name, name))
+    require_release(_PACKAGES.get(name, name))
     try:
         module = importlib.import_module(f"{__name__}.{name}")
     except ModuleNotFoundError as error:

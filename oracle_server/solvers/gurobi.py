@@ -40,6 +40,8 @@ _METHODS = {
     Method.INTERIOR_POINT: 2,
     Method.CROSSOVER: 2,
 }
+# Barrier does not always reach the first. It then runs again with the second, Gurobi's default.
+_QCP_TOLERANCES = 1e-8, 1e-6
 # See https://docs.gurobi.com/projects/optimizer/en/current/reference/parameters.html
 _OPTION_RULES = OptionRules(
     refused={
@@ -48,7 +50,8 @@ _OPTION_RULES = OptionRules(
     },
     tolerances={
         "OptimalityTol": 1e-7,
-        **dict.fromkeys(("BarConvTol", "BarQCPConvTol"), 1e-8),
+        "BarConvTol": 1e-8,
+        "BarQCPConvTol": _QCP_TOLERANCES[-1],
         **dict.fromkeys(("PSDTol", "PDHG*Tol", "NLBarCFeasTol", "NLBarDFeasTol"), 1e-6),
     },
     harmless="""
@@ -102,7 +105,7 @@ class Gurobi(Solver):
         self._environment = None
         self._model: Any = self._blank(environment.gurobi, len(program.costs))
         self._discard_model = weakref.finalize(self, environment.discarded.append, self._model)
-        self._set({"Threads": self._threads, "InfUnbdInfo": 1, "BarQCPConvTol": 1e-8})
+        self._set({"Threads": self._threads, "InfUnbdInfo": 1})
         self._x = self._model.getVars()
         self._matrix = sparse.csr_matrix(programs.as_sparse(program.matrix))
         # For each of Gurobi's rows, that of the program. A range has a second, for its lower side.
@@ -209,7 +212,7 @@ class Gurobi(Solver):
             "NodeLimit": math.inf if controls.node_limit is None else controls.node_limit,
             "Method": _METHODS[controls.method if linear else Method.ANY],
             "Crossover": 0 if linear and controls.method is Method.INTERIOR_POINT else -1,
-            "BarHomogeneous": 1 if strict else -1,
+            "BarHomogeneous": 1 if strict and linear else -1,
             "Presolve": 0 if strict else -1,
             "NumericFocus": 3 if strict else 0,
             "IntegralityFocus": int(strict),
@@ -234,11 +237,13 @@ class Gurobi(Solver):
             if environment is not self._environment:
                 self._load(environment, program)
             self._change(program)
-            self._optimize(program, controls)
-            failed = self._model.Status in (GRB.NUMERIC, GRB.SUBOPTIMAL)
-            if failed and controls.method is Method.INTERIOR_POINT:
-                # Barrier alone is poor at proving infeasibility.
-                self._optimize(program, replace(controls, method=Method.ANY))
+            for tolerance in _QCP_TOLERANCES:
+                self._set({"BarQCPConvTol": tolerance})
+                self._optimize(program, controls)
+                if self._model.Status not in (GRB.NUMERIC, GRB.SUBOPTIMAL):
+                    break
+                # On a linear program, barrier alone is poor at proving infeasibility.
+                controls = replace(controls, method=Method.ANY)
             return self._result(program)
 
     def _optimize(self, program: Program, controls: Controls) -> None:

@@ -11,6 +11,7 @@ from highspy import HighsModelStatus, HighsStatus, cb
 from highspy._core import _Highs  # The public subclass prints a banner in release 1.16.
 
 from gap_oracle import InputError
+from gap_oracle.common.releases import require_release
 from oracle_server.model.base import Model, quoted
 from oracle_server.model.program import Program
 from oracle_server.solvers import programs
@@ -22,6 +23,10 @@ from oracle_server.solvers.options import (
     Options,
     rejection,
 )
+
+# Looking up the release takes 20 ms, so it is done only where a method that we need is missing.
+if not hasattr(_Highs, "getDualRay"):
+    require_release("highspy")
 
 # Every other status is FAILED.
 _STATUSES = {

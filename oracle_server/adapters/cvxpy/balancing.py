@@ -140,7 +140,7 @@ def _rescaled(node: Any, args: list[Any]) -> Any:
         unit = _unit(math.sqrt(_size(node) * below))
         second = args[1] if below == 1 else args[1] / below
         return unit**2 / below * node.copy([args[0] / unit, second])
-    if atom not in ("power", "huber", "log", "entr"):
+    if atom not in ("power", "huber", "log", "entr") or len(args) > 1:
         return None
     unit = _unit(_size(node.args[0]))
     if atom == "huber":

@@ -241,7 +241,7 @@ class LiveProblem:
 
 def _holds(constraint: Any, share: float, noise: float) -> bool:
     """Whether a constraint on constants is met to `share` of its two sides, or of 1."""
-    violation = dense(constraint.residual)
+    violation = np.abs(dense(constraint.residual))  # CVXPY 1.10 gives it a sign.
     sides = [np.abs(dense(side.value)) for side in constraint.args]
     sides = [side if side.shape == violation.shape else side.max(initial=0) for side in sides]
     size = np.maximum(1.0, sum(np.where(np.isfinite(side), side, 0) for side in sides))

@@ -10,12 +10,13 @@ OLDEST = {
     "cplex": "22.1.2.0",
     "cvxpy": "1.6.0",
     "gurobipy": "12.0.0",
+    "highspy": "1.10.0",
     "linopy": "0.4.1",
     "ortools": "9.13",
     "pulp": "2.9.0",
     "pyomo": "6.8.2",
     "pypsa": "0.31.2",
-    "pyscipopt": "5.2.1",
+    "pyscipopt": "5.3.0",
 }
 
 
