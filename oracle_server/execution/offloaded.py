@@ -33,6 +33,8 @@ class Offloaded:
 
     # Whether a client should send each round of queries in one call.
     spreads_batches = False
+    _dispatcher: Dispatcher | None
+    _finalizer: "weakref.finalize[Any, Any]"
 
     def __init__(self, problem: Any) -> None:
         self.problem = problem
@@ -43,7 +45,7 @@ class Offloaded:
         return _sent_to_workers(self.problem, workers, reusable=True)
 
     @property  # type: ignore[misc]
-    def __class__(self) -> type:  # type: ignore[override]
+    def __class__(self) -> type:
         return type(self.problem)
 
     def __getattr__(self, name: str) -> Any:
@@ -89,7 +91,7 @@ class Offloaded:
 
     def _reset(self) -> None:
         self._pid, self._lock = os.getpid(), threading.RLock()
-        self._dispatcher: Dispatcher | None = None
+        self._dispatcher = None
         self._batches: set[Batch] = set()
 
     def _running(self) -> Dispatcher:

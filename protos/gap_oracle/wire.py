@@ -179,7 +179,7 @@ def encode_answer(answer: Answer, as_json: bool) -> pb.Answer:
     return pb.Answer(
         index=answer.index,
         outcome=_OUTCOMES[answer.outcome],
-        solution=answer.solution and _encode_solution(answer.solution, as_json),
+        solution=None if answer.solution is None else _encode_solution(answer.solution, as_json),
         bound=answer.bound,
         reason=valid_text(answer.reason),
     )
