@@ -14,6 +14,7 @@ import numpy as np
 from gap_oracle import InputError
 from oracle_server.certify.duals import convex_bound
 from oracle_server.certify.rays import check_farkas_ray, phase_one
+from oracle_server.certify.solver_claims import accepted_bound
 from oracle_server.mip.context import Context
 from oracle_server.mip.linear import has_ray
 from oracle_server.mip.subproblem import Subproblem
@@ -64,8 +65,11 @@ def bounds(context: Context) -> Iterator[float]:
 def _bound(context: Context, result: SolverResult) -> float:
     """Any duals give a bound on the subproblem, also those of a solve with other caps."""
     context.offer(result.x)
-    if result.x is None or result.duals is None:
+    if result.x is None:
         return math.inf if _proves_infeasibility(context, result) else -math.inf
+    if result.duals is None:  # The solver's own dual bound counts, where it has one.
+        solved = result.status is Status.OPTIMAL
+        return accepted_bound(result.bound, context.cost) if solved else -math.inf
     return convex_bound(_boxed(context), result.x, result.duals)
 
 

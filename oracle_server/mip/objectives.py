@@ -11,7 +11,7 @@ from oracle_server.certify.answers import Declaration
 from oracle_server.model.base import Floats, ModelObjective, Quadratic
 from oracle_server.model.bounds import least_terms
 from oracle_server.model.program import Program
-from oracle_server.model.scaling import cost_scale
+from oracle_server.model.scaling import median_size, objective_scale
 
 _MOST_DECIMALS = 6
 _LARGEST_WHOLE = 2**53
@@ -106,7 +106,7 @@ def scale_objective(objective: ModelObjective, boxed: Program, *, curved: bool) 
         on_integers &= bool(boxed.integer[[quadratic.first, quadratic.second]].all())
     integral = on_integers and _are_whole(np.append(terms, objective.constant))
     step = common_step(terms) if on_integers else 0.0
-    scale = cost_scale(terms, step)
+    scale = objective_scale(costs, quadratic, step)
     lower, upper = _extent(objective, boxed)
     declared = Objective(
         objective.name,
@@ -146,7 +146,7 @@ def _rounding(objective: ModelObjective, terms: Floats, curved: bool) -> float:
     if not len(sizes):
         return 0.0
     if curved:
-        size = float(np.quantile(sizes, 0.5, method="lower"))
+        size = median_size(terms)
         return tolerances.NONLINEAR_ROUNDING * min(size, constant or size)
     smallest = min(float(sizes.min()), constant or math.inf)
     return tolerances.ROUNDING * smallest + tolerances.DECIMAL_NOISE * constant

@@ -11,7 +11,7 @@ from oracle_server.certify import tolerances
 from oracle_server.mip.scaled import ScaledModel
 from oracle_server.model.base import Floats, Quadratic
 from oracle_server.model.program import Program
-from oracle_server.model.scaling import cost_scale
+from oracle_server.model.scaling import objective_scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,5 +163,4 @@ def _weighted(model: ScaledModel, weights: Floats) -> tuple[Floats, Quadratic | 
 
 
 def _scale(model: ScaledModel, weights: Floats) -> float:
-    costs, quadratic = _weighted(model, weights)
-    return cost_scale(costs if quadratic is None else np.append(costs, quadratic.values))
+    return objective_scale(*_weighted(model, weights))

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from oracle_server.model.base import Floats, Mask, Matrix
+from oracle_server.model.base import Floats, Mask, Matrix, Quadratic
 from oracle_server.model.cones import distances
 from oracle_server.model.program import Program
 
@@ -189,6 +189,24 @@ def cost_scale(costs: Floats, step: float = 0.0) -> float:
     finest = max(step, np.partition(sizes, tenth)[tenth] / (_MOST_STEPS if step else 1))
     scale = min(max(finest, largest / _COST_RANGE[1]), largest / _COST_RANGE[0])
     return math.ldexp(0.5, math.frexp(max(scale, 2.0**-_EXTREME))[1])
+
+
+def objective_scale(costs: Floats, quadratic: Quadratic | None, step: float = 0.0) -> float:
+    """As `cost_scale`, but linear terms that are negligible beside the squares do not count.
+
+    They would leave the squares so large that no solver can close a gap on them.
+    """
+    if quadratic is None:
+        return cost_scale(costs, step)
+    terms = np.append(costs, quadratic.values)
+    if step or not terms.any():
+        return cost_scale(terms, step)
+    return max(cost_scale(terms), cost_scale(np.array([median_size(terms)])))
+
+
+def median_size(terms: Floats) -> float:
+    """The lower median of the absolute values that are not zero."""
+    return float(np.quantile(np.abs(terms[terms != 0]), 0.5, method="lower"))
 
 
 def coarse_scales(program: Program) -> tuple[Floats, float]:

@@ -9,6 +9,7 @@ import pytest
 from approximator import approximate
 from gap_oracle import GapQuery, Outcome, RestrictQuery, Sense
 from oracle_server.mip.oracle import ModelOracle
+from oracle_server.mip.scaled import scale
 from oracle_server.model.base import Cone, ConeKind, Cones, Matrix
 from oracle_server.model.builder import ModelBuilder
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status
@@ -61,6 +62,13 @@ def test_a_portfolio_in_any_currency(size):
     assert_best(ask(oracle, RestrictQuery((0.84 * size**2, -INF), (0, 1), 1e-4)), -0.9 * size)
     corner = 0.83 * size**2, 0.9 * size
     assert ask(oracle, GapQuery(corner, corner)).outcome is Outcome.NONE
+
+
+def test_negligible_linear_terms_do_not_inflate_the_squares_that_a_solver_gets():
+    model = split(1e9, 1e9)
+    risk = replace(model.objectives[0], costs=np.array([1.0, 0]))
+    (scaled,) = scale(replace(model, objectives=(risk,)), Clarabel).objectives
+    assert 1 <= scaled.quadratic.values.min() <= scaled.quadratic.values.max() <= 1e5
 
 
 @pytest.mark.parametrize("size", SIZES)
