@@ -202,6 +202,7 @@ class _ActiveRun:
         if broken := isinstance(error, ContractError):
             self._ledger.forget_bounds()
         result = self._result(self._best_so_far(), what)
+        result = _without_claims(result) if broken else result
         kept = self._outputs.salvage(result) if self._ledger.recorded else None
         if kept is not None and isinstance(error, OracleError) and not broken:
             hint = f"once the oracle works again, add --resume {shlex.quote(str(kept))}"
@@ -321,6 +322,12 @@ class _ActiveRun:
             f"for {' and '.join(seen)}. To save calls, {ROUNDING_HINT}."
         )
         return [notice] if seen else []
+
+
+def _without_claims(result: Result) -> Result:
+    """Once an oracle has broken the contract, not even its declared bounds prove anything."""
+    objectives = tuple(replace(each, proved=None) for each in result.objectives)
+    return replace(result, objectives=objectives, size_lower_bound=0, smallest_at=None)
 
 
 def _omission_notices(scope: Scope) -> list[str]:

@@ -113,7 +113,7 @@ def test_answers_are_carried_between_regions(manner, tmp_path):
     assert not calls(approximate(oracle, eps=0.01, where="f0 <= 150", resume=file))
     check(approximate(oracle, eps=0.01, where="f1 >= 250", resume=file, out=file), oracle)
     back = approximate(oracle, eps=0.02, resume=file, max_calls=0)
-    assert (back.status, back.format, back.region) == ("complete", 1, None)
+    assert (back.status, back.format, back.region) == ("complete", 3, None)
     assert len(back.points) <= len(whole.points) + 1
     truth.check(back, oracle)
 

@@ -155,7 +155,7 @@ def answer(url, path, method="GET", body=None, **headers):
 
 
 def test_only_its_own_page_is_served_and_ctrl_c_loses_nothing(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     with explorer(tmp_path, *PROGRAM) as (process, url):
         address = urlsplit(url)
         own, token = f"http://{address.netloc}", address.query
@@ -180,7 +180,7 @@ def test_only_its_own_page_is_served_and_ctrl_c_loses_nothing(tmp_path, monkeypa
             time.sleep(0.1)
         assert status["activity"].startswith("Searching")
         _, errors = interrupted(process)
-    (kept,) = tmp_path.glob("approximator-*.json")
+    (kept,) = tmp_path.glob("succinct-pareto/checkpoints/*.json")
     assert str(kept) in errors
     assert "Traceback" not in errors and token not in errors
     assert Result.load(kept).points
