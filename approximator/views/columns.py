@@ -1,4 +1,4 @@
-"""An objective as it is shown: its name, its unit, and its values written alike."""
+"""An objective as it is shown: its name, its unit, and its values in one number format."""
 
 import math
 import re
@@ -11,13 +11,15 @@ from approximator.views.text import shortened
 from gap_oracle import Sense
 from gap_oracle.text import printable
 
-# Each part of a view makes the columns anew, and finding a format reads every value many times.
+# Choosing a format reads every value many times, and each part of a view builds its own columns.
 _cached_format = lru_cache(maxsize=16)(column_format)
 
 
 @dataclass(frozen=True)
 class Column:
-    name: str  # Printable, as is the unit.
+    """An objective with its value at each point. The name and the unit are printable."""
+
+    name: str
     unit: str
     sense: Sense
     asked: Claim | None
@@ -25,27 +27,31 @@ class Column:
     values: tuple[float, ...]  # One for each point.
     format: str
     best: float  # The best value found in the region. NaN where there is no point.
-    limit: float | None  # The region's.
+    limit: float | None  # The region's limit on this objective.
 
     @property
     def label(self) -> str:
-        """With the unit, unless the name has it already, as `Price (€)` and `Time, s` do."""
+        """The name with the unit, unless the name already contains it, as `Price (€)` does."""
         named = re.search(rf"(?<![^\s(\[_]){re.escape(self.unit)}(?![^\s)\]])", self.name)
         return f"{self.name} ({self.unit})" if self.unit and not named else self.name
 
     @property
     def direction(self) -> str:
+        """Which way is better, in words."""
         return "lower is better" if self.sense is Sense.MIN else "higher is better"
 
     def text(self, value: float) -> str:
+        """`value` in the column's number format."""
         return format(value, "z" + self.format)  # With "z" there is no "-0".
 
     def with_unit(self, amount: str) -> str:
+        """A difference between two values, followed by its unit."""
         # A bare "5%" would read as a share of the value.
         return f"{amount} {'percentage points' if self.unit == '%' else self.unit}".rstrip()
 
 
 def columns_of(result: ResultData) -> list[Column]:
+    """A column for each objective, in order."""
     units = [objective.unit for objective in result.certificate.declared]
     columns, known = [], known_in_region(result)
     for j, objective in enumerate(result.objectives):
@@ -70,7 +76,7 @@ def columns_of(result: ResultData) -> list[Column]:
 
 
 def known_in_region(result: ResultData) -> list[Point]:
-    """A certificate also keeps the solutions that other regions have found."""
+    """The certificate's solutions that lie in the result's region."""
     limits = [
         (j, objective.sense.sign, result.region[objective.name])
         for j, objective in enumerate(result.objectives)

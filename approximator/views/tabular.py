@@ -25,6 +25,7 @@ _FORMULA = re.compile(r"""(?:^|(?<=[;\n]))(?=[^\S\n]*(?:"[^\S\n]*)?[-=+@－＝�
 
 
 def csv_bytes(result: ResultData) -> bytes:
+    """The content of the result's CSV file."""
     table = _table(result, without_objectives(result))
     file = io.StringIO()
     rows = [table.keys(), *zip(*table.values())]
@@ -35,6 +36,7 @@ def csv_bytes(result: ResultData) -> bytes:
 
 
 def frame(result: ResultData) -> "pandas.DataFrame":
+    """The points as a pandas DataFrame, with the CSV file's columns."""
     try:
         import pandas
     except ImportError:
@@ -46,13 +48,13 @@ def frame(result: ResultData) -> "pandas.DataFrame":
         details = [{key: d[key] for key in d if key != "index"} for d in details]
     table = _table(result, details).items()
     built = pandas.DataFrame({_valid(name): list(map(_valid, values)) for name, values in table})
-    return _as_its_source(built, rows, len(result.objectives)) if from_frame else built
+    return _with_source_types(built, rows, len(result.objectives)) if from_frame else built
 
 
-def _as_its_source(
+def _with_source_types(
     built: "pandas.DataFrame", rows: list[dict[str, Any]], objectives: int
 ) -> "pandas.DataFrame":
-    """With the types and the index of the frame from which the rows came."""
+    """`built` with the column types and the index of the frame that the rows came from."""
     import pandas
 
     types = {name: kind for row in rows for name, kind in row.get("types", {}).items()}
@@ -77,11 +79,12 @@ def _typed(column: "pandas.Series", kind: str) -> "pandas.Series":
 
 
 def _valid(value: Any) -> Any:
-    """pandas keeps text in Arrow, which refuses half of a surrogate pair."""
+    """`value` with lone surrogates escaped, which pandas cannot store."""
     return value.encode(errors="backslashreplace").decode() if type(value) is str else value
 
 
 def _table(result: ResultData, details: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """The columns by name. A name that is already taken gets its group as a prefix."""
     table: dict[str, list[Any]] = {}
 
     def add(name: str, group: str, values: list[Any]) -> None:
@@ -109,9 +112,10 @@ def _table(result: ResultData, details: list[dict[str, Any]]) -> dict[str, list[
 
 
 def _cell(value: Any) -> str:
+    """`value` as text that fits a cell and that no spreadsheet takes for a formula."""
     if value is None:
         return ""
-    if isinstance(value, list) and value and all(map(_stands_alone, value)):
+    if isinstance(value, list) and value and all(map(_is_simple_item, value)):
         value = ", ".join(map(str, value))
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
     if _NUMBER.fullmatch(text[:_LONGEST_CELL]) and len(text) <= _LONGEST_CELL:
@@ -122,6 +126,6 @@ def _cell(value: Any) -> str:
     return text
 
 
-def _stands_alone(item: Any) -> bool:
-    """Whether it can be told from its neighbours in a list with commas between."""
+def _is_simple_item(item: Any) -> bool:
+    """Whether `item` is unambiguous in a comma-separated list."""
     return type(item) in (int, float) or (isinstance(item, str) and item != "" and "," not in item)

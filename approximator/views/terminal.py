@@ -1,4 +1,4 @@
-"""A result on a terminal or in a pipe: every point, then what is proved and what that cost."""
+"""A result as text: the table of points, then what is proved and the effort that it took."""
 
 import sys
 import textwrap
@@ -13,23 +13,24 @@ from approximator.views.columns import Column, columns_of
 from approximator.views.details import summaries
 from approximator.views.screen import BOLD, FAINT, YELLOW, Screen
 
-_GAP = "  "
+_SEPARATOR = "  "
 _LONGEST_NAME = 32
 _SHORTEST_SUMMARY = 16
 _SUMMARY_IN_A_PIPE = 80
 
-# The cells of one column from top to bottom, of one width. The first two are its heading.
-Strip = list[str]
+# The cells of one column from top to bottom, padded to one width. The first two are its heading.
+Cells = list[str]
 
 
 def show(result: ResultData, stream: TextIO | None = None) -> None:
+    """Print the result to `stream`, by default standard output."""
     screen = Screen(stream or sys.stdout)
     lines = [*_table(result, screen), *_conclusion(result, screen)]
     screen.write("\n".join(lines) + "\n")
 
 
 def _table(result: ResultData, screen: Screen) -> Iterator[str]:
-    """Numbers are never cut: objectives that do not fit go on in another block below."""
+    """The lines of the table. Columns that do not fit continue in another block below."""
     if not result.points:
         return
     size = screen.size
@@ -37,15 +38,15 @@ def _table(result: ResultData, screen: Screen) -> Iterator[str]:
     name_width = min(_LONGEST_NAME, size.columns // 3) if size else _LONGEST_NAME
     blocks = [[numbers]]
     for column in columns_of(result):
-        strip = _strip(column, name_width, screen)
-        if size and len(blocks[-1]) > 1 and _width([*blocks[-1], strip]) > size.columns:
+        cells = _cells(column, name_width, screen)
+        if size and len(blocks[-1]) > 1 and _width([*blocks[-1], cells]) > size.columns:
             blocks.append([numbers])
-        blocks[-1].append(strip)
-    room = size.columns - _width(blocks[-1]) - len(_GAP) if size else _SUMMARY_IN_A_PIPE
+        blocks[-1].append(cells)
+    room = size.columns - _width(blocks[-1]) - len(_SEPARATOR) if size else _SUMMARY_IN_A_PIPE
     if room >= _SHORTEST_SUMMARY and any(texts := summaries(result, room)):
         blocks[-1].append(["solution", "", *(screen.cut(text, room) for text in texts)])
     for block in blocks:
-        names, senses, *rows = (_GAP.join(cells).rstrip() for cells in zip(*block))
+        names, senses, *rows = (_SEPARATOR.join(row).rstrip() for row in zip(*block))
         heading = [screen.styled(names, BOLD), screen.styled(senses, FAINT)]
         yield from heading + rows
         if size and len(rows) > size.lines - 10:  # The heading has scrolled out of sight.
@@ -53,23 +54,24 @@ def _table(result: ResultData, screen: Screen) -> Iterator[str]:
         yield ""
 
 
-def _strip(column: Column, name_width: int, screen: Screen) -> Strip:
+def _cells(column: Column, name_width: int, screen: Screen) -> Cells:
     # The unit goes with the name, as `min, s` would read as minutes and seconds.
     unit = screen.cut(column.label.removeprefix(column.name), name_width // 2)
     heading = [screen.cut(column.name, name_width - cell_len(unit)) + unit, str(column.sense)]
     return _right_aligned([*heading, *map(column.text, column.values)])
 
 
-def _right_aligned(cells: list[str]) -> Strip:
+def _right_aligned(cells: list[str]) -> Cells:
     width = max(map(cell_len, cells))
     return [" " * (width - cell_len(cell)) + cell for cell in cells]
 
 
-def _width(block: list[Strip]) -> int:
-    return cell_len(_GAP.join(strip[0] for strip in block))
+def _width(block: list[Cells]) -> int:
+    return cell_len(_SEPARATOR.join(cells[0] for cells in block))
 
 
 def _conclusion(result: ResultData, screen: Screen) -> Iterator[str]:
+    """The headline and the labelled facts, wrapped to the screen."""
     width = max(screen.size.columns, 20) if screen.size else sys.maxsize
     headline = wording.headline(result)
     if result.status == "partial":

@@ -15,6 +15,7 @@ _NEARLY_SMALLEST = 0.8  # From this `smallest_at` on, it says more than a count 
 
 
 def headline(result: ResultData) -> str:
+    """The result's claim in one sentence."""
     count = len(result.points)
     where = scope(result)
     if result.status == "infeasible":
@@ -29,23 +30,23 @@ def headline(result: ResultData) -> str:
 
 
 def scope(result: ResultData) -> str:
-    """Such as " with cost at most 8,000 and MOQ <= 50": what --where narrows a claim to."""
+    """The limits of the claim, such as " with cost at most 8,000 and MOQ <= 50", or ""."""
     limits = " and ".join(filter(None, [region(result), conditions(result)]))
     return f" with {limits}" if limits else ""
 
 
 def conditions(result: ResultData) -> str:
-    """Those that the problem was loaded with."""
+    """The conditions that the problem was loaded with, joined by "and"."""
     return printable(shortened(" and ".join(result.problem.scope.conditions), 1000))
 
 
 def subject(result: ResultData) -> str:
-    """The problem's name, for a place beside the claim, which has its conditions."""
+    """The problem's name."""
     return printable(shortened(result.problem.name, 200))
 
 
 def region(result: ResultData) -> str:
-    """Such as "cost at most 8,000 EUR". Empty where there is none."""
+    """The region, such as "cost at most 8,000 EUR". Empty if there is none."""
     return listed(
         [
             f"{c.name} at {'most' if c.sense is Sense.MIN else 'least'} {_amount(c, c.limit, 10)}"
@@ -60,7 +61,7 @@ def _amount(column: Column, value: float, digits: int = 6) -> str:
 
 
 def promise(result: ResultData) -> str:
-    """The tolerance that holds, in the rounder of its two forms."""
+    """The tolerance to state: the one asked for if it was met, otherwise the one proved."""
     asked = tolerance(result, "asked") if result.status == "complete" else ""
     return asked or tolerance(result, "proved")
 
@@ -95,6 +96,7 @@ def claim_size(column: Column, which: Literal["asked", "proved"]) -> str:
 
 
 def reason(result: ResultData) -> str:
+    """Why the run stopped or found nothing, on one line."""
     return printable(shortened(" ".join(result.reason.split("\n")), 1000))
 
 
@@ -121,7 +123,7 @@ def size_bound(result: ResultData) -> str:
 
 
 def fraction_asked(result: ResultData, share: float) -> str:
-    """Such as "within 0.95%, which is 95% of the tolerance". It is rounded down."""
+    """`share` of the tolerance, rounded down: "within 0.95%, which is 95% of the tolerance"."""
     claims = [objective.asked for objective in result.objectives]
     if not claims or not claims[0]:
         return ""
@@ -136,7 +138,7 @@ def fraction_asked(result: ResultData, share: float) -> str:
 
 
 def weakest_values(result: ResultData) -> list[float | None]:
-    """Where a partial result's proof is weakest, with None for any value. Otherwise empty."""
+    """Where a partial result's proof is weakest. None stands for any value."""
     if result.status != "partial" or result.weakest is None:
         return []
     return [
@@ -146,6 +148,7 @@ def weakest_values(result: ResultData) -> list[float | None]:
 
 
 def weakest(result: ResultData) -> str:
+    """The weakest spot of a partial result, in words. Empty if there is none."""
     # With no tolerance proved, the spot bounds a region that is open towards better values.
     bounded = bool(tolerance(result, "proved"))
     words = ("as low as", "as high as") if bounded else ("anywhere below", "anywhere above")
@@ -163,15 +166,18 @@ def weakest(result: ResultData) -> str:
 
 
 def calls(result: ResultData) -> str:
+    """Such as "17 solver calls"."""
     return counted(result.calls.gap + result.calls.restrict, "solver call")
 
 
 def effort(result: ResultData) -> str:
+    """Such as "17 solver calls in 9 rounds, 3.1 s"."""
     rounds = counted(result.calls.rounds, "round")
     return f"{calls(result)} in {rounds}, {duration(result.seconds)}"
 
 
 def method(result: ResultData) -> str:
+    """The algorithm and the number of queries of each type."""
     spent = result.calls
     kinds = {"Restrict": spent.restrict, "Gap": spent.gap}
     sent = [counted(count, f"{kind} call") for kind, count in kinds.items() if count]
@@ -180,7 +186,7 @@ def method(result: ResultData) -> str:
 
 
 def facts(result: ResultData) -> dict[str, str]:
-    """What there is to say below the headline, by label."""
+    """The statements that follow the headline, by label."""
     partial = result.status == "partial"
     known = {
         "Stopped" if partial else "Reason": reason(result),
@@ -195,4 +201,5 @@ def facts(result: ResultData) -> dict[str, str]:
 
 
 def listed(parts: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
     return " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 2 else parts)
