@@ -36,7 +36,7 @@ def write_output(
     content: bytes,
     results: Sequence["ResultData"],
     *,
-    same_run: bool = False,
+    supersedes: str = "",
     like: Path | None = None,
 ) -> str | None:
     """Write `content`, which shows `results`, and keep a copy of what it replaces.
@@ -48,7 +48,7 @@ def write_output(
         path: The file. One that a problem was read from is refused with InputError.
         content: Its new content.
         results: The results that it shows.
-        same_run: The file is this run's own checkpoint, so it does not count as better.
+        supersedes: The `content_digest` of this run's own checkpoint, which needs no copy.
         like: A file whose permissions a new file gets.
 
     Returns:
@@ -56,12 +56,17 @@ def write_output(
     """
     check_writable(path)
     refuse_input(path, [digest for each in results for digest in each.problem.inputs])
-    new = _Record(hashlib.sha256(content).hexdigest(), tuple(map(Summary.of, results)))
-    copy = keep_copy(path) if path.exists() and _would_be_lost(path, new, same_run) else None
+    new = _Record(content_digest(content), tuple(map(Summary.of, results)))
+    copy = keep_copy(path) if path.exists() and _would_be_lost(path, new, supersedes) else None
     replace_file(path, content, like)
     with suppress(OSError):  # Without a record, the next run keeps a copy.
         _store_record(path, new)
     return None if copy is None else f"the earlier content of {path} is kept as {copy}"
+
+
+def content_digest(content: bytes) -> str:
+    """The digest by which a file is known to be unedited."""
+    return hashlib.sha256(content).hexdigest()
 
 
 def refuse_input(path: Path, inputs: Collection[str]) -> None:
@@ -70,11 +75,11 @@ def refuse_input(path: Path, inputs: Collection[str]) -> None:
         raise InputError(f"writing {path} would overwrite the input; choose another path")
 
 
-def _would_be_lost(path: Path, new: _Record, same_run: bool) -> bool:
+def _would_be_lost(path: Path, new: _Record, supersedes: str) -> bool:
     try:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
-        if digest == new.content_digest or not path.stat().st_size:
+        if digest in (new.content_digest, supersedes) or not path.stat().st_size:
             return False
         old = msgspec.json.decode(_record_path(path).read_bytes(), type=_Record)
     except (OSError, msgspec.DecodeError):
@@ -82,9 +87,7 @@ def _would_be_lost(path: Path, new: _Record, same_run: bool) -> bool:
     if old.content_digest != digest or len(old.summaries) != len(new.summaries):
         return True
     return not all(
-        ours.problem == theirs.problem
-        if same_run
-        else ours.same_job(theirs) and ours.as_good_as(theirs)
+        ours.same_job(theirs) and ours.as_good_as(theirs)
         for ours, theirs in zip(new.summaries, old.summaries)
     )
 

@@ -11,7 +11,10 @@ def state_folder(name: str) -> Path:
     """A private subfolder of the state folder. Raises OSError if it cannot be made."""
     import platformdirs  # A run that writes nothing does not wait for this import.
 
-    folder = platformdirs.user_state_path("succinct-pareto", appauthor=False) / name
+    try:
+        folder = platformdirs.user_state_path("succinct-pareto", appauthor=False) / name
+    except RuntimeError as error:  # The user has no home folder.
+        raise OSError(str(error)) from None
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
 

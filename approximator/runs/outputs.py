@@ -13,7 +13,7 @@ from pathlib import Path
 from approximator.core.interrupt import NO_INTERRUPT, Interrupt, interruptibly
 from approximator.core.stop import StoppedError
 from approximator.files.atomic import check_writable, replace_file
-from approximator.files.output import refuse_input, write_output
+from approximator.files.output import content_digest, refuse_input, write_output
 from approximator.files.state import prune, state_folder
 from approximator.files.summary import Summary
 from approximator.result import Result, output_suffix
@@ -41,7 +41,8 @@ class Outputs:
         self._result_paths = [path for path in self._paths if output_suffix(path) == ".json"]
         self._earlier = {p: old for p in self._result_paths if (old := read_if_there(p))}
         self._keep_after = 0.0 if self._result_paths else keep_after
-        self._written: set[Path] = set()
+        # The digest of what this run last wrote to each file.
+        self._written: dict[Path, str] = {}
         self._state_checkpoint: Path | None = None
         self._notices: list[str] = []
 
@@ -94,9 +95,9 @@ class Outputs:
                 if path in self._result_paths:
                     self._keep_in_state_folder(result)
                 raise
-        for path in self._written - set(self._paths):
+        for path in self._written.keys() - set(self._paths):
             path.unlink(missing_ok=True)
-        self._written &= set(self._paths)
+            del self._written[path]
         notices, self._notices = self._notices, []
         return notices
 
@@ -115,8 +116,10 @@ class Outputs:
         self, path: Path, result: Result, like: Path | None = None, stop: Interrupt = NO_INTERRUPT
     ) -> None:
         content = interruptibly(partial(result.render, output_suffix(path)), stop)
-        notice = write_output(path, content, [result], same_run=path in self._written, like=like)
-        self._written.add(path)
+        notice = write_output(
+            path, content, [result], supersedes=self._written.get(path, ""), like=like
+        )
+        self._written[path] = content_digest(content)
         if notice:
             self._notices.append(notice)
 

@@ -113,7 +113,7 @@ def test_a_comparison_keeps_what_it_replaces(folder):
     assert (folder / "both.previous.html").read_text() == "mine"
 
 
-def run_on_a_clock(seconds_per_answer, after_answer=lambda: None):
+def run_on_a_clock(seconds_per_answer, after_answer=lambda: None, **options):
     clock = FakeClock()
 
     def tick(*_):
@@ -121,7 +121,7 @@ def run_on_a_clock(seconds_per_answer, after_answer=lambda: None):
         clock.seconds += seconds_per_answer
 
     oracle = Faulty(ListOracle(fronts.curve(12), restrict=True), 0, tick, times=10**6)
-    return run_on(clock, oracle)
+    return run_on(clock, oracle, **options)
 
 
 def test_a_long_run_has_a_checkpoint_in_the_state_folder(folder, caplog):
@@ -134,6 +134,12 @@ def test_a_long_run_has_a_checkpoint_in_the_state_folder(folder, caplog):
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
     (record,) = [each for each in caplog.records if each.levelno == logging.WARNING]
     assert f"--resume {path}" in record.getMessage()
+
+
+def test_checkpoints_leave_no_copies_without_a_state_folder(folder, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(folder / "options.csv"))
+    result = run_on_a_clock(2, out=["a.json"])
+    assert list(contents(folder, "a.*")) == ["a.json"] and Result.load("a.json") == result
 
 
 def test_old_checkpoints_are_pruned(folder):
