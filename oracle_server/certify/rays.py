@@ -70,8 +70,8 @@ def recession_program(program: Program) -> Program:
     """
     width, special = len(program.costs), program.special
     rows = [row for row in special.quadratic_rows if min(-row.lower, row.upper) < math.inf]
-    squares = [each.quadratic for each in (program, *rows) if each.quadratic]
-    flat = [_hessian_rows(each, width) for each in squares]
+    squares = [program.quadratic, *(row.quadratic for row in rows)]
+    flat = [_hessian_rows(each, width) for each in squares if each]
     zeros = np.zeros(sum(each.shape[0] for each in flat))
     row_lower = np.concatenate([program.row_lower, [row.lower for row in rows], zeros])
     row_upper = np.concatenate([program.row_upper, [row.upper for row in rows], zeros])

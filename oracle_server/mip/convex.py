@@ -103,7 +103,8 @@ def _sizes(x: Floats | None, otherwise: Floats) -> Floats:
     """The size of each variable near `x`. One that is about 0 there keeps the model's scale."""
     if x is None or not np.isfinite(x).all():
         return otherwise
-    return np.maximum(np.abs(x), np.clip(np.abs(x).max(), _SMALLEST_SIZE, 1.0))
+    sizes: Floats = np.maximum(np.abs(x), np.clip(np.abs(x).max(), _SMALLEST_SIZE, 1.0))
+    return sizes
 
 
 def _solve_rescaled(
@@ -118,7 +119,7 @@ def _solve_rescaled(
     columns = scaling.powers_of_two(sizes)
     rows, cost = scaling.largest_coefficients(program, columns), 1.0
     if elastic is None:
-        terms = program.quadratic.terms(columns) if program.quadratic else []
+        terms = program.quadratic.terms(columns) if program.quadratic else np.zeros(0)
         largest = np.abs(np.append(program.costs * columns, terms)).max(keepdims=True)
         cost = float(scaling.powers_of_two(largest)[0])
     scaled = _without_remote_bounds(program.scaled(columns, rows, cost))

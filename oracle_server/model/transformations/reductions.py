@@ -154,9 +154,9 @@ def nonlinear_columns(model: Model) -> Mask:
     used, special = np.zeros(len(model.variables), dtype=bool), model.special
     for row in special.quadratic_rows:
         used[row.columns] = True
-    for each in (*model.objectives, *special.quadratic_rows):
-        if each.quadratic:
-            used[each.quadratic.first] = used[each.quadratic.second] = True
+    squares = [each.quadratic for each in model.objectives]
+    for each in filter(None, squares + [row.quadratic for row in special.quadratic_rows]):
+        used[each.first] = used[each.second] = True
     if special.cones:
         used[special.cones.matrix.columns] = True
     return used
