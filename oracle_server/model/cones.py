@@ -18,8 +18,8 @@ def distances(cones: Cones, point: Floats) -> Floats:
     inside = point.copy()
     for kind, exponent, rows in groups(cones):
         inside[rows] = _into_cone(kind, exponent, point[rows])
-    squares: Floats = np.bincount(cones.owners, (inside - point) ** 2, len(cones.parts))
-    return np.sqrt(squares)
+    squares = np.bincount(cones.owners, (inside - point) ** 2, len(cones.parts))
+    return np.sqrt(squares, dtype=np.float64)
 
 
 def into_dual(cones: Cones, duals: Floats) -> Floats:
