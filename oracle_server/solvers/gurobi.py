@@ -40,8 +40,9 @@ _METHODS = {
     Method.INTERIOR_POINT: 2,
     Method.CROSSOVER: 2,
 }
-# Barrier does not always reach the first. It then runs again with the second, Gurobi's default.
-_QCP_TOLERANCES = 1e-8, 1e-6
+_DEFAULT_QCP_TOLERANCE = 1e-6
+# Gurobi advises against right-hand sides beyond about this size.
+_FAR = 1e8
 # See https://docs.gurobi.com/projects/optimizer/en/current/reference/parameters.html
 _OPTION_RULES = OptionRules(
     refused={
@@ -51,7 +52,7 @@ _OPTION_RULES = OptionRules(
     tolerances={
         "OptimalityTol": 1e-7,
         "BarConvTol": 1e-8,
-        "BarQCPConvTol": _QCP_TOLERANCES[-1],
+        "BarQCPConvTol": _DEFAULT_QCP_TOLERANCE,
         **dict.fromkeys(("PSDTol", "PDHG*Tol", "NLBarCFeasTol", "NLBarDFeasTol"), 1e-6),
     },
     harmless="""
@@ -82,6 +83,8 @@ class Gurobi(Solver):
         super().__init__(program, options, threads)
         self._given = set(map(parameter_key, options))
         self._environment: Environment | None = None
+        # The dual objective in the last iteration of barrier.
+        self._barrier_bound = -math.inf
         self._discard_model: Callable[[], object] = lambda: None
 
     @classmethod
@@ -212,6 +215,7 @@ class Gurobi(Solver):
             "NodeLimit": math.inf if controls.node_limit is None else controls.node_limit,
             "Method": _METHODS[controls.method if linear else Method.ANY],
             "Crossover": 0 if linear and controls.method is Method.INTERIOR_POINT else -1,
+            "BarQCPConvTol": 1e-8,
             "BarHomogeneous": 1 if strict and linear else -1,
             "Presolve": 0 if strict else -1,
             "NumericFocus": 3 if strict else 0,
@@ -237,27 +241,36 @@ class Gurobi(Solver):
             if environment is not self._environment:
                 self._load(environment, program)
             self._change(program)
-            for tolerance in _QCP_TOLERANCES:
-                self._set({"BarQCPConvTol": tolerance})
-                self._optimize(program, controls)
-                if self._model.Status not in (GRB.NUMERIC, GRB.SUBOPTIMAL):
-                    break
-                # On a linear program, barrier alone is poor at proving infeasibility.
-                controls = replace(controls, method=Method.ANY)
+            self._configure(program, controls)
+            self._optimize(controls)
+            if self._model.Status in (GRB.NUMERIC, GRB.SUBOPTIMAL):
+                self._optimize_again(program, controls)
             return self._result(program)
 
-    def _optimize(self, program: Program, controls: Controls) -> None:
+    def _optimize_again(self, program: Program, controls: Controls) -> None:
+        """Barrier can miss our tolerance, fail on a huge limit, or fail to prove infeasibility."""
+        homogeneous = 1 if self._model.Status == GRB.NUMERIC else -1
+        # This is a relaxation, so its bound and its infeasibility hold for the program.
+        self._change_rows(program.row_lower.clip(max=_FAR), program.row_upper.clip(min=-_FAR))
+        self._configure(program, replace(controls, method=Method.ANY))
+        self._set({"BarQCPConvTol": _DEFAULT_QCP_TOLERANCE, "BarHomogeneous": homogeneous})
+        self._optimize(controls)
+
+    def _optimize(self, controls: Controls) -> None:
         def report(model: Any, where: int) -> None:
             if where == GRB.Callback.MIP:
                 cost = programs.unclipped(model.cbGet(GRB.Callback.MIP_OBJBST))
                 cost = cost if model.cbGet(GRB.Callback.MIP_SOLCNT) else math.inf
                 if controls.enough(cost, programs.unclipped(model.cbGet(GRB.Callback.MIP_OBJBND))):
                     model.terminate()
+            elif where == GRB.Callback.BARRIER:
+                # Barrier may work on the dual program, which swaps its two objectives.
+                objectives = GRB.Callback.BARRIER_PRIMOBJ, GRB.Callback.BARRIER_DUALOBJ
+                self._barrier_bound = min(map(model.cbGet, objectives))
             elif where == GRB.Callback.SIMPLEX:
                 controls.progress(f"{model.cbGet(GRB.Callback.SPX_ITRCNT):,.0f} iterations")
 
-        self._configure(program, controls)
-        model = self._model
+        model, self._barrier_bound = self._model, -math.inf
         interruptible(lambda: model.optimize(report), model.terminate, controls.cancellation)
 
     def _result(self, program: Program) -> SolverResult:
@@ -275,6 +288,8 @@ class Gurobi(Solver):
             # The dual objective of an unfinished barrier solve need not be a bound.
             return SolverResult(status, remark, x)
         if not programs.is_linear(program):
+            # `ObjBound` is often missing after barrier, though never after a spatial search.
+            bound = bound if bound > -math.inf else min(self._barrier_bound, model.ObjVal)
             return SolverResult(status, remark, x, bound)
         duals = self._per_row("Pi", program)
         columns, rows = self._read("VBasis", self._x), self._read("CBasis", self._rows)

@@ -211,9 +211,10 @@ def test_what_cvxpy_cannot_solve_is_refused():
 
 @pytest.mark.parametrize("seed", range(18))
 def test_random_problems_in_any_units_agree_with_cvxpys_own_solve(seed):
-    from tests.differential.cvxpy_models import faults
+    from tests.differential.cvxpy_models import compare_cvxpy
 
-    assert not list(faults(seed))
+    verdict = compare_cvxpy(seed)
+    assert not verdict.faults and not verdict.partial
 
 
 def attribute_problems():

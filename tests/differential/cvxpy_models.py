@@ -7,6 +7,7 @@ import numpy as np
 
 from gap_oracle import Cancellation, GapQuery, Outcome, RestrictQuery
 from oracle_server import load
+from tests.differential.comparisons import Verdict
 
 # Convex functions of a positive vector that scale with it, each with its degree. Between them they
 # use every kind of cone.
@@ -68,8 +69,15 @@ def random_problem(seed, unit):
     return rows, [first, second], np.array([first_unit, second_unit])
 
 
-def faults(seed, solver="auto"):
-    """Each wrong answer, and each that is unknown, to queries on one random problem."""
+def compare_cvxpy(seed, solver="auto"):
+    """The verdict on the problem of a seed."""
+    verdict = Verdict(f"CVXPY, in units of {UNITS[seed % len(UNITS)]:g}")
+    for outcome, text in _unexpected_answers(seed, solver):
+        (verdict.partial if outcome is Outcome.UNKNOWN else verdict.faults).append(text)
+    return verdict
+
+
+def _unexpected_answers(seed, solver):
     unit = UNITS[seed % len(UNITS)]
     rows, costs, units = random_problem(seed, unit)
     objectives = {"a": ("min", costs[0]), "b": ("min", costs[1])}
