@@ -5,7 +5,16 @@ import zlib
 import numpy as np
 from scipy.optimize import linprog
 
-from gap_oracle import Answer, Description, Objective, Outcome, RestrictQuery, Sense, Solution
+from gap_oracle import (
+    Answer,
+    Description,
+    FingerprintKind,
+    Objective,
+    Outcome,
+    RestrictQuery,
+    Sense,
+    Solution,
+)
 
 
 class HullOracle:
@@ -24,6 +33,7 @@ class HullOracle:
         rounding = 1e-8 * np.median(np.abs(self.values), axis=0)
         objectives = [Objective(f"f{j}", s, rounding=rounding[j]) for j, s in enumerate(senses)]
         described = {"convex": True, "supports_zero_slack": not loose} | described
+        described.setdefault("fingerprint_kind", FingerprintKind.COMPLETE)
         fingerprint = f"{zlib.crc32(self.costs.tobytes()):x}"
         self.description = Description("hull", tuple(objectives), fingerprint, True, **described)
 
