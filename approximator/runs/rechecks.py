@@ -20,6 +20,8 @@ _SAMPLE_DEPTH = 0.01
 _SELF_CHECKS = 2
 # Confirming a cover that has no stated tolerance may lose this share of the one that it reaches.
 _LEVEL_LOSS = 0.01
+# The share of the tolerance that the slack of the confirming queries can use up.
+_ROOM_NEEDED = 2e-3
 
 
 def spot_check(draft: Draft, driver: Driver, tolerances: Tolerances, oracle: Description) -> bool:
@@ -46,11 +48,15 @@ def confirm_cover(
 ) -> list[Vector] | None:
     """Ask again about all that the draft's cover rests on. Raises RefutedError.
 
-    Returns confirmed points, or None if the answers do not prove as much as the draft did.
+    Returns confirmed points, or None if the run has to search on the confirmed facts alone.
     `promised` says that `tolerances` must be met, and do not just set proportions.
     """
-    level = 1.0 if promised else cover.prove(draft, points, tolerances).level * (1 + _LEVEL_LOSS)
-    if points and level == inf:
+    reached = cover.prove(draft, points, tolerances).level
+    level = 1.0 if promised else reached * (1 + _LEVEL_LOSS)
+    # A confirmed point may be slightly worse than the stored one, so a cover with no room to spare
+    # is likely to fail. With Restrict on two objectives, a new search costs no more anyway.
+    too_tight = reached > level * (1 - _ROOM_NEEDED) and oracle.supports_restrict
+    if points and (level == inf or (too_tight and len(tolerances) == 2)):
         return None
     questions, confirmed = Questions(draft, tolerances, oracle), draft.confirmed
     replies = _ask(confirmed, driver, [questions.for_point(each) for each in points])

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -141,3 +142,20 @@ def test_a_region_that_ends_within_rounding_of_the_best_value(digits, blend, tmp
     assert (result.status, len(result.points)) in [("complete", 1), ("infeasible", 0)]
     assert np.allclose(result.values, (1000 / 3, 50 / 3), rtol=1e-4)
     verify(result)
+
+
+def test_confirming_a_continuous_front_costs_no_more_than_a_new_run():
+    def restrict(limits, weights):
+        low, high = max(1, 100 / limits[1]), min(100, limits[0])
+        if low > high:
+            return None
+        x = min(max((100 * weights[1] / weights[0]) ** 0.5 if weights[0] else high, low), high)
+        return x, 100 / x
+
+    solver = oracle_server.from_function(
+        {"x": "min", "y": "min"}, restrict=restrict, fingerprint="1"
+    )
+    first = approximate(solver, eps=0.1)
+    again = approximate(solver, eps=0.1, resume=replace(first, migrated_from=2))
+    assert (again.status, len(again.points)) == ("complete", len(first.points))
+    assert again.calls.gap + again.calls.restrict <= first.calls.gap + first.calls.restrict
