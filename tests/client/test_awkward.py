@@ -203,4 +203,4 @@ def test_notices_reach_a_python_user(caplog):
     assert "10%" in str(result) and repr(result).startswith("<Result")
     assert not approximate(oracle, eps=0.1, where="f0 <= best+30%").notices
     approximate(oracle, eps=2)
-    assert "eps=2 means 200%; for 2 percent write 0.02" in caplog.text
+    assert "eps is 2, which means 200%; for 2 percent write 0.02" in caplog.text
