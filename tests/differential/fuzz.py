@@ -8,17 +8,25 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from tests.differential.comparisons import Verdict, compare
+from tests.differential import comparisons, files
+from tests.differential.comparisons import Verdict
+from tests.differential.cvxpy_models import compare_cvxpy
+from tests.differential.live_models import compare_live_model
 
-# A seed takes the comparison at its position here, modulo the length.
-ROTATION = ["enumeration"] * 7 + ["reductions", "solvers", "units"]
+# Each takes a seed and gives a verdict.
+COMPARISONS = {name: partial(comparisons.compare, name) for name in comparisons.COMPARISONS}
+COMPARISONS |= {"files": files.compare, "live": compare_live_model, "cvxpy": compare_cvxpy}
+# The comparisons of every hundred seeds. Enumeration is the cheapest and judges the most.
+SHARES = {"reductions": 8, "solvers": 12, "units": 8, "files": 10, "live": 4, "cvxpy": 1}
+ROTATION = [name for name, share in SHARES.items() for _ in range(share)]
+ROTATION += ["enumeration"] * (100 - len(ROTATION))
 MOST_PARTIAL = 1 / 200
 
 
 def verdict_of(seed, comparison=None):
     name = comparison or ROTATION[seed % len(ROTATION)]
     try:
-        return name, compare(name, seed)
+        return name, COMPARISONS[name](seed)
     except Exception:
         return name, Verdict("crash", [traceback.format_exc(limit=-3)])
 
@@ -27,7 +35,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.differential.fuzz", description=__doc__)
     parser.add_argument("--cases", type=int, default=20_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--comparison", choices=sorted(set(ROTATION)), help="only this one")
+    parser.add_argument("--comparison", choices=sorted(COMPARISONS), help="only this one")
     parser.add_argument("--processes", type=int)
     args = parser.parse_args()
     seeds, counts = range(args.first, args.first + args.cases), Counter()

@@ -27,6 +27,7 @@ def random_model(seed, family=None):
     draw = random.Random(seed)
     family = family or draw.choices(list(FAMILIES), list(FAMILIES.values()))[0]
     model = SmallModel(signs=(draw.choice([1, 1, -1]), draw.choice([1, 1, -1])))
+    model.decimal = family in ORDINARY
     family(model, draw)
     digits = 4 if family in ORDINARY else 12
     for k in range(2):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
 
 from gap_oracle import Sense
 from oracle_server.model.builder import ModelBuilder
@@ -23,6 +24,9 @@ class SmallModel:
     bounds: list = field(default_factory=lambda: [(-INF, INF), (-INF, INF)])
     signs: tuple = (1, 1)
     convex_objectives: bool = True
+    # Its numbers mean the decimals that they print as. Otherwise they mean the nearest doubles,
+    # which differs visibly beside a big M.
+    decimal: bool = False
 
     def variable(self, lower, upper, integer=False, costs=(0, 0)):
         for terms, cost in zip(self.costs, costs):
@@ -58,6 +62,20 @@ class SmallModel:
             builder.add_objective(f"f{k}", sense, signed, sign * constant)
         return builder.build()
 
+    def as_fractions(self):
+        """The same model, with each finite number as the fraction that it stands for."""
+
+        def exact(item):
+            if isinstance(item, dict):
+                return {key: exact(value) for key, value in item.items()}
+            if isinstance(item, list | tuple):
+                return type(item)(map(exact, item))
+            if isinstance(item, float) and math.isfinite(item):
+                return Fraction(repr(item) if self.decimal else item)
+            return item
+
+        return SmallModel(**exact(vars(self)))
+
     def in_other_units(self, draw):
         """The same model with rescaled variables, rows and objectives, and the last's factors."""
         columns = [0 if whole else draw.randint(-3, 3) for *_, whole in self.variables]
@@ -66,7 +84,9 @@ class SmallModel:
         def scaled(terms, power):
             return {j: _shift(a, power - columns[j]) for j, a in terms.items()}
 
-        other = SmallModel(signs=self.signs, convex_objectives=self.convex_objectives)
+        other = SmallModel(
+            signs=self.signs, convex_objectives=self.convex_objectives, decimal=self.decimal
+        )
         for (lower, upper, whole), power in zip(self.variables, columns):
             other.variable(_shift(lower, power), _shift(upper, power), whole)
         for terms, lower, upper in self.rows:

@@ -19,10 +19,10 @@ def truth_of(model):
     if len(model.continuous) > _MOST_CONTINUOUS:
         return Solutions([])
     if model.is_linear:
-        return Front(_linear_pieces(model))
+        return Front(_linear_pieces(model.as_fractions()))
     if model.continuous:
         return Solutions(_stationary_values(model))
-    return Front([[values] for values in _integer_values(model)])
+    return Front([[values] for values in _integer_values(model.as_fractions())])
 
 
 def values_at(model, x):
@@ -199,7 +199,7 @@ def _stationary_points(normals, sides, costs, hessians):
 
 
 def _decimal_size(terms, x):
-    return sum(abs(Fraction(a) * x[j]) for j, a in terms.items() if not a.is_integer())
+    return sum(abs(a * x[j]) for j, a in terms.items() if a.denominator > 1)
 
 
 def _whole(normal, side):

@@ -1,6 +1,7 @@
 """A model as an LP file, in one of the many ways in which people state the same thing."""
 
 import math
+from decimal import Decimal
 
 from tests.differential.model import INF
 
@@ -36,7 +37,11 @@ def _objective(file, model, k):
         file.constraint(terms, _times(squares, factor), -factor * constant, -factor * constant)
     else:
         file.objective(name, sign, terms, squares, constant)
-        file.constraint(terms, squares, lower - constant, upper - constant)
+        file.constraint(terms, squares, _minus(lower, constant), _minus(upper, constant))
+
+
+def _minus(number, other):
+    return float(Decimal(repr(number)) - Decimal(repr(other)))
 
 
 def _times(terms, factor):
