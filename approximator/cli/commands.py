@@ -56,7 +56,7 @@ def explore(args: Namespace) -> int:
     _check_sources(args)
     end = Stop()
     with end.on_signals(*_stop_signals()), ExitStack() as stack:
-        connect = _start_oracle(args, stack)
+        connect = _restartable_oracle(args, stack)
         from approximator.explore import explore
 
         earlier = _earlier(args)
@@ -152,6 +152,20 @@ def _start_oracle(args: Namespace, stack: ExitStack) -> Callable[[Stop], Oracle 
         return lambda stop: stack.enter_context(connect_from(args.oracle, args))
     server = stack.enter_context(private_server(args.files, args.problem, args.workers))
     return lambda stop: server.connect(stop, args.call_timeout)
+
+
+def _restartable_oracle(args: Namespace, stack: ExitStack) -> Callable[[Stop], Oracle | None]:
+    """As `_start_oracle`, but each further connection ends the oracle and starts a new one."""
+    current = stack.enter_context(ExitStack())
+    started = [_start_oracle(args, current)]
+
+    def connect(stop: Stop) -> Oracle | None:
+        if started:
+            return started.pop()(stop)
+        current.close()
+        return _start_oracle(args, current)(stop)
+
+    return connect
 
 
 def _save_comparison(results: list["Result"], labels: list[str], path: Path) -> None:

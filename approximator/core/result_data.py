@@ -83,6 +83,9 @@ class Calls:
     rounds: Count = 0
     rpcs: Count = 0
 
+    def __add__(self, other: "Calls") -> "Calls":
+        return Calls(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
 
 @dataclass(frozen=True)
 class HalfSpace:

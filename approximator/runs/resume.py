@@ -3,7 +3,7 @@
 import os
 import shlex
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import msgspec
 from approximator.core.certificates import restore
 from approximator.core.faults import ContractError
 from approximator.core.ledger import Ledger
-from approximator.core.result_data import Claim, StoredFacts
+from approximator.core.result_data import Calls, Claim, StoredFacts
 from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance, Tolerances
 from approximator.result import Result
@@ -33,6 +33,9 @@ class Earlier:
     beside: Result | None = None
     # The results are known to come from the oracle in use, so they need no check.
     same_oracle: bool = False
+    # Effort that the run adds to its own, as the explorer does when a stopped search goes on.
+    calls: Calls = field(default_factory=Calls)
+    seconds: float = 0.0
 
     @classmethod
     def open(cls, source: Result | str | os.PathLike[str]) -> "Earlier":

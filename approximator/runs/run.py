@@ -116,6 +116,7 @@ class _ActiveRun:
             self._algorithm, request, description, self._ledger, self._driver, stop
         )
         self._stored: StoredAnswers | None = None
+        self._earlier_calls, self._earlier_seconds = Calls(), 0.0
         self._snapshot_seconds = 0.0
         self._snapshot_due, self._snapshot_of, self._kept = 0.0, 0, False
 
@@ -132,6 +133,7 @@ class _ActiveRun:
 
     def _restore(self, earlier: Earlier) -> None:
         """An error here leaves every file as it is."""
+        self._earlier_calls, self._earlier_seconds = earlier.calls, earlier.seconds
         if (own := earlier.of_problem(self._description)) is not None:
             self._stored = StoredAnswers(
                 own, self._description, self._request, self._ledger, self._driver, self._stop
@@ -302,8 +304,8 @@ class _ActiveRun:
             promised=request.points is None,
             request=self._key | {"became": became, "finished": finished},
             notices=(*notices, *tolerances.notices, *self._rounding_notices()),
-            calls=self._driver.calls,
-            seconds=self._stop.elapsed(),
+            calls=self._earlier_calls + self._driver.calls,
+            seconds=self._earlier_seconds + self._stop.elapsed(),
             convex=oracle.convex,
             blends=request.blend,
             slack=request.slack,
