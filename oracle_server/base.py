@@ -16,6 +16,8 @@ from gap_oracle import (
     FingerprintKind,
     GapQuery,
     InputError,
+    MissingParameterError,
+    Parameter,
     Parameters,
     RestrictQuery,
     Scope,
@@ -43,6 +45,7 @@ class Problem(ABC):
     scope = Scope()
     inputs: tuple[str, ...] = ()
     fingerprint_kind = FingerprintKind.COMPLETE
+    accepted_parameters: tuple[Parameter, ...] = ()
 
     @abstractmethod
     def describe_instance(self, parameters: Parameters) -> Description:
@@ -59,6 +62,10 @@ class Problem(ABC):
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
         """Answer one Restrict query."""
+
+    def outline(self) -> Description:
+        """Describe what all instances share. A kind with required parameters overrides this."""
+        return Description("", ())
 
     def with_concurrency(self, concurrency: int) -> Self:
         """A copy that takes this many queries at once."""
@@ -80,8 +87,16 @@ class Problem(ABC):
 
     def describe(self, parameters: Parameters) -> Description:
         """Describe the instance that `parameters` select."""
+        try:
+            return self._with_attributes(self.describe_instance(parameters))
+        except MissingParameterError as error:
+            error.outline = self._with_attributes(self.outline())
+            raise
+
+    def _with_attributes(self, description: Description) -> Description:
         return replace(
-            self.describe_instance(parameters),
+            description,
+            parameters=self.accepted_parameters,
             concurrency=self.concurrency,
             scope=self.scope,
             inputs=self.inputs,
@@ -124,7 +139,7 @@ def check_parameters(parameters: Parameters, needed: Sequence[str] = ()) -> None
             raise InputError(f"this problem has no parameter {name!r}{hint}")
     if missing := [name for name in needed if name not in parameters]:
         flags = " ".join(f"--param {name}=..." for name in missing)
-        raise InputError(f"missing parameter {' and '.join(missing)}; give {flags}")
+        raise MissingParameterError(f"missing parameter {' and '.join(missing)}; give {flags}")
 
 
 def fingerprint(*parts: object) -> str:

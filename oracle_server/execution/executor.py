@@ -14,6 +14,7 @@ from gap_oracle import (
     Description,
     GapQuery,
     InputError,
+    MissingParameterError,
     Oracle,
     OracleError,
     OracleUnavailableError,
@@ -176,6 +177,8 @@ def explain(error: BaseException) -> str:
 
 def portable(error: BaseException) -> ParetoError:
     """The error as one of the contract's, which any process can unpickle."""
+    if isinstance(error, MissingParameterError):
+        return MissingParameterError(str(error), error.outline)
     for kind in InputError, OracleUnavailableError:
         if isinstance(error, kind):
             return kind(str(error))

@@ -13,7 +13,9 @@ from gap_oracle import (
     Description,
     GapQuery,
     InputError,
+    Objective,
     Oracle,
+    Parameter,
     Parameters,
     RestrictQuery,
 )
@@ -29,6 +31,7 @@ from oracle_server.problems import columns
 from oracle_server.spec import ProblemSpec
 
 _LIVE_INSTANCES = 8
+_PARAMETERS = "source", "target", "amount"
 _RULES = LinkRules(directed=True, signed=True, capacities=True, largest=LARGEST_COEFFICIENT)
 
 
@@ -42,6 +45,8 @@ def load(spec: ProblemSpec) -> Oracle:
 class Flows(Problem):
     """The flows between any two nodes of a network. Each instance is a linear program."""
 
+    accepted_parameters = tuple(map(Parameter, _PARAMETERS))
+
     def __init__(self, spec: ProblemSpec) -> None:
         read = read_tntp if ending_of(spec.path) == ".tntp" else read_edge_list
         self._spec = spec
@@ -53,6 +58,18 @@ class Flows(Problem):
     def describe_instance(self, parameters: Parameters) -> Description:
         """Describe the problem."""
         return self._instance(parameters).describe_instance({})
+
+    def outline(self) -> Description:
+        """Describe the network, without the bounds and the fingerprint of an instance."""
+        senses = self._network.senses
+        objectives = tuple(Objective(name, sense) for name, sense in senses.items())
+        return Description(
+            self._spec.name,
+            objectives,
+            supports_restrict=True,
+            supports_zero_slack=True,
+            convex=True,
+        )
 
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
@@ -67,7 +84,7 @@ class Flows(Problem):
         return self._instance(parameters).solve_restrict(query, {}, cancellation)
 
     def _instance(self, parameters: Parameters) -> ModelOracle:
-        check_parameters(parameters, ("source", "target", "amount"))
+        check_parameters(parameters, _PARAMETERS)
         source, target = (self._network.node(parameters[end], end) for end in ("source", "target"))
         if source == target:
             raise InputError(f"source and target are both {parameters['source']!r}; name two nodes")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gap_oracle import Cancellation, InputError, Oracle, Parameters, Sense
+from gap_oracle import Cancellation, InputError, Oracle, Parameter, Parameters, Sense
 from oracle_server.base import check_parameters
 from oracle_server.formats.networks.dimacs import read_dimacs
 from oracle_server.formats.networks.network import LinkRules, Network, read_edge_list
@@ -36,6 +36,8 @@ def _read(spec: ProblemSpec) -> Network:
 
 class Paths(SumProblem):
     """The paths between any two nodes of a network."""
+
+    accepted_parameters = tuple(map(Parameter, _ROLES))
 
     def __init__(self, name: str, network: Network) -> None:
         super().__init__("path", name, network)

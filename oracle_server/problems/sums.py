@@ -67,13 +67,13 @@ class SumProblem(Problem):
                 for objective, (lower, upper) in zip(objectives, ranges)
             ]
         instance = {name: value.strip() for name, value in parameters.items()}
-        return Description(
-            self._name,
-            tuple(objectives),
-            fingerprint(self._fingerprint, instance),
-            supports_restrict=True,
-            supports_zero_slack=True,
-        )
+        digest = fingerprint(self._fingerprint, instance)
+        return replace(self.outline(), objectives=tuple(objectives), fingerprint=digest)
+
+    def outline(self) -> Description:
+        """Describe the network, without the bounds and the fingerprint of an instance."""
+        objectives = tuple(self._objectives)
+        return Description(self._name, objectives, supports_restrict=True, supports_zero_slack=True)
 
     def solve_gap(
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation

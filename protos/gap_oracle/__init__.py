@@ -4,7 +4,13 @@
 """
 
 from gap_oracle.cancellation import Cancellation
-from gap_oracle.errors import InputError, OracleError, OracleUnavailableError, ParetoError
+from gap_oracle.errors import (
+    InputError,
+    MissingParameterError,
+    OracleError,
+    OracleUnavailableError,
+    ParetoError,
+)
 from gap_oracle.oracle import Oracle, Parameters
 from gap_oracle.values import (
     MAX_BATCH,
@@ -16,6 +22,7 @@ from gap_oracle.values import (
     Objective,
     Omission,
     Outcome,
+    Parameter,
     Query,
     RestrictQuery,
     Scope,
@@ -33,12 +40,14 @@ __all__ = [
     "FingerprintKind",
     "GapQuery",
     "InputError",
+    "MissingParameterError",
     "Objective",
     "Omission",
     "Oracle",
     "OracleError",
     "OracleUnavailableError",
     "Outcome",
+    "Parameter",
     "Parameters",
     "ParetoError",
     "Query",

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from gap_oracle.values import Description
+
 
 class ParetoError(Exception):
     """The base of every error that succinct-pareto raises."""
@@ -23,3 +25,11 @@ class InputError(ParetoError):
     """Bad flags or input, an unbounded objective, or a stated limit passed."""
 
     exit_code = 2
+
+
+class MissingParameterError(InputError):
+    """A required parameter was not given. `outline` describes what all instances share."""
+
+    def __init__(self, message: str, outline: Description | None = None) -> None:
+        super().__init__(message)
+        self.outline = outline

@@ -114,6 +114,19 @@ class Scope:
 
 
 @dataclass(frozen=True, slots=True)
+class Parameter:
+    """A parameter that selects an instance.
+
+    Attributes:
+        name: Its key, as in `--param NAME=VALUE`.
+        default: The value that is used if none is given. None means that it is required.
+    """
+
+    name: str
+    default: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Description:
     """What an oracle says about its problem and its abilities.
 
@@ -129,6 +142,7 @@ class Description:
         scope: What was left out of the problem as it was loaded.
         fingerprint_kind: How far the fingerprint can be trusted.
         inputs: Digests that identify the input files, so that no output replaces one.
+        parameters: The parameters that it takes, for `approximator describe`.
 
     Example:
         ```python
@@ -150,6 +164,7 @@ class Description:
     inputs: tuple[str, ...] = field(default=(), compare=False)
     # `convex` was derived from the model itself, and is not only a statement.
     convexity_verified: bool = False
+    parameters: tuple[Parameter, ...] = ()
 
     @property
     def runs_user_code(self) -> bool:

@@ -21,6 +21,7 @@ from gap_oracle.values import (
     Objective,
     Omission,
     Outcome,
+    Parameter,
     RestrictQuery,
     Scope,
     Sense,
@@ -28,6 +29,9 @@ from gap_oracle.values import (
 )
 
 SERVICE = pb.DESCRIPTOR.services_by_name["OracleService"].full_name
+RUN_HEADER = "oracle-run"
+ATTEMPT_HEADER = "oracle-attempt"
+OUTLINE_TRAILER = "oracle-description-bin"
 
 _SENSES = {Sense.MIN: pb.SENSE_MINIMIZE, Sense.MAX: pb.SENSE_MAXIMIZE}
 _OUTCOMES = {
@@ -75,6 +79,10 @@ def encode_description(description: Description) -> pb.DescribeResponse:
         fingerprint_kind=_KINDS[description.fingerprint_kind],
         inputs=description.inputs,
         convexity_verified=description.convexity_verified,
+        parameters=[
+            pb.Parameter(name=each.name, default_value=each.default and valid_text(each.default))
+            for each in description.parameters
+        ],
     )
 
 
@@ -106,6 +114,10 @@ def decode_description(message: pb.DescribeResponse) -> Description:
         fingerprint_kind=_KIND_OF.get(message.fingerprint_kind, FingerprintKind.DERIVED),
         inputs=tuple(message.inputs),
         convexity_verified=message.convexity_verified,
+        parameters=tuple(
+            Parameter(each.name, each.default_value if each.HasField("default_value") else None)
+            for each in message.parameters
+        ),
     )
 
 

@@ -148,6 +148,7 @@ class DescribeResponse(_message.Message):
     FINGERPRINT_KIND_FIELD_NUMBER: _builtins.int
     INPUTS_FIELD_NUMBER: _builtins.int
     CONVEXITY_VERIFIED_FIELD_NUMBER: _builtins.int
+    PARAMETERS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     fingerprint: _builtins.str
     """Equal exactly when two oracles serve the same instance, parameters included, and stable
@@ -185,6 +186,10 @@ class DescribeResponse(_message.Message):
         file's first MiB. NAME has no folder, and SIZE is in bytes.
         """
 
+    @_builtins.property
+    def parameters(self) -> _containers.RepeatedCompositeFieldContainer[Global___Parameter]:
+        """The parameters that it takes. An oracle that does not list them may still take some."""
+
     def __init__(
         self,
         *,
@@ -200,14 +205,40 @@ class DescribeResponse(_message.Message):
         fingerprint_kind: Global___FingerprintKind.ValueType = ...,
         inputs: _abc.Iterable[_builtins.str] | None = ...,
         convexity_verified: _builtins.bool = ...,
+        parameters: _abc.Iterable[Global___Parameter] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["scope", b"scope"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "convexity_verified", b"convexity_verified", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "convexity_verified", b"convexity_verified", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "parameters", b"parameters", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DescribeResponse: _TypeAlias = DescribeResponse  # noqa: Y015
+
+@_typing.final
+class Parameter(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    DEFAULT_VALUE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    default_value: _builtins.str
+    """The value that is used if a request gives none. Without it, the parameter is required."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        default_value: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_default_value", b"_default_value", "default_value", b"default_value"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_default_value", b"_default_value", "default_value", b"default_value", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__default_value: _TypeAlias = _typing.Literal["default_value"]  # noqa: Y015
+    _WhichOneofArgType__default_value: _TypeAlias = _typing.Literal["_default_value", b"_default_value"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__default_value) -> _WhichOneofReturnType__default_value | None: ...
+
+Global___Parameter: _TypeAlias = Parameter  # noqa: Y015
 
 @_typing.final
 class Scope(_message.Message):
@@ -351,10 +382,13 @@ class GapRequest(_message.Message):
     FINGERPRINT_FIELD_NUMBER: _builtins.int
     QUERIES_FIELD_NUMBER: _builtins.int
     ACCEPTS_DETAIL_JSON_FIELD_NUMBER: _builtins.int
+    FRESH_FIELD_NUMBER: _builtins.int
     fingerprint: _builtins.str
     """From Describe. Empty skips the check."""
     accepts_detail_json: _builtins.bool
     """The client reads `Solution.detail_json`, so the oracle may send that in place of `detail`."""
+    fresh: _builtins.bool
+    """Solve each query anew. Otherwise the oracle may answer from what it has stored."""
     @_builtins.property
     def parameters(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]: ...
     @_builtins.property
@@ -366,10 +400,11 @@ class GapRequest(_message.Message):
         fingerprint: _builtins.str = ...,
         queries: _abc.Iterable[Global___GapQuery] | None = ...,
         accepts_detail_json: _builtins.bool = ...,
+        fresh: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepts_detail_json", b"accepts_detail_json", "fingerprint", b"fingerprint", "parameters", b"parameters", "queries", b"queries"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepts_detail_json", b"accepts_detail_json", "fingerprint", b"fingerprint", "fresh", b"fresh", "parameters", b"parameters", "queries", b"queries"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -410,19 +445,25 @@ Global___GapQuery: _TypeAlias = GapQuery  # noqa: Y015
 
 @_typing.final
 class GapResponse(_message.Message):
+    """During a long wait, send a message without answers at least every 15 s. Proxies cut a silent call."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     ANSWERS_FIELD_NUMBER: _builtins.int
+    QUEUE_POSITION_FIELD_NUMBER: _builtins.int
+    queue_position: _builtins.int
+    """In a message without answers: the call's place in the queue, from 1. 0 while it is being solved."""
     @_builtins.property
     def answers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Answer]: ...
     def __init__(
         self,
         *,
         answers: _abc.Iterable[Global___Answer] | None = ...,
+        queue_position: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "queue_position", b"queue_position"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -456,8 +497,10 @@ class RestrictRequest(_message.Message):
     FINGERPRINT_FIELD_NUMBER: _builtins.int
     QUERIES_FIELD_NUMBER: _builtins.int
     ACCEPTS_DETAIL_JSON_FIELD_NUMBER: _builtins.int
+    FRESH_FIELD_NUMBER: _builtins.int
     fingerprint: _builtins.str
     accepts_detail_json: _builtins.bool
+    fresh: _builtins.bool
     @_builtins.property
     def parameters(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]: ...
     @_builtins.property
@@ -469,10 +512,11 @@ class RestrictRequest(_message.Message):
         fingerprint: _builtins.str = ...,
         queries: _abc.Iterable[Global___RestrictQuery] | None = ...,
         accepts_detail_json: _builtins.bool = ...,
+        fresh: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepts_detail_json", b"accepts_detail_json", "fingerprint", b"fingerprint", "parameters", b"parameters", "queries", b"queries"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepts_detail_json", b"accepts_detail_json", "fingerprint", b"fingerprint", "fresh", b"fresh", "parameters", b"parameters", "queries", b"queries"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -521,16 +565,19 @@ class RestrictResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ANSWERS_FIELD_NUMBER: _builtins.int
+    QUEUE_POSITION_FIELD_NUMBER: _builtins.int
+    queue_position: _builtins.int
     @_builtins.property
     def answers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Answer]: ...
     def __init__(
         self,
         *,
         answers: _abc.Iterable[Global___Answer] | None = ...,
+        queue_position: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "queue_position", b"queue_position"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -37,6 +37,12 @@ class OracleServiceStub(object):
 
     Errors: INVALID_ARGUMENT for a bad query or parameter; FAILED_PRECONDITION for a fingerprint
     that is not the oracle's; RESOURCE_EXHAUSTED and UNAVAILABLE for "try again, perhaps elsewhere".
+
+    Request headers, all optional:
+    authorization: "Bearer TOKEN", for a server that demands a token.
+    oracle-run: an id that all calls of one run share, for the server's log.
+    oracle-attempt: 1, 2, ... on a call that is repeated because it reached a replica of another
+    problem. A proxy should send each number to a different replica.
     """
 
     def __init__(self, channel):
@@ -74,10 +80,18 @@ class OracleServiceServicer(object):
 
     Errors: INVALID_ARGUMENT for a bad query or parameter; FAILED_PRECONDITION for a fingerprint
     that is not the oracle's; RESOURCE_EXHAUSTED and UNAVAILABLE for "try again, perhaps elsewhere".
+
+    Request headers, all optional:
+    authorization: "Bearer TOKEN", for a server that demands a token.
+    oracle-run: an id that all calls of one run share, for the server's log.
+    oracle-attempt: 1, 2, ... on a call that is repeated because it reached a replica of another
+    problem. A proxy should send each number to a different replica.
     """
 
     def Describe(self, request, context):
-        """Missing associated documentation comment in .proto file."""
+        """If it fails for lack of a parameter, the trailer `oracle-description-bin` may hold a
+        DescribeResponse with what all instances share: the name, objectives and parameters.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -134,6 +148,12 @@ class OracleService(object):
 
     Errors: INVALID_ARGUMENT for a bad query or parameter; FAILED_PRECONDITION for a fingerprint
     that is not the oracle's; RESOURCE_EXHAUSTED and UNAVAILABLE for "try again, perhaps elsewhere".
+
+    Request headers, all optional:
+    authorization: "Bearer TOKEN", for a server that demands a token.
+    oracle-run: an id that all calls of one run share, for the server's log.
+    oracle-attempt: 1, 2, ... on a call that is repeated because it reached a replica of another
+    problem. A proxy should send each number to a different replica.
     """
 
     @staticmethod

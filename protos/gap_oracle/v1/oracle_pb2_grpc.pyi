@@ -38,6 +38,12 @@ class OracleServiceStub:
 
     Errors: INVALID_ARGUMENT for a bad query or parameter; FAILED_PRECONDITION for a fingerprint
     that is not the oracle's; RESOURCE_EXHAUSTED and UNAVAILABLE for "try again, perhaps elsewhere".
+
+    Request headers, all optional:
+      authorization: "Bearer TOKEN", for a server that demands a token.
+      oracle-run: an id that all calls of one run share, for the server's log.
+      oracle-attempt: 1, 2, ... on a call that is repeated because it reached a replica of another
+        problem. A proxy should send each number to a different replica.
     """
 
     @_typing.overload
@@ -45,6 +51,9 @@ class OracleServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> OracleServiceAsyncStub: ...
     Describe: _grpc.UnaryUnaryMultiCallable[_oracle_pb2.DescribeRequest, _oracle_pb2.DescribeResponse]
+    """If it fails for lack of a parameter, the trailer `oracle-description-bin` may hold a
+    DescribeResponse with what all instances share: the name, objectives and parameters.
+    """
     Gap: _grpc.UnaryStreamMultiCallable[_oracle_pb2.GapRequest, _oracle_pb2.GapResponse]
     """Each query gets exactly one answer, in any order and in any number of messages."""
     Restrict: _grpc.UnaryStreamMultiCallable[_oracle_pb2.RestrictRequest, _oracle_pb2.RestrictResponse]
@@ -63,10 +72,19 @@ class OracleServiceAsyncStub(OracleServiceStub):
 
     Errors: INVALID_ARGUMENT for a bad query or parameter; FAILED_PRECONDITION for a fingerprint
     that is not the oracle's; RESOURCE_EXHAUSTED and UNAVAILABLE for "try again, perhaps elsewhere".
+
+    Request headers, all optional:
+      authorization: "Bearer TOKEN", for a server that demands a token.
+      oracle-run: an id that all calls of one run share, for the server's log.
+      oracle-attempt: 1, 2, ... on a call that is repeated because it reached a replica of another
+        problem. A proxy should send each number to a different replica.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     Describe: _aio.UnaryUnaryMultiCallable[_oracle_pb2.DescribeRequest, _oracle_pb2.DescribeResponse]  # type: ignore[assignment]
+    """If it fails for lack of a parameter, the trailer `oracle-description-bin` may hold a
+    DescribeResponse with what all instances share: the name, objectives and parameters.
+    """
     Gap: _aio.UnaryStreamMultiCallable[_oracle_pb2.GapRequest, _oracle_pb2.GapResponse]  # type: ignore[assignment]
     """Each query gets exactly one answer, in any order and in any number of messages."""
     Restrict: _aio.UnaryStreamMultiCallable[_oracle_pb2.RestrictRequest, _oracle_pb2.RestrictResponse]  # type: ignore[assignment]
@@ -84,6 +102,12 @@ class OracleServiceServicer(metaclass=_abc_1.ABCMeta):
 
     Errors: INVALID_ARGUMENT for a bad query or parameter; FAILED_PRECONDITION for a fingerprint
     that is not the oracle's; RESOURCE_EXHAUSTED and UNAVAILABLE for "try again, perhaps elsewhere".
+
+    Request headers, all optional:
+      authorization: "Bearer TOKEN", for a server that demands a token.
+      oracle-run: an id that all calls of one run share, for the server's log.
+      oracle-attempt: 1, 2, ... on a call that is repeated because it reached a replica of another
+        problem. A proxy should send each number to a different replica.
     """
 
     @_abc_1.abstractmethod
@@ -91,7 +115,10 @@ class OracleServiceServicer(metaclass=_abc_1.ABCMeta):
         self,
         request: _oracle_pb2.DescribeRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_oracle_pb2.DescribeResponse, _abc.Awaitable[_oracle_pb2.DescribeResponse]]: ...
+    ) -> _typing.Union[_oracle_pb2.DescribeResponse, _abc.Awaitable[_oracle_pb2.DescribeResponse]]:
+        """If it fails for lack of a parameter, the trailer `oracle-description-bin` may hold a
+        DescribeResponse with what all instances share: the name, objectives and parameters.
+        """
 
     @_abc_1.abstractmethod
     def Gap(
