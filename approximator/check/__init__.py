@@ -31,30 +31,33 @@ DEFAULT_CALL_TIMEOUT = 120.0
 _MOST_REASONS = 3
 
 
-def check(oracle: RemoteOracle, parameters: Parameters, call_timeout: float | None) -> int:
+def check(
+    oracle: RemoteOracle, parameters: Parameters, call_timeout: float | None, strict: bool = False
+) -> int:
     """Print a line for each rule. Returns 0 if none is broken, 1 if one is, and 3 if it is unclear.
 
-    It is unclear if the oracle stays busy, or answers only UNKNOWN.
+    It is unclear if the oracle stays busy, or answers only UNKNOWN. A rule that cannot affect a
+    proof counts only if `strict` is set.
     """
     timeout = DEFAULT_CALL_TIMEOUT if call_timeout is None else call_timeout or None
     with ExitStack() as stack:
-        callers = [Caller(channel, timeout) for channel in oracle.channels()]
+        callers = [Caller(channel, timeout) for channel in oracle.channels(parameters)]
         for caller in callers:
             stack.callback(caller.channel.close)
-        codes = set(map(_Check(oracle, parameters).replica, callers))
+        codes = set(map(_Check(parameters, strict).replica, callers))
     return 1 if 1 in codes else max(codes)
 
 
 class _Check:
     """Checks the replicas in turn. Their answers are pooled, since they must act as one oracle."""
 
-    def __init__(self, oracle: RemoteOracle, parameters: Parameters) -> None:
-        self._oracle = oracle
+    def __init__(self, parameters: Parameters, strict: bool) -> None:
         self._parameters = parameters
+        self._strict = strict
         self._first: tuple[Description, Evidence] | None = None
 
     def replica(self, caller: Caller) -> int:
-        findings, stopped = Findings(), None
+        findings, stopped = Findings(self._strict), None
         answers: list[Exchange] = []
         description = _read_description(self._reach(caller), findings)
         name = f" ({description.name})" if description and description.name else ""
@@ -186,7 +189,12 @@ def _skip_what_is_not_offered(description: Description, findings: Findings) -> N
     if not description.supports_zero_slack:
         findings.skip("it needs slack", Rule.ZERO_SLACK)
     if not description.fingerprint:
-        guarded = Rule.PARAMETERS, Rule.NO_FINGERPRINT, Rule.FOREIGN_FINGERPRINT
+        guarded = (
+            Rule.PARAMETERS,
+            Rule.NO_FINGERPRINT,
+            Rule.FOREIGN_FINGERPRINT,
+            Rule.FOREIGN_STATUS,
+        )
         findings.skip("it has none, so runs cannot be resumed", *guarded)
     findings.skip("it refused the other parameters tried", Rule.PARAMETERS)
     findings.skip("it never said so", Rule.UNBOUNDED)

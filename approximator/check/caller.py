@@ -10,7 +10,7 @@ import grpc
 
 from approximator.connection.channel import Channel
 from approximator.core.exchange import shortened
-from gap_oracle import GapQuery, Parameters, Query, RestrictQuery, wire
+from gap_oracle import GapQuery, Parameters, Query, wire
 from gap_oracle.v1 import oracle_pb2 as pb
 
 Code = grpc.StatusCode
@@ -47,13 +47,11 @@ class Caller:
     def ask(self, queries: Sequence[Query], parameters: Parameters, fingerprint: str) -> RpcResult:
         """Send queries of one type in one request."""
         self.queries += len(queries)
-        if isinstance(queries[0], GapQuery):
-            gap = wire.encode_gap(cast(Sequence[GapQuery], queries), parameters, fingerprint)
-            return self._with_retries("Gap", gap, len(queries))
-        request = wire.encode_restrict(
-            cast(Sequence[RestrictQuery], queries), parameters, fingerprint
-        )
-        return self._with_retries("Restrict", request, len(queries))
+        method = "Gap" if isinstance(queries[0], GapQuery) else "Restrict"
+        encode = wire.encode_gap if method == "Gap" else wire.encode_restrict
+        request = encode(cast(Any, queries), parameters, fingerprint)
+        request.fresh = True  # It is the solver that is being checked, and not a cache.
+        return self._with_retries(method, request, len(queries))
 
     def _with_retries(self, method: str, request: Any, count: int) -> RpcResult:
         for pause in _PAUSES:

@@ -41,7 +41,8 @@ class Rule(StrEnum):
     INDEPENDENT = "Calls may be repeated, and may overlap"
 
     NO_FINGERPRINT = "An empty fingerprint skips the check"
-    FOREIGN_FINGERPRINT = "Another's fingerprint is FAILED_PRECONDITION"
+    FOREIGN_FINGERPRINT = "No query is answered under another problem's fingerprint"
+    FOREIGN_STATUS = "Another's fingerprint is FAILED_PRECONDITION"
     LENGTH = "A vector of the wrong length is INVALID_ARGUMENT"
     NAN = "NaN is INVALID_ARGUMENT"
     ORDER = "A refute that is worse than accept is INVALID_ARGUMENT"
@@ -49,22 +50,35 @@ class Rule(StrEnum):
     BAD_PARAMETER = "A parameter that is refused is INVALID_ARGUMENT"
 
 
+# These rules cannot affect a proof: they concern requests that a run never sends, or the status
+# of a refusal.
+_ADVISORY = {
+    *(Rule.NO_FINGERPRINT, Rule.FOREIGN_STATUS, Rule.BAD_PARAMETER),
+    *(Rule.LENGTH, Rule.NAN, Rule.ORDER, Rule.WEIGHTS),
+}
+
+
 @dataclass
 class Findings:
     """How often each rule was tested, and the first fault found in each."""
 
+    # Whether a broken advisory rule counts as a failure.
+    strict: bool = False
     tried: Counter[Rule] = field(default_factory=Counter)
     # For each broken rule: the first fault, then the queries and answers that show it.
     broken: dict[Rule, tuple[str, ...]] = field(default_factory=dict)
     # The same for faults that a run accepts as a solver's rounding.
     warned: dict[Rule, tuple[str, ...]] = field(default_factory=dict)
+    # The same for advisory rules, unless `strict` is set.
+    advice: dict[Rule, tuple[str, ...]] = field(default_factory=dict)
     skip_reasons: dict[Rule, str] = field(default_factory=dict)
 
     def judge(self, rule: Rule, fault: str | None, *shown: object) -> bool:
         """Record one trial of a rule. Returns whether it held."""
         self.tried[rule] += 1
-        if fault and rule not in self.broken:
-            self.broken[rule] = _lines(fault, shown)
+        faults = self.advice if rule in _ADVISORY and not self.strict else self.broken
+        if fault and rule not in faults:
+            faults[rule] = _lines(fault, shown)
         return not fault
 
     def warn(self, rule: Rule, fault: str, *shown: object) -> None:
@@ -81,8 +95,11 @@ class Findings:
     def lines(self) -> Iterator[str]:
         """The output: a line for each rule, followed by the evidence of any fault."""
         for rule in Rule:
-            if shown := self.broken.get(rule) or self.warned.get(rule):
-                yield f"{'FAIL' if rule in self.broken else 'warn'}  {rule}"
+            if shown := self.broken.get(rule) or self.advice.get(rule) or self.warned.get(rule):
+                mark = (
+                    "FAIL" if rule in self.broken else "advice" if rule in self.advice else "warn"
+                )
+                yield f"{mark}  {rule}"
                 yield from (f"        {printable(line)}" for line in shown)
             elif self.tried[rule]:
                 yield f"ok    {rule}"
@@ -91,8 +108,10 @@ class Findings:
 
     def summary(self) -> str:
         """The counts of rules that passed, failed and were skipped."""
-        held = len(self.tried) - len(self.broken)
-        return f"{held} passed, {len(self.broken)} failed, {len(Rule) - len(self.tried)} skipped"
+        held = len(self.tried) - len(self.broken) - len(self.advice)
+        advised = f", {len(self.advice)} with advice" if self.advice else ""
+        skipped = len(Rule) - len(self.tried)
+        return f"{held} passed, {len(self.broken)} failed{advised}, {skipped} skipped"
 
 
 def _lines(fault: str, shown: tuple[object, ...]) -> tuple[str, ...]:

@@ -1,13 +1,15 @@
 """One connection to one replica, and what its failures mean."""
 
+import logging
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import grpc
+from google.protobuf.message import DecodeError
 
 from approximator.connection.targets import DNS_SECONDS, Target
 from gap_oracle import (
@@ -15,6 +17,7 @@ from gap_oracle import (
     Cancellation,
     Description,
     InputError,
+    MissingParameterError,
     OracleError,
     OracleUnavailableError,
     Parameters,
@@ -26,7 +29,14 @@ from gap_oracle.v1 import oracle_pb2 as pb
 Code = grpc.StatusCode
 Request = pb.GapRequest | pb.RestrictRequest
 
+# The progress line shows what is logged here.
+_progress = logging.getLogger("oracle_server.progress")
+
 CONNECT_SECONDS = 5.0
+# A proxy may hide so many replicas, of which only one still serves the run's problem.
+MAX_ATTEMPTS = 64
+_TRAILER_BYTES = 16 << 20  # An error's text travels in a trailer, and may hold a solver's log.
+_LONGEST_ERROR, _ERROR_EXCERPT = 2000, 300
 _LONGEST_TIMEOUT = 1e8
 # A shorter token could occur in an answer by chance, so it is masked only after "Bearer".
 _SHORTEST_MASKED_TOKEN = 8
@@ -37,6 +47,8 @@ _RESPONSES: dict[str, Any] = {
 }
 _OPTIONS = {
     "grpc.max_receive_message_length": -1,
+    "grpc.max_metadata_size": _TRAILER_BYTES,
+    "grpc.absolute_max_metadata_size": _TRAILER_BYTES,
     "grpc.use_local_subchannel_pool": 1,
     "grpc.initial_reconnect_backoff_ms": 100,
     "grpc.max_reconnect_backoff_ms": 500,
@@ -44,7 +56,7 @@ _OPTIONS = {
     "grpc.dns_ares_query_timeout": int(DNS_SECONDS * 1000),
 }
 # A stock server hangs up on a client that pings more often than every five minutes. So pings are
-# the last resort; `Channel.is_silent` finds a dead peer much sooner.
+# rare, and `Channel.is_silent` is what usually finds a dead peer.
 _PINGS = {"grpc.keepalive_time_ms": 310_000, "grpc.http2.max_pings_without_data": 0}
 _PING_TIMEOUTS = "grpc.keepalive_timeout_ms", "grpc.http2.ping_timeout_ms"
 _LEAST_PING_SECONDS = 20.0
@@ -55,7 +67,7 @@ _RETRYABLE = {
     Code.ABORTED,
     Code.DEADLINE_EXCEEDED,
 }
-# How gRPC words a stream that a proxy or a dying server cut, under the codes INTERNAL and UNKNOWN.
+# gRPC's texts, under the codes INTERNAL and UNKNOWN, for a stream that a proxy or a crash has cut.
 _DROPPED = re.compile(
     r"RST_STREAM|^Stream removed|^Socket closed|No status received", re.IGNORECASE
 )
@@ -76,14 +88,30 @@ class CallTimeoutError(OracleUnavailableError):
     """A call outlasted the user's own deadline."""
 
 
+class OtherProblemServedError(OracleUnavailableError):
+    """A replica does not serve the run's problem. Behind a proxy, a later call may find one."""
+
+
 @dataclass(frozen=True)
 class ChannelSettings:
+    """How to reach and authenticate to every replica of one oracle."""
+
     credentials: grpc.ChannelCredentials | None = None
     server_name: str | None = None
     token: str | None = field(default=None, repr=False)
     call_timeout: float | None = None
     keepalive: float = 0.0
     insecure: bool = False
+    run_id: str | None = None
+
+    def headers(self, attempt: int) -> list[tuple[str, str]]:
+        """The headers of a call that has reached another problem's replica `attempt` times."""
+        headers = {
+            "authorization": self.token and f"Bearer {self.token}",
+            wire.RUN_HEADER: self.run_id,
+            wire.ATTEMPT_HEADER: attempt and str(attempt),
+        }
+        return [(name, value) for name, value in headers.items() if value]
 
     def check_target(self, target: Target) -> None:
         """Refuse to send the token to another machine without TLS."""
@@ -112,15 +140,13 @@ class Channel:
         self.target = target
         self._oracle = f"the oracle at {target.label}"
         self._settings = settings
-        token = settings.token
-        self._metadata = () if token is None else (("authorization", f"Bearer {token}"),)
-        self._silence: str | None = None  # Why we hung up, until the peer is heard again.
+        self._silence: str | None = None  # Why we hung up, until the peer answers again.
         self._open()
 
     def _open(self) -> None:
         self._channel = self._dial(CONNECT_SECONDS)
         self._methods = {name: self._method(name) for name in _RESPONSES}
-        self._hung_up: list[str] = []  # Why we closed this very channel, once we have.
+        self._hung_up: list[str] = []  # Gets the reason when we close this gRPC channel.
 
     def _method(self, name: str) -> Any:
         kind: Any = self._channel.unary_unary if name == "Describe" else self._channel.unary_stream
@@ -148,6 +174,7 @@ class Channel:
         return grpc.secure_channel(self.target.uri, credentials, list(options.items()))
 
     def close(self) -> None:
+        """Fail the calls under way, and close the connection."""
         self._hung_up.append("the connection was closed")
         self._channel.close()
 
@@ -162,44 +189,54 @@ class Channel:
     def is_silent(self, patience: float) -> bool:
         """Whether the peer leaves a new connection unanswered.
 
-        gRPC's own threads greet a connection, so a server passes however busy its solver is. One
-        that refuses connections passes too: it may be draining, and still owe us an answer.
+        gRPC's own threads accept connections, so a busy solver does not make a server silent. Nor
+        is one that refuses connections: it may be draining, and still send its answers.
         """
-        # Any traffic makes TCP itself end a connection that a firewall or a reboot has forgotten.
+        # If a firewall or a reboot has dropped the connection, any traffic makes TCP notice.
         with suppress(grpc.RpcError, ValueError):
-            _knock(self._channel, min(patience, 1.0))
+            _check_health(self._channel, min(patience, 1.0))
         started = time.monotonic()
         with self._dial(patience) as channel:
             try:
-                _knock(channel, patience + 1)
+                _check_health(channel, patience + 1)
             except grpc.RpcError as error:
                 waited = time.monotonic() - started >= 0.9 * patience
                 gone = waited or "No route to host" in (error.details() or "")
                 return error.code() is Code.UNAVAILABLE and gone
         return False
 
-    def call(self, method: str, request: object, timeout: float | None) -> Any:
-        """One RPC as gRPC gives it, errors included."""
-        return self._methods[method](request, timeout=timeout, metadata=self._metadata)
+    def call(self, method: str, request: object, timeout: float | None, attempt: int = 0) -> Any:
+        """Make one RPC, and leave its response and errors as gRPC gives them."""
+        headers = self._settings.headers(attempt)
+        return self._methods[method](request, timeout=timeout, metadata=headers)
 
     def details(self, error: grpc.RpcError) -> str:
         """The text of a failed call's status, without the token."""
         return self._settings.masked((error.details() or "").encode(errors="replace")).decode()
 
-    def describe(self, parameters: Parameters) -> Description:
+    def describe(self, parameters: Parameters, attempt: int = 0) -> Description:
+        """Call Describe. `attempt` counts the calls that have found another problem."""
         hung_up = self._hung_up
         request = pb.DescribeRequest(parameters=parameters)
         timeout = self._settings.call_timeout
         if timeout is not None:  # Leave time to learn why a connection fails.
             timeout += CONNECT_SECONDS
         try:
-            response = self.call("Describe", request, timeout)
+            response = self.call("Describe", request, timeout, attempt)
             self._silence = None
             return wire.decode_description(response)
         except (grpc.RpcError, OracleError, ValueError) as error:
             raise self._translate(error, "Describe", hung_up) from None
 
     def ask(self, request: Request, cancellation: Cancellation) -> Iterator[Answer]:
+        """Yield the answers. Behind a proxy, go from replica to replica until one has the problem."""
+        for attempt in range(MAX_ATTEMPTS):
+            with suppress(OtherProblemServedError):
+                yield from self._ask(request, cancellation, attempt)
+                return
+        yield from self._ask(request, cancellation, MAX_ATTEMPTS)
+
+    def _ask(self, request: Request, cancellation: Cancellation, attempt: int) -> Iterator[Answer]:
         method = "Gap" if isinstance(request, pb.GapRequest) else "Restrict"
         hung_up = self._hung_up
         limit = self._settings.call_timeout
@@ -207,10 +244,9 @@ class Channel:
         timeout = deadline.remaining() if deadline.remaining() < _LONGEST_TIMEOUT else None
         call = None
         try:
-            call = self.call(method, request, timeout)
+            call = self.call(method, request, timeout, attempt)
             with cancellation.calling(call.cancel):
-                for response in call:
-                    yield from map(wire.decode_answer, response.answers)
+                yield from _answers(call)
         except (grpc.RpcError, OracleError, ValueError) as error:
             # The server keeps the deadline too, and its clock may run a little ahead of ours.
             timed_out = isinstance(error, grpc.RpcError) and error.code() in _RETRYABLE
@@ -235,18 +271,31 @@ class Channel:
             return OracleUnavailableError(f"lost {self._oracle}: {hung_up[0]}")
         if not isinstance(error, grpc.RpcError):
             raise error
-        return self._meaning(error.code(), self.details(error) or error.code().name, method)
+        if error.code() is Code.INVALID_ARGUMENT and (outline := self._outline(error)):
+            return MissingParameterError(self.details(error), outline)
+        return self._meaning(
+            error.code(), _excerpt(self.details(error)) or error.code().name, method
+        )
+
+    def _outline(self, error: grpc.RpcError) -> Description | None:
+        trailers: dict[str, Any] = dict(error.trailing_metadata() or ())  # type: ignore[arg-type]
+        with suppress(KeyError, DecodeError, OracleError):
+            data = self._settings.masked(trailers[wire.OUTLINE_TRAILER])
+            return wire.decode_description(pb.DescribeResponse.FromString(data))
+        return None
 
     def _meaning(self, code: Code, details: str, method: str) -> ParetoError:
         oracle = self._oracle
         if code is Code.INVALID_ARGUMENT:
             return InputError(details)
+        if "received metadata size exceeds" in details:
+            return OracleError(f"{oracle} failed with an error text of over 16 MiB; see its log")
         if code is Code.RESOURCE_EXHAUSTED:
             return OracleUnavailableError(f"{oracle} is overloaded: {details}")
         if code in _RETRYABLE or _DROPPED.search(details):
             return OracleUnavailableError(f"cannot reach {oracle}: {self._cause(details)}")
         if code is Code.FAILED_PRECONDITION and method != "Describe":
-            return OracleError(f"{oracle} now serves another problem: {details}")
+            return OtherProblemServedError(f"{oracle} now serves another problem: {details}")
         if code in (Code.UNAUTHENTICATED, Code.PERMISSION_DENIED):
             fault = "needs a token" if self._settings.token is None else "refused the token"
             return OracleError(
@@ -257,7 +306,7 @@ class Channel:
         return OracleError(f"{oracle} failed: {details}")
 
     def _cause(self, details: str) -> str:
-        """gRPC's account of a failure, in words that say what to do."""
+        """Translate gRPC's text for a failed connection into a cause and a hint."""
         if status := re.search(r"http2 header with status: (50[234])", details):
             return f"its proxy gets no answer from a server (HTTP {status[1]})"
         if not re.match("failed to connect|connections to all|errors resolving|DNS", details):
@@ -273,8 +322,27 @@ class Channel:
         return f"it hung up; if it wants a client certificate, check --tls-cert\n{last}"
 
 
-def _knock(channel: grpc.Channel, timeout: float) -> None:
-    """A call that costs nothing, whether or not the peer has the health service."""
+def _answers(responses: Iterable[pb.GapResponse | pb.RestrictResponse]) -> Iterator[Answer]:
+    """Decode a stream's answers, and report its place in the server's queue while it waits."""
+    place = 0
+    for response in responses:
+        if response.queue_position:
+            _progress.info("waiting for a worker: place %d in the queue", response.queue_position)
+        elif place:
+            _progress.info("no longer in the queue")
+        place = response.queue_position
+        yield from map(wire.decode_answer, response.answers)
+
+
+def _excerpt(details: str) -> str:
+    """A very long error text is a log, whose cause is usually at its start or its end."""
+    if len(details) <= _LONGEST_ERROR:
+        return details
+    return " ".join(f"{details[:_ERROR_EXCERPT]} [...] {details[-_ERROR_EXCERPT:]}".split())
+
+
+def _check_health(channel: grpc.Channel, timeout: float) -> None:
+    """Make a cheap call, which any gRPC server answers, if only with UNIMPLEMENTED."""
     check: Any = channel.unary_unary("/grpc.health.v1.Health/Check")
     check(b"", timeout=timeout)
 

@@ -12,10 +12,12 @@ PREFIX = "APPROXIMATOR_"
 
 
 def add_connection_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `connect_from` reads."""
     title = f"connection flags (also from the environment: --tls-ca as {PREFIX}TLS_CA)"
     settings = Settings(parser, title, PREFIX)
-    settings.add_switch("--tls", "use TLS and trust the public authorities")
     add = settings.add
+    add("--expect", "FINGERPRINT", "use only the replicas of this problem; 8 characters will do")
+    settings.add_switch("--tls", "use TLS and trust the public authorities")
     add("--tls-ca", "FILE", "use TLS and trust the authority in this PEM file")
     add("--tls-cert", "FILE", "show this client certificate")
     add("--tls-key", "FILE", "its private key")
@@ -28,10 +30,12 @@ def add_connection_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def connect_from(address: str, args: argparse.Namespace) -> "RemoteOracle":
+    """Call `connect` with the connection flags in `args`."""
     from approximator.connection.remote import KEEPALIVE_SECONDS, connect
 
     return connect(
         address,
+        expect=args.expect,
         tls=args.tls,
         tls_ca=args.tls_ca,
         tls_cert=args.tls_cert,

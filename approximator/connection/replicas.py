@@ -1,5 +1,6 @@
-"""Which replicas are alive, which are free, and whether they all serve the same problem."""
+"""Which replicas are alive, which are free, and which serve the run's problem."""
 
+import copy
 import logging
 import math
 import threading
@@ -11,10 +12,13 @@ from dataclasses import dataclass, replace
 from approximator.connection import targets
 from approximator.connection.channel import (
     CONNECT_SECONDS,
+    MAX_ATTEMPTS,
     CallTimeoutError,
     Channel,
     ChannelSettings,
+    OtherProblemServedError,
 )
+from approximator.connection.identity import Expectation, same_problem, summary
 from gap_oracle import (
     Cancellation,
     Description,
@@ -28,7 +32,7 @@ from gap_oracle.text import printable
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.25
-_RESOLVE_SECONDS = 10.0
+RESOLVE_SECONDS = 10.0  # How often a DNS name is looked up again.
 
 
 @dataclass(eq=False)
@@ -49,7 +53,11 @@ class _Replica:
 
 
 class Replicas:
-    """The servers of one instance. One that fails gets no work until it is described again."""
+    """The servers of one instance.
+
+    The first descriptions settle which problem is meant. A replica that fails, or serves another
+    problem, gets no work until it describes that problem again.
+    """
 
     def __init__(
         self,
@@ -57,15 +65,17 @@ class Replicas:
         parameters: Parameters,
         settings: ChannelSettings,
         concurrency: int | None,
+        expectation: Expectation,
     ) -> None:
         self._members = members
         self._parameters = parameters
         self._settings = settings
         self._stated_concurrency = concurrency
-        self._hidden = 1.0  # How many workers stand behind each one that a replica owns up to.
+        self._expectation = expectation
+        # The stated concurrency over the described one. It is above 1 behind a proxy.
+        self._overbooking = 1.0
         self._replicas: dict[targets.Target, _Replica] = {}
-        self._first: tuple[str, Description] | None = None
-        self._mismatch: OracleError | None = None
+        self._problem: Description | None = None
         self._changed = threading.Condition()
         self._resolved_at = -math.inf
         self._watching = False
@@ -74,9 +84,15 @@ class Replicas:
     @property
     def fingerprint(self) -> str | None:
         """None until a replica has answered."""
-        return self._first[1].fingerprint if self._first else None
+        return self._problem.fingerprint if self._problem else None
+
+    def in_use(self) -> list[targets.Target]:
+        """The replicas that are alive and serve the problem."""
+        with self._changed:
+            return [replica.channel.target for replica in self._alive()]
 
     def close(self) -> None:
+        """Close every connection, which fails the calls under way."""
         with self._changed:
             self._closed = True
             self._changed.notify_all()
@@ -85,7 +101,7 @@ class Replicas:
 
     def describe(self) -> Description:
         """Describe as one oracle the replicas that answer. Only the first call waits for all."""
-        first = self._first is None
+        first = self._problem is None
         self._resolve()
         with self._changed:
             replicas = list(self._replicas.values())
@@ -100,14 +116,16 @@ class Replicas:
             self._changed.wait_for(lambda: settled() or self._alive())
             if first or lone:
                 self._changed.wait_for(settled, CONNECT_SECONDS + 1)
+            if self._problem is None and self._alive():
+                self._choose_problem()
             alive = [each.description for each in self._replicas.values() if each.description]
-            if self._mismatch or not alive:
+            if not alive:
                 raise self._failure()
             if first and len(alive) < len(replicas):
-                why = printable(str(self._gravest_failure()).partition("\n")[0])
+                why = printable(str(self._worst_failure()).partition("\n")[0])
                 log.warning(f"starting on {len(alive)} of {len(replicas)} replicas: {why}")
             total = sum(description.concurrency for description in alive)
-            self._hidden = max(1.0, (self._stated_concurrency or total) / total)
+            self._overbooking = max(1.0, (self._stated_concurrency or total) / total)
             return replace(
                 alive[0],
                 concurrency=self._stated_concurrency or total,
@@ -127,7 +145,7 @@ class Replicas:
             yield replica.channel
         except OracleUnavailableError as error:
             with self._changed:
-                # One that only timed out may be busy and not dead, so the last one stays in use.
+                # A replica that timed out may only be busy, so the last one stays in use.
                 if not isinstance(error, CallTimeoutError) or len(self._alive()) > 1:
                     replica.description, replica.failure = None, error
             raise
@@ -141,7 +159,7 @@ class Replicas:
         asked_again = False
         with self._changed:
             while not cancellation.is_set():
-                if self._mismatch or self._closed:
+                if self._closed:
                     raise self._failure()
                 if replica := self._least_loaded():
                     replica.last_used = time.monotonic()
@@ -164,24 +182,23 @@ class Replicas:
 
     def _least_loaded(self) -> _Replica | None:
         best = min(self._alive(), key=lambda r: (r.busy / r.slots, r.last_used), default=None)
-        if best is None or len(self._replicas) == 1:  # A lone server's own queue is as good.
+        if best is None or len(self._replicas) == 1:  # A single server can queue the call itself.
             return best
-        return best if best.busy < best.slots * self._hidden else None
+        return best if best.busy < best.slots * self._overbooking else None
 
     def _failure(self) -> ParetoError:
         """Why no query can be sent, as a new error: several threads may each raise one."""
         if self._closed:
             return OracleError("the connection to the oracle is closed")
-        error = self._mismatch or self._gravest_failure()
+        error, count = self._worst_failure(), len(self._replicas)
         if not isinstance(error, OracleUnavailableError):
-            return type(error)(str(error))
-        count = len(self._replicas)
+            return copy.copy(error)
         return OracleUnavailableError(
             str(error) if count == 1 else f"none of {count} replicas answers; {error}"
         )
 
-    def _gravest_failure(self) -> ParetoError:
-        """One that waiting will not cure, if there is one."""
+    def _worst_failure(self) -> ParetoError:
+        """A replica's failure, and by preference one that a retry cannot fix."""
         return min(
             (replica.failure for replica in self._replicas.values() if replica.failure),
             key=lambda error: isinstance(error, OracleUnavailableError),
@@ -201,16 +218,17 @@ class Replicas:
                     self._start_describing(self._replicas[target])
             for target in self._replicas.keys() - set(found):
                 replica = self._replicas[target]
-                # A name that now stands for several replicas must not count beside them.
+                # A working address stays in use if DNS drops it. A name that is now
+                # resolved into several addresses goes, or its server would count twice.
                 if not (replica.busy or replica.describing or (replica.slots and target.name)):
                     self._replicas.pop(target).channel.close()
 
     def _revive(self) -> None:
-        """Ask the dead again, and now and then look for replicas that have joined a DNS name."""
+        """Describe the failed replicas again, and look for new ones under a DNS name."""
         for replica in self._replicas.values():
             if replica.description is None:
                 self._start_describing(replica)
-        if time.monotonic() - self._resolved_at > _RESOLVE_SECONDS:
+        if time.monotonic() - self._resolved_at > RESOLVE_SECONDS:
             self._resolved_at = time.monotonic()
             _in_background(self._resolve)
 
@@ -225,27 +243,48 @@ class Replicas:
     def _describe(self, replica: _Replica) -> None:
         description, failure = None, None
         try:
-            description = replica.channel.describe(self._parameters)
+            # Behind a proxy, each attempt may reach another replica.
+            for attempt in range(MAX_ATTEMPTS + 1):
+                description = replica.channel.describe(self._parameters, attempt)
+                with self._changed:
+                    if self._is_wanted(description) or self._has_other_than(replica):
+                        break
         except ParetoError as error:
-            failure = error
+            description, failure = None, error
         with self._changed:
-            if description is not None:
-                self._compare(replica.channel.target.label, description)
             replica.description, replica.failure, replica.describing = description, failure, False
+            self._drop_if_other_problem(replica)
             self._changed.notify_all()
 
-    def _compare(self, label: str, description: Description) -> None:
-        first_label, first = self._first = self._first or (label, description)
-        if _identity(description) == _identity(first):
-            return
-        if label == first_label:
-            fault = f"the oracle at {label} now serves another problem"
-        else:
-            fault = f"the replicas at {first_label} and {label} serve different problems"
-        self._mismatch = OracleError(
-            f"{fault}: {_summary(first)}, then {_summary(description)}\n"
-            "Start every server on the same files with the same problem flags."
-        )
+    def _is_wanted(self, description: Description) -> bool:
+        if self._problem is None:
+            return self._expectation.is_met_by(description)
+        return same_problem(description, self._problem)
+
+    def _has_other_than(self, replica: _Replica) -> bool:
+        others = (each.description for each in self._replicas.values() if each is not replica)
+        return any(each is not None and self._is_wanted(each) for each in others)
+
+    def _choose_problem(self) -> None:
+        replicas = self._replicas.items()
+        served = {target.label: each.description for target, each in replicas if each.description}
+        try:
+            self._problem = self._expectation.choose(served)
+        except ParetoError:
+            for replica in self._alive():  # The next call asks them all again.
+                replica.description = None
+            raise
+        for replica in self._alive():
+            self._drop_if_other_problem(replica)
+
+    def _drop_if_other_problem(self, replica: _Replica) -> None:
+        served, wanted = replica.description, self._problem
+        if served and wanted and not same_problem(served, wanted):
+            replica.description = None
+            replica.failure = OtherProblemServedError(
+                f"the oracle at {replica.channel.target.label} now serves another problem: "
+                f"{summary(served)}, not {summary(wanted)}"
+            )
 
     def _keep_watch(self) -> None:
         if not self._watching:
@@ -286,19 +325,7 @@ class Replicas:
 
 def _in_background(task: Callable[[], object]) -> None:
     def run() -> None:
-        with suppress(ParetoError):  # Only that the connection was closed meanwhile.
+        with suppress(ParetoError):  # It can only say that the connection was closed.
             task()
 
     threading.Thread(target=run, name="oracle-replica", daemon=True).start()
-
-
-def _identity(description: Description) -> object:
-    if not description.fingerprint:  # Then any difference may be all that shows another problem.
-        return description.name, description.objectives
-    return description.fingerprint, [(each.name, each.sense) for each in description.objectives]
-
-
-def _summary(description: Description) -> str:
-    if not description.fingerprint:
-        return f"{description.name!r} without a fingerprint"
-    return f"{description.name!r} with fingerprint {description.fingerprint[:12]!r}"

@@ -5,12 +5,14 @@ import os
 import re
 import socket
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 
 from gap_oracle import InputError
 from gap_oracle.common.settings import is_loopback, join_address, split_address
 
 DNS_SECONDS = 3.0
+_PROBED_ADDRESSES, _PROBE_SECONDS = 3, 0.4
 _SCHEME = re.compile(r"(unix|unix-abstract|vsock|xds):|[a-z][a-z0-9+.-]*://")
 _SOCKET_FILES = "unix:", "unix-abstract:"
 _HOST = re.compile(r"[\w.-]+")
@@ -18,9 +20,11 @@ _HOST = re.compile(r"[\w.-]+")
 
 @dataclass(frozen=True)
 class Target:
+    """One replica, or one proxy, as gRPC dials it."""
+
     uri: str
     label: str  # How messages name it.
-    direct: bool = False  # No proxy from the environment may catch it.
+    direct: bool = False  # It bypasses any HTTP proxy in the environment.
     name: str | None = None  # The DNS name that it was found under, which TLS must check.
     balanced: bool = False  # Only gRPC can resolve it, so gRPC spreads its calls too.
     local: bool = False  # Its traffic stays on this machine.
@@ -54,7 +58,7 @@ def _member(text: str) -> str:
 
 def resolve(members: list[str]) -> list[Target]:
     """One target per replica. A name with several addresses stands for as many replicas."""
-    found: dict[str, list[str]] = {}
+    found: dict[str, list[list[str]]] = {}
     lookups = [
         threading.Thread(target=_look_up, args=[member, found], daemon=True)
         for member in members
@@ -64,7 +68,9 @@ def resolve(members: list[str]) -> list[Target]:
         lookup.start()
     for lookup in lookups:
         lookup.join(DNS_SECONDS / len(lookups))
-    targets = [target for member in members for target in _targets(member, found.get(member, []))]
+    targets = [
+        target for member in members for target in _targets(member, *found.get(member, ([], [])))
+    ]
     return list({target.uri: target for target in targets}.values())
 
 
@@ -80,31 +86,44 @@ def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return None
 
 
-def _look_up(member: str, found: dict[str, list[str]]) -> None:
+def _look_up(member: str, found: dict[str, list[list[str]]]) -> None:
     host, _, port = member.rpartition(":")
     try:
         records = socket.getaddrinfo(host, int(port), type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
         return  # gRPC tries for itself, perhaps through a proxy, and reports the failure.
-    # A machine may have an address in each family, and must count once.
     families = [
         sorted({str(record[4][0]) for record in records if record[0] == family})
         for family in (socket.AF_INET, socket.AF_INET6)
     ]
-    found[member] = max(families, key=len)
+    larger, smaller = found[member] = sorted(families, key=len, reverse=True)
+    # A machine may have an address in each family, and must count once. So one family is used:
+    # the larger, unless only the other can be reached.
+    has_choice = len(larger) > 1 and smaller and not _is_proxied(host)
+    if has_choice and not _accepts(larger, int(port)) and _accepts(smaller, int(port)):
+        found[member] = [smaller, larger]
 
 
-def _targets(member: str, addresses: list[str]) -> list[Target]:
+def _accepts(addresses: list[str], port: int) -> bool:
+    """Whether one of the first few addresses accepts a connection."""
+    for address in addresses[:_PROBED_ADDRESSES]:
+        with suppress(OSError), socket.create_connection((address, port), _PROBE_SECONDS):
+            return True
+    return False
+
+
+def _targets(member: str, addresses: list[str], unused: list[str]) -> list[Target]:
+    """`addresses` are those of the family to use, and `unused` those of the other."""
     parts = None if _SCHEME.match(member) else split_address(member)
     if parts is None:
         return [Target(member, member, balanced=True, local=member.startswith(_SOCKET_FILES))]
     host, port = parts
     ip = _ip(host)
     local = is_loopback(host) or (ip is not None and ip.is_unspecified)
-    local = local or (bool(addresses) and all(map(is_loopback, addresses)))
+    local = local or (bool(addresses) and all(map(is_loopback, addresses + unused)))
     if ip is not None and local:
         return [Target(f"ipv{ip.version}:{member}", member, direct=True, local=True)]
-    if len(addresses) < 2 or (not local and _is_proxied(host)):
+    if max(len(addresses), len(unused)) < 2 or (not local and _is_proxied(host)):
         return [Target(f"dns:///{member}", member, direct=local, local=local)]
     places = [join_address(address, port) for address in addresses]
     scheme = "ipv6" if ":" in addresses[0] else "ipv4"

@@ -1,6 +1,8 @@
 """What both ends of a connection are set up with: environment variables, secrets and addresses."""
 
 import argparse
+import base64
+import codecs
 import ipaddress
 import math
 import os
@@ -13,6 +15,8 @@ from gap_oracle.errors import InputError
 File = str | os.PathLike[str]
 
 _HOST_PORT = re.compile(r"(?:\[(?P<v6>[^\s\]]+)\]|(?P<host>[^\s:/\[\]]*)):(?P<port>[0-9]{1,5})")
+# The DER identifiers of RSA, P-256 and P-384. In a certificate they occur only in its public key.
+_KEY_TYPES = "06092a864886f70d010101", "06082a8648ce3d030107", "06052b81040022"
 
 
 class Settings:
@@ -71,11 +75,34 @@ def seconds(text: str) -> float:
 
 
 def read_token(path: File | None, variable: str) -> str | None:
-    """The bearer token in a file, or else in an environment variable."""
+    """The one bearer token in a file, or else that in an environment variable."""
     if path is not None:
-        return checked_token(_read(path, "token").decode("utf-8-sig", "replace"), str(path))
+        token, *others = read_tokens(path)
+        if others:
+            raise InputError(
+                f"{path} holds several tokens; give a client a file with its own alone"
+            )
+        return token
     # A variable that is set but empty is a secret that failed to load, not a wish for none.
     return checked_token(os.environ[variable], variable) if variable in os.environ else None
+
+
+def read_tokens(path: File) -> dict[str, str]:
+    """The tokens in a file, one a line, each with the name that follows " #" or with "".
+
+    A line that starts with "#" is a comment.
+    """
+    data = _read(path, "token")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # As PowerShell writes.
+    lines = data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").splitlines()
+    tokens = {}
+    for number, line in enumerate(lines, 1):
+        token, *name = re.split(r"(?:^|\s)#", line.strip(), maxsplit=1)
+        if token:
+            tokens[checked_token(token, f"{path}, line {number}")] = "".join(name).strip()
+    if not tokens:
+        raise InputError(f"{path} holds no token; write one a line")
+    return tokens
 
 
 def checked_token(token: str, source: str) -> str:
@@ -109,7 +136,18 @@ def read_identity(certificate: File | None, key: File | None) -> tuple[bytes, by
         ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_cert_chain(certificate, key, password="")
     except OSError:
         raise InputError(f"{key} is not the unencrypted PEM key of {certificate}") from None
+    _check_key_type(pair[1], key)
     return pair
+
+
+def _check_key_type(chain: bytes, key: File) -> None:
+    """gRPC loads other keys too, but then fails every handshake."""
+    own = chain.partition(b"CERTIFICATE-----")[2].partition(b"-----")[0]
+    if not any(bytes.fromhex(each) in base64.b64decode(own) for each in _KEY_TYPES):
+        raise InputError(
+            f"{key} is a type of key that gRPC cannot use, such as Ed25519 or P-521; "
+            "make an RSA, P-256 or P-384 key"
+        )
 
 
 def _read(path: File, what: str) -> bytes:

@@ -1,0 +1,93 @@
+"""Which problem a run is about, when its replicas may serve different ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from gap_oracle import Description, InputError, OracleError, ParetoError
+
+_SHORTEST_PREFIX = 8
+_SHOWN_DIGITS = 12
+_SHOWN_REPLICAS = 5
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What says which problem is meant.
+
+    Attributes:
+        required: The fingerprint that the user named, or a prefix of it.
+        preferred: Fingerprints of stored results, best first. They count only if they are served,
+            so that the caller can say why its result does not fit.
+    """
+
+    required: str | None = None
+    preferred: Sequence[str] = ()
+
+    def is_met_by(self, description: Description) -> bool:
+        """Whether there is no reason to look for another problem."""
+        if self.required is not None:
+            return self._matches(description.fingerprint)
+        return not self.preferred or description.fingerprint == self.preferred[0]
+
+    def choose(self, served: Mapping[str, Description]) -> Description:
+        """The problem that is meant, given each replica's by its address."""
+        candidates = [each for each in served.values() if self._matches(each.fingerprint)]
+        if not candidates:
+            raise self._not_served(served)
+        for fingerprint in self.preferred:
+            if preferred := [each for each in candidates if each.fingerprint == fingerprint]:
+                candidates = preferred
+                break
+        if not all(same_problem(each, candidates[0]) for each in candidates):
+            raise OracleError(
+                f"the replicas serve different problems: {_listing(served)}\n"
+                "Choose one with --expect FINGERPRINT, or start every server on the same files "
+                "with the same problem flags."
+            )
+        return candidates[0]
+
+    def _matches(self, fingerprint: str) -> bool:
+        if self.required is None or self.required == fingerprint:
+            return True
+        return len(self.required) >= _SHORTEST_PREFIX and fingerprint.startswith(self.required)
+
+    def _not_served(self, served: Mapping[str, Description]) -> ParetoError:
+        if len(self.required or "") < _SHORTEST_PREFIX:
+            return InputError(
+                f"--expect takes a fingerprint or at least its first {_SHORTEST_PREFIX} "
+                f"characters, not {self.required!r}"
+            )
+        return OracleError(
+            f"no replica serves the expected fingerprint {self.required}: {_listing(served)}\n"
+            "Check --expect and --param; 'approximator describe' prints a fingerprint."
+        )
+
+
+def same_problem(first: Description, second: Description) -> bool:
+    """Whether one run may use the answers of both."""
+    return _identity(first) == _identity(second)
+
+
+def summary(description: Description) -> str:
+    """The problem's name and the start of its fingerprint."""
+    if not description.fingerprint:
+        return f"{description.name!r} without a fingerprint"
+    return f"{description.name!r} with fingerprint {description.fingerprint[:_SHOWN_DIGITS]}"
+
+
+def _identity(description: Description) -> object:
+    if not description.fingerprint:  # Then any difference may be all that shows another problem.
+        return description.name, description.objectives
+    return description.fingerprint, [(each.name, each.sense) for each in description.objectives]
+
+
+def _listing(served: Mapping[str, Description]) -> str:
+    addresses: dict[str, list[str]] = {}
+    for address, description in served.items():
+        addresses.setdefault(summary(description), []).append(address)
+    return "; ".join(f"{problem} at {_some(group)}" for problem, group in addresses.items())
+
+
+def _some(addresses: list[str]) -> str:
+    more = len(addresses) - _SHOWN_REPLICAS
+    return ", ".join(addresses[:_SHOWN_REPLICAS]) + (f" and {more:,} more" if more > 0 else "")
