@@ -14,11 +14,12 @@ from approximator.connection.embedded import private_server
 from approximator.connection.flags import connect_from
 from approximator.core.faults import OtherProblemError
 from approximator.core.stop import NEVER, Stop
-from gap_oracle import InputError, Oracle, ParetoError
+from gap_oracle import InputError, MissingParameterError, Oracle, ParetoError
 from gap_oracle.common.where import parse_conditions
 from gap_oracle.text import printable
 
 if TYPE_CHECKING:
+    from approximator.connection.remote import RemoteOracle
     from approximator.core.tolerance import Tolerance
     from approximator.result import Result
     from approximator.runs.request import Request
@@ -118,23 +119,31 @@ def report(args: Namespace) -> int:
     return 0
 
 
+def describe(args: Namespace) -> int:
+    """Print what an oracle says about its problem."""
+    parameters = _parameters(args.param)
+    with ExitStack() as stack:
+        oracle = _address_or_files(args, stack)
+        from approximator.views.description import description_json, description_text
+
+        try:
+            description = oracle.describe(parameters)
+        except MissingParameterError as error:
+            if error.outline is None:
+                raise
+            description = error.outline
+    print(description_json(description) if args.json else description_text(description))
+    return 0
+
+
 def check_oracle(args: Namespace) -> int:
     """Test an oracle against the contract."""
     parameters = _parameters(args.param)
-    alone = args.oracle is None and len(args.files) == 1 and not args.problem
-    if alone and not os.path.exists(args.files[0]) and not args.files[0].endswith(_SUFFIXES):
-        args.oracle = args.files.pop()
-    _check_sources(args)
     with ExitStack() as stack:
-        if args.oracle is None:
-            server = stack.enter_context(private_server(args.files, args.problem, args.workers))
-            oracle = server.remote(NEVER)
-            assert oracle is not None
-        else:
-            oracle = stack.enter_context(connect_from(args.oracle, args))
+        oracle = _address_or_files(args, stack)
         from approximator.check import check
 
-        return check(oracle, parameters, args.call_timeout)
+        return check(oracle, parameters, args.call_timeout, args.strict)
 
 
 COMMANDS = {
@@ -142,8 +151,23 @@ COMMANDS = {
     "explore": explore,
     "verify": verify,
     "report": report,
+    "describe": describe,
     "check-oracle": check_oracle,
 }
+
+
+def _address_or_files(args: Namespace, stack: ExitStack) -> "RemoteOracle":
+    """Connect for a command whose argument is either an address or a problem's files."""
+    alone = args.oracle is None and len(args.files) == 1 and not args.problem
+    if alone and not os.path.exists(args.files[0]) and not args.files[0].endswith(_SUFFIXES):
+        args.oracle = args.files.pop()
+    _check_sources(args)
+    if args.oracle is not None:
+        return stack.enter_context(connect_from(args.oracle, args))
+    server = stack.enter_context(private_server(args.files, args.problem, args.workers))
+    oracle = server.remote(NEVER)
+    assert oracle is not None
+    return oracle
 
 
 def _start_oracle(args: Namespace, stack: ExitStack) -> Callable[[Stop], Oracle | None]:
@@ -229,6 +253,8 @@ def _check_sources(args: Namespace) -> None:
     if args.oracle is not None and (flags or args.workers):
         flag = flags[0] if flags else "--workers"
         raise InputError(f"{flag} cannot go with --oracle; give it to oracle-server")
+    if args.oracle is None and args.expect is not None:
+        raise InputError("--expect chooses among servers, so it needs --oracle ADDRESS")
     for path in getattr(args, "out", ()):
         if os.path.realpath(path) in map(os.path.realpath, args.files):
             raise InputError(f"--out {path} would overwrite the input; choose another path")

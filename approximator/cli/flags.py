@@ -21,6 +21,7 @@ commands:
   explore       solve it live in a browser, and refine the parts that matter
   verify        check the proof in a result
   report        turn a result into an HTML report, or its points into a CSV file
+  describe      print the problem that an oracle serves
   check-oracle  test an oracle against the contract
 
 examples:
@@ -81,6 +82,7 @@ def parser() -> CommandLine:
             "explore": _explore(),
             "verify": _verify(),
             "report": _report(),
+            "describe": _describe(),
             "check-oracle": _check_oracle(),
         }
     )
@@ -175,6 +177,20 @@ def _report() -> Parser:
     return report
 
 
+def _describe() -> Parser:
+    describe = Parser(
+        prog="approximator describe",
+        usage="%(prog)s ADDRESS [--param KEY=VALUE] [--json]\n"
+        "       %(prog)s FILE... [problem flags] [--json]",
+        description="Print a problem's name, fingerprint, objectives, parameters and abilities.",
+        epilog="examples:\n  approximator describe localhost:50051\n"
+        "  approximator describe model.lp --json",
+    )
+    describe.add_argument("--json", action="store_true", help="print a JSON object")
+    _add_address_or_files(describe)
+    return describe
+
+
 def _check_oracle() -> Parser:
     check = Parser(
         prog="approximator check-oracle",
@@ -185,14 +201,20 @@ def _check_oracle() -> Parser:
         epilog="examples:\n  approximator check-oracle localhost:50051\n"
         "  approximator check-oracle my_oracle.py",
     )
-    text = f"a running oracle, or {_FILES}"
-    check.add_argument("files", nargs="*", metavar="ADDRESS|FILE", help=text)
-    check.add_argument("--oracle", metavar="ADDRESS", help="the same as ADDRESS")
-    _add_parameters(check.add_argument)
-    _add_workers(check.add_argument)
-    add_problem_flags(check)
-    add_connection_flags(check)
+    text = "also fail on a rule that cannot affect a proof"
+    check.add_argument("--strict", action="store_true", help=text)
+    _add_address_or_files(check)
     return check
+
+
+def _add_address_or_files(parser: Parser) -> None:
+    text = f"a running oracle, or {_FILES}"
+    parser.add_argument("files", nargs="*", metavar="ADDRESS|FILE", help=text)
+    parser.add_argument("--oracle", metavar="ADDRESS", help="the same as ADDRESS")
+    _add_parameters(parser.add_argument)
+    _add_workers(parser.add_argument)
+    add_problem_flags(parser)
+    add_connection_flags(parser)
 
 
 def _repeatable(add: Any, flag: str, metavar: str, text: str) -> None:

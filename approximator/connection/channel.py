@@ -229,7 +229,7 @@ class Channel:
             raise self._translate(error, "Describe", hung_up) from None
 
     def ask(self, request: Request, cancellation: Cancellation) -> Iterator[Answer]:
-        """Yield the answers. Behind a proxy, go from replica to replica until one has the problem."""
+        """Yield the answers. Behind a proxy, try the replicas until one has the problem."""
         for attempt in range(MAX_ATTEMPTS):
             with suppress(OtherProblemServedError):
                 yield from self._ask(request, cancellation, attempt)

@@ -4,6 +4,7 @@ import copy
 import math
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,6 +14,7 @@ from approximator.core.ledger import Ledger, Reply
 from approximator.core.result_data import Calls
 from approximator.core.stop import Stop, StoppedError
 from approximator.dispatch.outage import Outage
+from approximator.dispatch.sessions import uncached
 from approximator.dispatch.threads import Threads
 from gap_oracle import (
     MAX_BATCH,
@@ -101,6 +103,15 @@ class Driver:
         twin._ledger, twin._threads = ledger, Threads()
         twin._cancellation = Cancellation(parent=self._stop)
         return twin
+
+    @contextmanager
+    def solving_afresh(self) -> Iterator[None]:
+        """Within the block, no answer comes from a server's cache."""
+        usual, self._oracle = self._oracle, uncached(self._oracle)
+        try:
+            yield
+        finally:
+            self._oracle = usual
 
     def close(self) -> None:
         """Cancel the calls under way, and end the threads."""

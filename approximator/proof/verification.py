@@ -11,6 +11,7 @@ from approximator.core.result_data import Claim, ResultData
 from approximator.core.result_file import read_result
 from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance, Tolerances, scaled
+from approximator.dispatch.sessions import session, uncached
 from approximator.proof import boxes, cover, size
 from approximator.proof.confirmation import confirm, require
 from gap_oracle import Description, Oracle, Vector
@@ -66,7 +67,8 @@ def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = 
     if oracle is None:
         return verdict
     half_spaces = ledger.half_spaces.unlimited() if result.covers else None
-    confirm(result, space, oracle, points, corners, half_spaces)
+    with session(oracle, [result.problem.fingerprint]) as own:
+        confirm(result, space, uncached(own), points, corners, half_spaces)
     count = len(half_spaces or ())
     return replace(verdict, confirmed=(len(points), len(corners)), confirmed_half_spaces=count)
 

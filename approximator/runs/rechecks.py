@@ -34,7 +34,7 @@ def spot_check(draft: Draft, driver: Driver, tolerances: Tolerances, oracle: Des
     inner = [corners[len(corners) * third // 3] for third in (1, 2)] if corners else []
     expected = {questions.for_point(each): Outcome.FOUND for each in points[:1] + points[-1:]}
     expected |= {questions.for_corner(each, _SAMPLE_DEPTH): Outcome.NONE for each in inner}
-    replies = driver.send(list(expected))
+    replies = _send_afresh(driver, list(expected))
     return [reply.outcome for reply in replies] == list(expected.values())
 
 
@@ -89,7 +89,7 @@ def self_check(ledger: Ledger, driver: Driver, tolerances: Tolerances, oracle: D
         if (corner := min(corners, key=lambda each: each[axis]))[axis] < inf:
             queries.append(questions.for_corner(corner, _SAMPLE_DEPTH))
     try:
-        driver.send(queries)
+        _send_afresh(driver, queries)
     except ContradictionError as error:
         hint = (
             "Check the solver's signs: it must minimise the sum of weight times value, with "
@@ -106,8 +106,15 @@ def _answered_corners(ledger: Ledger) -> list[Vector]:
 def _ask(confirmed: Ledger, driver: Driver, queries: Sequence[GapQuery]) -> list[Reply]:
     """The replies to `queries`. Those that confirmed facts answer are not sent."""
     known = [confirmed.infer(query) for query in queries]
-    fresh = iter(driver.send([query for query, reply in zip(queries, known) if reply is None]))
+    open_queries = [query for query, reply in zip(queries, known) if reply is None]
+    fresh = iter(_send_afresh(driver, open_queries))
     return [reply or next(fresh) for reply in known]
+
+
+def _send_afresh(driver: Driver, queries: Sequence[GapQuery]) -> list[Reply]:
+    """A server's cache would only repeat the answer that is being checked."""
+    with driver.solving_afresh():
+        return driver.send(queries)
 
 
 def _corner_queries(

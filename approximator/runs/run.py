@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from approximator import algorithms
@@ -15,6 +15,7 @@ from approximator.core.result_data import Calls, ProblemInfo
 from approximator.core.space import Space, is_constant
 from approximator.core.stop import Grace, Stop, StoppedError
 from approximator.dispatch.driver import Driver, describe
+from approximator.dispatch.sessions import session
 from approximator.result import Result
 from approximator.runs import region
 from approximator.runs.conclusion import RunMetadata, conclude, empty_result
@@ -50,20 +51,25 @@ def run(
     progress: Progress | None = None,
 ) -> Result:
     """`connect` gives the oracle, or None if `stop` came first. Every file is written on return."""
-    try:
-        oracle = connect()
-        if oracle is None:
-            stop.heed()
-        assert oracle is not None
-        description = describe(oracle, request.parameters, stop)
-    except StoppedError as reason:
-        problem = ProblemInfo("", "", dict(request.parameters))
-        metadata = RunMetadata(
-            problem, request.algorithm, (), False, {}, (), Calls(), stop.elapsed()
-        )
-        result = empty_result(metadata, f"{reason} before the problem was loaded")
-    else:
-        result = _ActiveRun(oracle, description, request, stop, outputs, progress).execute(earlier)
+    stored = [each.problem.fingerprint for each in earlier.results] if earlier else []
+    with ExitStack() as stack:
+        try:
+            oracle = connect()
+            if oracle is None:
+                stop.heed()
+            assert oracle is not None
+            oracle = stack.enter_context(session(oracle, stored))
+            description = describe(oracle, request.parameters, stop)
+        except StoppedError as reason:
+            problem = ProblemInfo("", "", dict(request.parameters))
+            metadata = RunMetadata(
+                problem, request.algorithm, (), False, {}, (), Calls(), stop.elapsed()
+            )
+            result = empty_result(metadata, f"{reason} before the problem was loaded")
+        else:
+            result = _ActiveRun(oracle, description, request, stop, outputs, progress).execute(
+                earlier
+            )
     grace = Grace(stop, max(_OUTPUT_SECONDS, _OUTPUT_SHARE * stop.elapsed()))
     try:
         return replace(result, notices=(*result.notices, *outputs.finish(result, grace)))

@@ -32,7 +32,9 @@ def serve(stack):
 
 @pytest.fixture
 def reach(stack):
-    return lambda *args, **options: stack.enter_context(connect(*args, **options))
+    return lambda *args, **options: stack.enter_context(
+        connect(*args, **{"startup_wait": 0} | options)
+    )
 
 
 @pytest.fixture

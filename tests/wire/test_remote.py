@@ -19,11 +19,6 @@ from tests.wire.oracles import ANY, NOTHING, SLOW, Listed, ask, outcomes
 from tests.wire.processes import PATIENCE, eventually
 
 
-@pytest.fixture
-def no_startup_wait(monkeypatch):
-    monkeypatch.setattr("approximator.connection.remote._STARTUP_SECONDS", 0)
-
-
 def test_all_three_calls_and_their_parameters(serve, reach):
     oracle = Listed()
     remote = reach(serve(oracle).address)
@@ -60,12 +55,12 @@ def test_a_malformed_address_is_bad_input(address):
         targets.split(address)
 
 
-def test_a_name_that_does_not_resolve(reach, no_startup_wait):
+def test_a_name_that_does_not_resolve(reach):
     with name_server("oracle", []) as dns, pytest.raises(OracleError, match="does not resolve"):
         reach(f"dns://{dns}/typo.:50051").describe({})
 
 
-def test_a_web_server_is_not_an_oracle(reach, no_startup_wait):
+def test_a_web_server_is_not_an_oracle(reach):
     class Quiet(BaseHTTPRequestHandler):
         def log_message(self, *_):
             pass
@@ -77,7 +72,7 @@ def test_a_web_server_is_not_an_oracle(reach, no_startup_wait):
         web.shutdown()
 
 
-def test_a_port_that_accepts_and_says_nothing(reach, monkeypatch, no_startup_wait):
+def test_a_port_that_accepts_and_says_nothing(reach, monkeypatch):
     monkeypatch.setattr("approximator.connection.channel.CONNECT_SECONDS", 0.3)
     with socket.create_server(("127.0.0.1", 0)) as mute:
         with pytest.raises(OracleError, match="does not respond") as caught:
@@ -85,11 +80,10 @@ def test_a_port_that_accepts_and_says_nothing(reach, monkeypatch, no_startup_wai
         assert not isinstance(caught.value, OracleUnavailableError)
 
 
-def test_a_server_that_starts_just_after_its_client(serve, reach, reserve, monkeypatch):
-    monkeypatch.setattr("approximator.connection.remote._STARTUP_SECONDS", PATIENCE)
+def test_a_server_that_starts_just_after_its_client(serve, reach, reserve):
     address = reserve()
     threading.Timer(0.2, serve, [Listed(), address]).start()
-    assert reach(address).describe({}).name == "front"
+    assert reach(address, startup_wait=PATIENCE).describe({}).name == "front"
 
 
 def test_a_bad_parameter_is_bad_input(serve, reach):
@@ -183,9 +177,9 @@ def test_a_server_that_comes_back_with_another_problem(serve, reach, reserve, be
     def refusal():
         with pytest.raises(OracleError) as caught:
             ask(remote, ANY)
-        return not isinstance(caught.value, OracleUnavailableError) and str(caught.value)
+        return "now serves another problem" in str(caught.value)
 
-    assert "now serves another problem" in eventually(refusal)
+    eventually(refusal)
     assert not impostor.seen
 
 

@@ -84,7 +84,7 @@ def test_a_frozen_replica_costs_one_call_timeout(processes, reach):
 
 
 def test_a_name_stands_for_all_its_addresses(serve, reach, hosts, records, pem, pool, monkeypatch):
-    monkeypatch.setattr("approximator.connection.replicas._RESOLVE_SECONDS", 0.1)
+    monkeypatch.setattr("approximator.connection.replicas.RESOLVE_SECONDS", 0.1)
     oracles = [Listed() for _ in hosts]
     for oracle, host in zip(oracles, hosts):
         serve(oracle, host, tls_cert=pem.server, tls_key=pem.server_key)

@@ -25,11 +25,6 @@ from tests.wire.oracles import ANY, Listed, outcomes
 TOKEN = "s3cret-0f9a"
 
 
-@pytest.fixture(autouse=True)
-def no_startup_wait(monkeypatch):
-    monkeypatch.setattr("approximator.connection.remote._STARTUP_SECONDS", 0)
-
-
 def files(pem, names):
     return {flag: getattr(pem, name) for flag, name in names.items()}
 
