@@ -12,6 +12,7 @@ from approximator.core.result_data import Corner, HalfSpace, ResultData, StoredF
 from approximator.core.space import Space
 from approximator.core.tolerance import Floats
 from gap_oracle import Solution
+from gap_oracle.details import known_quantities
 from gap_oracle.rules import values_fault
 
 
@@ -69,7 +70,8 @@ def restore(facts: Facts, result: ResultData, source: str) -> None:
 def add_stored(facts: Facts, known: StoredFacts, source: str, same_region: bool = False) -> None:
     """Add stored facts. Solutions that were found in the `same_region` may miss it by rounding."""
     for point in known.solutions:
-        solution = Solution(tuple(map(float, point.values)), point.detail)
+        quantities = known_quantities(point.quantities)
+        solution = Solution(tuple(map(float, point.values)), point.detail, quantities)
         check = partial(values_fault, values=solution.values)
         if fault := consistency.unexcused_fault(facts, solution, check):
             raise ContractError(f"in one of its solutions {fault}")

@@ -9,6 +9,7 @@ from approximator.core.exchange import Exchange
 from approximator.core.facts import Facts, Known
 from approximator.core.faults import Origin, contradiction
 from approximator.core.half_spaces import SUM_ERROR
+from approximator.core.quantities import listed
 from approximator.core.result_data import Corner, plain_number
 from approximator.core.rounding import Check, shifted_by_rounding
 from approximator.core.space import Axis, replaced
@@ -38,7 +39,8 @@ def add_solution(facts: Facts, solution: Solution, origin: Origin, found: bool) 
         return point
     # A stored detail is JSON already. A new one is converted now, and not after the time limit.
     detail = normalize(solution.detail) if isinstance(origin, Exchange) else dict(solution.detail)
-    known = Known(tuple(map(plain_number, solution.values)), origin, detail)
+    quantities = listed(facts.quantities, solution.quantities)
+    known = Known(tuple(map(plain_number, solution.values)), origin, detail, (), quantities)
     if inside:
         add_point(facts, point, known)
         return point

@@ -24,7 +24,7 @@ class Draft(Ledger):
         self, confirmed: Ledger, assumed: StoredFacts, sources: Sequence[ResultData]
     ) -> None:
         """`sources` are the results that `assumed` comes from. Raises RefutedError."""
-        super().__init__(confirmed.space, lenient=True)
+        super().__init__(confirmed.space, lenient=True, quantities=confirmed.quantities)
         self.confirmed = confirmed
         self.rounding.expected_miss = confirmed.rounding.expected_miss
         for result in sources:

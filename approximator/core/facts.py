@@ -1,7 +1,7 @@
 """A store of solutions, empty corners and half-spaces, and what follows from them."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
 from typing import Any, Self, TypeVar
@@ -13,11 +13,11 @@ from approximator.core.faults import Origin
 from approximator.core.frontier import Frontier
 from approximator.core.geometry import Mask, holders, vectors
 from approximator.core.half_spaces import HalfSpaces
-from approximator.core.result_data import Corner, Number, Point
+from approximator.core.result_data import Corner, Number, Point, Quantities
 from approximator.core.rounding import Rounding
 from approximator.core.space import Space, replaced
 from approximator.core.tolerance import Floats
-from gap_oracle import Vector
+from gap_oracle import Quantity, Vector
 
 T = TypeVar("T")
 
@@ -30,14 +30,15 @@ class Known:
     origin: Origin
     detail: dict[str, Any]
     parts: tuple[tuple[float, "Known"], ...] = ()
+    quantities: Quantities = field(default_factory=dict)
 
     @cached_property
     def point(self) -> Point:
         """The solution as a result lists it. A blend's detail can be large, so it is made late."""
         if not self.parts:
-            return Point(self.values, self.detail)
+            return Point(self.values, self.detail, self.quantities)
         shares, details = zip(*[(share, part.point.detail) for share, part in self.parts])
-        return Point(self.values, blended_detail(shares, details))
+        return Point(self.values, blended_detail(shares, details), self.quantities)
 
 
 class Facts:
@@ -46,7 +47,10 @@ class Facts:
     This class stores and infers. `consistency` adds new facts, and checks them against these.
     """
 
-    def __init__(self, space: Space, lenient: bool = False) -> None:
+    def __init__(
+        self, space: Space, lenient: bool = False, quantities: tuple[Quantity, ...] = ()
+    ) -> None:
+        self.quantities = quantities
         self.rounding = Rounding(space, lenient)
         self.clear(space)
 

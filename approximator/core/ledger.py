@@ -11,6 +11,7 @@ from approximator.core.blends import blended_values
 from approximator.core.exchange import Exchange
 from approximator.core.facts import Facts, Known
 from approximator.core.faults import BLEND, ContractError, Origin, described
+from approximator.core.quantities import blended
 from approximator.core.rounding import bound_error
 from approximator.core.space import Space, replaced
 from gap_oracle import (
@@ -18,6 +19,7 @@ from gap_oracle import (
     GapQuery,
     InputError,
     Outcome,
+    Quantity,
     Query,
     RestrictQuery,
     Solution,
@@ -40,8 +42,10 @@ EMPTY = Reply(Outcome.NONE)
 class Ledger(Facts):
     """The facts of a run, which grow by the oracle's answers."""
 
-    def __init__(self, space: Space, lenient: bool = False) -> None:
-        super().__init__(space, lenient)
+    def __init__(
+        self, space: Space, lenient: bool = False, quantities: tuple[Quantity, ...] = ()
+    ) -> None:
+        super().__init__(space, lenient, quantities)
         # How many queries were answered from earlier answers, and how many by the oracle.
         self.inferred = 0
         self.recorded = 0
@@ -103,10 +107,12 @@ class Ledger(Facts):
             for point, share in shares.items()
             if share > 0
         )
-        values = blended_values([share for share, _ in parts], [own.values for _, own in parts])
+        weights = [share for share, _ in parts]
+        values = blended_values(weights, [own.values for _, own in parts])
         point = self.space.point(values)
         if self.solutions.best(point) is None:
-            consistency.add_point(self, point, Known(values, BLEND, {}, parts))
+            quantities = blended(self.quantities, weights, [own.quantities for _, own in parts])
+            consistency.add_point(self, point, Known(values, BLEND, {}, parts, quantities))
         return point
 
     def _record_restrict(

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from gap_oracle import FingerprintKind, Objective, Scope, Sense
+from gap_oracle import FingerprintKind, Objective, Quantity, Scope, Sense
 
 FORMAT: Final = 3
 # Fields that a file leaves out when they are None.
@@ -30,6 +30,9 @@ Claim = Annotated[
 ]
 # One limit per objective, in the problem's units. None sets no limit.
 Corner = tuple[Number | None, ...]
+# The value of each quantity, by name. None means that it is not known.
+Quantities = dict[str, Number | None]
+RequestedStatus = Literal["optimal", "found", "infeasible", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -57,20 +60,53 @@ class ObjectiveResult:
     proved: Claim | None
     # The best value found for this objective alone.
     best: Number | None = None
+    unit: str = ""
+
+
+class _NamedValues:
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        """The name of each of `values`, for a solution of a result."""
+        names: tuple[str, ...] = self.__dict__.get("_names", ())
+        return names
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(_NamedValues):
     """A solution: its value in each objective, and the oracle's description of it."""
 
     values: tuple[Number, ...]
     detail: dict[str, Any]
+    quantities: Quantities = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Requested(_NamedValues):
+    """The best solution in one objective under some limits, as --ends and --at ask for it."""
+
+    # Such as "best cost" or "co2 <= 2e6".
+    label: str
+    # The objective that was optimised.
+    objective: str
+    # The caps by name, including those of the region.
+    limits: dict[str, Number]
+    # Only a proof in the certificate gives "optimal" or "infeasible".
+    status: RequestedStatus
+    # As for a point, and None without a solution.
+    values: tuple[Number, ...] | None = None
+    detail: dict[str, Any] | None = None
+    quantities: Quantities | None = None
+    # No solution within the limits is better than this in `objective`.
+    bound: Number | None = None
 
     @property
-    def objective_names(self) -> tuple[str, ...]:
-        """The name of each of `values`, for a point of a result."""
-        names: tuple[str, ...] = self.__dict__.get("_names", ())
-        return names
+    def point(self) -> Point | None:
+        """Its solution, if it has one."""
+        if self.values is None:
+            return None
+        point = Point(self.values, self.detail or {}, self.quantities or {})
+        point.__dict__["_names"] = self.objective_names
+        return point
 
 
 @dataclass(frozen=True)
@@ -141,6 +177,8 @@ class Certificate:
     smallest_witnesses: tuple[tuple[Number, ...], ...] = ()
     # Facts from an earlier run that the oracle has not confirmed. No claim rests on them.
     unconfirmed: StoredFacts = StoredFacts()
+    # The quantities as the oracle declared them.
+    quantities: tuple[Quantity, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -157,6 +195,8 @@ class ResultData:
     algorithm: str
     objectives: tuple[ObjectiveResult, ...]
     points: tuple[Point, ...]
+    # The solutions of --ends, then those of --at. No claim about `points` rests on them.
+    requested: tuple[Requested, ...] = ()
     # "blends" where blends of the points cover, and not the points themselves.
     covers: Literal["blends"] | None = None
     # Limits on objectives, by name. Every claim speaks of the solutions within them.
@@ -172,9 +212,9 @@ class ResultData:
     certificate: Certificate
 
     def __post_init__(self) -> None:
-        self._name_values(*self.points)
+        self._name_values(*self.points, *self.requested)
 
-    def _name_values(self, *points: Point) -> None:
+    def _name_values(self, *points: _NamedValues) -> None:
         names = tuple(each.name for each in self.objectives)
         for point in points:
             point.__dict__["_names"] = names
@@ -184,6 +224,18 @@ class ResultData:
         """A row for each point and a column for each objective."""
         rows = np.array([point.values for point in self.points], dtype=float)
         return rows.reshape(len(self.points), len(self.objectives))
+
+    @property
+    def quantity_names(self) -> tuple[str, ...]:
+        """The keys of each point's `quantities`, in order."""
+        return tuple(each.name for each in self.certificate.quantities)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each objective and quantity that has one, by name."""
+        units = {each.name: each.unit for each in self.objectives}
+        units |= {each.name: each.unit for each in self.certificate.quantities}
+        return {name: unit for name, unit in units.items() if unit}
 
     @property
     def facts(self) -> StoredFacts:

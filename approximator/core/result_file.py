@@ -75,6 +75,7 @@ def _check_vectors(result: ResultData) -> None:
     rows = [point.values for point in (*facts.solutions, *known.solutions)]
     vectors = [*rows, *facts.empty, *known.smallest_witnesses]
     vectors += [row for each in facts.half_spaces for row in (each.weights, each.limits)]
+    vectors += [each.values for each in result.requested if each.values is not None]
     if result.weakest is not None:
         vectors.append(result.weakest)
     if any(len(row) != len(result.objectives) for row in (known.declared, *vectors)):
@@ -84,5 +85,8 @@ def _check_vectors(result: ResultData) -> None:
     vectors += [(each.bound,) for each in facts.half_spaces]
     vectors += [(result.smallest_at, *(result.region or {}).values())]
     vectors += [(each.best,) for each in result.objectives]
+    vectors += [(each.bound, *each.limits.values()) for each in result.requested]
+    vectors += [tuple(each.quantities.values()) for each in facts.solutions]
+    vectors += [tuple((each.quantities or {}).values()) for each in result.requested]
     if not np.isfinite([float(v) for row in vectors for v in row if v is not None]).all():
         raise ValueError("a value is too large to be a number")

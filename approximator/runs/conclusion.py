@@ -115,6 +115,7 @@ def conclude(
         half_spaces=written_half_spaces(ledger),
         convex=metadata.convex,
         smallest_witnesses=size.smallest_witnesses,
+        quantities=ledger.quantities,
     )
     level = proved.level if chosen else inf
     return replace(
@@ -162,6 +163,7 @@ def _objectives(
             asked=_claim(tolerance) if metadata.promised else None,
             proved=_claim(tolerance.times(level)) if level < inf else None,
             best=best,
+            unit=objective.unit,
         )
         for objective, tolerance, best in zip(space.objectives, metadata.tolerances, best_values)
     )

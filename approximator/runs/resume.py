@@ -12,6 +12,7 @@ import msgspec
 from approximator.core.certificates import restore
 from approximator.core.faults import ContractError
 from approximator.core.ledger import Ledger
+from approximator.core.quantities import still_valid
 from approximator.core.result_data import Calls, Claim, StoredFacts
 from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance, Tolerances
@@ -64,6 +65,7 @@ class Earlier:
         same = [each for each in loaded if self.same_oracle or _serves(oracle, each)]
         if loaded and not same:
             raise self._refusal(oracle)
+        same = [still_valid(each, oracle.quantities) for each in same]
         return replace(self, result=same[0], beside=(*same, None)[1]) if same else None
 
     def needs_spot_check(self, oracle: Description) -> bool:

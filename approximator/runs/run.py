@@ -107,7 +107,9 @@ class _ActiveRun:
         # The conditions of the region, until they are numbers.
         self._unresolved = request.regions(objectives)
         at_least = algorithms.ALGORITHMS[self._algorithm].objectives or 1
-        self._ledger = Ledger(Space(objectives, at_least), lenient=True)
+        self._ledger = Ledger(
+            Space(objectives, at_least), lenient=True, quantities=description.quantities
+        )
         self._driver = Driver(
             oracle,
             description,

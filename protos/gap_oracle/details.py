@@ -46,9 +46,16 @@ def normalize_answer(answer: Answer, index: int) -> Answer:
         answer.solution,
         values=tuple(map(float, answer.solution.values)),
         detail=normalize(answer.solution.detail),
+        quantities=known_quantities(answer.solution.quantities),
     )
     bound = None if answer.bound is None else float(answer.bound)
     return dataclasses.replace(answer, index=index, solution=solution, bound=bound)
+
+
+def known_quantities(quantities: Mapping[str, Any]) -> dict[str, float]:
+    """A solution's quantities as floats, without those that are None or not finite."""
+    given = {valid_text(name): float(v) for name, v in quantities.items() if v is not None}
+    return {name: value for name, value in given.items() if math.isfinite(value)}
 
 
 def valid_text(text: str) -> str:

@@ -91,6 +91,9 @@ def description_fault(description: Description) -> str | None:
         return "it has no objective"
     if len(set(names)) < len(names):
         return f"two of its objectives share a name: {', '.join(names)}"
+    names += [quantity.name for quantity in description.quantities]
+    if len(set(names)) < len(names) or not all(each.name for each in description.quantities):
+        return f"each quantity needs a name of its own, but the names are {', '.join(names)}"
     for objective in description.objectives:
         lower = -math.inf if objective.lower_bound is None else objective.lower_bound
         upper = math.inf if objective.upper_bound is None else objective.upper_bound

@@ -75,6 +75,28 @@ class Objective:
                 object.__setattr__(self, name, float(number))
 
 
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """A number that describes a solution and is not an objective.
+
+    Attributes:
+        name: Its name, unique among the quantities and the objectives.
+        unit: Text to show with the values.
+        digest: Text that changes with its definition. Without one, no stored value is used again.
+        affine: Its value at a blend of solutions is the same blend of their values.
+
+    Example:
+        ```python
+        Quantity("wind", unit="MW", digest="sum of p_nom, v1", affine=True)
+        ```
+    """
+
+    name: str
+    unit: str = ""
+    digest: str = ""
+    affine: bool = False
+
+
 class FingerprintKind(StrEnum):
     """How far equal fingerprints show that two instances are the same."""
 
@@ -142,6 +164,7 @@ class Description:
         scope: What was left out of the problem as it was loaded.
         fingerprint_kind: How far the fingerprint can be trusted.
         inputs: Digests that identify the input files, so that no output replaces one.
+        quantities: The further numbers that each solution reports.
         parameters: The parameters that it takes, for `approximator describe`.
 
     Example:
@@ -165,6 +188,7 @@ class Description:
     # `convex` was derived from the model itself, and is not only a statement.
     convexity_verified: bool = False
     parameters: tuple[Parameter, ...] = ()
+    quantities: tuple[Quantity, ...] = ()
 
     @property
     def runs_user_code(self) -> bool:
@@ -200,10 +224,12 @@ class Solution:
     Attributes:
         values: Its value in each objective.
         detail: What a person needs to act on it, such as its variables.
+        quantities: The value of each quantity of the description, by name.
     """
 
     values: Vector
     detail: Mapping[str, Any] = field(default_factory=dict)
+    quantities: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,6 +22,7 @@ from gap_oracle.values import (
     Omission,
     Outcome,
     Parameter,
+    Quantity,
     RestrictQuery,
     Scope,
     Sense,
@@ -64,7 +65,7 @@ def encode_description(description: Description) -> pb.DescribeResponse:
                 upper_bound=objective.upper_bound,
                 integral=objective.integral,
                 smallest_magnitude=objective.smallest_magnitude,
-                unit=objective.unit,
+                unit=valid_text(objective.unit),
                 rounding=objective.rounding,
             )
             for objective in description.objectives
@@ -79,11 +80,17 @@ def encode_description(description: Description) -> pb.DescribeResponse:
         fingerprint_kind=_KINDS[description.fingerprint_kind],
         inputs=description.inputs,
         convexity_verified=description.convexity_verified,
+        quantities=map(_encode_quantity, description.quantities),
         parameters=[
             pb.Parameter(name=each.name, default_value=each.default and valid_text(each.default))
             for each in description.parameters
         ],
     )
+
+
+def _encode_quantity(quantity: Quantity) -> pb.Quantity:
+    name, unit, digest = map(valid_text, (quantity.name, quantity.unit, quantity.digest))
+    return pb.Quantity(name=name, unit=unit, digest=digest, affine=bool(quantity.affine))
 
 
 def _encode_scope(scope: Scope) -> pb.Scope:
@@ -114,6 +121,7 @@ def decode_description(message: pb.DescribeResponse) -> Description:
         fingerprint_kind=_KIND_OF.get(message.fingerprint_kind, FingerprintKind.DERIVED),
         inputs=tuple(message.inputs),
         convexity_verified=message.convexity_verified,
+        quantities=tuple(Quantity(q.name, q.unit, q.digest, q.affine) for q in message.quantities),
         parameters=tuple(
             Parameter(each.name, each.default_value if each.HasField("default_value") else None)
             for each in message.parameters
@@ -208,7 +216,7 @@ def decode_answer(message: pb.Answer) -> Answer:
 
 
 def _encode_solution(solution: Solution, as_json: bool) -> pb.Solution:
-    message = pb.Solution(values=solution.values)
+    message = pb.Solution(values=solution.values, quantities=solution.quantities)
     if solution.detail and as_json:
         message.detail_json = msgspec.json.encode(solution.detail).decode()
     elif solution.detail:
@@ -227,7 +235,7 @@ def _decode_solution(message: pb.Solution) -> Solution:
             raise OracleError(f"a solution's detail_json is not a JSON object: {error}") from None
     elif message.HasField("detail"):
         detail = details.normalize(_from_struct(message.detail))
-    return Solution(tuple(message.values[:]), detail)
+    return Solution(tuple(message.values[:]), detail, dict(message.quantities))
 
 
 def _for_struct(value: Any) -> Any:
