@@ -20,11 +20,11 @@ from benchmarks.table import DOCS, Job, Row, markdown, publish
 
 # Each is a module with `jobs()`.
 NAMES = [
-    *("convex", "integer", "models", "workers", "wire", "reading", "adapters", "report"),
+    *("corpus", "convex", "integer", "models", "workers", "wire", "reading", "adapters", "report"),
     *("cases", "networks", "tables", "client", "growth", "replicas", "shortcuts", "algorithms"),
 ]
 COUNTS_ONLY = {"algorithms"}
-# No job should come near this. It keeps one that hangs from holding up the others.
+# No row should take nearly this long. It keeps a job that hangs from holding up the others.
 JOB_SECONDS = 300
 NOTABLE_STEAL = 0.02
 
@@ -88,6 +88,7 @@ def measure(name: str, only: str, publishing: bool) -> bool:
             for row in [made] if isinstance(made := job(), Row) else made:
                 tell(row)
                 run.rows.append(row)
+                signal.alarm(JOB_SECONDS)
         if publishing and run.rows:
             with run.attempt("publishing"):
                 publish(name, run.text())

@@ -14,6 +14,7 @@ SOURCES = {
     ("models/knapsack", "knapsack/"): "github.com/gaplopes/mobkp-instances",
     ("models/crew", "models/depots"): "github.com/vOptSolver/vOptLib",
     "models/zimpl": "github.com/WPettersson/moip_aira",
+    "corpus/": "MIPLIB 3, Netlib and github.com/vOptSolver/vOptLib",
     "trees/": "github.com/gaplopes/hyper-grasp",
     "matching/": "github.com/aritrasep/Modolib.jl",
     "roads/": "github.com/bstabler/TransportationNetworks",

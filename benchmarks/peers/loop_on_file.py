@@ -4,6 +4,7 @@ FIRST and SECOND name variables that an equation defines; both are minimised. On
 on one thread minimises FIRST, lowers a cap on SECOND by its tolerance (EPS, or WITHIN if given),
 and solves again from the last basis. A MIP stops at a gap of EPS. So the loop covers the front as
 we do, with more points and no proof. Prints JSON: seconds (reading included), solves, points.
+Each point also goes to standard error at once, for a caller that stops the loop.
 """
 
 import json
@@ -37,6 +38,7 @@ def loop(path, first, second, eps, within=None):
     while highs.run() is not None and highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
         solution = np.array(highs.getSolution().col_value)
         points.append([costs[first] @ solution, costs[second] @ solution])
+        print(json.dumps(points[-1]), file=sys.stderr, flush=True)
         cap = points[-1][1] - within if within else points[-1][1] / (1 + eps)
         highs.changeRowBounds(highs.getNumRow() - 1, -INFINITY, cap)
     return {
