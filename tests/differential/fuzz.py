@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import sys
 import traceback
 from collections import Counter
@@ -31,6 +32,12 @@ def verdict_of(seed, comparison=None):
         return name, Verdict("crash", [traceback.format_exc(limit=-3)])
 
 
+def _silence():
+    """Some of the tools that write files print a line for each."""
+    logging.disable()
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.differential.fuzz", description=__doc__)
     parser.add_argument("--cases", type=int, default=20_000)
@@ -39,7 +46,7 @@ def main():
     parser.add_argument("--processes", type=int)
     args = parser.parse_args()
     seeds, counts = range(args.first, args.first + args.cases), Counter()
-    with ProcessPoolExecutor(args.processes, initializer=logging.disable) as pool:
+    with ProcessPoolExecutor(args.processes, initializer=_silence) as pool:
         verdicts = pool.map(partial(verdict_of, comparison=args.comparison), seeds, chunksize=10)
         for seed, (name, verdict) in zip(seeds, verdicts):
             counts.update(wrong=int(bool(verdict.faults)), partial=int(bool(verdict.partial)))

@@ -133,7 +133,8 @@ def _planes(model, rows, integers):
     for terms, lower, upper in rows:
         normal, used = [Fraction(terms.get(j, 0)) for j in continuous], dot(terms, integers)
         # 1.9 + 4 <= 5.9 and 0.05 * 20 <= 1 hold, though not in doubles.
-        share = DECIMALS * any(a.denominator > 1 for a in normal)
+        sides = [side for side in (lower, upper) if math.isfinite(side) and any(normal)]
+        share = DECIMALS * any(a.denominator > 1 for a in normal + sides)
         noise = 0 if any(normal) else DECIMALS * _decimal_size(terms, integers)
         for sign, side in (1, upper), (-1, lower):
             if math.isfinite(side):
