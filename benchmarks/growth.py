@@ -1,6 +1,5 @@
 """How time and memory grow with the points: each command on a small and a large result."""
 
-import json
 import os
 import subprocess
 import sys
@@ -9,6 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import msgspec
 
 from benchmarks.table import DOCS, Job, Row
 
@@ -42,9 +43,15 @@ class Case:
     flags: tuple[str, ...] = ()
 
 
+class Points(msgspec.Struct):
+    """A result's points, unparsed. A child's peak memory starts at this process's own."""
+
+    points: list[msgspec.Raw]
+
+
 CASES = [
     Case("`power.lp`", (1e-4, 1e-5)),
-    Case("Hyperbola, not declared convex", (2e-3, 2e-4), HYPERBOLA.format(convex=False)),
+    Case("Hyperbola, not declared convex", (5e-3, 5e-4), HYPERBOLA.format(convex=False)),
     Case("Hyperbola, `--blend`", (1e-4, 1e-6), HYPERBOLA.format(convex=True), ("--blend",)),
 ]
 
@@ -72,7 +79,7 @@ def measured(case: Case, eps: float) -> tuple[int, dict[str, tuple[float, int]]]
             "run --resume": cost([*run, "--resume", result]),
             "verify": cost(["verify", result]),
         }
-        return len(json.loads(result.read_text())["points"]), costs
+        return len(msgspec.json.decode(result.read_bytes(), type=Points).points), costs
 
 
 def growth(case: Case) -> Iterator[Row]:
