@@ -28,10 +28,18 @@ def compare(seed, name=None):
         first, second = (Path(folder, f"model{ending}") for ending in endings)
         writer.write(model, first)
         _judge(verdict, first, writer.held(model, first.suffix))
+        _judge(verdict, _saved_by_an_editor(first), model)
         if writer.reads_back(model):
             writer.convert(first, second)
             _judge(verdict, second, writer.held(model, second.suffix))
     return verdict
+
+
+def _saved_by_an_editor(path):
+    """The writer's comments and layout must still be recognised."""
+    copy = path.with_stem("copy")
+    copy.write_bytes(path.read_bytes().replace(b"\n", b"  \r\n"))
+    return copy
 
 
 def _judge(verdict, path, expected):

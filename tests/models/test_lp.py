@@ -113,6 +113,7 @@ def test_names_that_look_like_keywords(tmp_path):
         ("Min\n o: [ x ^ 3 ] / 2!\nEnd", "'x ^ 2' or 'x * y'"),
         ("Min\n o: [ x + y ^ 2 ] / 2!\nEnd", "'x ^ 2' or 'x * y'"),
         ("Min\n o: [ x ^ 2 ] / 4!\nEnd", "by 2 only"),
+        ("Min\n o: [ 1e999 x ^ 2 ] / 2!\nEnd", "too large"),
         ("Min\n o: [ x ^ 2!\nEnd", "+, - or ]"),
         ("Min\n o: x\nst\n c: b = 1 -> x <= 1!\nGenerals\n b\nEnd", "declared binary"),
         ("Min\n o: x\nst\n c: b = 2 -> x <= 1!\nBinaries\n b\nEnd", "0 or 1"),

@@ -110,6 +110,7 @@ def test_fixed_columns_with_spaces_in_names(tmp_path):
     [
         ("ENDATA", "QUADOBJ\n up down 2\n down up 2!\nENDATA", "one triangle"),
         ("ENDATA", "QMATRIX\n up dwon 2!\nENDATA", "did you mean 'down'"),
+        ("ENDATA", "QMATRIX\n up up 1e30!\nENDATA", "too large"),
         ("ENDATA", "QCMATRIX!\n up up 2\nENDATA", "name of its row"),
         ("ENDATA", "SOS\n    up 1!\nENDATA", "S1 or S2"),
         ("ENDATA", "INDICATORS\n IF most up 1!\nENDATA", "declared binary"),

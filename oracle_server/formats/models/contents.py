@@ -97,6 +97,12 @@ class Contents:
             view(bounds)[columns[given]] = values[given]
             view(stated)[columns[given]] = lines[given]
 
+    def add_product(self, line: int, row: int, first: int, second: int, value: float) -> None:
+        """Add a quadratic term to a row."""
+        if abs(value) >= LARGEST_COEFFICIENT:
+            check_coefficients(np.array([value]), np.array([line]))
+        self.model.add_product(row, first, second, value)
+
     def start_set(self, line: int, name: str | None, kind: int) -> None:
         """Start a special ordered set."""
         self.sets.append(_Set(line, name or f"SOS{len(self.sets) + 1}", kind))

@@ -49,6 +49,8 @@ def read_lp(text: str, writer: Writer | None) -> ModelBuilder:
             f"SCIP wrote a {match[1][:40]} constraint as a comment, because an LP file cannot "
             "hold it; pass the model itself to oracle_server.load",
         )
+    if writer is Writer.PULP and " \n" in text:  # Its names are found by the exact layout.
+        text = re.sub(r"(?<! ) ++\n", "\n", text)
     reader = _Reader(text, writer)
     try:
         plain: ModelBuilder | LineError = reader.read()

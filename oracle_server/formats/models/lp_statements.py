@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gap_oracle import Sense
 from oracle_server.formats.models.contents import Contents, check_coefficients
@@ -53,7 +54,7 @@ class Statements:
         tokens, brackets = self._without_brackets(tokens, in_objective=True)
         tokens.check(_OBJECTIVE, {"sum": "+, - or Subject To"})
         row = self._model.add_row(name)
-        rows, inside = np.zeros(len(tokens.letters), np.intp), np.ones(len(tokens.letters), bool)
+        rows, inside = np.zeros(len(tokens.letters), np.int32), np.ones(len(tokens.letters), bool)
         constants = self._add_sums(tokens, inside, rows, row, brackets)
         self._model.objectives[row] = sense, constant + float(constants.sum())
 
@@ -63,7 +64,7 @@ class Statements:
         tokens, brackets = self._without_brackets(tokens, in_objective=False)
         tokens, indicators = _without_indicators(tokens)
         starts = _row_starts(tokens)
-        rows = np.cumsum(starts) - 1
+        rows = np.cumsum(starts, dtype=np.int32) - 1
         model.add_rows(self._row_names(tokens, np.flatnonzero(starts)))
 
         comparisons = tokens.places(b"<>=")
@@ -133,17 +134,24 @@ class Statements:
         return [tokens.labels[i] if i >= 0 else f"R{n}" for n, i in enumerate(labels, number)]
 
     def _add_sums(
-        self, tokens: Tokens, inside: Mask, rows: Indices, first: int, brackets: list[Products]
+        self,
+        tokens: Tokens,
+        inside: Mask,
+        rows: NDArray[np.int32],
+        first: int,
+        brackets: list[Products],
     ) -> Floats:
         """Add the terms to their rows, counted from `first`. Return each row's constant."""
         numbers = tokens.among(b"ns") & inside
-        check_coefficients(np.where(numbers, tokens.values, 0), tokens.lines)
+        written = np.flatnonzero(numbers)
+        check_coefficients(tokens.values[written], tokens.lines[written])
         places = tokens.places(b"vw")
         values, columns = _coefficients(tokens, places), tokens.indices[places]
         if brackets:
             for place, factor in zip(places[columns < 0], values[columns < 0].tolist()):
+                line, row = tokens.lines[place], first + int(rows[place])
                 for i, j, value in brackets[~tokens.indices[place]]:
-                    self._model.add_product(first + int(rows[place]), i, j, factor * value)
+                    self._contents.add_product(line, row, i, j, factor * value)
             linear = columns >= 0
             places, values, columns = places[linear], values[linear], columns[linear]
         self._model.add_entries(first + rows[places], columns, values)
@@ -224,7 +232,6 @@ def _coefficients(tokens: Tokens, places: Indices) -> Floats:
 
 def _products(tokens: Tokens, letters: bytes, place: int) -> tuple[Products, int]:
     """Read the terms of a bracket from this place on. Return them, and the place after its ]."""
-    start = place
     ends: list[int] = []
     while letters[place : place + 1] != b"]":
         if ends and letters[place : place + 1] not in (b"s", b"w"):
@@ -233,7 +240,6 @@ def _products(tokens: Tokens, letters: bytes, place: int) -> tuple[Products, int
         if not match or (match[0].endswith(b"n") and tokens.values[match.end() - 1] != 2):
             raise tokens.error(place, "a quadratic term is 'x ^ 2' or 'x * y'")
         ends.append(place := match.end())
-    check_coefficients(tokens.values[start:place], tokens.lines[start:place])
     first = np.array(ends, np.intp) - 3
     second = np.where(tokens.letters[first + 1] == ord("*"), first + 2, first)
     terms = tokens.indices[first], tokens.indices[second], _coefficients(tokens, first)
@@ -263,7 +269,7 @@ def _row_starts(tokens: Tokens) -> Mask:
     """Check the grammar of a block of rows, and tell which tokens start one."""
     ends_line = tokens.ends_line()
     on_right = tokens.among(b"ns") & tokens.among(b"<>=", -1)
-    tokens.letters[on_right & (ends_line | tokens.among(b"L", 1))] = ord("r")
+    tokens.letters[np.flatnonzero(on_right & (ends_line | tokens.among(b"L", 1)))] = ord("r")
     tokens.check(_ROWS, _EXPECTED)
     # After `5 >= terms`, the next row starts where a term has no sign.
     unsigned = tokens.among(b"nv") & tokens.among(b"vw", -1)
@@ -275,7 +281,7 @@ def _row_starts(tokens: Tokens) -> Mask:
 
 
 def _sides(
-    tokens: Tokens, places: Indices, leading: Mask, owners: Indices
+    tokens: Tokens, places: Indices, leading: Mask, owners: NDArray[np.integer]
 ) -> tuple[Floats, Floats]:
     """Return the lower and the upper bound that each comparison sets, or NaN.
 

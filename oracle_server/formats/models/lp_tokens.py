@@ -39,9 +39,8 @@ _TOKEN = re.compile(
     rf"\n|[Ss][12]::|{LABEL}|[-+]{_INFINITY}(?![^\s<>=])|{NUMBER}|{NAME}|->|[<>=]=|=[<>]|\S"
 )
 _BEFORE_COLON = re.compile(r"(?<=\S)[ \t]++(?=:)")
-# Both are for one word in each line.
-_NAMES = re.compile(rf"(?:(?:[a-z]\w*+|{NAME})\n)*+")
-_LABELS = re.compile(rf"(?:(?:[\w.]++:|{LABEL})\n++)*+")
+_NAMES = re.compile(rf"(?:(?:[a-z]\w*+|{NAME})\n)*+")  # One in each line.
+_INNER_COLON = re.compile(r":\S")
 _BETWEEN_TOKENS = re.compile(r"\n| (?=[-+])")
 # The letter of each operator of two characters, by its first and last byte.
 _OPERATORS = np.zeros((256, 256), np.uint8)
@@ -148,7 +147,7 @@ class Scanner:
         """Most programs put spaces between all tokens. Other text is given them first."""
         words = Words(piece.text, piece.line)
         spaced = words.length.max(initial=0) <= LONGEST_NAME and ord(":") not in words.first
-        if not (spaced and (found := self._as_tokens(words, labels, in_bounds))):
+        if not (spaced and (found := self._as_tokens(words, labels, in_bounds, unsplit=True))):
             tokens = split(_BEFORE_COLON.sub("", piece.text).replace("\t", " "))
             self.compounds |= set(piece.text.split()).difference(tokens)
             words = Words("\t".join(tokens).replace(" ", INNER_SPACE), piece.line)
@@ -157,7 +156,7 @@ class Scanner:
         return *found, words.line
 
     def _as_tokens(
-        self, words: Words, labels: list[str], in_bounds: bool
+        self, words: Words, labels: list[str], in_bounds: bool, *, unsplit: bool = False
     ) -> tuple[Letters, Floats, NDArray[np.int32]] | None:
         """Return each word's letter, value and index, or None if some word is not one token."""
         contents, letters = self._contents, _letters(words)
@@ -169,11 +168,7 @@ class Scanner:
             values[place] = int(words.word(place)[1])
         label_places = np.flatnonzero(letters == ord("L"))
         new_labels = words.spaced(label_places)
-        if (
-            0 in letters
-            or np.isnan(values).any()
-            or not _LABELS.fullmatch(new_labels.replace(" ", "\n"))
-        ):
+        if 0 in letters or np.isnan(values).any() or (unsplit and _INNER_COLON.search(new_labels)):
             return None
         variables = np.flatnonzero(letters == ord("v"))
         indices[variables] = words.indices(variables, contents.columns.__getitem__)
@@ -210,14 +205,14 @@ class Scanner:
 
 def _letters(words: Words) -> Letters:
     """Return each word's letter, or 0 where the word is clearly several tokens."""
-    letters = _LETTERS[words.first]
+    letters = _LETTERS.take(words.first)
     long = words.length > 1
     letters[(words.first == ord(".")) & ~long] = ord(".")
-    letters[among(letters, b"+-") & long & (words.last != ord(">"))] = ord("s")
+    letters[np.flatnonzero(among(letters, b"+-") & long & (words.last != ord(">")))] = ord("s")
     operators = np.flatnonzero(long & ~among(letters, b"vns"))
     letters[operators] = _OPERATORS[words.first[operators], words.last[operators]]
     letters[operators[words.length[operators] > 2]] = 0
-    letters[long & (words.last == ord(":"))] = ord("L")
+    letters[np.flatnonzero(long & (words.last == ord(":")) & (letters != ord("s")))] = ord("L")
     maybe = np.flatnonzero(among(words.first, b"fFiIsS") & (words.length <= len("infinity")))
     maybe = maybe[among(words.last[maybe], b"eEfFyY12:")]
     keywords = words.meanings(maybe, lambda word: ord(_KEYWORDS.get(word.lower(), "\0")))

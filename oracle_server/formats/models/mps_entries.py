@@ -60,9 +60,9 @@ class Lines:
         return Lines(self.words, self.starts[kept], self.counts[kept], self.numbers[kept])
 
     def __iter__(self) -> Iterator[tuple[list[str], int]]:
-        """Yield each line's words and its number."""
-        for start, count, number in zip(self.starts.tolist(), self.counts, self.numbers.tolist()):
-            yield list(map(self.words.word, range(start, start + count))), number
+        """Iterate over each line's words and its number."""
+        texts = map(self.words.word, self.starts.tolist(), self.counts.tolist())
+        return zip(map(str.split, texts), self.numbers.tolist())
 
     def refuse(self, faulty: Mask, message: str) -> None:
         """Refuse the first faulty line. `{}` in the message stands for its text."""
@@ -76,12 +76,6 @@ class Lines:
         if faulty.any():
             place = places[faulty.argmax()]
             raise LineError(self.words.line[place], message.format(quoted(self.words.word(place))))
-
-    def pairs(self) -> tuple[Indices, Indices]:
-        """Return the index of the line and the place of each pair of words that ends a line."""
-        owners = np.repeat(np.arange(len(self.starts)), self.counts // 2)
-        second = np.diff(owners, prepend=-1) == 0
-        return owners, (self.starts + self.counts % 2)[owners] + 2 * second
 
     def values(self, places: Indices) -> Floats:
         """Return the numbers at these places."""
@@ -140,7 +134,7 @@ class Entries:
         """Read `column row number [row number]`, and the markers around integer columns."""
         words, contents = lines.words, self.contents
         lines, integer = self._without_markers(lines)
-        message = "expected a column, then one or two pairs of row and number"
+        message = "expected a column, then one or two pairs of row and number, not {}"
         lines.refuse((lines.counts != 3) & (lines.counts != 5), message)
         changed = ~words.repeats(lines.starts)
         heads = words.indices(lines.starts[changed], contents.columns.__getitem__)
@@ -154,7 +148,7 @@ class Entries:
 
     def sides(self, lines: Lines, section: str) -> None:
         """Read `[set] row number [row number]` in RHS or RANGES."""
-        message = "expected a set's name, then one or two pairs of row and number"
+        message = "expected a set's name, then one or two pairs of row and number, not {}"
         lines.refuse((lines.counts < 2) | (lines.counts > 5), message)
         owners, places, rows, values = self._pairs(lines)
         self._check_one_set(lines, lines.starts[lines.counts % 2 == 1], section)
@@ -172,7 +166,7 @@ class Entries:
         def of_type(*names: str) -> Mask:
             return among(types, bytes(map(_TYPE_NUMBERS.__getitem__, names)))
 
-        message = "expected a type of bound, a set's name, a column and a number"
+        message = "expected a type of bound, a set's name, a column and a number, not {}"
         lines.refuse((counts < 2) | (counts > 4), message)
         lines.refuse_word(types < 0, starts, "{} is not a type of bound")
         semi = of_type("SC", "SI")
@@ -215,7 +209,9 @@ class Entries:
 
     def _pairs(self, lines: Lines) -> tuple[Indices, Indices, Indices, Floats]:
         """Return each pair's index among the lines, its place, its row and its number."""
-        owners, places = lines.pairs()
+        owners = np.repeat(np.arange(len(lines.starts)), lines.counts // 2)
+        second = np.diff(owners, prepend=-1) == 0
+        places = (lines.starts + lines.counts % 2)[owners] + 2 * second
         try:
             rows = lines.words.indices(places, self.row_of.__getitem__)
         except KeyError as error:

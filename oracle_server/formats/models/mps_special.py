@@ -2,7 +2,7 @@
 
 import math
 
-from oracle_server.formats.models.contents import SOS_KINDS, check_coefficients
+from oracle_server.formats.models.contents import SOS_KINDS
 from oracle_server.formats.models.errors import LineError
 from oracle_server.formats.models.mps_entries import Entries, Lines, mps_number, unknown_name
 from oracle_server.formats.models.mps_objectives import Objectives
@@ -35,11 +35,10 @@ class SpecialSections:
 
     def read(self, lines: Lines, section: str) -> None:
         """Read some lines of a section."""
-        if section in QUADRATIC_SECTIONS:
-            self._products(lines, section)
-            return
         for (fields, line), deep in zip(lines, lines.words.is_indented(lines.starts, 3)):
-            if section == "INDICATORS":
+            if section in QUADRATIC_SECTIONS:
+                self._products(fields, line, section)
+            elif section == "INDICATORS":
                 self._indicator(fields, line)
             elif self._starts_set(fields, deep):
                 # CPLEX's older form is `S2 SOS name priority`.
@@ -60,22 +59,20 @@ class SpecialSections:
         self._entries.undeclared.pop(columns[name], None)
         return columns[name]
 
-    def _products(self, lines: Lines, section: str) -> None:
-        lines.refuse((lines.counts != 3) & (lines.counts != 5), "expected two columns and a number")
-        owners, places = lines.pairs()
-        values, numbers = lines.values(places + 1), lines.numbers[owners]
-        check_coefficients(values, numbers)
+    def _products(self, fields: list[str], line: int, section: str) -> None:
+        values = list(map(mps_number, fields[2::2]))
+        if len(fields) not in (3, 5) or any(map(math.isnan, values)):
+            raise LineError(line, "expected two columns and a number")
         square, mixed = QUADRATIC_SECTIONS[section]
-        names = lines.words[lines.starts[owners]], lines.words[places]
-        for one, other, value, line in zip(*names, values.tolist(), numbers.tolist()):
-            first, second = self._column(one, line), self._column(other, line)
+        for name, value in zip(fields[1::2], values):
+            first, second = self._column(fields[0], line), self._column(name, line)
             if mixed > square and first != second:
                 if (second, first) in self._pairs:
                     message = f"{section} holds one triangle of the matrix; for both, write QMATRIX"
                     raise LineError(line, message)
                 self._pairs.add((first, second))
             factor = square if first == second else mixed
-            self._contents.model.add_product(self._quadratic_row, first, second, factor * value)
+            self._contents.add_product(line, self._quadratic_row, first, second, factor * value)
 
     def _indicator(self, fields: list[str], line: int) -> None:
         if len(fields) != 4 or fields[0].upper() != "IF":

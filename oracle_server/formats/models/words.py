@@ -89,10 +89,11 @@ class Words:
         raise_first(length > LONGEST_NAME, lambda i: LineError(self.line[places[i]], too_long))
         return "".join(f"{self.word(place)} " for place in places)
 
-    def word(self, place: int) -> str:
-        """Return one word."""
-        start = self._starts[place]
-        return self._bytes[start : start + self.length[place]].decode(errors="surrogatepass")
+    def word(self, place: int, count: int = 1) -> str:
+        """Return one word, or the text of several in a row."""
+        last = place + count - 1
+        start, end = self._starts.item(place), self._starts.item(last) + self.length.item(last)
+        return self._bytes[start:end].decode(errors="surrogatepass")
 
     @cached_property
     def line(self) -> NDArray[np.int32]:

@@ -23,7 +23,5 @@ _OPENING = 2000  # Characters.
 
 def writer_of(text: str) -> Writer | None:
     """Return the program that wrote this text, or None if the text does not say."""
-    for writer in Writer:
-        if re.search(f"^(?:{writer.value})", text[:_OPENING], re.MULTILINE):
-            return writer
-    return None
+    opening = "\n".join(filter(None, map(str.strip, text[:_OPENING].split("\n"))))
+    return next((each for each in Writer if re.search(f"(?m)^(?:{each.value})", opening)), None)
