@@ -15,7 +15,7 @@ from oracle_server.model.base import Floats, Indices, Mask
 from oracle_server.model.builder import extend, view
 
 # Brackets have been replaced by variables. `r` is a number that ends a row.
-_SUM = r"(?:(?:[ns]v?+|[vw])(?:sv?+|w)*+)?+"
+_SUM = r"(?:nv|[nv])?+(?:sv|[sw])*+"
 _OBJECTIVE = re.compile(rf"{_SUM}(?P<sum>)".encode())
 _ROWS = re.compile(
     rf"(?:L?+(?:{_SUM}[<>=][rT]|[ns][<>=]{_SUM}[<>=]r"
@@ -249,10 +249,11 @@ def _products(tokens: Tokens, letters: bytes, place: int) -> tuple[Products, int
 def _without_indicators(tokens: Tokens) -> tuple[Tokens, list[tuple[int, int, float]]]:
     """Take each `open = 1 ->` out. Return the place of what followed, the column and the value."""
     indicators: list[tuple[int, int, float]] = []
-    kept, ends_line = np.ones(len(tokens.letters), bool), tokens.ends_line()
+    kept = np.ones(len(tokens.letters), bool)
     for arrow in tokens.places(b"I").tolist():
         start = arrow - 3
-        first = start <= 0 or tokens.letters[start - 1] == ord("L") or ends_line[start - 1]
+        new_line = start <= 0 or tokens.lines[start - 1] != tokens.lines[start]
+        first = new_line or tokens.letters[start - 1] == ord("L")
         condition = tokens.letters[max(start, 0) : arrow].tobytes()
         if not (first and condition in (b"v=n", b"v=s") and tokens.indices[start] >= 0):
             message = "an indicator is 'variable = 0' or 'variable = 1', then '->' and a row"

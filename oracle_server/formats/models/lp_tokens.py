@@ -171,7 +171,7 @@ class Scanner:
         if 0 in letters or np.isnan(values).any() or (unsplit and _INNER_COLON.search(new_labels)):
             return None
         variables = np.flatnonzero(letters == ord("v"))
-        indices[variables] = words.indices(variables, contents.columns.__getitem__)
+        indices[variables] = words.indices(variables, contents.columns)
         names = contents.new_names()
         if not _NAMES.fullmatch("\n".join([*names, ""])):
             for name in names:

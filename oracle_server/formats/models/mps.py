@@ -211,7 +211,7 @@ class _Reader:
             raise LineError(
                 line,
                 f"SCIP had {stated} constraints, and wrote only {found}; pass the model itself to "
-                "oracle_server.load, or delete this line if you removed the others",
+                "oracle_server.load, or delete this line if the others do not matter",
             )
 
 

@@ -137,7 +137,7 @@ class Entries:
         message = "expected a column, then one or two pairs of row and number, not {}"
         lines.refuse((lines.counts != 3) & (lines.counts != 5), message)
         changed = ~words.repeats(lines.starts)
-        heads = words.indices(lines.starts[changed], contents.columns.__getitem__)
+        heads = words.indices(lines.starts[changed], contents.columns)
         known = len(self.model.variables)
         contents.add_variables(contents.new_names())
         view(self.model.integer)[heads[integer[changed] & (heads >= known)]] = True
@@ -213,7 +213,7 @@ class Entries:
         second = np.diff(owners, prepend=-1) == 0
         places = (lines.starts + lines.counts % 2)[owners] + 2 * second
         try:
-            rows = lines.words.indices(places, self.row_of.__getitem__)
+            rows = lines.words.indices(places, self.row_of)
         except KeyError as error:
             name = error.args[0]
             line = lines.numbers[owners[lines.words[places].index(name)]]
@@ -222,7 +222,7 @@ class Entries:
 
     def _bounded_columns(self, lines: Lines, places: Indices) -> Indices:
         """Look columns up. Pyomo leaves one that is in no linear term out of COLUMNS."""
-        columns = lines.words.indices(places, self.contents.columns.__getitem__)
+        columns = lines.words.indices(places, self.contents.columns)
         new = columns >= len(self.model.variables)
         for column, line in zip(columns[new].tolist(), lines.numbers[new].tolist()):
             self.undeclared.setdefault(column, line)

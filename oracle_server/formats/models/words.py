@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from oracle_server.spec import InputLimits
 LONGEST_NAME = InputLimits().name_length  # Counted in bytes here.
 # This private-use character stands for a space within a name while a file is read.
 INNER_SPACE = "\ue000"
-BLOCK_SIZE = 1 << 19  # Characters. The arrays of a block take about 100 bytes for each word.
+BLOCK_SIZE = 1 << 20  # Characters. The arrays of a block take about 100 bytes for each word.
 _WIDEST_CELL = 256  # Bytes. Longer words are copied one at a time.
 _FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 _SCATTER, _SLOT_BITS = np.uint64(0x9E3779B97F4A7C15), 14  # Fibonacci hashing.
@@ -113,14 +114,17 @@ class Words:
         same: Mask = np.append(False, cells[1:] == cells[:-1])[: len(places)]
         return same & (self.length[places] <= _WIDEST_CELL)
 
-    def indices(self, places: Indices, index_of: Callable[[str], int]) -> Indices:
+    def indices(self, places: Indices, index_of: Mapping[str, int]) -> Indices:
         """Look each word up, in order."""
-        return np.fromiter(map(index_of, self[places]), np.intp, len(places))
+        names = self[places]
+        # `itemgetter` is the fastest way, but returns no tuple for fewer than two keys.
+        found = itemgetter(*names)(index_of) if len(names) > 1 else map(index_of.__getitem__, names)
+        return np.fromiter(found, np.intp, len(names))
 
     def meanings(self, places: Indices, meaning: Callable[[str], int]) -> Indices:
-        """Do what `indices` does, but faster where few of the words are distinct."""
+        """Apply a function to each word. This is fast where few of the words are distinct."""
         distinct, inverse = self._distinct(places)
-        return self.indices(distinct, meaning)[inverse]
+        return np.fromiter(map(meaning, self[distinct]), np.intp, len(distinct))[inverse]
 
     def numbers(self, places: Indices, parse: Callable[[str], float] = number_or_nan) -> Floats:
         """Return the words' values. `parse` is used only if some are no ordinary numbers."""
