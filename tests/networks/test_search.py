@@ -13,7 +13,6 @@ import moocore
 import numpy as np
 import pytest
 
-import approximator
 import oracle_server
 from benchmarks.judge import faults
 from gap_oracle import Cancellation, GapQuery, Outcome, RestrictQuery
@@ -21,6 +20,7 @@ from oracle_server.native import edge_branch, path_kernels
 from oracle_server.native.lagrangian import solve_game
 from oracle_server.native.paths import LabelLimits
 from oracle_server.native.tree_kernels import price_swaps, span_forest
+from tests.client.clock import FakeClock, run_on
 from tests.conformance.instance import Instance
 from tests.conformance.queries import Queries
 from tests.conformance.truth import Truth
@@ -241,7 +241,8 @@ def test_public_networks(shared_data, file, eps, most):
         objectives={name: "min" for flag, name in pairs if flag == "--min"},
     )
     parameters = dict(value.split("=") for flag, value in pairs if flag == "--param")
-    result = approximator.approximate(oracle, eps=eps, parameters=parameters)
+    # The promise on calls holds for quick solves, so a busy machine must not make them seem slow.
+    result = run_on(FakeClock(), oracle, eps=eps, parameters=parameters)
     assert result.status == "complete" and not faults(result.to_dict(), file)
     assert len(result.points) <= most
     assert result.calls.restrict <= 2.25 * len(result.points) + 8
