@@ -27,6 +27,8 @@ _PASSES = 8
 _COST_RANGE = 2**10, 2**36
 # The cost is scaled to steps of 1, unless even the small costs are more steps than this.
 _MOST_STEPS = 2**20
+# The origin counts as outside a cone from this share of the cone's largest constant.
+_CLEAR_VIOLATION = 0.01
 
 
 def linear_column_scales(program: Program, bounds: tuple[Floats, Floats]) -> Floats:
@@ -53,6 +55,8 @@ def nonlinear_column_scales(program: Program, bounds: tuple[Floats, Floats]) -> 
     """
     special, forcing = program.special, _forcing_entries(program)
     sizes = _log_violation(program.lower, program.upper)
+    if special.cones:  # A tiny bound often only keeps a variable in the domain of a logarithm.
+        sizes[sizes < 0] = -np.inf
     sides = _log_violation(program.row_lower, program.row_upper)
     for _ in range(_PASSES):
         unknown = np.isinf(sizes).sum()
@@ -63,7 +67,10 @@ def nonlinear_column_scales(program: Program, bounds: tuple[Floats, Floats]) -> 
             rows = cones.owners[cones.matrix.rows]
             shape = len(cones.parts), len(sizes)
             merged = Matrix(shape, rows, cones.matrix.columns, cones.matrix.values)
-            violations = _log(distances(cones, cones.constants))
+            # The origin is on or near the boundary of a square's cone, whatever the solution.
+            gaps = distances(cones, cones.constants)
+            is_clear = gaps > _CLEAR_VIOLATION * cones.maxima(np.abs(cones.constants))
+            violations = _log(gaps * is_clear)
             _estimate_sizes(sizes, merged, np.ones(len(rows), bool), violations, shared=True)
         if np.isinf(sizes).sum() == unknown:
             break

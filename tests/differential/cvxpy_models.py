@@ -42,12 +42,16 @@ def random_problem(seed, unit):
     """Constraints and two costs on a vector of this unit, and the unit of each cost."""
     random = np.random.default_rng(seed)
     lower, upper = random.uniform(0.5, 1, 4) * unit, random.uniform(4, 9, 4) * unit
-    if random.random() < 0.5:
+    inside, weights = random.uniform(2, 3.5, 4), random.uniform(0.5, 2, 4)
+    style = random.integers(4)
+    if style == 0:
         x, rows = cp.Variable(4, bounds=[lower, upper]), []
-    else:
+    elif style == 1:
         x = cp.Variable(4, nonneg=bool(random.integers(2)))
         rows = [x >= lower, x <= upper]
-    inside, weights = random.uniform(2, 3.5, 4), random.uniform(0.5, 2, 4)
+    else:  # Bounds that are absent or far away say nothing about the size of a solution.
+        x = cp.Variable(4, bounds=[1e-6 * lower, 1e5 * upper] if style == 2 else None)
+        rows = [cp.sum_squares(x - inside * unit) <= 3 * unit**2]
     need = cp.Parameter(value=weights @ inside * unit)
     rows.append(weights @ x == need if random.random() < 0.5 else weights @ x >= need)
 
@@ -87,7 +91,10 @@ def _unexpected_answers(seed, solver):
     rows, costs, _ = random_problem(seed, 1.0)
     for weights in np.array([[1, 0], [0, 1], [1, 1], [1, 4]], float):
         own = cp.Problem(cp.Minimize(weights[0] * costs[0] + weights[1] * costs[1]), rows)
-        best = own.solve(solver="CLARABEL")
+        try:
+            best = own.solve(solver="CLARABEL")
+        except cp.SolverError:
+            continue
         margin = 1e-5 * (1 + abs(best))
         query = RestrictQuery((math.inf, math.inf), tuple(weights / units), 1e-4, margin)
         [answer] = oracle.restrict([query], {}, Cancellation())

@@ -34,7 +34,7 @@ class CvxpyOracle(ModelOracle, LiveOracle):
         self._live, self._fingerprint = LeftBehind(live), statement.fingerprint
         model, to_user = balanced(statement)
         names = np.array(statement.names, dtype=object)
-        is_linear = all(cost.is_affine() for cost in statement.costs)
+        is_linear = all(cost.is_affine() for cost in statement.costs) and not model.special
         super().__init__(
             "problem",
             model,

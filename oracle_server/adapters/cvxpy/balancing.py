@@ -27,6 +27,8 @@ _TOLERATED = 3
 _ROUNDS = 4
 # A smaller size may be a solver's zero.
 _NOISE = 1e-7
+# The typical solution is perturbed by this share, so that no term is 0 by cancellation alone.
+_PERTURBATION = 1e-4
 # Atoms whose value doubles when all their arguments do. CVXPY is inconsistent in exporting their
 # classes, so they are known by the names of their modules.
 _HOMOGENEOUS = {
@@ -43,35 +45,38 @@ def balanced(statement: Statement) -> Compiled:
     width = len(current.model.variables)
     for turn in range(_ROUNDS):
         x = _typical_solution(current.model)
-        if x is None and turn == 0:  # The linear constraints alone are never badly conditioned.
-            x = _minimiser(replace(current.model, special=Special()), np.zeros(width))
+        if x is None and turn == 0:  # Start from a vertex of the linear constraints alone.
+            x = _minimiser("highs", replace(current.model, special=Special()), np.zeros(width))
         if x is None:
             break
-        statement.assign(current.to_user.times(x))
+        entries = current.to_user.times(x)
+        noise = np.random.default_rng(0).normal(1, _PERTURBATION, len(entries))
+        statement.assign(entries * noise)
         previous, current = current, _in_typical_units(statement)
-        if _is_close(previous.model, current.model):
+        if np.abs(np.log2(_units(current) / _units(previous))).max() <= _TOLERATED:
             break
     return current
 
 
 def _typical_solution(model: Model) -> Floats | None:
-    """The mean of the optima of those objectives that have one."""
-    optima = [_minimiser(model, each.sense.sign * each.costs) for each in model.objectives]
+    """The mean of the optima of those objectives that have one. CVXPY comes with Clarabel."""
+    optima = [_minimiser("clarabel", model, o.sense.sign * o.costs) for o in model.objectives]
     found = [x for x in optima if x is not None]
     return np.mean(found, axis=0) if found else None
 
 
-def _minimiser(model: Model, costs: Floats) -> Floats | None:
-    """An unchecked optimum of the continuous relaxation. CVXPY always comes with Clarabel."""
+def _minimiser(solver: str, model: Model, costs: Floats) -> Floats | None:
+    """An unchecked optimum of the continuous relaxation."""
     program = replace(Program.of(model).relaxed(), costs=costs / (np.abs(costs).max() or 1.0))
-    result = solver_class("clarabel")(program, {}, 1).solve(program, Controls(Cancellation()))
+    result = solver_class(solver)(program, {}, 1).solve(program, Controls(Cancellation()))
     return result.x if result.status is Status.OPTIMAL else None
 
 
-def _is_close(first: Model, second: Model) -> bool:
-    """Whether the units of the objectives have stopped changing."""
-    sizes = [[np.abs(o.costs).max() or 1.0 for o in each.objectives] for each in (first, second)]
-    return bool(np.ptp(np.log2(sizes), axis=0).max() <= _TOLERATED)
+def _units(current: Compiled) -> Floats:
+    """The unit of each objective, and of each entry of the user's variables."""
+    objectives = [np.abs(each.costs).max() for each in current.model.objectives]
+    units = np.append(objectives, current.to_user.row_sums(np.abs(current.to_user.values)))
+    return np.where(units > 0, units, 1.0)
 
 
 def _in_typical_units(statement: Statement) -> Compiled:
@@ -134,8 +139,11 @@ def _rescaled(node: Any, args: list[Any]) -> Any:
     if atom in _HOMOGENEOUS:
         unit = _unit(max(map(_size, node.args)))
         return unit * node.copy([arg / unit for arg in args])
-    if atom in ("quad_form", "quad_over_lin", "matrix_frac"):
-        # Their second argument is a constant matrix, or a denominator.
+    if atom == "quad_form" and node.args[1].is_constant():
+        # CVXPY divides the matrix by about its largest entry before it forms the cone.
+        unit = _unit(math.sqrt(_size(node) / (_size(node.args[1]) or 1.0)))
+        return unit**2 * node.copy([args[0] / unit, args[1]])
+    if atom in ("quad_over_lin", "matrix_frac"):
         below = 1.0 if node.args[1].is_constant() else _unit(_size(node.args[1]))
         unit = _unit(math.sqrt(_size(node) * below))
         second = args[1] if below == 1 else args[1] / below

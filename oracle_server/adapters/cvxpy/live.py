@@ -25,7 +25,7 @@ from oracle_server.adapters.base import (
     no_objective,
     warn_of_constant,
 )
-from oracle_server.adapters.cvxpy.statement import Statement, copied, dense
+from oracle_server.adapters.cvxpy.statement import Statement, copied, dense, holds
 from oracle_server.certify import stored, tolerances
 from oracle_server.model.base import Floats
 from oracle_server.spec import ObjectiveSpec, check_labels
@@ -189,9 +189,10 @@ class LiveProblem:
             is_whole = any(variable.attributes[kind] is True for kind in ("integer", "boolean"))
             if is_whole and np.abs(values[variable.id] - values[variable.id].round()).max() > 1e-4:
                 raise stored.mismatch(f"{title} must be whole")
+        share = 10 * tolerances.STORED_MARGIN
         for name, constraint in self._limits():
             filled = self._at(constraint, values)
-            if not _holds(filled, 10 * tolerances.STORED_MARGIN, _noise(constraint, largest)):
+            if not holds(filled, share, share + _noise(constraint, largest)):
                 raise stored.mismatch(f"it breaks {name}, {_short(constraint)}")
         for name, objective in self._objectives.items():
             found = dense(self._at(objective, values).value).item()
@@ -237,15 +238,6 @@ class LiveProblem:
             for dual in constraint.dual_variables:
                 dual.save_value(None)
         self._problem.unpack(Solution(cp.OPTIMAL, self._problem.objective.value, values, {}, {}))
-
-
-def _holds(constraint: Any, share: float, noise: float) -> bool:
-    """Whether a constraint on constants is met to `share` of its two sides, or of 1."""
-    violation = np.abs(dense(constraint.residual))  # CVXPY 1.10 gives it a sign.
-    sides = [np.abs(dense(side.value)) for side in constraint.args]
-    sides = [side if side.shape == violation.shape else side.max(initial=0) for side in sides]
-    size = np.maximum(1.0, sum(np.where(np.isfinite(side), side, 0) for side in sides))
-    return bool((violation <= share * size + noise).all())
 
 
 def _same(first: Any, second: Any) -> bool:

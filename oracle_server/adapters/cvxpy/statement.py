@@ -1,6 +1,7 @@
 """A CVXPY problem with several objectives, as it stood at load."""
 
 import copy
+import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from typing import Any, TypeVar
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.constraints.constraint import Constraint
 from cvxpy.utilities.canonical import Canonical
 
@@ -21,6 +24,8 @@ T = TypeVar("T")
 
 # CVXPY evaluates an expression at the values stored in its variables, which threads share.
 _EVALUATING = threading.Lock()
+# A curved constraint may be violated by this share of its terms, and this share of any variable.
+_SHARE, _NOISE = 1e-6, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +53,20 @@ class Statement:
             variable.save_value(values.reshape(variable.shape))
 
     def costs_at(self, entries: Floats) -> list[float]:
-        """The value of each cost. It is not finite outside the cost's domain."""
+        """The value of each cost, or NaN for a point that breaks a curved constraint.
+
+        The common check sees such a constraint only as cones on auxiliary variables.
+        """
         with _EVALUATING, np.errstate(all="ignore"):
             self.assign(entries)
+            noise = _NOISE * float(np.abs(entries).max())
+            if not all(holds(each, _SHARE, noise) for each in self._curved_constraints):
+                return [math.nan] * len(self.costs)
             return [float(dense(cost.value).real.item()) for cost in self.costs]
+
+    @cached_property
+    def _curved_constraints(self) -> list[Any]:
+        return [c for c in self.constraints if not all(side.is_affine() for side in c.args)]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -105,3 +120,18 @@ def _pieces(node: Any) -> Iterator[Any]:
 def dense(value: Any) -> Any:
     """A value of CVXPY, which may be a scalar or a sparse matrix, as an array."""
     return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
+
+
+def holds(constraint: Any, share: float, noise: float) -> bool:
+    """Whether the constraint is met to `share` of its terms plus `noise`, at its present values."""
+    violation = np.abs(dense(constraint.residual))  # CVXPY 1.10 gives the residual a sign.
+    sizes = map(_sum_of_terms, constraint.args)
+    size = sum(each if each.shape == violation.shape else each.max(initial=0) for each in sizes)
+    return bool((violation <= share * size + noise).all())
+
+
+def _sum_of_terms(expression: Any) -> Any:
+    """The sum of the absolute values of its finite terms."""
+    if isinstance(expression, AddExpression | NegExpression):
+        return np.asarray(sum(map(_sum_of_terms, expression.args)))
+    return np.nan_to_num(np.abs(dense(expression.value)), posinf=0.0)
