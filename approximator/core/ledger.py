@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from math import inf
+from math import inf, isfinite
 from typing import NoReturn
 
 from approximator.core import consistency
@@ -57,6 +57,7 @@ class Ledger(Facts):
         """Forget every fact and every query, and work in `space` from now on."""
         super().clear(space)
         # Queries that the facts do not answer, and that would tell nothing new if asked again.
+        # Only an UNKNOWN is kept under its time budget, since a longer one may decide the query.
         self._replies: dict[Query, Reply] = {}
 
     @property
@@ -70,7 +71,7 @@ class Ledger(Facts):
             return EMPTY
         if isinstance(query, GapQuery) and (point := self.solutions.best(query.accept)):
             return Reply(Outcome.FOUND, point)
-        return self._replies.get(query)
+        return self._replies.get(_without_budget(query)) or self._replies.get(query)
 
     def record(self, query: Query, sent: Query, answer: Answer) -> Reply:
         """Check and store the answer to `sent`, which is `query` in the oracle's units."""
@@ -82,6 +83,9 @@ class Ledger(Facts):
         found, point = answer.outcome is Outcome.FOUND, None
         if answer.solution is not None:
             point = consistency.add_solution(self, answer.solution, origin, found)
+        for further in answer.further_solutions:
+            source = Exchange(sent, Answer(answer.index, Outcome.UNKNOWN, Solution(further.values)))
+            consistency.add_solution(self, further, source, found=False)
         reply = Reply(answer.outcome, point)
         if answer.outcome is Outcome.NONE:
             limits = query.refute if isinstance(query, GapQuery) else query.limits
@@ -91,10 +95,12 @@ class Ledger(Facts):
             why = "its solution lies just outside the region" if found else answer.reason
             self.why_unknown = why or "no reason given"
             self._replies[query] = reply = Reply(Outcome.UNKNOWN, point)
+            if isinstance(query, RestrictQuery) and not found and answer.bound is not None:
+                self._record_bound(query, answer.bound, None, origin)
         elif isinstance(query, GapQuery):
             assert point is not None
             if self.rounding.note_misses(self.space, point, query.accept):
-                self._replies[query] = reply
+                self._replies[_without_budget(query)] = reply
         else:
             self._record_restrict(query, answer, reply, origin)
         return reply
@@ -118,21 +124,31 @@ class Ledger(Facts):
     def _record_restrict(
         self, query: RestrictQuery, answer: Answer, reply: Reply, origin: Origin
     ) -> None:
-        weighted = [j for j, weight in enumerate(query.weights) if weight]
         if answer.outcome is Outcome.UNBOUNDED:
-            self._refuse_unbounded(weighted, query.limits, origin)
+            self._refuse_unbounded(_weighted(query), query.limits, origin)
         assert reply.point is not None and answer.bound is not None
         self.rounding.note_misses(self.space, reply.point, query.limits)
-        self._replies[query] = reply
-        corner = self.space.above(query.limits)
+        self._replies[_without_budget(query)] = reply
+        self._record_bound(query, answer.bound, reply.point, origin)
+
+    def _record_bound(
+        self, query: RestrictQuery, bound: float, found: Vector | None, origin: Origin
+    ) -> None:
+        """Store a bound on the score. Rounding must not lift it past the point that was `found`."""
+        corner, weighted = self.space.above(query.limits), _weighted(query)
+        if not isfinite(bound):
+            return
         if len(weighted) == 1:
             j = weighted[0]
-            bound = self.space.axes[j].rounded_bound(answer.bound / query.weights[j])
-            bound = min(bound, reply.point[j], corner[j])
+            bound = self.space.axes[j].rounded_bound(bound / query.weights[j])
+            bound = min(bound, found[j] if found else inf, corner[j])
             consistency.add_corner(self, replaced(corner, j, bound), origin)
-        elif answer.bound > -inf:
-            terms = list(zip(query.weights, self.space.axes, reply.point))
-            bound = min(answer.bound, sum([w * value for w, _, value in terms]))
+        else:
+            # Without a point, each term is taken to be as large as the bound.
+            sizes = found or tuple([bound / w if w else 0.0 for w in query.weights])
+            terms = list(zip(query.weights, self.space.axes, sizes))
+            if found:
+                bound = min(bound, sum([w * value for w, _, value in terms]))
             bound -= sum([w * bound_error(axis, value) for w, axis, value in terms])
             note = self.space.written(query.limits), origin
             consistency.add_half_space(self, query.weights, bound, corner, note)
@@ -154,6 +170,15 @@ def unbounded(name: str) -> InputError:
 
 
 def _without_detail(answer: Answer) -> Answer:
-    if answer.solution is None or not answer.solution.detail:
+    if not (answer.further_solutions or (answer.solution and answer.solution.detail)):
         return answer
-    return replace(answer, solution=Solution(answer.solution.values))
+    solution = answer.solution and Solution(answer.solution.values)
+    return replace(answer, solution=solution, further_solutions=())
+
+
+def _without_budget(query: Query) -> Query:
+    return replace(query, time_budget=0.0) if query.time_budget else query
+
+
+def _weighted(query: RestrictQuery) -> list[int]:
+    return [j for j, weight in enumerate(query.weights) if weight]

@@ -5,7 +5,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from approximator.core.exchange import Exchange, shown
@@ -39,6 +39,11 @@ _CALLS_PER_WORKER = 8
 # A call that fails later than this was being solved. One that fails sooner was refused.
 _SOLVING_SECONDS = 1.0
 _MOST_LOSSES = 3
+# A solve ends this many seconds before the run's time limit, so that its answer still arrives.
+_ANSWER_SECONDS = 0.25
+# Under a time limit, queries share a request only while they take less than this on average. A
+# budget starts with its solve, so that of a later query could end after the limit.
+_QUICK_SECONDS = 0.01
 
 
 @dataclass(eq=False)
@@ -86,6 +91,7 @@ class Driver:
         self._outage = Outage(retry_for, stop.clock)
         self._losses: Counter[Query] = Counter()
         self._size = 1  # Queries to a request, in this round.
+        self._out_of_time = False  # A solve has been stopped for the run's time limit.
 
     @property
     def calls(self) -> Calls:
@@ -132,6 +138,9 @@ class Driver:
         return [replies[query] for query in queries]
 
     def _call_size(self, queries: int) -> int:
+        slow = self._stop.elapsed() > _QUICK_SECONDS * self.sent
+        if slow and self._seconds_left() < math.inf:
+            return 1
         workers = self._description.concurrency
         whole = self._whole_rounds or workers <= 1
         size = queries if whole else queries // (_CALLS_PER_WORKER * workers)
@@ -143,22 +152,32 @@ class Driver:
             if None in self._threads.under_way:  # Waiting for the oracle to come back.
                 return
             room = min(self._size, self._max_calls - self.sent)
-            if room <= 0:
+            if room <= 0 or self._out_of_time:
                 if self._threads.busy:
                     return
-                raise StoppedError(f"the call limit of {self._max_calls} was reached")
+                reason = f"the call limit of {self._max_calls} was reached"
+                raise StoppedError(self._stop.reason if self._out_of_time else reason)
             queries = [pending.popleft()]
             while pending and len(queries) < room and type(pending[0]) is type(queries[0]):
                 queries.append(pending.popleft())
             self._start(queries)
 
     def _start(self, queries: list[Query]) -> None:
-        zero_slack = self._description.supports_zero_slack
-        sent = [self._ledger.space.outward_query(q, zero_slack) for q in queries]
-        call = _Call(queries, sent, self._stop.elapsed())
+        call = _Call(queries, list(map(self._outward, queries)), self._stop.elapsed())
         self._counts["gap" if isinstance(queries[0], GapQuery) else "restrict"] += len(queries)
         self._counts["rpcs"] += 1
         self._threads.start(call, partial(self._ask, call.sent))
+
+    def _outward(self, query: Query) -> Query:
+        """`query` in the oracle's units, with a budget that ends before the run's time limit."""
+        sent = self._ledger.space.outward_query(query, self._description.supports_zero_slack)
+        budget = min(query.time_budget or math.inf, self._seconds_left())
+        return sent if budget == math.inf else replace(sent, time_budget=budget)
+
+    def _seconds_left(self) -> float:
+        """The time that the run's limit leaves for a solve. A user's own code gets no budget."""
+        remaining = math.inf if self._description.runs_user_code else self._stop.remaining()
+        return max(remaining - _ANSWER_SECONDS, remaining / 2)
 
     def _ask(self, queries: list[Query]) -> Iterator[Answer]:
         if gaps := [query for query in queries if isinstance(query, GapQuery)]:
@@ -172,6 +191,9 @@ class Driver:
             call = event.job
             if call is not None and event.item is not None:
                 self._record(call, event.item, replies)
+                if self._was_cut_short(call, event.item):
+                    self._out_of_time = True
+                    pending.append(call.queries[event.item.index])
                 continue
             if call is None:
                 self._outage.probed(reached=event.error is None)
@@ -193,6 +215,16 @@ class Driver:
             self._stop.heed()
         else:  # A stop must not discard a complete round.
             self._stop.chore()
+
+    def _was_cut_short(self, call: _Call, answer: Answer) -> bool:
+        """Whether the run's time limit, and not the query's own budget, left it undecided."""
+        budget = call.sent[answer.index].time_budget
+        if (
+            answer.outcome is not Outcome.UNKNOWN
+            or budget == call.queries[answer.index].time_budget
+        ):
+            return False
+        return self._stop.elapsed() >= call.started + budget
 
     def _record(self, call: _Call, answer: Answer, replies: dict[Query, Reply]) -> None:
         if not 0 <= answer.index < len(call.sent):

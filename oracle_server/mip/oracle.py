@@ -111,12 +111,14 @@ class ModelOracle(Problem):
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
         """Find a solution within `accept`, or prove that there is none within `refute`."""
+        cancellation = Cancellation(query.time_budget or None, cancellation)
         return self._certifier.answer(query, self._find_any(query, cancellation))
 
     def solve_restrict(
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
         """Minimise the weighted sum within the limits."""
+        cancellation = Cancellation(query.time_budget or None, cancellation)
         subproblem = partial(Subproblem.of_restrict, self._model, query)
         finding = self._find(subproblem, query.limits, cancellation)
         if finding.has_ray and finding.solution is None:

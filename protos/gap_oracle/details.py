@@ -13,7 +13,7 @@ from decimal import Decimal
 from typing import Any
 
 from gap_oracle.errors import OracleError
-from gap_oracle.values import Answer
+from gap_oracle.values import Answer, Solution
 
 # Protobuf parsers refuse 100 nested messages, and each level of a `Struct` takes three.
 MAX_DEPTH = 32
@@ -42,14 +42,22 @@ def normalize(detail: object) -> dict[str, Any]:
 
 def normalize_answer(answer: Answer, index: int) -> Answer:
     """The answer under a new index, in built-in types that any process can unpickle and encode."""
-    solution = answer.solution and dataclasses.replace(
-        answer.solution,
-        values=tuple(map(float, answer.solution.values)),
-        detail=normalize(answer.solution.detail),
-        quantities=known_quantities(answer.solution.quantities),
+    return dataclasses.replace(
+        answer,
+        index=index,
+        solution=answer.solution and _normalize_solution(answer.solution),
+        bound=None if answer.bound is None else float(answer.bound),
+        further_solutions=tuple(map(_normalize_solution, answer.further_solutions)),
     )
-    bound = None if answer.bound is None else float(answer.bound)
-    return dataclasses.replace(answer, index=index, solution=solution, bound=bound)
+
+
+def _normalize_solution(solution: Solution) -> Solution:
+    return dataclasses.replace(
+        solution,
+        values=tuple(map(float, solution.values)),
+        detail=normalize(solution.detail),
+        quantities=known_quantities(solution.quantities),
+    )
 
 
 def known_quantities(quantities: Mapping[str, Any]) -> dict[str, float]:

@@ -114,6 +114,9 @@ def answer_fault(
         return "NONE came with a solution"
     if answer.bound is not None and math.isnan(answer.bound):
         return "the bound is NaN"
+    for further in answer.further_solutions:
+        if fault := values_fault(objectives, further.values):
+            return f"in a further solution, {fault}"
     if answer.solution is None:
         return "FOUND came without a solution" if answer.outcome is Outcome.FOUND else None
     values = answer.solution.values

@@ -27,7 +27,10 @@ def check_queries(description: Description, queries: Sequence[Query]) -> None:
         )
     signs = [objective.sense.sign for objective in description.objectives]
     for index, query in enumerate(queries):
-        if isinstance(query, GapQuery):
+        fault: str | None
+        if not query.time_budget >= 0:
+            fault = f"time_budget must be >= 0, not {query.time_budget}"
+        elif isinstance(query, GapQuery):
             fault = _gap_fault(description, signs, query)
         else:
             fault = _restrict_fault(description, query)

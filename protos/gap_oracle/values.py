@@ -27,8 +27,8 @@ class Sense(StrEnum):
 class Outcome(StrEnum):
     """How a query ended.
 
-    FOUND comes with a solution, and NONE proves that there is none. UNKNOWN proves nothing.
-    UNBOUNDED says that the score of a Restrict query falls without end.
+    FOUND comes with a solution, and NONE proves that there is none. UNKNOWN proves nothing
+    beyond its bound. UNBOUNDED says that the score of a Restrict query falls without end.
     """
 
     FOUND = "found"
@@ -198,20 +198,29 @@ class Description:
 
 @dataclass(frozen=True, slots=True)
 class GapQuery:
-    """Find a solution at least as good as `accept`, or say that none is as good as `refute`."""
+    """Find a solution at least as good as `accept`, or say that none is as good as `refute`.
+
+    `time_budget` is as in `RestrictQuery`.
+    """
 
     accept: Vector
     refute: Vector
+    time_budget: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class RestrictQuery:
-    """Minimise the weighted score over the solutions at least as good as `limits`."""
+    """Minimise the weighted score over the solutions at least as good as `limits`.
+
+    A solve that takes more than `time_budget` seconds, unless that is 0, may answer UNKNOWN with
+    its best solution and its bound. An oracle may ignore the budget.
+    """
 
     limits: Vector
     weights: Vector
     relative_gap: float = 0.0
     absolute_gap: float = 0.0
+    time_budget: float = 0.0
 
 
 Query = GapQuery | RestrictQuery
@@ -242,6 +251,7 @@ class Answer:
         solution: Required with FOUND. With UNKNOWN, any solution that was met.
         bound: For Restrict, a score that no solution within the limits beats.
         reason: For people: why the solver gave up, or why nothing is feasible.
+        further_solutions: Other feasible solutions that were met, within the limits or not.
 
     Example:
         ```python
@@ -254,3 +264,4 @@ class Answer:
     solution: Solution | None = None
     bound: float | None = None
     reason: str = ""
+    further_solutions: tuple[Solution, ...] = ()

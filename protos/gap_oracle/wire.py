@@ -159,14 +159,16 @@ def encode_gap(
         parameters=parameters, fingerprint=fingerprint, accepts_detail_json=True
     )
     for query in queries:
-        request.queries.add(accept=query.accept, refute=query.refute)
+        request.queries.add(accept=query.accept, refute=query.refute, time_budget=query.time_budget)
     return request
 
 
 def decode_gap(request: pb.GapRequest) -> list[GapQuery]:
     """Decode the queries of a Gap request."""
     # A slice copies a repeated field in one step, several times faster than iterating over it.
-    return [GapQuery(tuple(query.accept[:]), tuple(query.refute[:])) for query in request.queries]
+    return [
+        GapQuery(tuple(q.accept[:]), tuple(q.refute[:]), q.time_budget) for q in request.queries
+    ]
 
 
 def encode_restrict(
@@ -182,6 +184,7 @@ def encode_restrict(
             weights=query.weights,
             relative_gap=query.relative_gap,
             absolute_gap=query.absolute_gap,
+            time_budget=query.time_budget,
         )
     return request
 
@@ -189,7 +192,9 @@ def encode_restrict(
 def decode_restrict(request: pb.RestrictRequest) -> list[RestrictQuery]:
     """Decode the queries of a Restrict request."""
     return [
-        RestrictQuery(tuple(q.limits[:]), tuple(q.weights[:]), q.relative_gap, q.absolute_gap)
+        RestrictQuery(
+            tuple(q.limits[:]), tuple(q.weights[:]), q.relative_gap, q.absolute_gap, q.time_budget
+        )
         for q in request.queries
     ]
 
@@ -202,6 +207,7 @@ def encode_answer(answer: Answer, as_json: bool) -> pb.Answer:
         solution=None if answer.solution is None else _encode_solution(answer.solution, as_json),
         bound=answer.bound,
         reason=valid_text(answer.reason),
+        further_solutions=[_encode_solution(each, as_json) for each in answer.further_solutions],
     )
 
 
@@ -212,7 +218,8 @@ def decode_answer(message: pb.Answer) -> Answer:
         raise OracleError(f"the answer with index {message.index} has no known outcome")
     solution = _decode_solution(message.solution) if message.HasField("solution") else None
     bound = message.bound if message.HasField("bound") else None
-    return Answer(message.index, outcome, solution, bound, message.reason)
+    further = tuple(map(_decode_solution, message.further_solutions))
+    return Answer(message.index, outcome, solution, bound, message.reason, further)
 
 
 def _encode_solution(solution: Solution, as_json: bool) -> pb.Solution:

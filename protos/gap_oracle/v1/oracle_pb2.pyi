@@ -77,7 +77,7 @@ class _OutcomeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Outcome.Value
     OUTCOME_FOUND: _Outcome.ValueType  # 1
     OUTCOME_NONE: _Outcome.ValueType  # 2
     OUTCOME_UNKNOWN: _Outcome.ValueType  # 3
-    """Out of time or in numerical trouble. It proves nothing."""
+    """Out of time or in numerical trouble. It proves nothing beyond its `bound`."""
     OUTCOME_UNBOUNDED: _Outcome.ValueType  # 4
 
 class Outcome(_Outcome, metaclass=_OutcomeEnumTypeWrapper): ...
@@ -86,7 +86,7 @@ OUTCOME_UNSPECIFIED: Outcome.ValueType  # 0
 OUTCOME_FOUND: Outcome.ValueType  # 1
 OUTCOME_NONE: Outcome.ValueType  # 2
 OUTCOME_UNKNOWN: Outcome.ValueType  # 3
-"""Out of time or in numerical trouble. It proves nothing."""
+"""Out of time or in numerical trouble. It proves nothing beyond its `bound`."""
 OUTCOME_UNBOUNDED: Outcome.ValueType  # 4
 Global___Outcome: _TypeAlias = Outcome  # noqa: Y015
 
@@ -466,6 +466,9 @@ class GapQuery(_message.Message):
 
     ACCEPT_FIELD_NUMBER: _builtins.int
     REFUTE_FIELD_NUMBER: _builtins.int
+    TIME_BUDGET_FIELD_NUMBER: _builtins.int
+    time_budget: _builtins.float
+    """As in RestrictQuery."""
     @_builtins.property
     def accept(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -475,10 +478,11 @@ class GapQuery(_message.Message):
         *,
         accept: _abc.Iterable[_builtins.float] | None = ...,
         refute: _abc.Iterable[_builtins.float] | None = ...,
+        time_budget: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept", b"accept", "refute", b"refute"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept", b"accept", "refute", b"refute", "time_budget", b"time_budget"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -579,8 +583,13 @@ class RestrictQuery(_message.Message):
     WEIGHTS_FIELD_NUMBER: _builtins.int
     RELATIVE_GAP_FIELD_NUMBER: _builtins.int
     ABSOLUTE_GAP_FIELD_NUMBER: _builtins.int
+    TIME_BUDGET_FIELD_NUMBER: _builtins.int
     relative_gap: _builtins.float
     absolute_gap: _builtins.float
+    time_budget: _builtins.float
+    """Seconds from the start of this query's solve; 0 sets no budget. A solve that uses it up answers
+    UNKNOWN, with its best solution and its bound where it has them. An oracle may ignore it.
+    """
     @_builtins.property
     def limits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -592,10 +601,11 @@ class RestrictQuery(_message.Message):
         weights: _abc.Iterable[_builtins.float] | None = ...,
         relative_gap: _builtins.float = ...,
         absolute_gap: _builtins.float = ...,
+        time_budget: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["absolute_gap", b"absolute_gap", "limits", b"limits", "relative_gap", b"relative_gap", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absolute_gap", b"absolute_gap", "limits", b"limits", "relative_gap", b"relative_gap", "time_budget", b"time_budget", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -633,16 +643,21 @@ class Answer(_message.Message):
     SOLUTION_FIELD_NUMBER: _builtins.int
     BOUND_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    FURTHER_SOLUTIONS_FIELD_NUMBER: _builtins.int
     index: _builtins.int
     """The query's position in its request."""
     outcome: Global___Outcome.ValueType
     bound: _builtins.float
-    """Restrict only: no solution within the limits scores strictly below it."""
+    """Restrict only, with FOUND or UNKNOWN: no solution within the limits scores strictly below it."""
     reason: _builtins.str
     """For people. With UNKNOWN, why the oracle gave up; with NONE, why nothing is feasible at all."""
     @_builtins.property
     def solution(self) -> Global___Solution:
         """Set with FOUND. With UNKNOWN, any feasible solution met on the way."""
+
+    @_builtins.property
+    def further_solutions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Solution]:
+        """Other feasible solutions that the solver met on the way. They need not be within the limits."""
 
     def __init__(
         self,
@@ -652,10 +667,11 @@ class Answer(_message.Message):
         solution: Global___Solution | None = ...,
         bound: _builtins.float | None = ...,
         reason: _builtins.str = ...,
+        further_solutions: _abc.Iterable[Global___Solution] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "solution", b"solution"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "index", b"index", "outcome", b"outcome", "reason", b"reason", "solution", b"solution"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "further_solutions", b"further_solutions", "index", b"index", "outcome", b"outcome", "reason", b"reason", "solution", b"solution"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
