@@ -108,12 +108,8 @@ def answer_fault(
     objectives: Sequence[Objective], query: Query, answer: Answer, advise: bool = False
 ) -> str | None:
     """What is wrong with an answer, by its own query alone. `advise` is for the solver's author."""
-    if answer.outcome is Outcome.UNBOUNDED and isinstance(query, GapQuery):
-        return "UNBOUNDED is no answer to a Gap query"
-    if answer.outcome is Outcome.NONE and answer.solution is not None:
-        return "NONE came with a solution"
-    if answer.bound is not None and math.isnan(answer.bound):
-        return "the bound is NaN"
+    if fault := _form_fault(query, answer):
+        return fault
     for further in answer.further_solutions:
         if fault := values_fault(objectives, further.values):
             return f"in a further solution, {fault}"
@@ -132,6 +128,14 @@ def answer_fault(
     if isinstance(query, RestrictQuery):
         return _bound_fault(objectives, query, values, answer.bound, advise)
     return None
+
+
+def _form_fault(query: Query, answer: Answer) -> str | None:
+    if answer.outcome is Outcome.UNBOUNDED and isinstance(query, GapQuery):
+        return "UNBOUNDED is no answer to a Gap query"
+    if answer.outcome is Outcome.NONE and answer.solution is not None:
+        return "NONE came with a solution"
+    return "the bound is NaN" if answer.bound is not None and math.isnan(answer.bound) else None
 
 
 def values_fault(objectives: Sequence[Objective], values: Vector) -> str | None:
