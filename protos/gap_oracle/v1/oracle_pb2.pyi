@@ -149,6 +149,7 @@ class DescribeResponse(_message.Message):
     INPUTS_FIELD_NUMBER: _builtins.int
     CONVEXITY_VERIFIED_FIELD_NUMBER: _builtins.int
     PARAMETERS_FIELD_NUMBER: _builtins.int
+    QUANTITIES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     fingerprint: _builtins.str
     """Equal exactly when two oracles serve the same instance, parameters included, and stable
@@ -190,6 +191,10 @@ class DescribeResponse(_message.Message):
     def parameters(self) -> _containers.RepeatedCompositeFieldContainer[Global___Parameter]:
         """The parameters that it takes. An oracle that does not list them may still take some."""
 
+    @_builtins.property
+    def quantities(self) -> _containers.RepeatedCompositeFieldContainer[Global___Quantity]:
+        """Numbers that describe each solution and are not objectives. The fingerprint leaves them out."""
+
     def __init__(
         self,
         *,
@@ -206,10 +211,11 @@ class DescribeResponse(_message.Message):
         inputs: _abc.Iterable[_builtins.str] | None = ...,
         convexity_verified: _builtins.bool = ...,
         parameters: _abc.Iterable[Global___Parameter] | None = ...,
+        quantities: _abc.Iterable[Global___Quantity] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["scope", b"scope"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "convexity_verified", b"convexity_verified", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "parameters", b"parameters", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "convexity_verified", b"convexity_verified", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "parameters", b"parameters", "quantities", b"quantities", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -221,24 +227,18 @@ class Parameter(_message.Message):
 
     NAME_FIELD_NUMBER: _builtins.int
     DEFAULT_VALUE_FIELD_NUMBER: _builtins.int
-    QUANTITIES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     default_value: _builtins.str
     """The value that is used if a request gives none. Without it, the parameter is required."""
-    @_builtins.property
-    def quantities(self) -> _containers.RepeatedCompositeFieldContainer[Global___Quantity]:
-        """Numbers that describe each solution and are not objectives. The fingerprint leaves them out."""
-
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         default_value: _builtins.str | None = ...,
-        quantities: _abc.Iterable[Global___Quantity] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_default_value", b"_default_value", "default_value", b"default_value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_default_value", b"_default_value", "default_value", b"default_value", "name", b"name", "quantities", b"quantities"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_default_value", b"_default_value", "default_value", b"default_value", "name", b"name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__default_value: _TypeAlias = _typing.Literal["default_value"]  # noqa: Y015
     _WhichOneofArgType__default_value: _TypeAlias = _typing.Literal["_default_value", b"_default_value"]  # noqa: Y015
