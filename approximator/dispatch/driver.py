@@ -191,9 +191,7 @@ class Driver:
             call = event.job
             if call is not None and event.item is not None:
                 self._record(call, event.item, replies)
-                if self._was_cut_short(call, event.item):
-                    self._out_of_time = True
-                    pending.append(call.queries[event.item.index])
+                self._keep_if_cut_short(call, event.item, pending)
                 continue
             if call is None:
                 self._outage.probed(reached=event.error is None)
@@ -216,15 +214,13 @@ class Driver:
         else:  # A stop must not discard a complete round.
             self._stop.chore()
 
-    def _was_cut_short(self, call: _Call, answer: Answer) -> bool:
-        """Whether the run's time limit, and not the query's own budget, left it undecided."""
-        budget = call.sent[answer.index].time_budget
-        if (
-            answer.outcome is not Outcome.UNKNOWN
-            or budget == call.queries[answer.index].time_budget
-        ):
-            return False
-        return self._stop.elapsed() >= call.started + budget
+    def _keep_if_cut_short(self, call: _Call, answer: Answer, pending: deque[Query]) -> None:
+        """A query that the run's time limit left undecided stays pending, and the run ends."""
+        query, budget = call.queries[answer.index], call.sent[answer.index].time_budget
+        was_limited = answer.outcome is Outcome.UNKNOWN and budget != query.time_budget
+        if was_limited and self._stop.elapsed() >= call.started + budget:
+            self._out_of_time = True
+            pending.append(query)
 
     def _record(self, call: _Call, answer: Answer, replies: dict[Query, Reply]) -> None:
         if not 0 <= answer.index < len(call.sent):
