@@ -7,7 +7,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Self, TypeVar
+from typing import Self
 
 from gap_oracle import (
     Answer,
@@ -19,13 +19,13 @@ from gap_oracle import (
     MissingParameterError,
     Parameter,
     Parameters,
+    Query,
     RestrictQuery,
     Scope,
 )
 from gap_oracle.common.inputs import input_digests
+from gap_oracle.inexact import without_claims
 from gap_oracle.text import did_you_mean
-
-Q = TypeVar("Q", GapQuery, RestrictQuery)
 
 
 def usable_cores() -> int:
@@ -45,6 +45,8 @@ class Problem(ABC):
     scope = Scope()
     inputs: tuple[str, ...] = ()
     fingerprint_kind = FingerprintKind.COMPLETE
+    # The solver guarantees nothing, so `solve` removes every claim from its answers.
+    heuristic = False
     accepted_parameters: tuple[Parameter, ...] = ()
 
     @abstractmethod
@@ -62,6 +64,14 @@ class Problem(ABC):
         self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
         """Answer one Restrict query."""
+
+    def solve(self, query: Query, parameters: Parameters, cancellation: Cancellation) -> Answer:
+        """Answer one query. Every answer leaves a problem through this method."""
+        if isinstance(query, GapQuery):
+            answer = self.solve_gap(query, parameters, cancellation)
+        else:
+            answer = self.solve_restrict(query, parameters, cancellation)
+        return without_claims(answer) if self.heuristic else answer
 
     def outline(self) -> Description:
         """Describe what all instances share. A kind with required parameters overrides this."""
@@ -101,24 +111,25 @@ class Problem(ABC):
             scope=self.scope,
             inputs=self.inputs,
             fingerprint_kind=self.fingerprint_kind,
+            heuristic=self.heuristic,
         )
 
     def gap(
         self, queries: Sequence[GapQuery], parameters: Parameters, cancellation: Cancellation
     ) -> Iterator[Answer]:
         """Answer the queries in order, until cancelled."""
-        return _each(self.solve_gap, queries, parameters, cancellation)
+        return _each(self.solve, queries, parameters, cancellation)
 
     def restrict(
         self, queries: Sequence[RestrictQuery], parameters: Parameters, cancellation: Cancellation
     ) -> Iterator[Answer]:
         """Answer the queries in order, until cancelled."""
-        return _each(self.solve_restrict, queries, parameters, cancellation)
+        return _each(self.solve, queries, parameters, cancellation)
 
 
 def _each(
-    solve: Callable[[Q, Parameters, Cancellation], Answer],
-    queries: Sequence[Q],
+    solve: Callable[[Query, Parameters, Cancellation], Answer],
+    queries: Sequence[Query],
     parameters: Parameters,
     cancellation: Cancellation,
 ) -> Iterator[Answer]:

@@ -198,7 +198,8 @@ class ResultData:
     # The solutions of --ends, then those of --at. No claim about `points` rests on them.
     requested: tuple[Requested, ...] = ()
     # "blends" where blends of the points cover, and not the points themselves.
-    covers: Literal["blends"] | None = None
+    # "found" where the solver is a heuristic, and the points cover only the solutions it found.
+    covers: Literal["blends", "found"] | None = None
     # Limits on objectives, by name. Every claim speaks of the solutions within them.
     region: dict[str, Number] | None = None
     size_lower_bound: Count

@@ -134,9 +134,7 @@ class InProcess(Executor):
         if not isinstance(self._oracle, Problem):
             cancelled = Answer(0, Outcome.UNKNOWN, reason="cancelled")
             return next(self._checked([query], parameters, cancellation), cancelled)
-        if isinstance(query, GapQuery):
-            return self._oracle.solve_gap(query, parameters, cancellation)
-        return self._oracle.solve_restrict(query, parameters, cancellation)
+        return self._oracle.solve(query, parameters, cancellation)
 
     def _checked(
         self, queries: Sequence[Any], parameters: Parameters, cancellation: Cancellation

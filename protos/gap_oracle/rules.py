@@ -94,6 +94,10 @@ def description_fault(description: Description) -> str | None:
     names += [quantity.name for quantity in description.quantities]
     if len(set(names)) < len(names) or not all(each.name for each in description.quantities):
         return f"each quantity needs a name of its own, but the names are {', '.join(names)}"
+    if not 0 <= description.guarantee < math.inf:
+        return f"its guarantee must be finite and >= 0, not {description.guarantee}"
+    if description.guarantee and description.heuristic:
+        return "a heuristic has no guarantee, so declare only one of the two"
     for objective in description.objectives:
         lower = -math.inf if objective.lower_bound is None else objective.lower_bound
         upper = math.inf if objective.upper_bound is None else objective.upper_bound

@@ -166,6 +166,8 @@ class Description:
         inputs: Digests that identify the input files, so that no output replaces one.
         quantities: The further numbers that each solution reports.
         parameters: The parameters that it takes, for `approximator describe`.
+        guarantee: The solver is only sure to come within a factor 1 + guarantee of the best.
+        heuristic: The solver guarantees nothing, so every answer is UNKNOWN and has no bound.
 
     Example:
         ```python
@@ -188,6 +190,8 @@ class Description:
     # `convex` was derived from the model itself, and is not only a statement.
     convexity_verified: bool = False
     parameters: tuple[Parameter, ...] = ()
+    guarantee: float = 0.0
+    heuristic: bool = False
     quantities: tuple[Quantity, ...] = ()
 
     @property

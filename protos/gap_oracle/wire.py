@@ -80,6 +80,8 @@ def encode_description(description: Description) -> pb.DescribeResponse:
         fingerprint_kind=_KINDS[description.fingerprint_kind],
         inputs=description.inputs,
         convexity_verified=description.convexity_verified,
+        guarantee=description.guarantee,
+        heuristic=bool(description.heuristic),
         quantities=map(_encode_quantity, description.quantities),
         parameters=[
             pb.Parameter(name=each.name, default_value=each.default and valid_text(each.default))
@@ -121,6 +123,8 @@ def decode_description(message: pb.DescribeResponse) -> Description:
         fingerprint_kind=_KIND_OF.get(message.fingerprint_kind, FingerprintKind.DERIVED),
         inputs=tuple(message.inputs),
         convexity_verified=message.convexity_verified,
+        guarantee=message.guarantee,
+        heuristic=message.heuristic,
         quantities=tuple(Quantity(q.name, q.unit, q.digest, q.affine) for q in message.quantities),
         parameters=tuple(
             Parameter(each.name, each.default_value if each.HasField("default_value") else None)

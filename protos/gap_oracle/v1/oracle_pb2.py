@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1agap_oracle/v1/oracle.proto\x12\rgap_oracle.v1\x1a\x1cgoogle/protobuf/struct.proto\"\x88\x01\n\x0f\x44\x65scribeRequest\x12\x42\n\nparameters\x18\x01 \x03(\x0b\x32..gap_oracle.v1.DescribeRequest.ParametersEntry\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xb9\x03\n\x10\x44\x65scribeResponse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12,\n\nobjectives\x18\x02 \x03(\x0b\x32\x18.gap_oracle.v1.Objective\x12\x13\n\x0b\x66ingerprint\x18\x03 \x01(\t\x12\x19\n\x11supports_restrict\x18\x04 \x01(\x08\x12\x1b\n\x13supports_zero_slack\x18\x05 \x01(\x08\x12\x13\n\x0b\x63oncurrency\x18\x06 \x01(\r\x12\x11\n\tmax_batch\x18\x07 \x01(\r\x12\x0e\n\x06\x63onvex\x18\x08 \x01(\x08\x12#\n\x05scope\x18\x0b \x01(\x0b\x32\x14.gap_oracle.v1.Scope\x12\x38\n\x10\x66ingerprint_kind\x18\x0c \x01(\x0e\x32\x1e.gap_oracle.v1.FingerprintKind\x12\x0e\n\x06inputs\x18\r \x03(\t\x12\x1a\n\x12\x63onvexity_verified\x18\x0e \x01(\x08\x12,\n\nparameters\x18\x0f \x03(\x0b\x32\x18.gap_oracle.v1.Parameter\x12+\n\nquantities\x18\x10 \x03(\x0b\x32\x17.gap_oracle.v1.Quantity\"G\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1a\n\rdefault_value\x18\x02 \x01(\tH\x00\x88\x01\x01\x42\x10\n\x0e_default_value\"F\n\x08Quantity\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04unit\x18\x02 \x01(\t\x12\x0e\n\x06\x64igest\x18\x03 \x01(\t\x12\x0e\n\x06\x61\x66\x66ine\x18\x04 \x01(\x08\"G\n\x05Scope\x12\x12\n\nconditions\x18\x01 \x03(\t\x12*\n\tomissions\x18\x02 \x03(\x0b\x32\x17.gap_oracle.v1.Omission\"K\n\x08Omission\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\x04\x12\x0e\n\x06places\x18\x03 \x03(\t\x12\x10\n\x08harmless\x18\x04 \x01(\x08\"\xe0\x01\n\tObjective\x12\x0c\n\x04name\x18\x01 \x01(\t\x12#\n\x05sense\x18\x02 \x01(\x0e\x32\x14.gap_oracle.v1.Sense\x12\x18\n\x0blower_bound\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bupper_bound\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x08integral\x18\x05 \x01(\x08\x12\x1a\n\x12smallest_magnitude\x18\x06 \x01(\x01\x12\x0c\n\x04unit\x18\x07 \x01(\t\x12\x10\n\x08rounding\x18\x08 \x01(\x01\x42\x0e\n\x0c_lower_boundB\x0e\n\x0c_upper_bound\"\xe9\x01\n\nGapRequest\x12=\n\nparameters\x18\x01 \x03(\x0b\x32).gap_oracle.v1.GapRequest.ParametersEntry\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\x12(\n\x07queries\x18\x03 \x03(\x0b\x32\x17.gap_oracle.v1.GapQuery\x12\x1b\n\x13\x61\x63\x63\x65pts_detail_json\x18\x04 \x01(\x08\x12\r\n\x05\x66resh\x18\x05 \x01(\x08\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"?\n\x08GapQuery\x12\x0e\n\x06\x61\x63\x63\x65pt\x18\x01 \x03(\x01\x12\x0e\n\x06refute\x18\x02 \x03(\x01\x12\x13\n\x0btime_budget\x18\x03 \x01(\x01\"M\n\x0bGapResponse\x12&\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x15.gap_oracle.v1.Answer\x12\x16\n\x0equeue_position\x18\x02 \x01(\r\"\xf8\x01\n\x0fRestrictRequest\x12\x42\n\nparameters\x18\x01 \x03(\x0b\x32..gap_oracle.v1.RestrictRequest.ParametersEntry\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\x12-\n\x07queries\x18\x03 \x03(\x0b\x32\x1c.gap_oracle.v1.RestrictQuery\x12\x1b\n\x13\x61\x63\x63\x65pts_detail_json\x18\x04 \x01(\x08\x12\r\n\x05\x66resh\x18\x05 \x01(\x08\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"q\n\rRestrictQuery\x12\x0e\n\x06limits\x18\x01 \x03(\x01\x12\x0f\n\x07weights\x18\x02 \x03(\x01\x12\x14\n\x0crelative_gap\x18\x03 \x01(\x01\x12\x14\n\x0c\x61\x62solute_gap\x18\x04 \x01(\x01\x12\x13\n\x0btime_budget\x18\x05 \x01(\x01\"R\n\x10RestrictResponse\x12&\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x15.gap_oracle.v1.Answer\x12\x16\n\x0equeue_position\x18\x02 \x01(\r\"\xcd\x01\n\x06\x41nswer\x12\r\n\x05index\x18\x01 \x01(\r\x12\'\n\x07outcome\x18\x02 \x01(\x0e\x32\x16.gap_oracle.v1.Outcome\x12)\n\x08solution\x18\x03 \x01(\x0b\x32\x17.gap_oracle.v1.Solution\x12\x12\n\x05\x62ound\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x05 \x01(\t\x12\x32\n\x11\x66urther_solutions\x18\x06 \x03(\x0b\x32\x17.gap_oracle.v1.SolutionB\x08\n\x06_bound\"\xc8\x01\n\x08Solution\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\'\n\x06\x64\x65tail\x18\x02 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x13\n\x0b\x64\x65tail_json\x18\x03 \x01(\t\x12;\n\nquantities\x18\x04 \x03(\x0b\x32\'.gap_oracle.v1.Solution.QuantitiesEntry\x1a\x31\n\x0fQuantitiesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01*\x8d\x01\n\x0f\x46ingerprintKind\x12 \n\x1c\x46INGERPRINT_KIND_UNSPECIFIED\x10\x00\x12\x1d\n\x19\x46INGERPRINT_KIND_COMPLETE\x10\x01\x12\x1b\n\x17\x46INGERPRINT_KIND_STATED\x10\x02\x12\x1c\n\x18\x46INGERPRINT_KIND_DERIVED\x10\x03*F\n\x05Sense\x12\x15\n\x11SENSE_UNSPECIFIED\x10\x00\x12\x12\n\x0eSENSE_MINIMIZE\x10\x01\x12\x12\n\x0eSENSE_MAXIMIZE\x10\x02*s\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x11\n\rOUTCOME_FOUND\x10\x01\x12\x10\n\x0cOUTCOME_NONE\x10\x02\x12\x13\n\x0fOUTCOME_UNKNOWN\x10\x03\x12\x15\n\x11OUTCOME_UNBOUNDED\x10\x04\x32\xeb\x01\n\rOracleService\x12K\n\x08\x44\x65scribe\x12\x1e.gap_oracle.v1.DescribeRequest\x1a\x1f.gap_oracle.v1.DescribeResponse\x12>\n\x03Gap\x12\x19.gap_oracle.v1.GapRequest\x1a\x1a.gap_oracle.v1.GapResponse0\x01\x12M\n\x08Restrict\x12\x1e.gap_oracle.v1.RestrictRequest\x1a\x1f.gap_oracle.v1.RestrictResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1agap_oracle/v1/oracle.proto\x12\rgap_oracle.v1\x1a\x1cgoogle/protobuf/struct.proto\"\x88\x01\n\x0f\x44\x65scribeRequest\x12\x42\n\nparameters\x18\x01 \x03(\x0b\x32..gap_oracle.v1.DescribeRequest.ParametersEntry\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xdf\x03\n\x10\x44\x65scribeResponse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12,\n\nobjectives\x18\x02 \x03(\x0b\x32\x18.gap_oracle.v1.Objective\x12\x13\n\x0b\x66ingerprint\x18\x03 \x01(\t\x12\x19\n\x11supports_restrict\x18\x04 \x01(\x08\x12\x1b\n\x13supports_zero_slack\x18\x05 \x01(\x08\x12\x13\n\x0b\x63oncurrency\x18\x06 \x01(\r\x12\x11\n\tmax_batch\x18\x07 \x01(\r\x12\x0e\n\x06\x63onvex\x18\x08 \x01(\x08\x12\x11\n\tguarantee\x18\t \x01(\x01\x12\x11\n\theuristic\x18\n \x01(\x08\x12#\n\x05scope\x18\x0b \x01(\x0b\x32\x14.gap_oracle.v1.Scope\x12\x38\n\x10\x66ingerprint_kind\x18\x0c \x01(\x0e\x32\x1e.gap_oracle.v1.FingerprintKind\x12\x0e\n\x06inputs\x18\r \x03(\t\x12\x1a\n\x12\x63onvexity_verified\x18\x0e \x01(\x08\x12,\n\nparameters\x18\x0f \x03(\x0b\x32\x18.gap_oracle.v1.Parameter\x12+\n\nquantities\x18\x10 \x03(\x0b\x32\x17.gap_oracle.v1.Quantity\"G\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1a\n\rdefault_value\x18\x02 \x01(\tH\x00\x88\x01\x01\x42\x10\n\x0e_default_value\"F\n\x08Quantity\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04unit\x18\x02 \x01(\t\x12\x0e\n\x06\x64igest\x18\x03 \x01(\t\x12\x0e\n\x06\x61\x66\x66ine\x18\x04 \x01(\x08\"G\n\x05Scope\x12\x12\n\nconditions\x18\x01 \x03(\t\x12*\n\tomissions\x18\x02 \x03(\x0b\x32\x17.gap_oracle.v1.Omission\"K\n\x08Omission\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\x04\x12\x0e\n\x06places\x18\x03 \x03(\t\x12\x10\n\x08harmless\x18\x04 \x01(\x08\"\xe0\x01\n\tObjective\x12\x0c\n\x04name\x18\x01 \x01(\t\x12#\n\x05sense\x18\x02 \x01(\x0e\x32\x14.gap_oracle.v1.Sense\x12\x18\n\x0blower_bound\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bupper_bound\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x08integral\x18\x05 \x01(\x08\x12\x1a\n\x12smallest_magnitude\x18\x06 \x01(\x01\x12\x0c\n\x04unit\x18\x07 \x01(\t\x12\x10\n\x08rounding\x18\x08 \x01(\x01\x42\x0e\n\x0c_lower_boundB\x0e\n\x0c_upper_bound\"\xe9\x01\n\nGapRequest\x12=\n\nparameters\x18\x01 \x03(\x0b\x32).gap_oracle.v1.GapRequest.ParametersEntry\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\x12(\n\x07queries\x18\x03 \x03(\x0b\x32\x17.gap_oracle.v1.GapQuery\x12\x1b\n\x13\x61\x63\x63\x65pts_detail_json\x18\x04 \x01(\x08\x12\r\n\x05\x66resh\x18\x05 \x01(\x08\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"?\n\x08GapQuery\x12\x0e\n\x06\x61\x63\x63\x65pt\x18\x01 \x03(\x01\x12\x0e\n\x06refute\x18\x02 \x03(\x01\x12\x13\n\x0btime_budget\x18\x03 \x01(\x01\"M\n\x0bGapResponse\x12&\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x15.gap_oracle.v1.Answer\x12\x16\n\x0equeue_position\x18\x02 \x01(\r\"\xf8\x01\n\x0fRestrictRequest\x12\x42\n\nparameters\x18\x01 \x03(\x0b\x32..gap_oracle.v1.RestrictRequest.ParametersEntry\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\x12-\n\x07queries\x18\x03 \x03(\x0b\x32\x1c.gap_oracle.v1.RestrictQuery\x12\x1b\n\x13\x61\x63\x63\x65pts_detail_json\x18\x04 \x01(\x08\x12\r\n\x05\x66resh\x18\x05 \x01(\x08\x1a\x31\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"q\n\rRestrictQuery\x12\x0e\n\x06limits\x18\x01 \x03(\x01\x12\x0f\n\x07weights\x18\x02 \x03(\x01\x12\x14\n\x0crelative_gap\x18\x03 \x01(\x01\x12\x14\n\x0c\x61\x62solute_gap\x18\x04 \x01(\x01\x12\x13\n\x0btime_budget\x18\x05 \x01(\x01\"R\n\x10RestrictResponse\x12&\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x15.gap_oracle.v1.Answer\x12\x16\n\x0equeue_position\x18\x02 \x01(\r\"\xcd\x01\n\x06\x41nswer\x12\r\n\x05index\x18\x01 \x01(\r\x12\'\n\x07outcome\x18\x02 \x01(\x0e\x32\x16.gap_oracle.v1.Outcome\x12)\n\x08solution\x18\x03 \x01(\x0b\x32\x17.gap_oracle.v1.Solution\x12\x12\n\x05\x62ound\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x05 \x01(\t\x12\x32\n\x11\x66urther_solutions\x18\x06 \x03(\x0b\x32\x17.gap_oracle.v1.SolutionB\x08\n\x06_bound\"\xc8\x01\n\x08Solution\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\'\n\x06\x64\x65tail\x18\x02 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x13\n\x0b\x64\x65tail_json\x18\x03 \x01(\t\x12;\n\nquantities\x18\x04 \x03(\x0b\x32\'.gap_oracle.v1.Solution.QuantitiesEntry\x1a\x31\n\x0fQuantitiesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01*\x8d\x01\n\x0f\x46ingerprintKind\x12 \n\x1c\x46INGERPRINT_KIND_UNSPECIFIED\x10\x00\x12\x1d\n\x19\x46INGERPRINT_KIND_COMPLETE\x10\x01\x12\x1b\n\x17\x46INGERPRINT_KIND_STATED\x10\x02\x12\x1c\n\x18\x46INGERPRINT_KIND_DERIVED\x10\x03*F\n\x05Sense\x12\x15\n\x11SENSE_UNSPECIFIED\x10\x00\x12\x12\n\x0eSENSE_MINIMIZE\x10\x01\x12\x12\n\x0eSENSE_MAXIMIZE\x10\x02*s\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x11\n\rOUTCOME_FOUND\x10\x01\x12\x10\n\x0cOUTCOME_NONE\x10\x02\x12\x13\n\x0fOUTCOME_UNKNOWN\x10\x03\x12\x15\n\x11OUTCOME_UNBOUNDED\x10\x04\x32\xeb\x01\n\rOracleService\x12K\n\x08\x44\x65scribe\x12\x1e.gap_oracle.v1.DescribeRequest\x1a\x1f.gap_oracle.v1.DescribeResponse\x12>\n\x03Gap\x12\x19.gap_oracle.v1.GapRequest\x1a\x1a.gap_oracle.v1.GapResponse0\x01\x12M\n\x08Restrict\x12\x1e.gap_oracle.v1.RestrictRequest\x1a\x1f.gap_oracle.v1.RestrictResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,50 +40,50 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RESTRICTREQUEST_PARAMETERSENTRY']._serialized_options = b'8\001'
   _globals['_SOLUTION_QUANTITIESENTRY']._loaded_options = None
   _globals['_SOLUTION_QUANTITIESENTRY']._serialized_options = b'8\001'
-  _globals['_FINGERPRINTKIND']._serialized_start=2422
-  _globals['_FINGERPRINTKIND']._serialized_end=2563
-  _globals['_SENSE']._serialized_start=2565
-  _globals['_SENSE']._serialized_end=2635
-  _globals['_OUTCOME']._serialized_start=2637
-  _globals['_OUTCOME']._serialized_end=2752
+  _globals['_FINGERPRINTKIND']._serialized_start=2460
+  _globals['_FINGERPRINTKIND']._serialized_end=2601
+  _globals['_SENSE']._serialized_start=2603
+  _globals['_SENSE']._serialized_end=2673
+  _globals['_OUTCOME']._serialized_start=2675
+  _globals['_OUTCOME']._serialized_end=2790
   _globals['_DESCRIBEREQUEST']._serialized_start=76
   _globals['_DESCRIBEREQUEST']._serialized_end=212
   _globals['_DESCRIBEREQUEST_PARAMETERSENTRY']._serialized_start=163
   _globals['_DESCRIBEREQUEST_PARAMETERSENTRY']._serialized_end=212
   _globals['_DESCRIBERESPONSE']._serialized_start=215
-  _globals['_DESCRIBERESPONSE']._serialized_end=656
-  _globals['_PARAMETER']._serialized_start=658
-  _globals['_PARAMETER']._serialized_end=729
-  _globals['_QUANTITY']._serialized_start=731
-  _globals['_QUANTITY']._serialized_end=801
-  _globals['_SCOPE']._serialized_start=803
-  _globals['_SCOPE']._serialized_end=874
-  _globals['_OMISSION']._serialized_start=876
-  _globals['_OMISSION']._serialized_end=951
-  _globals['_OBJECTIVE']._serialized_start=954
-  _globals['_OBJECTIVE']._serialized_end=1178
-  _globals['_GAPREQUEST']._serialized_start=1181
-  _globals['_GAPREQUEST']._serialized_end=1414
+  _globals['_DESCRIBERESPONSE']._serialized_end=694
+  _globals['_PARAMETER']._serialized_start=696
+  _globals['_PARAMETER']._serialized_end=767
+  _globals['_QUANTITY']._serialized_start=769
+  _globals['_QUANTITY']._serialized_end=839
+  _globals['_SCOPE']._serialized_start=841
+  _globals['_SCOPE']._serialized_end=912
+  _globals['_OMISSION']._serialized_start=914
+  _globals['_OMISSION']._serialized_end=989
+  _globals['_OBJECTIVE']._serialized_start=992
+  _globals['_OBJECTIVE']._serialized_end=1216
+  _globals['_GAPREQUEST']._serialized_start=1219
+  _globals['_GAPREQUEST']._serialized_end=1452
   _globals['_GAPREQUEST_PARAMETERSENTRY']._serialized_start=163
   _globals['_GAPREQUEST_PARAMETERSENTRY']._serialized_end=212
-  _globals['_GAPQUERY']._serialized_start=1416
-  _globals['_GAPQUERY']._serialized_end=1479
-  _globals['_GAPRESPONSE']._serialized_start=1481
-  _globals['_GAPRESPONSE']._serialized_end=1558
-  _globals['_RESTRICTREQUEST']._serialized_start=1561
-  _globals['_RESTRICTREQUEST']._serialized_end=1809
+  _globals['_GAPQUERY']._serialized_start=1454
+  _globals['_GAPQUERY']._serialized_end=1517
+  _globals['_GAPRESPONSE']._serialized_start=1519
+  _globals['_GAPRESPONSE']._serialized_end=1596
+  _globals['_RESTRICTREQUEST']._serialized_start=1599
+  _globals['_RESTRICTREQUEST']._serialized_end=1847
   _globals['_RESTRICTREQUEST_PARAMETERSENTRY']._serialized_start=163
   _globals['_RESTRICTREQUEST_PARAMETERSENTRY']._serialized_end=212
-  _globals['_RESTRICTQUERY']._serialized_start=1811
-  _globals['_RESTRICTQUERY']._serialized_end=1924
-  _globals['_RESTRICTRESPONSE']._serialized_start=1926
-  _globals['_RESTRICTRESPONSE']._serialized_end=2008
-  _globals['_ANSWER']._serialized_start=2011
-  _globals['_ANSWER']._serialized_end=2216
-  _globals['_SOLUTION']._serialized_start=2219
-  _globals['_SOLUTION']._serialized_end=2419
-  _globals['_SOLUTION_QUANTITIESENTRY']._serialized_start=2370
-  _globals['_SOLUTION_QUANTITIESENTRY']._serialized_end=2419
-  _globals['_ORACLESERVICE']._serialized_start=2755
-  _globals['_ORACLESERVICE']._serialized_end=2990
+  _globals['_RESTRICTQUERY']._serialized_start=1849
+  _globals['_RESTRICTQUERY']._serialized_end=1962
+  _globals['_RESTRICTRESPONSE']._serialized_start=1964
+  _globals['_RESTRICTRESPONSE']._serialized_end=2046
+  _globals['_ANSWER']._serialized_start=2049
+  _globals['_ANSWER']._serialized_end=2254
+  _globals['_SOLUTION']._serialized_start=2257
+  _globals['_SOLUTION']._serialized_end=2457
+  _globals['_SOLUTION_QUANTITIESENTRY']._serialized_start=2408
+  _globals['_SOLUTION_QUANTITIESENTRY']._serialized_end=2457
+  _globals['_ORACLESERVICE']._serialized_start=2793
+  _globals['_ORACLESERVICE']._serialized_end=3028
 # @@protoc_insertion_point(module_scope)

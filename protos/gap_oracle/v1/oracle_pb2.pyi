@@ -144,6 +144,8 @@ class DescribeResponse(_message.Message):
     CONCURRENCY_FIELD_NUMBER: _builtins.int
     MAX_BATCH_FIELD_NUMBER: _builtins.int
     CONVEX_FIELD_NUMBER: _builtins.int
+    GUARANTEE_FIELD_NUMBER: _builtins.int
+    HEURISTIC_FIELD_NUMBER: _builtins.int
     SCOPE_FIELD_NUMBER: _builtins.int
     FINGERPRINT_KIND_FIELD_NUMBER: _builtins.int
     INPUTS_FIELD_NUMBER: _builtins.int
@@ -168,6 +170,18 @@ class DescribeResponse(_message.Message):
     """Any blend (convex combination) of solutions is a solution, and its values are at least as good
     as the same blend of theirs. Its detail is the same blend of their details' numbers, key by
     key, where a missing key counts as 0. Lists and text do not blend. Needs Restrict.
+    """
+    guarantee: _builtins.float
+    """The solver is only sure to come within a factor 1 + guarantee of the best, and no objective
+    changes sign. Answers keep their meaning, so a bound already allows for the factor. The oracle
+    may answer UNKNOWN, with the solution that it found, to a query that asks for more: a Restrict
+    query with smaller gaps or with terms of both signs or, if it lacks Restrict, a Gap query whose
+    `refute` is not better than `accept` by that factor in every objective.
+    0 means that the solver is exact, or works to the gaps that it is given.
+    """
+    heuristic: _builtins.bool
+    """The solver guarantees nothing. Every answer is UNKNOWN, with no bound, and with the best
+    solution that was found, if any. It excludes `guarantee`.
     """
     fingerprint_kind: Global___FingerprintKind.ValueType
     convexity_verified: _builtins.bool
@@ -206,6 +220,8 @@ class DescribeResponse(_message.Message):
         concurrency: _builtins.int = ...,
         max_batch: _builtins.int = ...,
         convex: _builtins.bool = ...,
+        guarantee: _builtins.float = ...,
+        heuristic: _builtins.bool = ...,
         scope: Global___Scope | None = ...,
         fingerprint_kind: Global___FingerprintKind.ValueType = ...,
         inputs: _abc.Iterable[_builtins.str] | None = ...,
@@ -215,7 +231,7 @@ class DescribeResponse(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["scope", b"scope"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "convexity_verified", b"convexity_verified", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "parameters", b"parameters", "quantities", b"quantities", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["concurrency", b"concurrency", "convex", b"convex", "convexity_verified", b"convexity_verified", "fingerprint", b"fingerprint", "fingerprint_kind", b"fingerprint_kind", "guarantee", b"guarantee", "heuristic", b"heuristic", "inputs", b"inputs", "max_batch", b"max_batch", "name", b"name", "objectives", b"objectives", "parameters", b"parameters", "quantities", b"quantities", "scope", b"scope", "supports_restrict", b"supports_restrict", "supports_zero_slack", b"supports_zero_slack"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
