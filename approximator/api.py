@@ -18,7 +18,7 @@ from approximator.runs.resume import Earlier
 from approximator.runs.run import run
 from gap_oracle import InputError, Oracle
 from gap_oracle.common.settings import File
-from gap_oracle.common.where import parse_conditions
+from gap_oracle.common.where import parse_caps, parse_conditions
 from gap_oracle.text import printable
 
 log = logging.getLogger(__name__)
@@ -43,6 +43,9 @@ def approximate(
     blend: bool = False,
     where: str | Iterable[str] | None = None,
     extra_points: int = 0,
+    ends: bool = False,
+    at: str | Iterable[str] | None = None,
+    exact: bool = False,
 ) -> Result:
     """Find the fewest solutions that cover all of `oracle`'s within a tolerance, with a proof.
 
@@ -64,6 +67,9 @@ def approximate(
         blend: For a convex problem, find few points whose blends cover.
         where: Limits on objectives, such as "cost <= best+5%". Only that region is covered.
         extra_points: Allow so many more points, to keep more workers busy.
+        ends: Also return the best solution for each objective alone, in `result.requested`.
+        at: Also return the best solution under each of these caps, such as "co2 <= 2e6".
+        exact: Return every nondominated point. It needs integral objectives or a table.
 
     Returns:
         The result. It is partial after a limit or Ctrl-C. Its notices are also logged as warnings.
@@ -101,6 +107,9 @@ def approximate(
         blend=bool(blend),
         where=parse_conditions(where),
         extra_points=_plain_count(extra_points),
+        ends=bool(ends),
+        at=parse_caps(at),
+        exact=bool(exact),
     )
     stop = Stop(request.time_limit)
     outputs = Outputs([out] if isinstance(out, str | os.PathLike) else out)

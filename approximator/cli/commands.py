@@ -15,7 +15,7 @@ from approximator.connection.flags import connect_from
 from approximator.core.faults import OtherProblemError
 from approximator.core.stop import NEVER, Stop
 from gap_oracle import InputError, MissingParameterError, Oracle, ParetoError
-from gap_oracle.common.where import parse_conditions
+from gap_oracle.common.where import parse_caps, parse_conditions
 from gap_oracle.text import printable
 
 if TYPE_CHECKING:
@@ -299,6 +299,9 @@ def _request(args: Namespace, earlier: "Earlier | None") -> "Request":
         where=parse_conditions([text for flag, text in args.problem if flag == "--where"]),
         loaded_with_where=args.oracle is None,
         extra_points=args.extra_points,
+        ends=args.ends,
+        at=parse_caps(args.at),
+        exact=args.exact,
     )
 
 

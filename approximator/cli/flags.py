@@ -124,6 +124,9 @@ def _add_run_flags(parser: Parser) -> None:
 
     add = parser.add_argument_group("the result").add_argument
     _repeatable(add, "--within", "[NAME=]AMOUNT", "absolute tolerance")
+    add("--exact", action="store_true", help="every nondominated point, if objectives are integral")
+    add("--ends", action="store_true", help="also the best solution for each objective alone")
+    _repeatable(add, "--at", "CAP", "also the best solution with, say, 'co2 <= 2e6'")
     add("--blend", action="store_true", help="of a convex problem: few points whose blends cover")
     add("--polish", action="store_true", help="make each point Pareto-optimal")
     add("--json", action="store_true", help="print the result, and nothing else")

@@ -14,6 +14,7 @@ from approximator.core.tolerance import Tolerance, Tolerances, scaled
 from approximator.dispatch.sessions import session, uncached
 from approximator.proof import boxes, cover, size
 from approximator.proof.confirmation import confirm, require
+from approximator.proof.requested import check_requested
 from gap_oracle import Description, Oracle, Vector
 from gap_oracle.rules import description_fault
 
@@ -63,12 +64,15 @@ def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = 
     least = _check_size(result, ledger)
     _check_smallest_at(result, ledger)
     _check_best(result, ledger)
+    more_points, more_corners = check_requested(result, ledger)
     verdict = Verdict(proved, least, smallest_at=result.smallest_at)
     if oracle is None:
         return verdict
     half_spaces = ledger.half_spaces.unlimited() if result.covers else None
     with session(oracle, [result.problem.fingerprint]) as own:
         confirm(result, space, uncached(own), points, corners, half_spaces)
+    if result.requested:
+        confirm(result, space, oracle, more_points, more_corners, None)
     count = len(half_spaces or ())
     return replace(verdict, confirmed=(len(points), len(corners)), confirmed_half_spaces=count)
 

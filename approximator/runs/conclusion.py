@@ -27,11 +27,14 @@ from approximator.core.result_data import (
 )
 from approximator.core.space import Space
 from approximator.core.stop import StoppedError
+from approximator.core.targets import Target, requested
 from approximator.core.tolerance import Floats, Tolerance, Tolerances, scaled
 from approximator.proof import boxes, cover
 from approximator.proof.size import SizeProof
 from approximator.result import Result
 from gap_oracle import Vector
+
+_EXACT = Tolerance(0.0, relative=False)
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,14 @@ class RunMetadata:
     convex: bool = False
     blends: bool = False
     slack: float = 0.0
+    # No tolerance was asked for, and `tolerances` only measure how near a partial result has come.
+    exact: bool = False
+    targets: Sequence[Target] = ()
+
+    @property
+    def asked(self) -> Tolerances:
+        """The tolerances that a complete result has to prove."""
+        return (_EXACT,) * len(self.tolerances) if self.exact else self.tolerances
 
 
 @dataclass(frozen=True)
@@ -78,13 +89,20 @@ def conclude(
     chosen = sorted({ledger.solutions.best(point) or point for point in points})
     stop.heed()
     shown, tolerances = set(chosen), space.of_axes(metadata.tolerances)
+    # This stores the corners that its bounds rest on, so it comes before the certificate.
+    answers = tuple(requested(ledger, target) for target in metadata.targets)
+    wanted = {each.values for each in answers}
     # A blend that is not among the points can be made again, and its detail may be large.
-    listed = [each for each in ledger.solutions if each in shown or not notes[each].parts]
+    listed = [
+        each
+        for each in ledger.solutions
+        if each in shown or not notes[each].parts or notes[each].values in wanted
+    ]
     rows, known = table(chosen, len(space.axes)), table(listed, len(space.axes))
     proved = cover.prove(ledger, rows, tolerances, stop, metadata.blends)
     if chosen and not metadata.blends:
         proved = cover.with_known(proved, rows, known, tolerances, stop)
-    if metadata.promised and proved.level > 1:
+    if metadata.promised and proved.level > (0 if metadata.exact else 1):
         unfinished = unfinished or "the answers do not prove the tolerance that was asked for"
     status: Status = "infeasible" if ledger.infeasible else "partial" if unfinished else "complete"
     reason = unfinished
@@ -123,6 +141,7 @@ def conclude(
         status=status,
         objectives=_objectives(metadata, space, level, solutions),
         points=tuple(shown_points),
+        requested=answers,
         covers="blends" if metadata.blends else None,
         region=space.region or None,
         size_lower_bound=len(size.witnesses),
@@ -160,12 +179,16 @@ def _objectives(
         ObjectiveResult(
             objective.name,
             objective.sense,
-            asked=_claim(tolerance) if metadata.promised else None,
-            proved=_claim(tolerance.times(level)) if level < inf else None,
+            asked=_claim(asked) if metadata.promised else None,
+            proved=_claim(tolerance.times(level) if level else asked.times(0))
+            if level < inf
+            else None,
             best=best,
             unit=objective.unit,
         )
-        for objective, tolerance, best in zip(space.objectives, metadata.tolerances, best_values)
+        for objective, tolerance, asked, best in zip(
+            space.objectives, metadata.tolerances, metadata.asked, best_values
+        )
     )
 
 
@@ -197,7 +220,7 @@ def _corners(
 
 def _size(metadata: RunMetadata, proof: SizeProof, known: Floats, count: int) -> _Size:
     """The lower bounds on the size, as far as `proof.stop` leaves time."""
-    space, tolerances = proof.space, proof.space.of_axes(metadata.tolerances)
+    space, tolerances = proof.space, proof.space.of_axes(metadata.asked)
     size = _Size(known[: int(metadata.promised)], corners=known[:0])
     if not len(size.witnesses):
         return size
@@ -213,7 +236,9 @@ def _size(metadata: RunMetadata, proof: SizeProof, known: Floats, count: int) ->
         witnesses = witnesses[: int(min(most, len(witnesses)))]
         size = _Size(witnesses, proof.implied_corners(witnesses, tolerances))
         found: tuple[float, Floats] | None = 1.0, witnesses[:count]
-        if len(witnesses) < count <= most:
+        if len(witnesses) < count and metadata.exact:
+            found = None
+        elif len(witnesses) < count <= most:
             found = proof.smallest_at(known, count, tolerances, metadata.slack, convex)
         if found is not None and 0 < count <= most:
             values = tuple(map(space.values, vectors(found[1])))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from approximator import algorithms
+from approximator.core.space import is_constant
 from approximator.core.tolerance import DEFAULT_EPS, FINEST_RELATIVE, Tolerance, Tolerances
 from approximator.dispatch.driver import RETRY_SECONDS
 from gap_oracle import Description, InputError, Objective, Parameters
@@ -19,6 +20,7 @@ from gap_oracle.validation import check_objective_count
 log = logging.getLogger(__name__)
 
 MAX_POINTS = 100_000
+MAX_CAPS = 1000
 # A tolerance must be this many times the oracle's rounding to leave room for a proof.
 _LEAST_HEADROOM = 10
 
@@ -45,8 +47,18 @@ class Request:
     where: tuple[Condition, ...] = ()
     # The problem was loaded with `where`, so it enforces the conditions that are not a region.
     loaded_with_where: bool = False
+    ends: bool = False
+    # The caps of each --at.
+    at: tuple[tuple[Condition, ...], ...] = ()
+    exact: bool = False
 
     def __post_init__(self) -> None:
+        if self.exact:
+            self._check_exact_alone()
+        if len(self.at) > MAX_CAPS:
+            raise InputError(
+                f"--at is given {len(self.at):,} times, past the limit of {MAX_CAPS:,}"
+            )
         algorithms.check_name(self.algorithm)
         if not 0 <= self.slack < 1:
             raise InputError(
@@ -64,6 +76,17 @@ class Request:
         for flag, seconds in (("--time-limit", self.time_limit), ("--retry-for", self.retry_for)):
             if seconds is not None and not number(seconds, flag) >= 0:
                 raise InputError(f"{flag} takes seconds, and cannot be {seconds}")
+
+    def _check_exact_alone(self) -> None:
+        others = {
+            "--eps or --within": self.named or self.general != Request().general,
+            "--points": self.points is not None,
+            "--blend": self.blend,
+            "--algorithm": self.algorithm != "auto",
+        }
+        for flags, given in others.items():
+            if given:
+                raise InputError(f"--exact returns the whole front, so it takes no {flags}")
 
     def tolerances(self, objectives: Sequence[Objective]) -> Tolerances:
         """The tolerance of each objective."""
@@ -96,7 +119,9 @@ class Request:
     def check_against(self, oracle: Description) -> None:
         """Raise InputError if this oracle cannot serve the request."""
         check_objective_count(len(oracle.objectives))
-        if not self.slack and not oracle.supports_zero_slack:
+        if self.exact:
+            _check_enumerable(oracle)
+        elif not self.slack and not oracle.supports_zero_slack:
             raise InputError(
                 "--slack 0 needs an oracle that declares supports_zero_slack, and this one does "
                 "not; use a small slack such as 1%"
@@ -113,7 +138,7 @@ class Request:
         """The options that determine the points, as a certificate records them."""
         tolerances = [{each.kind: each.amount} for each in self.tolerances(objectives)]
         key = {"tolerances": tolerances, "points": self.points, "slack": self.slack}
-        options = {"blend": self.blend, "extra_points": self.extra_points}
+        options = {"blend": self.blend, "extra_points": self.extra_points, "exact": self.exact}
         return key | {"polish": self.polish} | {name: v for name, v in options.items() if v}
 
 
@@ -165,6 +190,25 @@ def number(given: Any, flag: str) -> float:
 def given_twice(name: str) -> InputError:
     """The error for an objective with two tolerances."""
     return InputError(f"{name} has two tolerances; give it one --eps or one --within")
+
+
+def _check_enumerable(oracle: Description) -> None:
+    """Refuse --exact unless the front is finite, and the oracle can tell its points apart."""
+    if oracle.heuristic or oracle.guarantee:
+        kind = (
+            "is a heuristic"
+            if oracle.heuristic
+            else f"has a guarantee of {100 * oracle.guarantee:g}%"
+        )
+        raise InputError(f"--exact needs an exact solver, and this one {kind}; use --eps")
+    compares_exactly = oracle.supports_zero_slack and not (oracle.convex or oracle.runs_user_code)
+    for each in oracle.objectives:
+        in_a_table = compares_exactly and each.smallest_magnitude and not each.rounding
+        if not (each.integral or in_a_table or is_constant(each)):
+            raise InputError(
+                f"--exact needs integral objectives or a table, and {each.name} is not declared "
+                "integral\nScale it to whole numbers, or give a tolerance with --eps or --within."
+            )
 
 
 def _no_region(condition: Condition, names: list[str]) -> InputError:

@@ -153,7 +153,7 @@ class Earlier:
 
     def _asks_the_same(self, key: dict[str, Any]) -> bool:
         request = self.result.certificate.request
-        names = "tolerances", "points", "blend", "region"
+        names = "tolerances", "points", "blend", "region", "exact"
         return all(request.get(name) == key.get(name) for name in names)
 
     def _refusal(self, oracle: Description) -> InputError:

@@ -25,6 +25,7 @@ from approximator.runs.request import Request
 from approximator.runs.resume import FINGERPRINT_HINT, Earlier
 from approximator.runs.schedule import Schedule
 from approximator.runs.stored_answers import StoredAnswers
+from approximator.runs.targets import RunTargets
 from gap_oracle import Description, Oracle, OracleError, ParetoError, Scope, Vector
 from gap_oracle.rules import ROUNDING_HINT
 
@@ -106,7 +107,10 @@ class _ActiveRun:
         self._key = request.key(objectives)
         # The conditions of the region, until they are numbers.
         self._unresolved = request.regions(objectives)
+        self._requested = RunTargets.of(request, objectives)
         at_least = algorithms.ALGORITHMS[self._algorithm].objectives or 1
+        if request.exact:
+            self._algorithm, at_least = "exact", 1
         self._ledger = Ledger(
             Space(objectives, at_least), lenient=True, quantities=description.quantities
         )
@@ -150,7 +154,11 @@ class _ActiveRun:
 
     def _search(self) -> Result:
         try:
+            self._requested.resolve(self._schedule, self._ledger)
             self._enter_region()
+            self._stop.chore = self._snapshot
+            self._schedule.answer(self._requested.targets)
+            self._stop.chore = lambda: None
             if (finished := self._earlier_answer()) is not None:
                 return finished
             self._stop.chore = self._snapshot
@@ -317,6 +325,8 @@ class _ActiveRun:
             convex=oracle.convex,
             blends=request.blend,
             slack=request.slack,
+            exact=request.exact,
+            targets=self._requested.unresolved if self._unresolved else self._requested.targets,
         )
         result = conclude(metadata, ledger, points, unfinished, stop, size_stop)
         if finished or self._stored is None:

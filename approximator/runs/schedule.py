@@ -7,8 +7,11 @@ Each phase is a plain algorithm from `algorithms` or `search`. `Schedule.search`
    - A convex problem: sandwich. If that gives up, one of the other two follows.
    - Two objectives: coarse cover, sweep. Once solves are slow the sweep is paused for hull,
      cover, shrink and prove the size, and it continues only if the size is still unproved.
+   - --exact: the enumeration of the front.
    - Any other request: the algorithm that `algorithms.choose` names.
 3. polish, if it was asked for.
+
+The solves of --ends and --at come before all these, in `Schedule.answer`.
 
 Under a limit on calls or time, "ends" and "cover within the limit" come before step 2, and again
 whenever the oracle slows down. If a needed query stays UNKNOWN, "cover around open queries" comes
@@ -28,6 +31,7 @@ from approximator.algorithms import sandwich, sweep
 from approximator.core.interrupt import Interrupt
 from approximator.core.ledger import Ledger
 from approximator.core.stop import Stop, StoppedError
+from approximator.core.targets import Target
 from approximator.dispatch.driver import Driver
 from approximator.proof.hull import HullError
 from approximator.runs import selection
@@ -37,7 +41,9 @@ from approximator.runs.request import Request
 from approximator.runs.tolerances import RunTolerances
 from approximator.search import box_splitting, coarse_to_fine, ends, shrinking
 from approximator.search.dichotomic import approximate_hull
+from approximator.search.enumeration import enumerate_front
 from approximator.search.levels import proved_level
+from approximator.search.lexicographic import answer_targets
 from approximator.search.line import rough_ideal_point
 from approximator.search.polish import polished_cover
 from approximator.search.steps import UndecidedError
@@ -112,11 +118,20 @@ class Schedule:
                     self._run(Phase("exact best value", ends.minimise_exactly(task, axis)))
                 return
 
+    def answer(self, targets: Sequence[Target]) -> None:
+        """Solve for --ends and --at, before the search. The ledger then holds the answers."""
+        while True:
+            with suppress(_RestartError):
+                self._run(Phase("ends and caps", answer_targets(self._task(), targets)))
+                return
+
     def best_so_far(self, ledger: Ledger, stop: Interrupt) -> list[Vector]:
         """The points to show if the run ends now. `stop` limits the time spent on the choice.
 
         Blends and corners are added to `ledger`, so a run that goes on has to pass a copy.
         """
+        if self._request.exact:
+            return list(ledger.solutions)
         task = replace(self._task(), ledger=ledger, stop=stop)
         latest: list[Vector] = []
         if self._algorithm == "sandwich" and not self._has_cover:
@@ -159,13 +174,15 @@ class Schedule:
             raise UndecidedError
         task.offer(points)
         self._has_cover = True
-        if self._request.polish:
+        if self._request.polish and not self._request.exact:
             return self._run(Phase("polish", polished_cover(task, points))) or points
         return points
 
     def _run_algorithm(self, name: str, task: Task) -> list[Vector] | None:
         if name == "sandwich":
             return self._sandwich(task)
+        if name == "exact":
+            return self._run_paced(Phase(name, enumerate_front(task)), task)
         if name == "sweep":
             return self._two_objectives(task)
         return self._run_paced(Phase(name, algorithms.load(name)(task)), task)

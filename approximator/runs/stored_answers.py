@@ -72,8 +72,8 @@ class StoredAnswers:
         Returns None if the run has to search without them.
         """
         # Sandwich needs fewer queries than confirming its cover would, and confirming a point does
-        # not show that it is Pareto-optimal, as polishing must.
-        if algorithm == "sandwich" or self.request.polish:
+        # not show that it is Pareto-optimal, as polishing and --exact must.
+        if algorithm in ("sandwich", "exact") or self.request.polish:
             return None
         try:
             with self._draft(self.unconfirmed) as (draft, driver):

@@ -9,6 +9,7 @@ import operator
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from gap_oracle.common import durations
@@ -28,6 +29,7 @@ _OPERATOR = re.compile(
     r"""(?<!\w)(?:"[^"]*"|'[^']*'|`[^`]*`)|\[[^][]*\]|\([^()]*\)|->|(<[=>]?|>=?|!=|=[=<>]?|[≤≥≠])"""
 )
 _BEST = re.compile(r"best(?:\s*([+-])\s*([\d.]+(?:e[+-]?\d+)?)\s*(%?))?", re.IGNORECASE)
+_JOINING_COMMA = re.compile(r",(?!\d{3}\b)")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -35,19 +37,18 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 class Condition:
     """One condition, as it was typed and in its three parts."""
 
-    """One condition: its text as typed, and its three parts."""
-
     text: str
     name: str
     operator: str
     value: str
+    # The flag that messages name.
+    flag: str = "--where"
 
     def __str__(self) -> str:
-        return f"--where {self.text!r}"
+        return f"{self.flag} {self.text!r}"
 
     def error(self, remark: str) -> InputError:
         """Return an error that quotes the condition."""
-        """An error that quotes the condition."""
         return InputError(f"{self}: {remark}")
 
     @property
@@ -95,7 +96,6 @@ class Condition:
 
     def compare(self, left: Any, right: Any) -> Any:
         """Apply the operator to two numbers or arrays."""
-        """Apply its operator to two numbers or arrays."""
         return _COMPARISONS[self.operator](left, right)
 
     def objective_of(self, names: Iterable[str]) -> str | None:
@@ -143,7 +143,6 @@ class Where:
 
     def scope(self, objectives: Mapping[str, Sense]) -> Scope:
         """Return the constraints as the result records them."""
-        """The constraints, as Describe reports them."""
         return Scope(tuple(each.plain for each in self.constraints(objectives)))
 
     def refuse_constraints(self, objectives: Mapping[str, Sense]) -> None:
@@ -162,7 +161,6 @@ class Where:
 
 def parse_conditions(texts: str | Iterable[str] | None) -> tuple[Condition, ...]:
     """Parse the `where` argument, which is one text or several."""
-    """Parse none, one or several conditions."""
     if texts is None or isinstance(texts, str):
         texts = [texts] if texts else []
     if isinstance(texts, Mapping) or not isinstance(texts, Iterable):
@@ -170,24 +168,47 @@ def parse_conditions(texts: str | Iterable[str] | None) -> tuple[Condition, ...]
     return tuple(map(parse_condition, texts))
 
 
-def parse_condition(text: str) -> Condition:
+def parse_caps(texts: str | Iterable[str] | None) -> tuple[tuple[Condition, ...], ...]:
+    """Parse the `at` argument. Each text is one condition, or several that commas join."""
+    if texts is None or isinstance(texts, str):
+        texts = [texts] if texts else []
+    texts = [texts] if isinstance(texts, Mapping) or not isinstance(texts, Iterable) else texts
+    caps = []
+    for text in texts:
+        if not isinstance(text, str):
+            raise InputError("at takes a list of texts, such as ['co2 <= 2e6']")
+        caps.append(tuple(parse_condition(each.strip(), "--at") for each in _joined_parts(text)))
+    return tuple(caps)
+
+
+def _joined_parts(text: str) -> list[str]:
+    """Split at the first comma between each two operators, so that a name may hold others."""
+    cuts = [-1]
+    for first, second in pairwise(match for match in _OPERATOR.finditer(text) if match[1]):
+        comma = _JOINING_COMMA.search(text, first.end(), second.start())
+        if comma is None:
+            raise InputError(f"--at {text!r}: join caps with a comma, as in 'co2 <= 5, land <= 9'")
+        cuts.append(comma.start())
+    return [text[start + 1 : end] for start, end in pairwise([*cuts, len(text)])]
+
+
+def parse_condition(text: str, flag: str = "--where") -> Condition:
     """Parse a name, an operator and a value, such as `cost <= 8000`."""
-    """Parse a condition such as `cost <= 8000`."""
     if not isinstance(text, str):
         raise InputError(f"where takes texts, such as 'cost <= 8000', not a {type(text).__name__}")
     found = [match for match in _OPERATOR.finditer(text) if match[1]]
     limits = [match for match in found if _SPELLINGS.get(match[1], match[1]) in ("<=", ">=")]
     if len(limits) > 1:
-        raise InputError(f"--where {text!r}: give each limit a --where of its own")
+        raise InputError(f"{flag} {text!r}: give each limit a {flag} of its own")
     if not found:
         raise InputError(
-            f"--where {text!r}: write a name, then <=, >= or =, then a value, all in quotes, "
+            f"{flag} {text!r}: write a name, then <=, >= or =, then a value, all in quotes, "
             "such as 'cost <= 8000'"
         )
     match = (limits or found)[0]
     name, value = text[: match.start()].strip(), text[match.end() :].strip()
     sign = _SPELLINGS.get(match[1], match[1])
-    condition = Condition(text, _unquoted(name), sign, _unquoted(value))
+    condition = Condition(text, _unquoted(name), sign, _unquoted(value), flag)
     if sign not in _COMPARISONS:
         raise condition.error(f"a limit includes its value, so write {sign}= in place of {sign}")
     if not name or not value:

@@ -1,0 +1,108 @@
+"""Lexicographic minimisation to the solver's own precision, for --ends and --at."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+from approximator.core.space import replaced
+from approximator.core.targets import (
+    OPTIMAL_GAP,
+    Target,
+    is_within_gap,
+    tied_with_best,
+    with_rounding,
+)
+from approximator.core.tolerance import Tolerance
+from approximator.search.line import Bisection, Guess, minimise
+from approximator.search.steps import Step, UndecidedError, ask, together
+from approximator.search.task import GapLimits, Task
+from gap_oracle import Outcome, RestrictQuery, Vector
+from gap_oracle.rules import RELATIVE_ROUNDING
+
+# Any gap under 1 is exact on an integral objective.
+INTEGRAL_GAP = 0.5
+# A bisection plans in units of this tolerance, whatever that of the run is, and ends at this many.
+_BISECTION_TOLERANCE, _BISECTION_UNITS = Tolerance(0.01, relative=True), 1e-6
+
+
+def answer_targets(task: Task, targets: Sequence[Target]) -> Step[list[None]]:
+    """Ask until the ledger holds the answer to each target, or the oracle cannot decide it."""
+    part = task.shared_by(len(targets))
+    return together([_answer(part, target) for target in targets])
+
+
+def minimise_fully(task: Task, axis: int, limits: Vector, *, tie: bool = False) -> Step[None]:
+    """Minimise `axis` within the other axes' `limits`, as precisely as the oracle can.
+
+    `tie` says that this only breaks a tie, so the best known solution is probably the answer.
+    """
+    limits = replaced(limits, axis, inf)
+    if not task.oracle.supports_restrict:
+        yield from _bisect(task, axis, limits, tie)
+        return
+    weights = replaced((0.0,) * task.dimensions, axis, 1.0)
+    for relative_gap, absolute_gap in _gaps(task, axis):
+        if _is_settled(task, axis, limits, relative_gap):
+            return
+        query = RestrictQuery(limits, weights, relative_gap, absolute_gap)
+        (reply,) = yield from ask(task, [query])
+        if reply.outcome is not Outcome.UNKNOWN:
+            return
+
+
+def _answer(task: Task, target: Target) -> Step[None]:
+    ledger, order = task.ledger, target.order(task.space)
+    if target.caps is None or (limits := target.limits(task.space)) is None:
+        return
+    caps = limits
+    for axis in order:
+        if axis == order[0] or not _cap_is_binding(task, caps, axis, order[0]):
+            yield from minimise_fully(task, axis, limits, tie=axis != order[0])
+        if ledger.solutions.best(with_rounding(ledger, limits)) is None:
+            return
+        limits = tied_with_best(ledger, axis, limits)
+
+
+def _cap_is_binding(task: Task, caps: Vector, axis: int, first: int) -> bool:
+    """Whether convexity shows that all optima in `first` lie at the cap on `axis`, and so tie.
+
+    If one lay inside the cap, a blend with a better solution from beyond the cap would beat it.
+    """
+    ledger = task.ledger
+    beyond = ledger.solutions.best(replaced(caps, axis, inf), first)
+    if not task.oracle.convex or beyond is None:
+        return False
+    bound = ledger.bound(first, caps)
+    return not is_within_gap(task.axes[first], bound, beyond[first], OPTIMAL_GAP) and bound > -inf
+
+
+def _gaps(task: Task, axis: int) -> list[tuple[float, float]]:
+    """The relative and absolute MIP gaps to try, finest first."""
+    if task.oracle.supports_zero_slack:
+        return [(0.0, 0.0), (OPTIMAL_GAP, 0.0)]
+    if task.axes[axis].integral:
+        return [(0.0, INTEGRAL_GAP)]
+    return [(RELATIVE_ROUNDING, 0.0), (OPTIMAL_GAP, 0.0)]
+
+
+def _is_settled(task: Task, axis: int, limits: Vector, gap: float) -> bool:
+    ledger = task.ledger
+    bound = ledger.bound(axis, limits)
+    if (best := ledger.solutions.best(with_rounding(ledger, limits), axis)) is None:
+        return bound == inf
+    if not gap and axis not in ledger.rounding.inexact:
+        return best[axis] <= bound
+    return is_within_gap(task.axes[axis], best[axis], bound, gap)
+
+
+def _bisect(task: Task, axis: int, limits: Vector, tie: bool) -> Step[None]:
+    own = task.axes[axis]
+    exact = own.integral or (task.oracle.supports_zero_slack and own.discrete)
+    units = 0.0 if exact else _BISECTION_UNITS
+    task = replace(task, tolerances=(_BISECTION_TOLERANCE,) * task.dimensions)
+    eased = GapLimits(with_rounding(task.ledger, limits), limits)
+    best = task.ledger.solutions.best(eased.accept, axis) if tie else None
+    guess = None if best is None else Guess(task.position(axis, best[axis]), _BISECTION_UNITS / 4)
+    with suppress(UndecidedError):
+        yield from minimise(task, axis, eased, Bisection(units, units / 8), guess)
