@@ -6,6 +6,7 @@ import os
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
+from decimal import Decimal, DecimalException
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,8 @@ def load(
     command: str | None = None,
     convex: bool = False,
     fingerprint: str = "",
+    guarantee: float | str = 0.0,
+    heuristic: bool = False,
     **read_options: str | None,
 ) -> Any:
     """Return the oracle of a problem in files, a live model, or a table or graph in memory.
@@ -58,6 +61,8 @@ def load(
         command: A program that solves the problem, in place of `paths`.
         convex: Whether a blend of that program's solutions is a solution too.
         fingerprint: A text that identifies that program's problem and data.
+        guarantee: That program's approximation guarantee, such as 0.03 or "3%".
+        heuristic: That program guarantees nothing.
         **read_options: `decimal`, `delimiter`, `encoding`, `sheet`, `header`, `bad_cells`,
             `hidden_rows`, `summary_rows` and `similar_nodes`, as the flags of those names.
 
@@ -87,12 +92,18 @@ def load(
     )
     if workers is not None and not (isinstance(workers, Integral) and 0 <= workers <= MAX_WORKERS):
         raise InputError(f"workers takes a whole number from 0 to {MAX_WORKERS:,}, not {workers!r}")
-    if command is None and (convex or fingerprint):
-        raise InputError("--convex and --fingerprint describe a --command; drop them")
+    declared = {
+        "convex": convex,
+        "fingerprint": fingerprint,
+        "guarantee": _guarantee(guarantee),
+        "heuristic": heuristic,
+    }
+    if command is None and (flags := [f"--{name}" for name, given in declared.items() if given]):
+        raise InputError(f"only a --command takes {' and '.join(flags)}; leave that out")
     if command is not None:
         if paths or kind:
             raise InputError("--command takes the place of FILE and --kind; give one or the other")
-        oracle = _load_command(command, convex, fingerprint, _by_name(spec))
+        oracle = _load_command(command, declared, _by_name(spec))
     elif len(paths) == 1 and not _names_files(paths[0]):
         oracle = _load_live(paths[0], kind, spec)
     else:
@@ -168,14 +179,22 @@ def _load_kind(kind: str, spec: ProblemSpec) -> Oracle:
     return oracle.with_inputs(spec.paths) if isinstance(oracle, Problem) else oracle
 
 
-def _load_command(text: str, convex: bool, fingerprint: str, spec: ProblemSpec) -> Oracle:
+def _guarantee(given: float | str) -> float:
+    text = str(given).strip()
+    try:
+        return float(Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
+    except DecimalException:
+        raise InputError(f"--guarantee takes a share, such as 3% or 0.03, not {given!r}") from None
+
+
+def _load_command(text: str, declared: Mapping[str, Any], spec: ProblemSpec) -> Oracle:
     from oracle_server.problems import command
 
     spec.refuse_solver("--command")
     if spec.limits or spec.read.is_for_tables or spec.read.encoding:
         raise InputError("--command reads no file of ours; drop --limit and the table flags")
     senses = {objective.text: objective.sense for objective in spec.objectives}
-    oracle = command.load(text, senses, convex=convex, fingerprint=fingerprint)
+    oracle = command.load(text, senses, **declared)
     spec.where.refuse_constraints(senses)
     return oracle
 

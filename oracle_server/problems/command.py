@@ -32,17 +32,13 @@ _KEYS = ("values", "detail", "bound", *_VERDICTS)
 _FILE_NAME = re.compile(r"\w[\w-]*\.[A-Za-z]{1,4}")
 
 
-def load(
-    command: str, objectives: Mapping[str, Sense], *, convex: bool = False, fingerprint: str = ""
-) -> Oracle:
-    """Make an oracle that runs `command` for each query."""
+def load(command: str, objectives: Mapping[str, Sense], **declared: Any) -> Oracle:
+    """Make an oracle that runs `command` for each query. `declared` goes to `from_function`."""
     if not objectives:
         raise InputError("--command needs its objectives; name each with --min NAME or --max NAME")
     arguments = _arguments(command)
     solver = _Command(arguments, {name: Sense(s) for name, s in objectives.items()})
-    oracle = from_function(
-        objectives, restrict=solver, name=solver.name, fingerprint=fingerprint, convex=convex
-    )
+    oracle = from_function(objectives, restrict=solver, name=solver.name, **declared)
     assert isinstance(oracle, FunctionProblem)
     return oracle.with_inputs(argument.rpartition("=")[2] for argument in arguments)
 

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 
 from gap_oracle import (
     Answer,
@@ -20,11 +21,13 @@ from gap_oracle import (
     Sense,
     rules,
 )
+from gap_oracle.inexact import without_claims
 from gap_oracle.validation import check_objective_count
 from oracle_server import base
 from oracle_server.execution.offloaded import OffloadedFunction
 from oracle_server.problems.plugin import failures, returns
 from oracle_server.problems.plugin.calling import UserFunction
+from oracle_server.problems.plugin.guarantee import beyond_guarantee, widened, with_bound
 
 Objectives = Mapping[str, str] | Sequence[Objective]
 
@@ -40,6 +43,8 @@ def from_function(
     supports_zero_slack: bool | None = None,
     convex: bool = False,
     processes: bool = False,
+    guarantee: float = 0.0,
+    heuristic: bool = False,
 ) -> "FunctionProblem | OffloadedFunction":
     """Make an oracle from your own solver. Give `restrict`, `gap` or both.
 
@@ -64,6 +69,12 @@ def from_function(
         convex: Promises that a blend of two solutions is a solution, with values at least as good
             as the same blend of theirs. Details are blended number by number.
         processes: Call the functions in worker processes instead of on threads.
+        guarantee: For an approximation algorithm, such as 0.03. `restrict` then returns a solution
+            within the limits whose score is within a factor 1 + guarantee of the best, and `gap`
+            returns None only if no solution beats `accept` by that factor in every objective.
+            It promises that no objective changes sign.
+        heuristic: The solver guarantees nothing, and None only means that it found nothing. The
+            result then covers the solutions that were found, and proves nothing about others.
 
     Example:
         ```python
@@ -84,6 +95,8 @@ def from_function(
         raise InputError(f"concurrency must be a whole number of at least 1, not {concurrency!r}")
     if convex and restrict is None:
         raise InputError("convex=True needs restrict=FUNCTION, whose bounds make the proof")
+    if isinstance(guarantee, bool) or not isinstance(guarantee, Real):
+        raise InputError(f"guarantee takes a number, such as 0.03 for 3%, not {guarantee!r}")
     declared = _declared(objectives)
     if supports_zero_slack is None:
         supports_zero_slack = not any(objective.rounding for objective in declared)
@@ -94,6 +107,8 @@ def from_function(
         supports_restrict=restrict is not None,
         supports_zero_slack=supports_zero_slack,
         convex=bool(convex),
+        guarantee=float(guarantee),
+        heuristic=bool(heuristic),
     )
     if fault := rules.description_fault(description):
         raise InputError(f"from_function cannot make this oracle: {fault}")
@@ -115,6 +130,7 @@ class FunctionProblem(base.Problem):
     ) -> None:
         self._description = description
         self.fingerprint_kind = description.fingerprint_kind
+        self.heuristic = description.heuristic
         self._gap = gap
         self._restrict = restrict
         self._names = [objective.name for objective in description.objectives]
@@ -142,11 +158,18 @@ class FunctionProblem(base.Problem):
         self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
     ) -> Answer:
         """Call the gap function, or else the restrict function."""
-        if self._gap is not None:
-            answer = self._call(self._gap, query, parameters, cancellation)
-            return self._checked(self._gap, query, answer)
+        objectives, guarantee = self._description.objectives, self._description.guarantee
+        wide = widened(objectives, guarantee, query) if guarantee else query
+        if self._gap is not None and (wide == query or self._restrict is None):
+            answer = self._call_gap(query, parameters, cancellation)
+            if answer.outcome is not Outcome.NONE or wide == query:
+                return answer
+            # That None does not rule out `refute`, but a None to the wider query does.
+            answer = self._call_gap(wide, parameters, cancellation)
+            found = answer.outcome is Outcome.FOUND
+            return beyond_guarantee(guarantee, answer) if found else answer
         assert self._restrict is not None
-        for stand_in in _restrict_queries(query):
+        for stand_in in _restrict_queries(query, guarantee):
             answer = self._call(self._restrict, stand_in, parameters, cancellation)
             if answer.outcome is not Outcome.UNBOUNDED:
                 return self._checked(self._restrict, query, answer)
@@ -158,6 +181,8 @@ class FunctionProblem(base.Problem):
         """Call the restrict function, and derive the bound if it returns none."""
         if self._restrict is None:
             raise InputError("this oracle has a gap function only, so it does not answer Restrict")
+        if self._description.guarantee:
+            return self._restrict_within_guarantee(query, parameters, cancellation)
         answer = self._call(self._restrict, query, parameters, cancellation)
         if answer.outcome is Outcome.FOUND and answer.solution and answer.bound is None:
             bound = rules.score(self._description.objectives, query.weights, answer.solution.values)
@@ -166,6 +191,27 @@ class FunctionProblem(base.Problem):
                 bound -= max(query.absolute_gap, query.relative_gap * abs(bound))
             answer = replace(answer, bound=-math.inf if math.isnan(bound) else bound)
         return self._checked(self._restrict, query, answer)
+
+    def _restrict_within_guarantee(
+        self, query: RestrictQuery, parameters: Parameters, cancellation: Cancellation
+    ) -> Answer:
+        assert self._restrict is not None
+        objectives, guarantee = self._description.objectives, self._description.guarantee
+        no_gaps = replace(query, relative_gap=0.0, absolute_gap=0.0)
+        answer = self._call(self._restrict, no_gaps, parameters, cancellation)
+        if answer.outcome is not Outcome.FOUND or answer.solution is None:
+            return self._checked(self._restrict, query, answer)
+        answer = with_bound(objectives, guarantee, query, answer)
+        self._checked(self._restrict, replace(query, absolute_gap=math.inf), answer)
+        is_gap_open = rules.lenient_fault(objectives, query, answer) is not None
+        return beyond_guarantee(guarantee, answer) if is_gap_open else answer
+
+    def _call_gap(
+        self, query: GapQuery, parameters: Parameters, cancellation: Cancellation
+    ) -> Answer:
+        assert self._gap is not None
+        answer = self._call(self._gap, query, parameters, cancellation)
+        return self._checked(self._gap, query, answer)
 
     def _call(
         self,
@@ -190,7 +236,9 @@ class FunctionProblem(base.Problem):
         return answer
 
     def _checked(self, function: UserFunction, query: Query, answer: Answer) -> Answer:
-        if answer.bound is not None and isinstance(query, GapQuery):
+        if self.heuristic:  # It makes no claim, so its solution may even miss the limits.
+            answer = without_claims(answer)
+        elif answer.bound is not None and isinstance(query, GapQuery):
             answer = replace(answer, bound=None)
         if fault := rules.lenient_fault(self._description.objectives, query, answer):
             raise OracleError(f"{function.label} broke the contract: {fault}")
@@ -204,7 +252,7 @@ class FunctionProblem(base.Problem):
             )
 
 
-def _restrict_queries(query: GapQuery) -> list[RestrictQuery]:
+def _restrict_queries(query: GapQuery, guarantee: float) -> list[RestrictQuery]:
     """Queries whose answers also answer `query`. The later ones serve if the first is unbounded.
 
     Limits halfway through the slack leave room for the solver's tolerance on both sides.
@@ -216,6 +264,8 @@ def _restrict_queries(query: GapQuery) -> list[RestrictQuery]:
         slack += abs(refute - accept) if finite else 0.0
     count = len(limits)
     units = [tuple(float(i == j) for j in range(count)) for i in range(count)]
+    if guarantee:  # Such a solver takes no gap, and no sum whose terms may differ in sign.
+        return [RestrictQuery(tuple(limits), weights) for weights in units]
     return [
         RestrictQuery(tuple(limits), weights, absolute_gap=slack)
         for weights in dict.fromkeys([(1.0,) * count, *units])

@@ -107,7 +107,7 @@ def test_a_name_that_contains_the_sign_wins(vans):
         ([("--solver", "higs")], "highs"),
         ([("--solver-option", "threads")], "KEY=VALUE"),
         ([("--solver-option", "no_such_option=1")], "no_such_option"),
-        ([("--convex", "")], "describe a --command"),
+        ([("--convex", "")], "only a --command takes --convex"),
         ([("--command", "solve")], "the place of FILE"),
         ([("--kind", "tree"), ("--solver", "highs")], "none of our solvers"),
     ],

@@ -21,6 +21,8 @@ PROBLEM_FLAGS = {
     "--command": ("TEXT", "a program that solves each query, in place of FILE"),
     "--convex": ("", "declare that blends of the solutions of --command are solutions too"),
     "--fingerprint": ("TEXT", "identifies the problem of --command, so that a run can be resumed"),
+    "--guarantee": ("SHARE", "--command only comes within this share of the best, such as 3%%"),
+    "--heuristic": ("", "--command guarantees nothing, so the result is not proved"),
     "--limit": ("NAME=AMOUNT", "a knapsack's budget; repeatable"),
     "--decimal": ("MARK", "the decimal mark of a table, 'point' or 'comma', where it is unclear"),
     "--delimiter": ("MARK", "what separates a table's cells, where it is unclear"),
