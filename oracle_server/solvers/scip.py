@@ -10,9 +10,9 @@ from weakref import WeakSet
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Eventhdlr, Expr
+from pyscipopt import Eventhdlr, Expr
 from pyscipopt import Model as ScipModel
-from pyscipopt.scip import ExprCons, Term
+from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_STAGE, ExprCons, Term
 
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import INFINITE, Floats, Indices, Model, Quadratic
@@ -73,9 +73,9 @@ _OPTION_RULES = OptionRules(
 )
 # The events after which the MIP gap may have changed. Releases before 5.6 lack the first.
 _GAP_EVENTS = getattr(
-    SCIP_EVENTTYPE,
+    PY_SCIP_EVENTTYPE,
     "GAPUPDATED",
-    SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.LPSOLVED,
+    PY_SCIP_EVENTTYPE.BESTSOLFOUND | PY_SCIP_EVENTTYPE.NODESOLVED | PY_SCIP_EVENTTYPE.LPSOLVED,
 )
 
 
@@ -250,7 +250,7 @@ class _BranchAndBound:
 
     def _interrupt(self) -> None:
         """PySCIPOpt lacks the call that also ends a long LP, so it is taken from the library."""
-        if self._scip.getStage() not in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
+        if self._scip.getStage() not in (PY_SCIP_STAGE.PRESOLVING, PY_SCIP_STAGE.SOLVING):
             return
         self._scip.interruptSolve()
         with contextlib.suppress(AttributeError, OSError):
@@ -272,7 +272,7 @@ class _Stopper(Eventhdlr):
         self.model.dropEvent(_GAP_EVENTS, self)
 
     def eventexec(self, event: Any) -> None:
-        if self.model.getStage() == SCIP_STAGE.SOLVING:
+        if self.model.getStage() == PY_SCIP_STAGE.SOLVING:
             cost, bound = _bounds(self.model)
             if self.controls.is_within_gap(cost, bound) or self.controls.enough(cost, bound):
                 self.model.interruptSolve()
