@@ -240,7 +240,7 @@ def attribute_problems():
         cp.SOC(x[0], x[1:]),
         cp.ExpCone(x[2], x[1], x[0]),
         cp.PowCone3D(x[0], x[1], x[2], 0.3),
-        cp.PowConeND(x[:2], x[2], np.array([0.3, 0.7])),
+        cp.PowConeND(cp.vstack([x[:2], x[1:]]), x[::-2], np.array([[0.3, 0.3], [0.7, 0.7]])),
         cp.bmat([[x[0], x[2]], [x[2], x[1]]]) >> 0,
         cp.NonNeg(x - 1.5),
         cp.FiniteSet(x, [0, 2.5]),

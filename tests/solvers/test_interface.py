@@ -77,6 +77,9 @@ def test_it_declares_what_the_docs_promise(name):
     ("name", "feature"), [(name, f) for f in CLASSES for name in able(f | Feature.INTEGERS)]
 )
 def test_variants_of_an_integer_program_agree_with_enumeration(name, feature):
+    is_affected = (name, feature) == ("scip", Feature.SEMICONTINUOUS)
+    if is_affected and pytest.importorskip("pyscipopt").Model().version() < 10:
+        pytest.skip("SCIP 9 gives a valid but weak bound on one of these variants")
     random, outcomes = np.random.default_rng(feature.value), set()
     for _ in range(3):
         p = random_program(random, True, feature)
