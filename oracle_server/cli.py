@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import re
 import shlex
 import signal
 import sys
@@ -11,11 +12,12 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, TextIO
 
-from gap_oracle import InputError, OracleError
+from gap_oracle import Description, InputError, OracleError
 from gap_oracle.common.flags import Parser, add_problem_flags, exit_code_of
 from gap_oracle.common.settings import Settings, count, seconds
 from oracle_server.serving import logs
-from oracle_server.serving.settings import PREFIX, check_listen, read_tls, take_token
+from oracle_server.serving.credentials import Credentials
+from oracle_server.serving.settings import PREFIX, take_token, version
 
 if TYPE_CHECKING:
     from oracle_server.execution.executor import Executor
@@ -37,7 +39,7 @@ Then, from anywhere that can reach it:
 
 Each flag outside the problem flags can be set in the environment: --max-queue as
 {PREFIX}MAX_QUEUE. {PREFIX}PROBLEM can hold the files and problem flags,
-and {PREFIX}TOKEN the token itself.
+and {PREFIX}TOKEN a token itself.
 """
 
 
@@ -81,12 +83,14 @@ def _parser() -> Parser:
     add("--workers", "N", "solves at once; default: the oracle's own number", type=count)
     add("--query-time-limit", "SECONDS", "answer UNKNOWN after this long", type=seconds)
     add("--max-queue", "N", "refuse calls once N queries wait; default 32768", type=count)
+    text = "memory for earlier answers; 0 for none; default 256, or 0 for your own code"
+    add("--cache", "MIB", text, type=_mebibytes)
 
-    security = Settings(parser, "security", PREFIX)
+    security = Settings(parser, "security (SIGHUP reads these files again)", PREFIX)
     security.add("--tls-cert", "FILE", "serve TLS with this PEM certificate chain")
     security.add("--tls-key", "FILE", "its private key")
     security.add("--tls-client-ca", "FILE", "demand client certificates signed by this authority")
-    security.add("--token-file", "FILE", "demand the bearer token in this file")
+    security.add("--token-file", "FILE", "demand a bearer token from this file; one a line")
     security.add_switch(
         "--insecure", "listen beyond loopback without TLS or without authentication"
     )
@@ -108,10 +112,14 @@ def _parser() -> Parser:
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
-
-        print(f"oracle-server {version('succinct-pareto')}")
+        print(f"oracle-server {version()}")
         parser.exit()
+
+
+def _mebibytes(text: str) -> float:
+    if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", text.strip()):
+        raise ValueError("a number of MiB, or 0 for none")
+    return float(text)
 
 
 def _one_of(choices: Collection[str]) -> Callable[[str], str]:
@@ -127,73 +135,83 @@ def _run(options: argparse.Namespace) -> int:
     from oracle_server.serving.launch import launch
 
     stdout = logs.reserve_stdout()
-    logs.configure(options.log_format, options.log_level)
+    logs.configure(options.log_format, options.log_level, timestamps=True)
     # A container's first process ignores a signal for which it has no handler.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    reloads: list[int] = []
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, lambda number, _: reloads.append(number))
+    token = take_token()
+    token = None if options.token_file else token
     # Loading can take minutes, so the flags are checked first.
-    token = take_token(options.token_file)
-    tls = read_tls(options.tls_cert, options.tls_key, options.tls_client_ca)
-    authenticates = bool(token or options.tls_client_ca)
-    check_listen(
-        options.listen, tls=bool(tls), authenticates=authenticates, insecure=options.insecure
-    )
+    tls = options.tls_cert, options.tls_key, options.tls_client_ca
+    Credentials(token, options.token_file, *tls).check_listen(options.listen, options.insecure)
     with closing(launch(options.files, options.problem, options.workers)) as executor:
-        _check_oracle(executor)
-        return _serve(executor, options, token, stdout)
+        problem = _checked_problem(executor)
+        server = _start(executor, options, token)
+        signals: list[int] = []
+        for number in _STOP_SIGNALS:
+            signal.signal(number, lambda received, _: signals.append(received))
+        _announce(server, problem, options, bool(token or options.token_file), stdout)
+        while not (signals or (failure := executor.failure())):
+            if reloads:
+                reloads.clear()
+                server.reload()
+            time.sleep(_TICK_SECONDS)
+        if not signals:  # No worker can be started any more, so a service manager must restart us.
+            server.stop()
+            raise OracleError(failure)
+        _stop(signals, server, options.drain)
+    return 0
 
 
-def _serve(
-    executor: "Executor", options: argparse.Namespace, token: str | None, stdout: TextIO
-) -> int:
+def _start(executor: "Executor", options: argparse.Namespace, token: str | None) -> "Server":
     from oracle_server.serving.server import MAX_QUEUE, serve
 
-    server = serve(
+    return serve(
         executor,
         options.listen,
         options.workers,
         query_time_limit=options.query_time_limit,
         max_queue=options.max_queue or MAX_QUEUE,
+        cache=options.cache,
         tls_cert=options.tls_cert,
         tls_key=options.tls_key,
         tls_client_ca=options.tls_client_ca,
         token=token,
+        token_file=options.token_file,
         insecure=options.insecure,
         health_listen=options.health_listen,
         metrics_listen=options.metrics_listen,
     )
-    signals: list[int] = []
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda received, _: signals.append(received))
+
+
+def _announce(
+    server: "Server", problem: Description, options: argparse.Namespace, token: bool, stdout: TextIO
+) -> None:
     fields = {
+        "problem": problem.name or " ".join(options.files),
+        "fingerprint": problem.fingerprint,
+        "version": version(),
         "address": server.address,
         "health": server.health_address,
         "metrics": server.metrics_address,
         "tls": options.tls_cert is not None,
-        "token": token is not None,
+        "token": token,
     }
     log.info("serving", extra={"fields": {key: value for key, value in fields.items() if value}})
     with suppress(BrokenPipeError):
         print(f"listening on {server.address}", file=stdout, flush=True)
-    while not (signals or (failure := executor.failure())):
-        time.sleep(_TICK_SECONDS)
-    if not signals:  # No worker can be started any more, so let the service manager start us anew.
-        server.stop()
-        raise OracleError(failure)
-    _stop(signals, server, options.drain)
-    return 0
 
 
-def _check_oracle(executor: "Executor") -> None:
+def _checked_problem(executor: "Executor") -> Description:
     """Refuse an invalid description at start-up, rather than at the first call."""
-    from oracle_server.execution.dispatcher import check_description
-    from oracle_server.execution.executor import explain
+    from oracle_server.execution.dispatcher import check_description, overview
 
-    try:
-        description = executor.describe({})
-    except Exception as error:  # It may only lack its parameters, which each client brings.
-        log.debug("no description without parameters: %s", explain(error))
-    else:
-        check_description(description)
+    problem = overview(executor.describe)
+    if problem.objectives or problem.fingerprint:
+        check_description(problem)
+    return problem
 
 
 def _stop(signals: Sequence[int], server: "Server", drain: float) -> None:

@@ -4,43 +4,37 @@ import functools
 import logging
 import queue
 import threading
-import time
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, wait
-from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from gap_oracle import (
     MAX_BATCH,
     Answer,
     Cancellation,
     Description,
-    GapQuery,
+    MissingParameterError,
     OracleError,
     OracleUnavailableError,
-    Outcome,
     Parameters,
     Query,
 )
 from gap_oracle.rules import description_fault
 from gap_oracle.validation import check_objective_count
+from oracle_server.execution.batch import Batch
 from oracle_server.execution.executor import (
-    GRACE_SECONDS,
     POLL_SECONDS,
-    TURN_SECONDS,
     Executor,
-    Solved,
     Turn,
-    WorkerLostError,
-    out_of_time,
 )
+
+if TYPE_CHECKING:
+    from oracle_server.execution.cache import Cache
 
 log = logging.getLogger(__name__)
 
 MAX_WORKERS = 1024
-MESSAGE_BYTES = 1 << 20  # Answers share a message up to here, well inside gRPC's default 4 MiB.
-UNSENT_BYTES = 32 << 20  # A batch pauses here until its client has caught up.
 _CACHED_INSTANCES = 256
 
 
@@ -52,16 +46,21 @@ class Dispatcher:
     """
 
     def __init__(
-        self, executor: Executor, workers: int | None = None, time_limit: float | None = None
+        self,
+        executor: Executor,
+        workers: int | None = None,
+        time_limit: float | None = None,
+        cache: "Cache | None" = None,
     ) -> None:
         self.executor = executor
+        self._cache = cache
         self._most_workers = workers or MAX_WORKERS
         self._described_workers = 1
         self._time_limit = time_limit
         self._described = functools.lru_cache(_CACHED_INSTANCES)(self._describe)
         self._tasks: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
-        self._unfinished = 0
+        self._unfinished = self._submitted = self._started = 0
         self._lock = threading.Lock()
         self._stopped = False
 
@@ -89,24 +88,38 @@ class Dispatcher:
         known: Mapping[int, Answer] | None = None,
         encode: Callable[[Answer], bytes] = lambda _: b"",
         cancellation: Cancellation | None = None,
-    ) -> "Batch":
-        """Prepare a batch. The queries whose indices are in `known` get those answers unsolved."""
-        fingerprint, limit = self.describe(parameters).fingerprint, self._time_limit
+        fresh: bool = False,
+    ) -> Batch:
+        """Prepare a batch. The queries whose indices are in `known` get those answers unsolved.
+
+        With `fresh`, no other answer comes from the cache or from another caller's solve.
+        """
+        description = self.describe(parameters)
+        fingerprint, limit = description.fingerprint, self._time_limit
+        cache = self._cache and self._cache.of(description, parameters)
         # With one worker and no time limit, nothing is gained by splitting the batch.
         whole = self.executor.takes_batches and self.workers == 1 and not limit
         request = Turn(queries, range(len(queries)), parameters, fingerprint, limit, whole)
-        return Batch(self, request, known or {}, encode, Cancellation(parent=cancellation))
+        return Batch(
+            self, request, known or {}, encode, Cancellation(parent=cancellation), cache, fresh
+        )
 
-    def submit(self, task: Callable[[], object]) -> None:
-        """Queue a task, and start a thread for it if none is free."""
+    def submit(self, task: Callable[[], object]) -> int:
+        """Queue a task, start a thread for it if none is free, and return its ticket."""
         workers = self.workers
         with self._lock:
             self._unfinished += 1
+            self._submitted += 1
             self._tasks.put(task)
             if len(self._threads) < min(self._unfinished, workers) and not self._stopped:
                 thread = threading.Thread(target=self._work, name="oracle-worker", daemon=True)
                 thread.start()
                 self._threads.append(thread)
+            return self._submitted
+
+    def position(self, ticket: int) -> int:
+        """The place of a task in the queue, from 1. It is 0 once the task has started."""
+        return max(0, ticket - self._started)
 
     def stop(self, timeout: float) -> bool:
         """Close the executor and end the threads. Tell whether they ended in time."""
@@ -121,6 +134,8 @@ class Dispatcher:
 
     def _work(self) -> None:
         while task := self._tasks.get():
+            with self._lock:
+                self._started += 1
             task()
             del task  # An idle thread must not keep its last batch in memory.
             with self._lock:
@@ -151,171 +166,19 @@ class Dispatcher:
         return future.result()
 
 
+def overview(describe: Callable[[Parameters], Description]) -> Description:
+    """As much of the description as can be had without parameters."""
+    try:
+        return describe({})
+    except MissingParameterError as error:
+        return error.outline or Description("", ())
+    except Exception:  # A user's oracle may fail in any way when it lacks its parameters.
+        log.debug("there is no description without parameters", exc_info=True)
+        return Description("", ())
+
+
 def check_description(description: Description) -> None:
     """Raise an error if the description breaks the contract or has too many objectives."""
     check_objective_count(len(description.objectives))
     if fault := description_fault(description):
         raise OracleError(f"the oracle's description breaks the contract: {fault}")
-
-
-class Batch:
-    """The queries of one request.
-
-    A batch has at most one task in the dispatcher's queue. That task takes the next queries and
-    queues a new task for the rest, so batches are served round-robin.
-    """
-
-    def __init__(
-        self,
-        dispatcher: Dispatcher,
-        request: Turn,
-        known: Mapping[int, Answer],
-        encode: Callable[[Answer], bytes],
-        cancellation: Cancellation,
-    ) -> None:
-        self._dispatcher, self._request = dispatcher, request
-        self._encode, self._cancellation = encode, cancellation
-        self._lock = threading.Lock()
-        self._waiting = deque(index for index in request.indices if index not in known)
-        self._queued = False
-        self._singly = request.time_limit is not None
-        self._turn_size = 1
-        self._largest = 0
-        self._running: dict[int, tuple[float, Cancellation]] = {}
-        # None marks where the batch paused. It resumes once all before that has been sent.
-        self._outbox: queue.SimpleQueue[Solved | BaseException | None] = queue.SimpleQueue()
-        for index, answer in known.items():
-            self._deliver(replace(answer, index=index), 0.0)
-
-    @property
-    def waiting(self) -> int:
-        """How many of its queries wait for a worker."""
-        return len(self._waiting)
-
-    def cancel(self) -> None:
-        """Interrupt its solves and drop its waiting queries."""
-        self._outbox.put(OracleUnavailableError("the call was cancelled"))
-        self._cancellation.set()
-        with self._lock:  # Its task may wait behind a long solve, so free the memory now.
-            self._waiting.clear()
-            self._request = replace(self._request, queries=())
-
-    def groups(self) -> Iterator[list[Solved]]:
-        """Run the batch. Each group holds the answers that finished since the one before."""
-        unanswered = set(self._request.indices)
-        self._requeue([])
-        group: list[Solved] = []
-        size = 0
-        while unanswered:
-            item = self._receive()
-            solved = item if isinstance(item, Solved) and item.answer.index in unanswered else None
-            if group and (solved is None or size + len(solved.data) > MESSAGE_BYTES):
-                yield group
-                group, size = [], 0
-            if solved:
-                unanswered.remove(solved.answer.index)
-                group.append(solved)
-                size += len(solved.data)
-            elif isinstance(item, BaseException):
-                raise item
-            elif item is None:
-                self._dispatcher.submit(self._take_turn)
-            if group and (not unanswered or self._outbox.empty()):
-                yield group
-                group, size = [], 0
-
-    def _receive(self) -> Solved | BaseException | None:
-        while True:  # It polls, because on Windows Ctrl-C does not interrupt an endless wait.
-            if self._request.time_limit and not self._dispatcher.executor.can_kill:
-                self._answer_overdue(self._request.time_limit)
-            with suppress(queue.Empty):
-                return self._outbox.get(timeout=POLL_SECONDS)
-
-    def _answer_overdue(self, limit: float) -> None:
-        """Interrupt overdue solves, and answer UNKNOWN for those that ignore it."""
-        for index, (started, cancellation) in self._running.copy().items():
-            seconds = time.monotonic() - started
-            if seconds >= limit + POLL_SECONDS:
-                cancellation.set()
-            if seconds >= limit + GRACE_SECONDS and self._running.pop(index, None) is not None:
-                self._deliver(Answer(index, Outcome.UNKNOWN, reason=out_of_time(limit)), seconds)
-
-    def _requeue(self, indices: list[int]) -> None:
-        with self._lock:
-            if self._cancellation.is_set():
-                self._outbox.put(OracleUnavailableError("the call was cancelled"))
-                return
-            self._waiting.extendleft(reversed(indices))
-            needs_task = bool(self._waiting) and not self._queued
-            self._queued |= needs_task
-        if needs_task:
-            self._dispatcher.submit(self._take_turn)
-
-    def _take_turn(self) -> None:
-        if self._outbox.qsize() * self._largest > UNSENT_BYTES:
-            self._outbox.put(None)
-            return
-        with self._lock:
-            indices = [self._waiting.popleft() for _ in range(self._next_size())]
-            queries = [self._request.queries[index] for index in indices]
-            self._queued = False
-        self._requeue([])
-        if not indices or self._cancellation.is_set():
-            return
-        try:
-            self._run(replace(self._request, queries=queries, indices=indices))
-        except BaseException as error:  # Even sys.exit() in an oracle fails only its own call.
-            self._outbox.put(error)
-        finally:
-            self._running.pop(indices[0], None)
-
-    def _next_size(self) -> int:
-        """A slow query may follow quick ones, so a turn leaves most queries to other workers."""
-        waiting, workers = len(self._waiting), self._dispatcher.workers
-        if self._request.whole:
-            return waiting
-        share = waiting if workers == 1 else max(1, waiting // (2 * workers))
-        return min(waiting, share, 1 if self._singly else self._turn_size)
-
-    def _run(self, turn: Turn) -> None:
-        started, cancellation = time.monotonic(), Cancellation(parent=self._cancellation)
-        self._running[turn.indices[0]] = started, cancellation
-        unanswered = dict(zip(turn.indices, turn.queries))
-        solving = 0.0
-        try:
-            for answer, seconds, _ in self._dispatcher.executor.solve(turn, cancellation):
-                del unanswered[answer.index]
-                solving += seconds
-                self._deliver(answer, seconds)
-        except WorkerLostError as error:
-            self._after_loss(error, unanswered, time.monotonic() - started)
-        else:
-            answered = len(turn.indices) - len(unanswered)
-            # Too many queries do no harm: the worker ends the turn in time and returns the rest.
-            self._turn_size = max(1, int(2 * answered * TURN_SECONDS / max(solving, 1e-9)))
-        if unanswered:
-            self._requeue(list(unanswered))
-
-    def _after_loss(
-        self, error: WorkerLostError, unanswered: dict[int, Query], seconds: float
-    ) -> None:
-        """The query under way is UNKNOWN. Sent again, it would probably crash another worker."""
-        if len(unanswered) > 1:  # Any of them may be the cause, so repeat them one at a time.
-            with self._lock:
-                self._request, self._singly = replace(self._request, whole=False), True
-        elif unanswered and not self._cancellation.is_set():
-            index, query = unanswered.popitem()
-            reason = f"{error}, on {_named(query)}"
-            log.warning("%s; that query is UNKNOWN", reason)
-            self._deliver(Answer(index, Outcome.UNKNOWN, reason=reason), seconds)
-
-    def _deliver(self, answer: Answer, seconds: float) -> None:
-        data = self._encode(answer)
-        self._largest = max(self._largest, len(data))
-        self._outbox.put(Solved(answer, seconds, data))
-
-
-def _named(query: Query) -> str:
-    if isinstance(query, GapQuery):
-        return f"Gap accept={list(query.accept)}"
-    return f"Restrict limits={list(query.limits)} weights={list(query.weights)}"

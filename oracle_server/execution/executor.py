@@ -52,6 +52,7 @@ class Solved(NamedTuple):
     answer: Answer
     seconds: float = 0.0
     data: bytes = b""
+    reused: bool = False  # It came from the cache, or from a solve for another caller.
 
 
 class WorkerLostError(Exception):

@@ -21,7 +21,8 @@ from gap_oracle import (
 )
 from gap_oracle.text import abridged
 from oracle_server.base import Problem
-from oracle_server.execution.dispatcher import Batch, Dispatcher
+from oracle_server.execution.batch import Batch
+from oracle_server.execution.dispatcher import Dispatcher
 from oracle_server.execution.executor import Executor, InProcess
 from oracle_server.execution.pool import Pool, can_fork
 

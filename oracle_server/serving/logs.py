@@ -1,8 +1,9 @@
-"""The server's log on standard error: a line an event, as text or JSON."""
+"""The server's log on standard error: one line for each event, as text or JSON."""
 
 import json
 import logging
 import os
+import re
 import sys
 import warnings
 from datetime import UTC, datetime
@@ -12,16 +13,22 @@ from gap_oracle.text import printable
 
 
 class _Text(logging.Formatter):
+    def __init__(self, timestamps: bool) -> None:
+        super().__init__()
+        self._timestamps = timestamps
+
     def format(self, record: logging.LogRecord) -> str:
-        fields = "".join(f" {key}={value}" for key, value in getattr(record, "fields", {}).items())
-        line = printable(f"{record.levelname.lower()}: {record.getMessage()}{fields}")
+        pairs = getattr(record, "fields", {}).items()
+        fields = "".join(f" {key}={_quoted(value)}" for key, value in pairs)
+        time = f"{_time(record)} " if self._timestamps else ""
+        line = printable(f"{time}{record.levelname.lower()}: {record.getMessage()}{fields}")
         return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
 
 
 class _Json(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         event = {
-            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "time": _time(record),
             "level": record.levelname.lower(),
             "message": record.getMessage(),
             **getattr(record, "fields", {}),
@@ -31,14 +38,24 @@ class _Json(logging.Formatter):
         return json.dumps(event, default=str)
 
 
-FORMATS = {"text": _Text, "json": _Json}
+def _time(record: logging.LogRecord) -> str:
+    return datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+
+
+def _quoted(value: object) -> str:
+    """A client chooses some values, so none may pass for a further field."""
+    plain = re.fullmatch(r'[^\s"=]+', str(value))
+    return str(value) if plain else json.dumps(value, ensure_ascii=False, default=str)
+
+
+FORMATS = "text", "json"
 LEVELS = ("debug", "info", "warning", "error")
 
 
-def configure(style: str, level: str) -> None:
-    """Send all logging, and Python's warnings, to standard error. `level` is for our own."""
+def configure(style: str, level: str, timestamps: bool = False) -> None:
+    """Send all logging, and Python's warnings, to standard error. `level` applies to ours."""
     handler = logging.StreamHandler()
-    handler.setFormatter(FORMATS[style]())
+    handler.setFormatter(_Json() if style == "json" else _Text(timestamps))
     ours = logging.getLevelNamesMapping()[level.upper()]
     logging.basicConfig(handlers=[handler], level=max(ours, logging.WARNING), force=True)
     logging.getLogger("oracle_server").setLevel(ours)
@@ -46,7 +63,7 @@ def configure(style: str, level: str) -> None:
 
 
 def reserve_stdout() -> TextIO:
-    """Standard output for the caller alone. What solvers and oracles print joins the log."""
+    """Return standard output for the caller alone. What solvers print then goes to the log."""
     sys.stdout.flush()
     reserved = os.fdopen(os.dup(1), "w", encoding="utf-8", errors="replace")
     os.dup2(2, 1)

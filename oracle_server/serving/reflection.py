@@ -15,6 +15,7 @@ _SERVICES = [f"{package}.ServerReflection" for package in _PACKAGES]
 
 
 def enable(server: grpc.Server, services: Sequence[str]) -> None:
+    """Add reflection for `services` to a server that has not started."""
     servicer = reflection.ReflectionServicer([*services, *_SERVICES], _pool(services))
     method: grpc.RpcMethodHandler[Any, Any] = grpc.stream_stream_rpc_method_handler(
         servicer.ServerReflectionInfo,

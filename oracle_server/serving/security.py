@@ -1,50 +1,53 @@
-"""Who may call: TLS, client certificates and a bearer token."""
+"""Applies a server's credentials to gRPC: TLS, client certificates and bearer tokens."""
 
-import hashlib
-import hmac
 from collections.abc import Callable
 from typing import Any
 
 import grpc
 
-from gap_oracle.common.settings import File, checked_token
-from oracle_server.serving.settings import read_tls
+from oracle_server.serving.credentials import Credentials, Tls
 
-# Probes and proxies cannot hold a token, and health tells nothing of the problem.
+# Probes and proxies cannot send a token, and a health check reveals nothing about the problem.
 _OPEN_TO_ALL = "/grpc.health.v1.Health/"
 
 
-def tls_credentials(
-    certificate: File | None, key: File | None, client_ca: File | None
-) -> grpc.ServerCredentials | None:
-    if (tls := read_tls(certificate, key, client_ca)) is None:
+def server_credentials(credentials: Credentials) -> grpc.ServerCredentials | None:
+    """TLS that gives each new connection the latest certificates. None without TLS."""
+    if (in_use := credentials.tls) is None:
         return None
-    identity, authorities = tls
-    return grpc.ssl_server_credentials([identity], authorities, authorities is not None)
+
+    def if_changed() -> Any:
+        nonlocal in_use
+        if (latest := credentials.tls) is None or latest is in_use:
+            return None
+        in_use = latest
+        return _configuration(latest)
+
+    demands_certificate = in_use.client_authorities is not None
+    return grpc.dynamic_ssl_server_credentials(
+        _configuration(in_use), if_changed, demands_certificate
+    )
+
+
+def _configuration(tls: Tls) -> grpc.ServerCertificateConfiguration:
+    return grpc.ssl_server_certificate_configuration([tls.identity], tls.client_authorities)
 
 
 class TokenCheck(grpc.ServerInterceptor):
-    """Refuses a call without the token, before its request is read."""
+    """Has `refuse` end a call without a valid token, before its request is read."""
 
-    def __init__(self, token: str, on_refusal: Callable[[], object]) -> None:
-        self._digest = _digest(checked_token(token, "token"))
-        self._on_refusal = on_refusal
+    def __init__(
+        self, credentials: Credentials, refuse: Callable[[grpc.ServicerContext, str], Any]
+    ) -> None:
+        self._credentials, self._refuse = credentials, refuse
 
     def intercept_service(self, continuation: Any, handler_call_details: Any) -> Any:
-        headers = dict(handler_call_details.invocation_metadata or ())
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        known = hmac.compare_digest(_digest(token), self._digest) and scheme.lower() == "bearer"
-        if known or handler_call_details.method.startswith(_OPEN_TO_ALL):
+        """Return the call's own handler, or one that refuses it."""
+        header = dict(handler_call_details.invocation_metadata or ()).get("authorization", "")
+        is_known = self._credentials.client(header) is not None
+        if is_known or handler_call_details.method.startswith(_OPEN_TO_ALL):
             return continuation(handler_call_details)
-        message = "the bearer token is wrong" if token else "a bearer token is needed"
-
-        def refuse(requests: Any, context: grpc.ServicerContext) -> Any:
-            self._on_refusal()
-            context.abort(grpc.StatusCode.UNAUTHENTICATED, message)
-
-        return grpc.stream_stream_rpc_method_handler(refuse)
-
-
-def _digest(token: str) -> bytes:
-    """Digests are of one length, so comparing them does not even tell the token's length."""
-    return hashlib.sha256(token.encode(errors="replace")).digest()
+        message = "the bearer token is wrong" if " " in header else "a bearer token is needed"
+        return grpc.stream_stream_rpc_method_handler(
+            lambda _, context: self._refuse(context, message)
+        )

@@ -1,32 +1,38 @@
-"""An Oracle on a port, with the services that proxies and clusters expect beside it."""
+"""Serves an oracle on a port, together with health checks, reflection and metrics."""
 
+import math
 import os
 import socket
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from gap_oracle import InputError, Oracle, wire
 from gap_oracle.common.settings import File, join_address, quiet_grpc
-from oracle_server.execution.dispatcher import MAX_WORKERS, Dispatcher
+from oracle_server.execution.dispatcher import MAX_WORKERS, Dispatcher, overview
 from oracle_server.execution.executor import Executor
 from oracle_server.execution.offloaded import executor_of
 from oracle_server.serving import reflection
-from oracle_server.serving.metrics import PrometheusMetrics
-from oracle_server.serving.security import TokenCheck, tls_credentials
+from oracle_server.serving.credentials import Credentials
+from oracle_server.serving.metrics import Gauges, PrometheusMetrics
+from oracle_server.serving.security import TokenCheck, server_credentials
 from oracle_server.serving.service import MAX_CALLS, Service
-from oracle_server.serving.settings import allow_forking, check_listen, host_and_port
+from oracle_server.serving.settings import allow_forking, host_and_port
+
+if TYPE_CHECKING:
+    from oracle_server.execution.cache import Cache
 
 MAX_QUEUE = 32_768
+CACHE_MIB = 256
 _HANDLERS = MAX_CALLS + 128  # Health checks get through while the service is full.
 _OPTIONS = (
-    ("grpc.so_reuseport", 0),  # By default gRPC shares a port that is taken, and says nothing.
-    # Ping, so that a client that vanished stops its solve; and let clients ping as they like.
+    ("grpc.so_reuseport", 0),  # By default gRPC silently shares a port that is in use.
+    # Pings detect a client that has vanished, so that its solve stops. Clients may ping freely.
     ("grpc.keepalive_time_ms", 60_000),
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.http2.max_ping_strikes", 0),
@@ -35,12 +41,19 @@ _OPTIONS = (
 
 
 class Server:
-    """A running server, from `serve`. Leaving its `with` block stops it."""
+    """A running server, from `serve`. Leaving its `with` block stops it.
+
+    Attributes:
+        address: Where it listens, with the port that it was given.
+        health_address: The same for `health_listen`, or None.
+        metrics_address: The same for `metrics_listen`, or None.
+    """
 
     def __init__(
         self,
         address: str,
         service: Service,
+        credentials: Credentials,
         status: health.HealthServicer,
         resources: ExitStack,
         health_address: str | None,
@@ -50,6 +63,7 @@ class Server:
         self.health_address = health_address
         self.metrics_address = metrics_address
         self._service = service
+        self._credentials = credentials
         self._status = status
         self._resources = resources
         self._stopped = threading.Event()
@@ -58,13 +72,20 @@ class Server:
         """Block until the server has stopped or `timeout` has passed, and tell whether it has."""
         return self._stopped.wait(timeout)
 
+    def reload(self) -> bool:
+        """Read the tokens and certificates again, as SIGHUP does. No call is dropped.
+
+        Returns whether all files were usable. A bad file is logged, and its old values stay.
+        """
+        return self._credentials.reload()
+
     def drain(self, timeout: float) -> bool:
         """Report not-serving and refuse new calls. Tell whether the others end within `timeout`."""
         self._status.enter_graceful_shutdown()
         return self._service.drain(timeout)
 
     def stop(self) -> bool:
-        """Cancel every call and free the ports. Tell whether every solve took notice and ended."""
+        """Cancel every call and free the ports. Tell whether every solve has ended."""
         self.drain(0)
         self._resources.close()
         ended = self._service.stop(timeout=1.0)
@@ -85,36 +106,68 @@ def serve(
     *,
     query_time_limit: float | None = None,
     max_queue: int = MAX_QUEUE,
+    cache: float | None = None,
     tls_cert: File | None = None,
     tls_key: File | None = None,
     tls_client_ca: File | None = None,
     token: str | None = None,
+    token_file: File | None = None,
     insecure: bool = False,
     health_listen: str | None = None,
     metrics_listen: str | None = None,
 ) -> Server:
-    """Serve an oracle in the background, and return at once.
+    """Serve an oracle in the background, and return the running server at once.
 
-    `workers` None takes the oracle's own concurrency. The keywords are `oracle-server`'s flags.
+    Args:
+        oracle: From `load` or `from_function`, or any object with the Oracle protocol.
+        listen: `HOST:PORT` or `unix:PATH`. Port 0 picks a free one.
+        workers: How many solves run at once. None takes the oracle's own concurrency.
+        query_time_limit: Answer UNKNOWN once a solve has taken so many seconds.
+        max_queue: Refuse calls while so many queries wait.
+        cache: MiB for earlier answers, or 0 for none. By default an oracle gets 256 if its
+            fingerprint covers its whole input, and otherwise none.
+        tls_cert: A PEM file with the server's certificate chain.
+        tls_key: A PEM file with its private key.
+        tls_client_ca: A PEM file with the authority that must sign each client's certificate.
+        token: The bearer token that clients must send.
+        token_file: A file of such tokens, one a line, which `Server.reload` reads again.
+        insecure: Listen beyond loopback without TLS or without authentication.
+        health_listen: A further `HOST:PORT` for health checks, without TLS.
+        metrics_listen: A `HOST:PORT` for Prometheus metrics.
+
+    Raises:
+        InputError: An address, a file or a number cannot be used.
+
+    Example:
+        ```python
+        with oracle_server.serve(oracle_server.load("model.lp"), workers=4) as server:
+            print(server.address)
+            server.wait()
+        ```
     """
     quiet_grpc()
     allow_forking()
-    credentials = tls_credentials(tls_cert, tls_key, tls_client_ca)
-    authenticates = token is not None or tls_client_ca is not None
-    check_listen(listen, tls=bool(credentials), authenticates=authenticates, insecure=insecure)
+    credentials = Credentials(token, token_file, tls_cert, tls_key, tls_client_ca)
+    credentials.check_listen(listen, insecure)
+    store = _cache(cache)
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers must be from 1 to {MAX_WORKERS:,}, not {workers}")
     with ExitStack() as resources:
         executor = oracle if isinstance(oracle, Executor) else executor_of(oracle, workers)
-        dispatcher = Dispatcher(executor, workers, query_time_limit or None)
-        service = Service(dispatcher, max_queue)
+        dispatcher = Dispatcher(executor, workers, query_time_limit or None, store)
+        service = Service(dispatcher, max_queue, credentials)
         resources.callback(service.stop, 0)
         metrics_address = None
         if metrics_listen is not None:
             host, port = host_and_port(metrics_listen, "--metrics-listen")
-            metrics = PrometheusMetrics(
-                host, port, service.waiting, lambda: dispatcher.busy, lambda: dispatcher.workers
+            gauges = Gauges(
+                service.waiting,
+                lambda: dispatcher.busy,
+                lambda: dispatcher.workers,
+                lambda: store.size if store else 0,
             )
+            fingerprint = overview(dispatcher.describe).fingerprint
+            metrics = PrometheusMetrics(host, port, gauges, fingerprint)
             resources.callback(metrics.close)
             service.metrics, metrics_address = metrics, metrics.address
 
@@ -125,16 +178,30 @@ def serve(
             probes = _grpc_server(status)
             health_address = _start(probes, health_listen, "--health-listen", None, resources)
 
-        def count_refusal() -> None:
-            service.metrics.call("", grpc.StatusCode.UNAUTHENTICATED.name)
-
-        server = _grpc_server(status, [] if token is None else [TokenCheck(token, count_refusal)])
+        checks = [TokenCheck(credentials, service.refuse_token)] if credentials.has_tokens else []
+        server = _grpc_server(status, checks)
         server.add_generic_rpc_handlers([service.handler()])
         reflection.enable(server, [wire.SERVICE, health.SERVICE_NAME])
-        address = _start(server, listen, "--listen", credentials, resources)
+        address = _start(server, listen, "--listen", server_credentials(credentials), resources)
         return Server(
-            address, service, status, resources.pop_all(), health_address, metrics_address
+            address,
+            service,
+            credentials,
+            status,
+            resources.pop_all(),
+            health_address,
+            metrics_address,
         )
+
+
+def _cache(mebibytes: float | None) -> "Cache | None":
+    if mebibytes == 0:
+        return None
+    if mebibytes is not None and not 0 < mebibytes < math.inf:
+        raise InputError(f"--cache takes a number of MiB, or 0 for none, not {mebibytes}")
+    from oracle_server.execution.cache import Cache
+
+    return Cache((mebibytes or CACHE_MIB) * 2**20, trusting=mebibytes is not None)
 
 
 def _grpc_server(
@@ -180,7 +247,7 @@ def _start(
 
 
 def _bind_fault(host: str, port: int) -> str | None:
-    """Why a port cannot be had. gRPC gives no reason, and is content with half of `localhost`."""
+    """Why a port cannot be bound. gRPC gives no reason, and ignores a failure on IPv4 alone."""
     try:
         family, _, _, _, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
         socket.create_server(address, family=family).close()

@@ -17,6 +17,7 @@ from gap_oracle import (
     Description,
     GapQuery,
     InputError,
+    MissingParameterError,
     OracleUnavailableError,
     Outcome,
     Parameters,
@@ -25,18 +26,23 @@ from gap_oracle import (
 )
 from gap_oracle.v1 import oracle_pb2 as pb
 from gap_oracle.validation import check_queries
-from oracle_server.execution.dispatcher import Batch, Dispatcher
+from oracle_server.execution.batch import Batch
+from oracle_server.execution.dispatcher import Dispatcher
 from oracle_server.execution.executor import portable
+from oracle_server.serving.access_log import AccessLog
+from oracle_server.serving.credentials import Credentials
 from oracle_server.serving.metrics import Metrics
 
 log = logging.getLogger(__name__)
-log.addHandler(logging.NullHandler())  # The client is told; a library need not print as well.
+log.addHandler(logging.NullHandler())  # The client gets each error, so a library need not print it.
 
 Code = grpc.StatusCode
 M = TypeVar("M", bound=Message)
 
 MAX_CALLS = 1024
+HEARTBEAT_SECONDS = 2.0  # A waiting call gets a message this often, with its place in the queue.
 _STATUS_BYTES = 2000  # Clients drop trailers past 8 KiB, and escaping can triple the size.
+_OUTLINE_BYTES = 5000
 
 
 class _RefusalError(Exception):
@@ -48,8 +54,9 @@ class _RefusalError(Exception):
 class Service:
     """The gRPC methods. It refuses calls while more than `max_queue` queries wait."""
 
-    def __init__(self, dispatcher: Dispatcher, max_queue: int) -> None:
+    def __init__(self, dispatcher: Dispatcher, max_queue: int, credentials: Credentials) -> None:
         self.metrics = Metrics()
+        self._access = AccessLog(log, credentials)
         self._dispatcher = dispatcher
         self._max_queue = max_queue
         self._changed = threading.Condition()
@@ -71,6 +78,11 @@ class Service:
         """How many queries wait for a worker."""
         return sum(batch.waiting for batch in tuple(self._batches))
 
+    def refuse_token(self, context: grpc.ServicerContext, message: str) -> None:
+        """End a call that has no valid token."""
+        with self._reporting("", context):
+            raise _RefusalError(Code.UNAUTHENTICATED, message)
+
     def drain(self, timeout: float) -> bool:
         """Refuse new calls, wait for those under way, and tell whether they have all ended."""
         with self._changed:
@@ -86,7 +98,12 @@ class Service:
 
     def _describe(self, data: bytes, context: grpc.ServicerContext) -> bytes:
         with self._reporting("Describe", context):
-            description = self._description(dict(_parse(pb.DescribeRequest, data).parameters))
+            parameters = dict(_parse(pb.DescribeRequest, data).parameters)
+            try:
+                description = self._description(parameters)
+            except MissingParameterError as error:
+                _attach_outline(context, error.outline)
+                raise
             return wire.encode_description(description).SerializeToString()
 
     def _gap(self, data: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
@@ -109,7 +126,8 @@ class Service:
         if request.fingerprint not in ("", description.fingerprint):
             raise _RefusalError(
                 Code.FAILED_PRECONDITION,
-                f"this oracle serves {description.name!r}, whose fingerprint is not the request's",
+                f"this oracle serves {description.name!r} with fingerprint "
+                f"{description.fingerprint[:12]}, which is not the request's",
             )
         return description
 
@@ -130,18 +148,24 @@ class Service:
         context: grpc.ServicerContext,
     ) -> Iterator[bytes]:
         check_queries(description, queries)
+        self._access.query(context, description, request.parameters)
         known = dict.fromkeys(_unreachable(description, queries), Answer(0, Outcome.NONE))
         encode = functools.partial(_encode, as_json=request.accepts_detail_json)
-        batch = self._dispatcher.batch(queries, dict(request.parameters), known, encode)
+        batch = self._dispatcher.batch(
+            queries, dict(request.parameters), known, encode, fresh=request.fresh
+        )
         self._admit(batch)
-        # The call ends only once its last message is out, which a drain must wait for.
+        # A drain must wait until the last message has been sent, which is when the call ends.
         if not context.add_callback(functools.partial(self._release, batch)):
             self._release(batch)
             return
-        for group in batch.groups():
+        for group in batch.groups(HEARTBEAT_SECONDS):
             for solved in group:
-                self.metrics.query(method, solved.answer.outcome, solved.seconds)
-            yield b"".join(solved.data for solved in group)
+                self.metrics.query(method, solved)
+            if group:
+                yield b"".join(solved.data for solved in group)
+            else:
+                yield pb.GapResponse(queue_position=batch.position).SerializeToString()
 
     def _admit(self, batch: Batch) -> None:
         with self._changed:
@@ -177,6 +201,8 @@ class Service:
             code, message = _status(error) if context.is_active() else (Code.CANCELLED, "")
             if code is Code.INTERNAL:
                 log.error(message, exc_info=log.isEnabledFor(logging.DEBUG))
+            elif code is not Code.CANCELLED:
+                self._access.refusal(context, code, message)
             context.abort(
                 code, message.encode(errors="replace")[:_STATUS_BYTES].decode(errors="ignore")
             )
@@ -198,6 +224,12 @@ def _status(error: BaseException) -> tuple[Code, str]:
             return Code.UNAVAILABLE, str(error)
         case _:
             return Code.INTERNAL, str(portable(error))
+
+
+def _attach_outline(context: grpc.ServicerContext, outline: Description | None) -> None:
+    data = wire.encode_description(outline).SerializeToString() if outline else b""
+    if data and len(data) <= _OUTLINE_BYTES:
+        context.set_trailing_metadata(((wire.OUTLINE_TRAILER, data),))
 
 
 def _parse(kind: type[M], data: bytes) -> M:

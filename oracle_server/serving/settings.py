@@ -1,13 +1,10 @@
-"""What a server settles before it loads its problem, and so without importing gRPC."""
+"""The settings that a server checks before it loads its problem, and so without gRPC."""
 
 import os
 
 from gap_oracle import InputError
 from gap_oracle.common.settings import (
-    File,
     is_loopback,
-    read_authorities,
-    read_identity,
     read_token,
     split_address,
 )
@@ -15,29 +12,24 @@ from gap_oracle.common.settings import (
 PREFIX = "ORACLE_SERVER_"
 
 
-def take_token(path: str | None) -> str | None:
-    """The token, taken out of the environment so that no solver's process inherits it."""
-    token = read_token(path, f"{PREFIX}TOKEN")
+def take_token() -> str | None:
+    """The token in the environment. It is removed there, so that no solver inherits it."""
+    token = read_token(None, f"{PREFIX}TOKEN")
     os.environ.pop(f"{PREFIX}TOKEN", None)
     return token
 
 
-def read_tls(
-    certificate: File | None, key: File | None, client_ca: File | None
-) -> tuple[tuple[bytes, bytes], bytes | None] | None:
-    """The server's key and chain, and the authorities of its clients. None without TLS."""
-    if certificate is None and key is None:
-        if client_ca is not None:
-            raise InputError("--tls-client-ca needs the server's own --tls-cert and --tls-key")
-        return None
-    identity = read_identity(certificate, key)
-    return identity, None if client_ca is None else read_authorities(client_ca)
+def version() -> str:
+    """The version of this package."""
+    from importlib import metadata
+
+    return metadata.version("succinct-pareto")
 
 
 def allow_forking() -> None:
-    """gRPC's fork handlers crash the children of a solver's `multiprocessing.Pool`.
+    """Turn off gRPC's fork handlers, which crash the children of a `multiprocessing.Pool`.
 
-    This counts only before gRPC is first used.
+    This has an effect only before gRPC is first used.
     """
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 
@@ -59,6 +51,7 @@ def check_listen(listen: str, *, tls: bool, authenticates: bool, insecure: bool)
 
 
 def host_and_port(address: str, flag: str) -> tuple[str, int]:
+    """Parse the address that `flag` gives. An empty host means every interface."""
     parts = split_address(address)
     if parts is None:
         raise InputError(f"{flag} takes HOST:PORT, such as 127.0.0.1:50051, not {address!r}")

@@ -1,0 +1,299 @@
+"""The queries of one request, on their way through the cache, the queue and the workers."""
+
+import logging
+import math
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Protocol
+
+from gap_oracle import Answer, Cancellation, GapQuery, OracleUnavailableError, Outcome, Query
+from oracle_server.execution.executor import (
+    GRACE_SECONDS,
+    POLL_SECONDS,
+    TURN_SECONDS,
+    Executor,
+    Solved,
+    Turn,
+    WorkerLostError,
+    out_of_time,
+)
+from oracle_server.execution.sharing import SharedTurn
+
+if TYPE_CHECKING:  # It imports NumPy, which a server without a cache does not need.
+    from oracle_server.execution.cache import InstanceCache
+
+log = logging.getLogger(__name__)
+
+MESSAGE_BYTES = 1 << 20  # Answers share a message up to here, well inside gRPC's default 4 MiB.
+UNSENT_BYTES = 32 << 20  # A batch pauses here until its client has caught up.
+
+_Deliver = Callable[[Answer, float], None]
+
+
+class TaskQueue(Protocol):
+    """What a batch needs of its dispatcher."""
+
+    executor: Executor
+
+    @property
+    def workers(self) -> int:
+        """How many tasks can run at once."""
+
+    def submit(self, task: Callable[[], object]) -> int:
+        """Queue a task, and return its ticket."""
+
+    def position(self, ticket: int) -> int:
+        """The place of a task in the queue, from 1. It is 0 once the task has started."""
+
+
+class Batch:
+    """The queries of one request.
+
+    A batch has at most one task in the dispatcher's queue. That task takes the next queries and
+    queues a new task for the rest, so batches are served round-robin. With a cache, a query is
+    looked up when it arrives and again when its turn comes.
+    """
+
+    def __init__(
+        self,
+        dispatcher: TaskQueue,
+        request: Turn,
+        known: Mapping[int, Answer],
+        encode: Callable[[Answer], bytes],
+        cancellation: Cancellation,
+        cache: "InstanceCache | None",
+        fresh: bool,
+    ) -> None:
+        self._cache, self._fresh = cache, fresh
+        self._dispatcher, self._request = dispatcher, request
+        self._encode, self._cancellation = encode, cancellation
+        self._lock = threading.Lock()
+        self._waiting = deque(index for index in request.indices if index not in known)
+        self._queued = False
+        self._ticket = 0
+        self._singly = request.time_limit is not None
+        self._turn_size = 1
+        self._largest = 0
+        # The start and the cancellation of each solve that it waits for, by a query's index.
+        self._running: dict[int, tuple[float, Cancellation]] = {}
+        # None marks where the batch paused. It resumes once all before that has been sent.
+        self._outbox: queue.SimpleQueue[Solved | BaseException | None] = queue.SimpleQueue()
+        for index, answer in known.items():
+            self._deliver(replace(answer, index=index), 0.0)
+
+    @property
+    def waiting(self) -> int:
+        """How many of its queries wait for a worker."""
+        return len(self._waiting)
+
+    @property
+    def position(self) -> int:
+        """Its place in the queue, from 1. It is 0 while one of its queries is being solved."""
+        return 0 if self._running else self._dispatcher.position(self._ticket)
+
+    def cancel(self) -> None:
+        """Drop its waiting queries, and interrupt the solves that nobody else waits for."""
+        self._outbox.put(OracleUnavailableError("the call was cancelled"))
+        self._cancellation.set()
+        with self._lock:  # Its task may wait behind a long solve, so free the memory now.
+            self._waiting.clear()
+            self._request = replace(self._request, queries=())
+
+    def groups(self, heartbeat: float = math.inf) -> Iterator[list[Solved]]:
+        """Run the batch. Each group holds the answers that finished since the one before.
+
+        After `heartbeat` seconds without an answer, the group is empty.
+        """
+        unanswered = set(self._request.indices)
+        self._requeue(list(self._to_solve(self._take(self.waiting))) if self._cache else [])
+        group: list[Solved] = []
+        size = 0
+        while unanswered:
+            try:
+                item = self._receive(heartbeat)
+            except queue.Empty:
+                yield []
+                continue
+            solved = item if isinstance(item, Solved) and item.answer.index in unanswered else None
+            if group and (solved is None or size + len(solved.data) > MESSAGE_BYTES):
+                yield group
+                group, size = [], 0
+            if solved:
+                unanswered.remove(solved.answer.index)
+                group.append(solved)
+                size += len(solved.data)
+            elif isinstance(item, BaseException):
+                raise item
+            elif item is None:
+                self._ticket = self._dispatcher.submit(self._take_turn)
+            if group and (not unanswered or self._outbox.empty()):
+                yield group
+                group, size = [], 0
+
+    def _receive(self, timeout: float) -> Solved | BaseException | None:
+        deadline = time.monotonic() + timeout
+        while True:  # It polls, because on Windows Ctrl-C does not interrupt an endless wait.
+            if self._request.time_limit and not self._dispatcher.executor.can_kill:
+                self._answer_overdue(self._request.time_limit)
+            try:
+                return self._outbox.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                if time.monotonic() >= deadline:
+                    raise
+
+    def _answer_overdue(self, limit: float) -> None:
+        """Interrupt overdue solves, and answer UNKNOWN for those that ignore it."""
+        for index, (started, cancellation) in self._running.copy().items():
+            seconds = time.monotonic() - started
+            if seconds >= limit + POLL_SECONDS:
+                cancellation.set()
+            if seconds >= limit + GRACE_SECONDS and self._running.pop(index, None) is not None:
+                self._deliver(Answer(index, Outcome.UNKNOWN, reason=out_of_time(limit)), seconds)
+
+    def _requeue(self, indices: list[int]) -> None:
+        with self._lock:
+            if self._cancellation.is_set():
+                self._outbox.put(OracleUnavailableError("the call was cancelled"))
+                return
+            self._waiting.extendleft(reversed(indices))
+            needs_task = bool(self._waiting) and not self._queued
+            self._queued |= needs_task
+        if needs_task:
+            self._ticket = self._dispatcher.submit(self._take_turn)
+
+    def _take(self, count: int) -> dict[int, Query]:
+        with self._lock:
+            indices = [self._waiting.popleft() for _ in range(min(count, self.waiting))]
+            return {index: self._request.queries[index] for index in indices}
+
+    def _is_backed_up(self) -> bool:
+        return self._outbox.qsize() * self._largest > UNSENT_BYTES
+
+    def _take_turn(self) -> None:
+        if self._is_backed_up():
+            self._outbox.put(None)
+            return
+        queries = self._take(self._next_size())
+        with self._lock:
+            self._queued = False
+        self._requeue([])
+        if not queries or self._cancellation.is_set():
+            return
+        try:
+            if self._cache is None:
+                self._run(queries, Cancellation(parent=self._cancellation), self._deliver)
+            else:
+                self._run_shared(queries, self._cache)
+        except BaseException as error:  # Even sys.exit() in an oracle fails only its own call.
+            self._outbox.put(error)
+
+    def _next_size(self) -> int:
+        """A slow query may follow quick ones, so a turn leaves most queries to other workers."""
+        waiting, workers = len(self._waiting), self._dispatcher.workers
+        if self._request.whole:
+            return waiting
+        share = waiting if workers == 1 else max(1, waiting // (2 * workers))
+        return min(waiting, share, 1 if self._singly else self._turn_size)
+
+    def _run(
+        self, queries: dict[int, Query], cancellation: Cancellation, deliver: _Deliver
+    ) -> None:
+        turn = replace(self._request, queries=list(queries.values()), indices=list(queries))
+        started, unanswered, solving = time.monotonic(), dict(queries), 0.0
+        self._running[turn.indices[0]] = started, cancellation
+        try:
+            for solved in self._dispatcher.executor.solve(turn, cancellation):
+                del unanswered[solved.answer.index]
+                solving += solved.seconds
+                deliver(solved.answer, solved.seconds)
+        except WorkerLostError as error:
+            if not cancellation.is_set() and (answer := self._after_loss(error, unanswered)):
+                deliver(answer, time.monotonic() - started)
+        else:
+            answered = len(queries) - len(unanswered)
+            # Too many queries do no harm: the worker ends the turn in time and returns the rest.
+            self._turn_size = max(1, int(2 * answered * TURN_SECONDS / max(solving, 1e-9)))
+        finally:
+            self._running.pop(turn.indices[0], None)
+        if unanswered:
+            self._requeue(list(unanswered))
+
+    def _after_loss(self, error: WorkerLostError, unanswered: dict[int, Query]) -> Answer | None:
+        """The query under way is UNKNOWN. Sent again, it would probably crash another worker."""
+        if len(unanswered) == 1:
+            index, query = unanswered.popitem()
+            reason = f"{error}, on {_named(query)}"
+            log.warning("%s; that query is UNKNOWN", reason)
+            return Answer(index, Outcome.UNKNOWN, reason=reason)
+        if unanswered:  # Any of them may be the cause, so repeat them one at a time.
+            with self._lock:
+                self._request, self._singly = replace(self._request, whole=False), True
+        return None
+
+    def _run_shared(self, queries: dict[int, Query], cache: "InstanceCache") -> None:
+        """Solve the queries that need it, for every caller that asks the same meanwhile."""
+
+        def deliver(answer: Answer, seconds: float) -> None:
+            cache.finish(turn, own.pop(answer.index), answer)
+            self._deliver(answer, seconds)
+
+        turn, own = SharedTurn(self._cancellation), dict[int, Query]()
+        try:
+            own.update(self._to_solve(queries, turn))
+            if own:
+                self._run(dict(own), turn.cancellation, deliver)
+        finally:
+            for query in own.values():
+                cache.finish(turn, query, None)
+            turn.close()
+
+    def _to_solve(
+        self, queries: dict[int, Query], turn: SharedTurn | None = None
+    ) -> dict[int, Query]:
+        """The queries that no stored answer or running solve covers. `turn` takes them on."""
+        cache, rest = self._cache, dict[int, Query]()
+        if cache is None or self._fresh:
+            return queries
+        for index, query in queries.items():
+            if turn is None and self._is_backed_up():
+                rest[index] = query
+                continue
+            with cache.lock:
+                answer = cache.get(query)
+                if answer is None and (other := cache.solving(query, turn)) is not None:
+                    self._running[index] = other.started, other.cancellation
+                    other.follow(
+                        cache.key(query), query, self._cancellation, partial(self._followed, index)
+                    )
+                elif answer is None:
+                    rest[index] = query
+            if answer is not None:
+                self._deliver(replace(answer, index=index), 0.0, reused=True)
+        return rest
+
+    def _followed(self, index: int, answer: Answer | None) -> None:
+        if self._running.pop(index, None) is None or self._cancellation.is_set():
+            return
+        if answer is None:
+            self._requeue([index])
+            return
+        try:
+            self._deliver(replace(answer, index=index), 0.0, reused=True)
+        except Exception as error:  # This is another caller's thread, whose call must not fail.
+            self._outbox.put(error)
+
+    def _deliver(self, answer: Answer, seconds: float, reused: bool = False) -> None:
+        data = self._encode(answer)
+        self._largest = max(self._largest, len(data))
+        self._outbox.put(Solved(answer, seconds, data, reused))
+
+
+def _named(query: Query) -> str:
+    if isinstance(query, GapQuery):
+        return f"Gap accept={list(query.accept)}"
+    return f"Restrict limits={list(query.limits)} weights={list(query.weights)}"
