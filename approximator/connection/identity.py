@@ -69,23 +69,27 @@ def same_problem(first: Description, second: Description) -> bool:
 
 
 def summary(description: Description) -> str:
-    """The problem's name and the start of its fingerprint."""
-    if not description.fingerprint:
-        return f"{description.name!r} without a fingerprint"
-    return f"{description.name!r} with fingerprint {description.fingerprint[:_SHOWN_DIGITS]}"
+    """The problem's name, the start of its fingerprint, and what else replicas must agree on."""
+    digits = description.fingerprint[:_SHOWN_DIGITS]
+    named = f"{description.name!r} with {f'fingerprint {digits}' if digits else 'no fingerprint'}"
+    extras = [f"{each.name} in {each.unit}" for each in description.objectives if each.unit]
+    extras += [f"showing {each.name}" for each in description.quantities]
+    return f"{named} ({', '.join(extras)})" if extras else named
 
 
 def _identity(description: Description) -> object:
-    if not description.fingerprint:  # Then any difference may be all that shows another problem.
-        return description.name, description.objectives
-    return description.fingerprint, [(each.name, each.sense) for each in description.objectives]
+    """The fingerprint, and what it does not cover but all answers of a run must share."""
+    objectives = [(each.name, each.sense, each.unit) for each in description.objectives]
+    # Without a fingerprint, any difference may be all that shows another problem.
+    problem = description.fingerprint or (description.name, description.objectives)
+    return problem, objectives, description.quantities
 
 
 def _listing(served: Mapping[str, Description]) -> str:
-    addresses: dict[str, list[str]] = {}
+    groups: dict[str, list[str]] = {}
     for address, description in served.items():
-        addresses.setdefault(summary(description), []).append(address)
-    return "; ".join(f"{problem} at {_some(group)}" for problem, group in addresses.items())
+        groups.setdefault(repr(_identity(description)), []).append(address)
+    return "; ".join(f"{summary(served[each[0]])} at {_some(each)}" for each in groups.values())
 
 
 def _some(addresses: list[str]) -> str:

@@ -20,6 +20,7 @@ def description_text(description: Description) -> str:
         "fingerprint": [_fingerprint(description)],
         "objectives": [_objective(each) for each in description.objectives],
         "parameters": [_parameter(each) for each in description.parameters] or ["none listed"],
+        "quantities": [each.name for each in description.quantities],
         "conditions": list(scope.conditions),
         "left out": [f"{each.count:,} of its rows: {each.reason}" for each in scope.omissions],
         "abilities": [", ".join(_abilities(description))],

@@ -98,4 +98,4 @@ class AccessLog:
 
 
 def _headers(context: grpc.ServicerContext) -> dict[str, Any]:
-    return {key: value for key, value in context.invocation_metadata()}
+    return dict(context.invocation_metadata())

@@ -52,11 +52,11 @@ def main() -> None:
     progress.setLevel(logging.INFO)
     try:
         options = _parser().parse_intermixed_args()
-        token = take_token(None)
+        token = take_token()
         executor = launch(options.files, options.problem, options.workers)
         from oracle_server.serving.server import serve
 
-        server = serve(executor, "127.0.0.1:0", options.workers, token=token)
+        server = serve(executor, "127.0.0.1:0", options.workers, token=token, cache=0)
     except ParetoError as error:
         client.tell(error=str(error), exit_code=error.exit_code)
         _exit()
