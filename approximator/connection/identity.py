@@ -74,6 +74,8 @@ def summary(description: Description) -> str:
     named = f"{description.name!r} with {f'fingerprint {digits}' if digits else 'no fingerprint'}"
     extras = [f"{each.name} in {each.unit}" for each in description.objectives if each.unit]
     extras += [f"showing {each.name}" for each in description.quantities]
+    extras += [f"guarantee {100 * description.guarantee:g}%"] * bool(description.guarantee)
+    extras += ["heuristic"] * description.heuristic
     return f"{named} ({', '.join(extras)})" if extras else named
 
 
@@ -82,7 +84,7 @@ def _identity(description: Description) -> object:
     objectives = [(each.name, each.sense, each.unit) for each in description.objectives]
     # Without a fingerprint, any difference may be all that shows another problem.
     problem = description.fingerprint or (description.name, description.objectives)
-    return problem, objectives, description.quantities
+    return problem, objectives, description.quantities, description.guarantee, description.heuristic
 
 
 def _listing(served: Mapping[str, Description]) -> str:

@@ -62,5 +62,7 @@ def _abilities(description: Description) -> list[str]:
         "Restrict": description.supports_restrict,
         "zero slack": description.supports_zero_slack,
         "convex": description.convex,
+        f"a guarantee of {100 * description.guarantee:g}%": bool(description.guarantee),
+        "heuristic, so it proves nothing": description.heuristic,
     }
     return [name for name, offered in abilities.items() if offered]

@@ -6,7 +6,7 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
@@ -81,6 +81,8 @@ class Batch:
         self._largest = 0
         # The start and the cancellation of each solve that it waits for, by a query's index.
         self._running: dict[int, tuple[float, Cancellation]] = {}
+        # When it stops waiting for another caller's solve, for each query with a time budget.
+        self._deadlines: dict[int, float] = {}
         # None marks where the batch paused. It resumes once all before that has been sent.
         self._outbox: queue.SimpleQueue[Solved | BaseException | None] = queue.SimpleQueue()
         for index, answer in known.items():
@@ -140,6 +142,7 @@ class Batch:
         while True:  # It polls, because on Windows Ctrl-C does not interrupt an endless wait.
             if self._request.time_limit and not self._dispatcher.executor.can_kill:
                 self._answer_overdue(self._request.time_limit)
+            self._answer_past_budget()
             try:
                 return self._outbox.get(timeout=POLL_SECONDS)
             except queue.Empty:
@@ -154,6 +157,12 @@ class Batch:
                 cancellation.set()
             if seconds >= limit + GRACE_SECONDS and self._running.pop(index, None) is not None:
                 self._deliver(Answer(index, Outcome.UNKNOWN, reason=out_of_time(limit)), seconds)
+
+    def _answer_past_budget(self) -> None:
+        for index, deadline in self._deadlines.copy().items():
+            if time.monotonic() >= deadline and self._running.pop(index, None) is not None:
+                reason = "the time budget passed while an equal query was being solved"
+                self._deliver(Answer(index, Outcome.UNKNOWN, reason=reason), 0.0)
 
     def _requeue(self, indices: list[int]) -> None:
         with self._lock:
@@ -266,17 +275,21 @@ class Batch:
             with cache.lock:
                 answer = cache.get(query)
                 if answer is None and (other := cache.solving(query, turn)) is not None:
-                    self._running[index] = other.started, other.cancellation
-                    other.follow(
-                        cache.key(query), query, self._cancellation, partial(self._followed, index)
-                    )
+                    self._follow(other, cache.key(query), index, query)
                 elif answer is None:
                     rest[index] = query
             if answer is not None:
                 self._deliver(replace(answer, index=index), 0.0, reused=True)
         return rest
 
+    def _follow(self, turn: SharedTurn, key: Hashable, index: int, query: Query) -> None:
+        self._running[index] = turn.started, turn.cancellation
+        if query.time_budget:  # The grace lets a solve with the same budget bring its solution.
+            self._deadlines[index] = time.monotonic() + query.time_budget + GRACE_SECONDS
+        turn.follow(key, query, self._cancellation, partial(self._followed, index))
+
     def _followed(self, index: int, answer: Answer | None) -> None:
+        self._deadlines.pop(index, None)
         if self._running.pop(index, None) is None or self._cancellation.is_set():
             return
         if answer is None:

@@ -5,9 +5,10 @@ import pickle
 import threading
 from array import array
 from collections import OrderedDict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from math import inf
 
 from gap_oracle import (
     Answer,
@@ -20,7 +21,7 @@ from gap_oracle import (
     Query,
     rules,
 )
-from oracle_server.execution.inference import Facts
+from oracle_server.execution.inference import Facts, solutions_of
 from oracle_server.execution.sharing import SharedTurn
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ class _Store:
 
     facts: Facts
     size: int
-    answers: OrderedDict[Hashable, bytes] = field(default_factory=OrderedDict)
+    answers: OrderedDict[bytes, bytes] = field(default_factory=OrderedDict)
     why_infeasible: str = ""
 
 
@@ -49,9 +50,9 @@ class Cache:
     def __init__(self, capacity: float, trusting: bool) -> None:
         self.capacity, self.size = capacity, 0
         self.lock = threading.Lock()
-        self.under_way: dict[tuple[Hashable, bytes], SharedTurn] = {}
+        self.under_way: dict[tuple[str, bytes], SharedTurn] = {}
         self._trusting = trusting
-        self._stores: OrderedDict[Hashable, _Store] = OrderedDict()
+        self._stores: OrderedDict[str, _Store] = OrderedDict()
 
     def of(self, description: Description, parameters: Parameters) -> "InstanceCache | None":
         """The part for one instance, or None if its answers must not be kept."""
@@ -74,7 +75,7 @@ class Cache:
         store.size += change
         self.size += change
 
-    def forget(self, name: Hashable) -> None:
+    def forget(self, name: str) -> None:
         """Drop all that is known of an instance."""
         self.size -= self._stores.pop(name).size
 
@@ -101,7 +102,7 @@ class InstanceCache:
         """Held around `get` and `solving`, so that no solve ends between the two."""
         return self.cache.lock
 
-    def key(self, query: Query) -> tuple[Hashable, bytes]:
+    def key(self, query: Query) -> tuple[str, bytes]:
         """Equal for queries that have the same valid answers, whatever their time budgets."""
         if isinstance(query, GapQuery):
             numbers = 0.0, *query.accept, *query.refute
@@ -140,8 +141,8 @@ class InstanceCache:
                 self._add(query, answer)
         is_unknown = answer is not None and answer.outcome is Outcome.UNKNOWN
         for own_query, follower in followers:
-            # A query with another time budget may well end otherwise.
-            follower(None if is_unknown and own_query != query else answer)
+            may_take_longer = (own_query.time_budget or inf) > (query.time_budget or inf)
+            follower(None if is_unknown and may_take_longer else answer)
 
     def _add(self, query: Query, answer: Answer) -> None:
         """Store a solver's answer, unless it is UNKNOWN or breaks the contract."""
@@ -169,15 +170,16 @@ class InstanceCache:
     def _infer(self, store: _Store, query: Query) -> Answer | None:
         if (inferred := store.facts.decide(query)) is None:
             return None
-        if inferred.outcome is Outcome.NONE:
+        if inferred.source is None:
             return Answer(0, Outcome.NONE, reason=store.why_infeasible)
-        if (source := _load(store, inferred.source)) is None:  # It has been dropped.
+        key, position = inferred.source
+        if (source := _load(store, key)) is None:  # It has been dropped.
             return None
-        answer = Answer(0, Outcome.FOUND, source.solution, inferred.bound)
+        answer = Answer(0, Outcome.FOUND, solutions_of(source)[position], inferred.bound)
         return None if rules.answer_fault(self.objectives, query, answer) else answer
 
 
-def _load(store: _Store, key: Hashable) -> Answer | None:
+def _load(store: _Store, key: bytes) -> Answer | None:
     if (data := store.answers.get(key)) is None:
         return None
     store.answers.move_to_end(key)

@@ -5,15 +5,27 @@ its favour. Vectors here are minimised: maximised objectives are negated.
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gap_oracle import Answer, GapQuery, Objective, Outcome, Query, RestrictQuery, Vector, rules
+from gap_oracle import (
+    Answer,
+    GapQuery,
+    Objective,
+    Outcome,
+    Query,
+    RestrictQuery,
+    Solution,
+    Vector,
+    rules,
+)
 
 Floats = NDArray[np.float64]
+# The key of an answer, and a position in its `solutions_of`.
+Source = tuple[bytes, int]
 
 # Each lookup scans the facts, so only the latest so many of each kind take part.
 MAX_FACTS = 4096
@@ -22,10 +34,10 @@ _LABEL_BYTES = 256
 
 
 class Inferred(NamedTuple):
-    """A decided query. With FOUND, `source` is the label of the answer that has the solution."""
+    """A decided query. With FOUND, `source` says where the solution is."""
 
     outcome: Outcome
-    source: Hashable = None
+    source: Source | None = None
     bound: float | None = None
 
 
@@ -44,12 +56,12 @@ class Facts:
         """The bytes that it holds."""
         return self._solutions.size + self._corners.size + self._bounds.size
 
-    def add(self, query: Query, answer: Answer, label: Hashable) -> None:
+    def add(self, query: Query, answer: Answer, key: bytes) -> None:
         """Record what a valid answer other than UNKNOWN proves."""
         if answer.outcome is Outcome.NONE:
             self._corners.append(self._corner(query))
-        if answer.solution is not None:
-            self._solutions.append(self._minimised(answer.solution.values), label)
+        for position, solution in enumerate(solutions_of(answer)):
+            self._solutions.append(self._minimised(solution.values), (key, position))
         if isinstance(query, RestrictQuery) and (bound := _finite_bound(answer)) is not None:
             self._bounds.append((*self._corner(query), *query.weights, bound))
 
@@ -66,9 +78,8 @@ class Facts:
 
     def contradict(self, query: Query, answer: Answer) -> bool:
         """Whether a new answer and the facts disagree by more than a solver's rounding."""
-        if answer.solution is not None and self._is_empty(
-            self._shifted(self._minimised(answer.solution.values), 1)
-        ):
+        found_now = (self._minimised(each.values) for each in solutions_of(answer))
+        if any(self._is_empty(self._shifted(values, 1)) for values in found_now):
             return True
         if answer.outcome is Outcome.NONE:
             return self._solutions.at_most(self._shifted(self._corner(query), -1)).size > 0
@@ -89,8 +100,8 @@ class Facts:
             return Inferred(Outcome.FOUND, found[1], min(bound, score))
         return None
 
-    def _find(self, limits: Vector, weights: Vector) -> tuple[Vector, Hashable] | None:
-        """The values and label of the best solution within the limits."""
+    def _find(self, limits: Vector, weights: Vector) -> tuple[Vector, Source | None] | None:
+        """The values and source of the best solution within the limits."""
         within = self._solutions.at_most(limits)
         if not within.size:
             return None
@@ -144,7 +155,7 @@ class _Table:
     def __init__(self, width: int) -> None:
         self._data = np.empty((width, _FIRST_ROWS))
         self._appended = 0
-        self.labels: list[Hashable] = []
+        self.labels: list[Source | None] = []
 
     @property
     def columns(self) -> Floats:
@@ -154,7 +165,7 @@ class _Table:
     def size(self) -> int:
         return self._data.nbytes + _LABEL_BYTES * len(self.labels)
 
-    def append(self, row: Vector, label: Hashable = None) -> None:
+    def append(self, row: Vector, label: Source | None = None) -> None:
         slot = self._appended % MAX_FACTS
         if slot == self._data.shape[1]:
             self._data = np.hstack([self._data, np.empty_like(self._data)])
@@ -175,9 +186,15 @@ class _Table:
         return np.flatnonzero(holds.all(axis=0))
 
 
+def solutions_of(answer: Answer) -> tuple[Solution, ...]:
+    """An answer's own solution, if it has one, and then its further ones."""
+    own = () if answer.solution is None else (answer.solution,)
+    return own + answer.further_solutions
+
+
 def _finite_bound(answer: Answer) -> float | None:
-    is_bound = answer.outcome is Outcome.FOUND and answer.bound is not None
-    return answer.bound if is_bound and math.isfinite(answer.bound or 0.0) else None
+    bound = answer.bound if answer.outcome is Outcome.FOUND else None
+    return bound if bound is not None and math.isfinite(bound) else None
 
 
 def _score(weights: Vector, values: Vector) -> float:

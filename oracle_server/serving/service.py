@@ -24,6 +24,7 @@ from gap_oracle import (
     Query,
     wire,
 )
+from gap_oracle.inexact import without_claims
 from gap_oracle.v1 import oracle_pb2 as pb
 from gap_oracle.validation import check_queries
 from oracle_server.execution.batch import Batch
@@ -149,7 +150,9 @@ class Service:
     ) -> Iterator[bytes]:
         check_queries(description, queries)
         self._access.query(context, description, request.parameters)
-        known = dict.fromkeys(_unreachable(description, queries), Answer(0, Outcome.NONE))
+        none = Answer(0, Outcome.NONE)
+        none = without_claims(none) if description.heuristic else none
+        known = dict.fromkeys(_unreachable(description, queries), none)
         encode = functools.partial(_encode, as_json=request.accepts_detail_json)
         batch = self._dispatcher.batch(
             queries, dict(request.parameters), known, encode, fresh=request.fresh

@@ -39,7 +39,7 @@ class Listed:
     def gap(self, queries, parameters, cancellation):
         for index, query in enumerate(queries):
             self.seen.append(query)
-            if query == SLOW and not self._hold(cancellation):
+            if query.accept == SLOW.accept and not self._hold(cancellation):
                 return
             solutions = front.within(query.accept)
             if solutions:

@@ -106,7 +106,13 @@ def test_sigterm_reports_not_serving_drains_and_exits(processes, gated, reach, d
     assert server.wait() == 0
     assert server.stdout == f"listening on {server.address}\n"
     log = [json.loads(line) for line in server.stderr.splitlines() if line.startswith("{")]
-    assert [event["message"] for event in log] == ["serving", "draining", "stopped"]
+    assert [event["message"] for event in log] == [
+        "serving",
+        "new run",
+        "draining",
+        "refused UNAVAILABLE",
+        "stopped",
+    ]
     assert log[0]["address"] == server.address
 
 
