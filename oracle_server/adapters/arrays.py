@@ -137,6 +137,8 @@ class Columns:
 
 def _variables_of(point: Point) -> Mapping[str, Any]:
     detail = getattr(point, "detail", None)
+    if detail is None and hasattr(point, "limits"):
+        raise InputError("this request has no solution; see its status")
     if not isinstance(detail, Mapping):
         raise InputError(f"give one point, such as result.points[0], not a {type(point).__name__}")
     variables = detail.get("variables")

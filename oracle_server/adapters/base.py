@@ -118,20 +118,29 @@ class LiveOracle(Problem):
         """
 
     @abstractmethod
-    def apply(self, point: Point) -> None:
-        """Store a point in the model, as the tool's own solve would, and clear old duals.
+    def apply(self, point: Point, *, duals: bool = False) -> dict[str, float] | None:
+        """Store a point in the model, as the tool's own solve would.
 
         Args:
-            point: One of `result.points`, or a blend.
+            point: One of `result.points` or `result.requested`, or a blend.
+            duals: Solve again with the integers fixed, and store that optimum and its duals. A
+                point is solved for the first objective, with the others capped at its values. A
+                requested solution is solved for its own objective, under its own limits.
+                Otherwise old duals are cleared.
+
+        Returns:
+            With `duals`, the price of each cap: what the objective gains for each unit by which
+            the cap is relaxed. At a vertex of the front it is not unique, and a warning is logged.
 
         Raises:
-            InputError: The point is no solution of the model as it now stands, or the tool
-                takes no solution from outside.
+            InputError: The point is no solution of the model as it now stands, the tool takes no
+                solution from outside, or the model has no duals.
 
         Example:
             ```python
             oracle.apply(result.points[0])
             model.display()
+            co2_price = oracle.apply(result.requested[0], duals=True)["co2"]
             ```
         """
 

@@ -22,6 +22,7 @@ from oracle_server.adapters.arrays import (
 )
 from oracle_server.adapters.base import LiveOracle, Request
 from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
+from oracle_server.mip.prices import Duals
 from oracle_server.model.base import (
     Floats,
     Indicator,
@@ -79,6 +80,7 @@ class LinopyAdapter(Adapter):
         lower, upper = gathered("lower"), gathered("upper")
         semicontinuous = marked("semi_continuous")
         rows = _Rows(live, _constraints(live, indicators=False), self._column)
+        self._row_labels = rows.labels
         own = [self.expression(live.objective)] if live.objective.nterm else []
         self.model = Model(
             variables=_variable_names(variables, masks),
@@ -211,6 +213,16 @@ class LinopyAdapter(Adapter):
         live.objective.set_value(self.expression(live.objective).at(x))
         live.status, live.termination_condition = "ok", "optimal"
 
+    def apply_with_duals(self, x: Floats, duals: Duals) -> None:
+        """Also set each constraint's `dual`, with NaN where it is masked."""
+        self.apply(x)
+        # One more place at the end takes the label -1.
+        constraints = _constraints(self._live, indicators=False)
+        by_label = np.full(max((each.range[1] for each in constraints), default=0) + 1, np.nan)
+        by_label[self._row_labels] = duals.rows[: len(self._row_labels)]
+        for each in constraints:
+            each.dual = each.labels.copy(data=by_label[each.labels.values]).drop_attrs()
+
 
 class NetworkAdapter(LinopyAdapter):
     """Reads the linopy model of a PyPSA network."""
@@ -232,6 +244,12 @@ class NetworkAdapter(LinopyAdapter):
         _clear_prices(self._network)
         self._network.optimize.assign_solution()
         self._network.optimize.post_processing()
+
+    def apply_with_duals(self, x: Floats, duals: Duals) -> None:
+        """Also write the prices into the network's tables."""
+        super().apply_with_duals(x, duals)
+        self._network.optimize.assign_duals()
+        self._network.optimize.post_processing()  # It divides the prices by the snapshots' weights.
 
 
 def _clear_prices(network: Any) -> None:
@@ -265,6 +283,7 @@ class _Rows:
         self.lower = np.where(signs == "<", -np.inf, limits)
         self.upper = np.where(signs == ">", np.inf, limits)
         labels = [part[1] for part in parts]
+        self.labels = np.concatenate([np.array([], np.intp), *labels])
 
         def build() -> Iterator[str]:
             for constraint, own in zip(constraints, labels):

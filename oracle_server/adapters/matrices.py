@@ -21,9 +21,11 @@ from oracle_server.adapters.base import (
     no_objective,
     warn_of_constant,
 )
+from oracle_server.adapters.pricing import priced
 from oracle_server.certify.stored import check_point
 from oracle_server.mip.fingerprint import model_fingerprint
 from oracle_server.mip.oracle import ModelOracle
+from oracle_server.mip.prices import Duals, FixedModel
 from oracle_server.model.base import (
     Floats,
     Indices,
@@ -101,6 +103,10 @@ class Adapter(ABC):
         """Store the solution `x` in the model. It is called only if `takes_solutions`."""
         raise NotImplementedError
 
+    def apply_with_duals(self, x: Floats, duals: Duals) -> None:
+        """Store the solution `x` and its duals, in the tool's own sign convention."""
+        raise NotImplementedError
+
     def choose_solver(self, model: Model, request: Request) -> SolverChoice:
         """Choose the solver for `model`, which has the requested objectives and conditions."""
         return solvers.choose(request.solver, request.options, model)
@@ -113,7 +119,7 @@ class LiveModelOracle(ModelOracle, LiveOracle):
         model = posed(adapter, request)
         solver = adapter.choose_solver(model, request)
         super().__init__(adapter.name, model, identity=adapter.identity, solver=solver)
-        self._reader = LeftBehind(_Reader(adapter, request, model))
+        self._reader = LeftBehind(_Reader(adapter, request, model, solver))
         for each in model.objectives:
             if not (each.costs.any() or each.quadratic):
                 warn_of_constant(each.name, each.constant)
@@ -126,16 +132,19 @@ class LiveModelOracle(ModelOracle, LiveOracle):
         """Return the value of a variable, an expression or a name at `point`."""
         return self._reader.held.value(point, expression)
 
-    def apply(self, point: Point) -> None:
+    def apply(self, point: Point, *, duals: bool = False) -> dict[str, float] | None:
         """Store `point` in the model, if it is a solution of the model as it now stands."""
-        self._reader.held.apply(point)
+        return self._reader.held.apply(point, duals)
 
 
 class _Reader:
     """The part of the oracle that needs the user's model, and so stays in the user's process."""
 
-    def __init__(self, adapter: Adapter, request: Request, loaded: Model) -> None:
+    def __init__(
+        self, adapter: Adapter, request: Request, loaded: Model, solver: SolverChoice
+    ) -> None:
         self.adapter, self._request, self._loaded = adapter, request, loaded
+        self._solver = solver
         objectives = loaded.objectives
         self._objectives = {objective.name: objective for objective in objectives}
         # `where` is no part of the user's model, so a point need not keep to it.
@@ -152,17 +161,30 @@ class _Reader:
             return True
         return _digest(model, now.identity) != _digest(self._loaded, self.adapter.identity)
 
-    def apply(self, point: Point) -> None:
+    def apply(self, point: Point, duals: bool) -> dict[str, float] | None:
         if not self.adapter.takes_solutions:
             raise InputError(
                 f"a {self.adapter.title} model takes no solution; "
                 "read one with oracle.value(point, expression)"
             )
+        if duals:
+            return self._apply_with_duals(point)
         x, now = self.columns.solution(point), self.adapter.reread()
         model = posed(now, replace(self._request, where=Where()))
         places = map(self.columns.get, model.variables)
         check_point(model, point, np.array([0.0 if j is None else x[j] for j in places]))
         self.adapter.apply(x)
+        return None
+
+    def _apply_with_duals(self, point: Point) -> dict[str, float]:
+        if self.has_changed():
+            raise InputError("the model has changed since load; call oracle_server.load again")
+        x, model = self.columns.solution(point), self._loaded
+        check_point(model, point, x)  # Here `where` counts, as it is part of what is solved.
+        senses = {each.name: each.sense for each in model.objectives}
+        optimum = priced(point, x, senses, partial(FixedModel, model, self._solver, x))
+        self.adapter.apply_with_duals(optimum.x, optimum.duals)
+        return optimum.prices
 
     def value(self, point: Point, expression: Any) -> Any:
         x = self.columns.solution(point)

@@ -17,6 +17,7 @@ from gap_oracle import InputError, Sense
 from oracle_server.adapters.arrays import bounds, by_rows, distinct, sos_of
 from oracle_server.adapters.base import LiveOracle, Request
 from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
+from oracle_server.mip.prices import Duals
 from oracle_server.model.base import Floats, Indices, Model, Sos, Special
 
 log = logging.getLogger(__name__)
@@ -143,6 +144,14 @@ class PulpAdapter(Adapter):
             row.pi, row.slack = _cleared(row.pi), None if activity is None else -activity
         if not _IS_RUST:  # In PuLP 4 the status belongs to a solve, and not to the problem.
             self._problem.assignStatus(pulp.LpStatusOptimal)
+
+    def apply_with_duals(self, x: Floats, duals: Duals) -> None:
+        """Also set each row's `pi` and each variable's `dj`, with the signs that CBC gives."""
+        self.apply(x)
+        for variable, cost in zip(self._variables, duals.reduced_costs.tolist()):
+            variable.dj = cost
+        for row, dual in zip(_rows(self._problem)[1], duals.rows.tolist()):
+            row.pi = dual
 
 
 def _rows(problem: Any) -> tuple[tuple[str, ...], list[Any]]:

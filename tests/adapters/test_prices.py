@@ -232,7 +232,9 @@ def test_a_network_has_the_prices_and_statistics_of_its_own_solve():
     (point,) = approximator.approximate(oracle, at=[f"co2 <= {cap}"], eps=0.2).requested
     for _ in range(2):
         prices = oracle.apply(point, duals=True)
-        assert prices["co2"] == pytest.approx(-own.global_constraints.mu["co2"]) and prices["co2"] > 1
+        assert (
+            prices["co2"] == pytest.approx(-own.global_constraints.mu["co2"]) and prices["co2"] > 1
+        )
         for table in lambda each: each.buses_t.marginal_price, lambda each: each.statistics():
             assert table(n).shape == table(own).shape
             np.testing.assert_allclose(table(n), table(own), rtol=1e-5, atol=1e-4)

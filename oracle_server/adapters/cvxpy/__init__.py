@@ -11,8 +11,10 @@ from gap_oracle import Description, InputError, Parameters, Vector
 from oracle_server import solvers
 from oracle_server.adapters.base import LeftBehind, LiveOracle, Point, Request
 from oracle_server.adapters.cvxpy.balancing import balanced
+from oracle_server.adapters.cvxpy.duals import FixedProblem
 from oracle_server.adapters.cvxpy.live import LiveProblem
 from oracle_server.adapters.cvxpy.statement import Statement
+from oracle_server.adapters.pricing import priced
 from oracle_server.mip.oracle import ModelOracle, variables
 from oracle_server.model.base import Floats, Matrix, Model
 from oracle_server.solvers.base import SolverChoice
@@ -33,6 +35,8 @@ class CvxpyOracle(ModelOracle, LiveOracle):
         statement = live.statement(request)
         self._live, self._fingerprint = LeftBehind(live), statement.fingerprint
         model, to_user = balanced(statement)
+        self._statement = LeftBehind(statement)
+        self._integer = to_user.times(model.integer.astype(np.float64)) != 0
         names = np.array(statement.names, dtype=object)
         is_linear = all(cost.is_affine() for cost in statement.costs) and not model.special
         super().__init__(
@@ -59,9 +63,17 @@ class CvxpyOracle(ModelOracle, LiveOracle):
         """Return the value of a variable, an expression or a name at `point`."""
         return self._live.held.value(point, expression)
 
-    def apply(self, point: Point) -> None:
+    def apply(self, point: Point, *, duals: bool = False) -> dict[str, float] | None:
         """Store `point` in the problem, if it is a solution of the problem as it now stands."""
-        self._live.held.apply(point)
+        live = self._live.held
+        x = live.solution(point)
+        if not duals:
+            live.store(x)
+            return None
+        fix = partial(FixedProblem, self._statement.held, self._integer, live.check_solution, x)
+        optimum = priced(point, x, live.senses, fix)
+        live.store(optimum.x, optimum.duals)
+        return optimum.prices
 
 
 def _choose_solver(request: Request, model: Model) -> SolverChoice:

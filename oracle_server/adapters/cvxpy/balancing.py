@@ -79,8 +79,8 @@ def _units(current: Compiled) -> Floats:
     return np.where(units > 0, units, 1.0)
 
 
-def _in_typical_units(statement: Statement) -> Compiled:
-    """Compiled in units that suit the values stored in its variables."""
+def restated(statement: Statement) -> tuple[Statement, Floats]:
+    """The statement in units that suit the values in its variables, and the unit of each entry."""
     units = tuple(map(_variable_unit, statement.variables))
     variables = tuple(map(_in_units, statement.variables, units))
     pairs = zip(statement.variables, variables, units)
@@ -88,10 +88,22 @@ def _in_typical_units(statement: Statement) -> Compiled:
     with np.errstate(all="ignore"):
         costs = tuple(_restated(cost, done) for cost in statement.costs)
         constraints = tuple(_restated(constraint, done) for constraint in statement.constraints)
-    restated = replace(statement, costs=costs, constraints=constraints, variables=variables)
-    model, to_user = compiled(restated)
-    factors = np.repeat(units, [variable.size for variable in variables])[to_user.rows]
-    return Compiled(model, replace(to_user, values=to_user.values * factors))
+    statement = replace(statement, costs=costs, constraints=constraints, variables=variables)
+    return statement, np.repeat(units, [variable.size for variable in variables])
+
+
+@np.errstate(all="ignore")
+def constraint_unit(constraint: Any) -> float:
+    """What `restated` divides both sides of a constraint by."""
+    if not isinstance(constraint, Equality | Inequality):
+        return 1.0
+    return _unit(max(1.0, min(map(_size, constraint.args))))
+
+
+def _in_typical_units(statement: Statement) -> Compiled:
+    statement, units = restated(statement)
+    model, to_user = compiled(statement)
+    return Compiled(model, replace(to_user, values=to_user.values * units[to_user.rows]))
 
 
 def _unit(size: float) -> float:
@@ -134,7 +146,7 @@ def _rescaled(node: Any, args: list[Any]) -> Any:
     """The node on `args` divided by their typical size, or None if we know no such identity."""
     atom = type(node).__module__.rpartition(".")[2]
     if isinstance(node, Equality | Inequality):
-        unit = _unit(max(1.0, min(map(_size, node.args))))
+        unit = constraint_unit(node)
         return node.copy([arg / unit for arg in args])
     if atom in _HOMOGENEOUS:
         unit = _unit(max(map(_size, node.args)))

@@ -4,7 +4,7 @@ import copy
 import logging
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import chain
+from itertools import chain, repeat
 from numbers import Real
 from typing import Any
 
@@ -25,6 +25,7 @@ from oracle_server.adapters.base import (
     no_objective,
     warn_of_constant,
 )
+from oracle_server.adapters.cvxpy.duals import DualValues
 from oracle_server.adapters.cvxpy.statement import Statement, copied, dense, holds
 from oracle_server.certify import stored, tolerances
 from oracle_server.model.base import Floats
@@ -55,7 +56,7 @@ class LiveProblem:
         )
         self._starts = np.cumsum([0, *(variable.size for variable in self._variables)])
         self._objectives: dict[str, Any] = {}
-        self._senses: dict[str, Sense] = {}
+        self.senses: dict[str, Sense] = {}
         # By id, each parameter of the statement and its value at load.
         self._parameters: dict[int, tuple[Any, Any]] = {}
         self._warned_of = ""
@@ -75,7 +76,7 @@ class LiveProblem:
         requested = [self._resolved(asked, request) for asked in objectives]
         check_labels([asked.text for asked in requested])
         self._objectives = {asked.text: asked.target for asked in requested}
-        senses = self._senses = {asked.text: asked.sense for asked in requested}
+        senses = self.senses = {asked.text: asked.sense for asked in requested}
         costs = [_fixed(o.target if o.sense is Sense.MIN else -o.target) for o in requested]
         for asked, cost in zip(requested, costs):
             if not cost.is_convex():
@@ -182,8 +183,8 @@ class LiveProblem:
         return part.tree_copy({key: cp.Constant(number) for key, number in numbers.items()})
 
     @np.errstate(all="ignore")
-    def _check(self, point: Point, x: Floats) -> None:
-        """Refuse a stored point that is no solution. It lacks the model's auxiliary variables."""
+    def check_solution(self, x: Floats) -> None:
+        """Refuse entries that are no solution. They lack the model's auxiliary variables."""
         values, largest = self._values(x), float(np.abs(x).max())
         for title, variable in zip(self._titles, self._variables):
             is_whole = any(variable.attributes[kind] is True for kind in ("integer", "boolean"))
@@ -194,11 +195,17 @@ class LiveProblem:
             filled = self._at(constraint, values)
             if not holds(filled, share, share + _noise(constraint, largest)):
                 raise stored.mismatch(f"it breaks {name}, {_short(constraint)}")
+
+    @np.errstate(all="ignore")
+    def _check(self, point: Point, x: Floats) -> None:
+        """Refuse a stored point that is no solution, or that states other objective values."""
+        self.check_solution(x)
+        values, largest = self._values(x), float(np.abs(x).max())
         for name, objective in self._objectives.items():
             found = dense(self._at(objective, values).value).item()
             tolerance = tolerances.STORED_MARGIN * abs(found) + _noise(objective, largest)
             curved = not objective.is_affine()
-            stored.check_value(point, name, self._senses[name], found, tolerance, curved=curved)
+            stored.check_value(point, name, self.senses[name], found, tolerance, curved=curved)
 
     def _limits(self) -> Iterator[tuple[str, Any]]:
         for title, variable in zip(self._titles, self._variables):
@@ -222,21 +229,27 @@ class LiveProblem:
             raise InputError("a parameter of this expression has no value")
         return float(found) if not expression.shape else found
 
-    def apply(self, point: Point) -> None:
-        """Store `point` in the variables, as a solve would, and clear the duals."""
+    def solution(self, point: Point) -> Floats:
+        """The entries of the variables, if `point` is a solution of the problem as it stands."""
         if name := self._changed():
             raise InputError(
                 f"the parameter {name} has changed since load; "
                 "set it back, or load the problem again"
             )
-        values = self._values(self._columns.solution(point))
+        return self._columns.solution(point)
+
+    def store(self, x: Floats, duals: DualValues | None = None) -> None:
+        """Store a solution and its duals, as a solve would. Without duals, clear the old ones."""
+        values = self._values(x)
         for variable in self._variables:
             if variable.attributes["diag"]:
                 values[variable.id] = scipy.sparse.csc_array(values[variable.id])
             variable.save_value(values[variable.id])
-        for constraint in self._problem.constraints:
-            for dual in constraint.dual_variables:
-                dual.save_value(None)
+        for place, constraint in enumerate(self._problem.constraints):
+            for dual, value in zip(
+                constraint.dual_variables, duals[place] if duals else repeat(None)
+            ):
+                dual.save_value(value)
         self._problem.unpack(Solution(cp.OPTIMAL, self._problem.objective.value, values, {}, {}))
 
 

@@ -26,6 +26,7 @@ from oracle_server.adapters.base import Request
 from oracle_server.adapters.matrices import Adapter, Expression, not_finite
 from oracle_server.adapters.pyomo import components, suffixes
 from oracle_server.adapters.pyomo.components import active, members, model_of
+from oracle_server.mip.prices import Duals
 from oracle_server.model.base import Floats, Indices, Model, Row, Special
 
 
@@ -69,7 +70,8 @@ class PyomoAdapter(Adapter):
         self._choose_columns([*(row.terms for row in rows), *self._walked.values()], sets)
 
         linear = [row for row in rows if not row.terms.quadratic]
-        constraints = [row.constraint for row in linear]
+        constraints = self._linear_rows = [row.constraint for row in linear]
+        self._quadratic_rows = [row.constraint for row in rows if row.terms.quadratic]
         limits = [(v.value, v.value) if v.fixed else v.bounds for v in self._variables]
         width = len(self._variables)
         return Model(
@@ -219,6 +221,16 @@ class PyomoAdapter(Adapter):
             report.solver.status = SolverStatus.ok
             report.solver.termination_condition = TerminationCondition.optimal
             self._block.solver_results = self._block.es.results = report
+
+    def apply_with_duals(self, x: Floats, duals: Duals) -> None:
+        """Also fill the suffix `dual`, which is added if need be, and `rc` if there is one."""
+        dual = suffixes.for_duals(self._block)
+        self.apply(x)
+        dual.update(zip(self._linear_rows, duals.rows.tolist()))
+        dual.update(zip(self._quadratic_rows, duals.quadratic_rows.tolist()))
+        if (reduced := suffixes.named(self._block, "rc")) is not None:
+            pairs = zip(self._variables, duals.reduced_costs.tolist())
+            reduced.update((variable, cost) for variable, cost in pairs if not variable.fixed)
 
 
 def _body(expression: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pyomo.core import SOSConstraint, Suffix, value
 from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.suffix import suffix as kernel_suffix
 
 from gap_oracle import InputError
 from oracle_server.adapters.pyomo.components import active, members
@@ -63,6 +64,23 @@ def clear_results(block: Any) -> None:
         is_input = _is_exported(suffix) and suffix.local_name not in _RESULTS
         if suffix.direction & Suffix.IMPORT and not is_input:
             suffix.clear()
+
+
+def named(block: Any, name: str) -> Any:
+    """Return the block's own suffix of this name, or None."""
+    found = getattr(block, name, None)
+    return found if isinstance(found, Suffix | kernel_suffix) else None
+
+
+def for_duals(block: Any) -> Any:
+    """Return the block's suffix `dual`, after adding it if there is none."""
+    if named(block, "dual") is None:
+        if getattr(block, "dual", None) is not None:
+            raise InputError("the duals go into the suffix `dual`, but another part has that name")
+        vars(block).pop("dual", None)  # oemof.solph holds the place with None.
+        kind = kernel_suffix if isinstance(block, IBlock) else Suffix
+        block.dual = kind(direction=Suffix.IMPORT)
+    return block.dual
 
 
 def _entries(block: Any, name: str) -> dict[int, tuple[Any, float]]:
