@@ -135,7 +135,9 @@ class _BranchAndBound:
     def __init__(self, scip: ScipModel, x: list[Any], program: Program, options: Options) -> None:
         self._scip: Any = scip
         self._x, self._options = x, options
-        scip.hideOutput("display/verblevel" not in options)
+        if "display/verblevel" not in options:
+            scip.hideOutput()
+            _hide_errors()
         scip.setParams({**_ALWAYS, **options})
         self._usual_symmetry = scip.getParam("misc/usesymmetry")
         self._stopper = _Stopper()
@@ -219,6 +221,8 @@ class _BranchAndBound:
             "limits/totalnodes": -1 if controls.node_limit is None else controls.node_limit,
             "presolving/maxrounds": 0 if strict else -1,
             "numerics/feastol": 1e-9 if strict else 1e-7,
+            # After a failed check it would ask SoPlex for 1e-12, which prints a complaint.
+            "lp/checkprimfeas": not strict,
             # Symmetry detection can crash on a program that has not been presolved.
             "misc/usesymmetry": 0 if strict else self._usual_symmetry,
         }
@@ -286,6 +290,12 @@ def _keep_stoppers() -> None:
     """PySCIPOpt crashes if the interpreter's last collection frees a handler before its model."""
     for stopper in _STOPPERS:
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(stopper))
+
+
+def _hide_errors() -> None:
+    """SCIP prints the errors that it also raises. Only its C library has the switch for that."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(pyscipopt.scip.__file__).SCIPmessageSetErrorPrinting(None, None)
 
 
 def _bounds(scip: Any) -> tuple[float, float]:

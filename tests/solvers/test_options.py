@@ -10,6 +10,7 @@ import pytest
 from gap_oracle import InputError
 from oracle_server.solvers import choose
 from oracle_server.solvers.base import Status
+from tests.differential.comparisons import Case
 from tests.solvers.programs import controls, cost_at, installed, knapsack, model_of, optimum
 
 MIP = knapsack(0, 14)
@@ -116,3 +117,17 @@ def test_gurobi_holds_one_licence_for_each_solve_that_runs_at_once(monkeypatch):
     solvers.clear()
     gc.collect()
     assert not held
+
+
+def test_scip_prints_nothing_when_a_strict_solve_has_numerical_trouble(monkeypatch, capfd):
+    kind = installed("scip")
+    solve, statuses = kind.solve, set()
+
+    def solve_strictly(self, program, given):
+        result = solve(self, program, replace(given, strict=True))
+        statuses.add(result.status)
+        return result
+
+    monkeypatch.setattr(kind, "solve", solve_strictly)
+    Case(5).run("scip")
+    assert statuses and capfd.readouterr() == ("", "")
