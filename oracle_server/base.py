@@ -142,11 +142,14 @@ def _each(
         yield answer
 
 
-def check_parameters(parameters: Parameters, needed: Sequence[str] = ()) -> None:
-    """Refuse parameters other than the needed ones, and the lack of one."""
+def check_parameters(
+    parameters: Parameters, needed: Sequence[str] = (), optional: Sequence[str] = ()
+) -> None:
+    """Refuse parameters that are neither needed nor optional, and the lack of a needed one."""
+    known = dict.fromkeys([*needed, *optional])
     for name in parameters:
-        if name not in needed:
-            hint = did_you_mean(name, needed) or f"; it takes {', '.join(needed) or 'none'}"
+        if name not in known:
+            hint = f"; it takes {', '.join(known) or 'none'}{did_you_mean(name, known)}"
             raise InputError(f"this problem has no parameter {name!r}{hint}")
     if missing := [name for name in needed if name not in parameters]:
         flags = " ".join(f"--param {name}=..." for name in missing)

@@ -156,8 +156,8 @@ def once_unused(owner: object, release: Callable[[], object]) -> "weakref.finali
 def _sent_to_workers(problem: Problem, workers: int | None, reusable: bool) -> Executor:
     import cloudpickle  # type: ignore[import-untyped]
 
-    workers = workers or problem.concurrency
     load = partial(InProcess, problem, workers)
+    workers = workers or problem.concurrency
     try:
         return Pool(cloudpickle.dumps(load, pickle.HIGHEST_PROTOCOL), workers, reusable=reusable)
     except Exception as error:

@@ -1,7 +1,10 @@
-"""The python kind: a user's file that defines `oracle`, or a live `model`."""
+"""The python kind: a user's file that defines `oracle`, a live `model`, or `build`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any, cast
 
 from gap_oracle import (
@@ -22,6 +25,7 @@ from oracle_server import adapters, base
 from oracle_server.execution.offloaded import Offloaded, OffloadedFunction
 from oracle_server.problems.function import FunctionProblem
 from oracle_server.problems.plugin import data_files, failures, script
+from oracle_server.problems.scenarios import Scenarios, Signature
 from oracle_server.spec import ObjectiveSpec, ProblemSpec, parse_objectives
 
 _HINT = "write: oracle = oracle_server.from_function(objectives, restrict=FUNCTION)"
@@ -35,6 +39,8 @@ def load(spec: ProblemSpec) -> Oracle:
             "and pass settings with --param"
         )
     ran = script.run(spec.path)
+    if not {"oracle", "model"} & ran.variables.keys() and callable(ran.variables.get("build")):
+        return _scenarios(spec, ran)
     oracle = ran.variables.get("oracle", ran.variables.get("model"))
     if adapters.tool_of(oracle):
         return _live(oracle, spec, ran.variables).from_file(spec.name).with_inputs(ran.data)
@@ -48,12 +54,34 @@ def load(spec: ProblemSpec) -> Oracle:
             f"{spec.path} does not define `oracle`; at its top level, {_HINT}, "
             "or call your modelling tool's model `model`"
         )
-    if spec.objectives or spec.solver.lower() != "auto" or spec.solver_options:
-        raise InputError(
-            f"{spec.path} states its own objectives and solver; drop --min, --max, --solver and "
-            "--solver-option, and pass settings with --param"
-        )
-    return _own_oracle(oracle, spec, ran)
+    return _own_oracle(oracle, "`oracle`", spec, _Origin.of(spec, ran), ran.data)
+
+
+def _scenarios(spec: ProblemSpec, ran: script.Script) -> Scenarios:
+    import cloudpickle  # type: ignore[import-untyped]
+
+    # A worker cannot import the file, so `build` is sent to it as code.
+    cloudpickle.register_pickle_by_value(sys.modules[str(ran.variables["__name__"])])
+    function = cast(Callable[..., object], ran.variables["build"])
+    build = partial(_built, function, spec, _Origin.of(spec, ran), ran.variables.get("objectives"))
+    return Scenarios(spec.name, Signature(function), build).with_inputs(ran.data)
+
+
+def _built(
+    build: Callable[..., object],
+    spec: ProblemSpec,
+    origin: "_Origin",
+    objectives: object,
+    arguments: Mapping[str, object],
+) -> Oracle:
+    """The oracle that `build` returns, or that of the model that it returns.
+
+    The files that it reads stay out of the fingerprint, since it may read them only once.
+    """
+    built, data = script.call(build, arguments, spec.path.resolve().parent)
+    if adapters.tool_of(built):
+        return _live(built, spec, {"objectives": objectives}).from_file(spec.name).with_inputs(data)
+    return _own_oracle(built, "the result of `build`", spec, origin, data)
 
 
 def _live(model: object, spec: ProblemSpec, variables: Mapping[str, Any]) -> adapters.LiveOracle:
@@ -84,24 +112,29 @@ def _picked(objective: ObjectiveSpec, stated: Mapping[str, ObjectiveSpec]) -> Ob
     return ObjectiveSpec(label or found.text, objective.sense, target)
 
 
-def _own_oracle(oracle: object, spec: ProblemSpec, ran: script.Script) -> Oracle:
-    """Check the file's `oracle`, and give it the file's name and fingerprint."""
+def _own_oracle(
+    oracle: object, what: str, spec: ProblemSpec, origin: "_Origin", data: Sequence[Path]
+) -> Oracle:
+    """Check the file's oracle, and give it the file's name and fingerprint. `what` names it."""
+    if spec.objectives or spec.solver.lower() != "auto" or spec.solver_options:
+        raise InputError(
+            f"{spec.path} states its own objectives and solver; drop --min, --max, --solver and "
+            "--solver-option, and pass settings with --param"
+        )
     if type(oracle) in (Offloaded, OffloadedFunction):  # The caller starts its own workers.
         oracle = cast(Offloaded, oracle).problem
     if isinstance(oracle, type):
-        raise InputError(f"`oracle` in {spec.path} is a class; write: oracle = {oracle.__name__}()")
+        raise InputError(f"{what} in {spec.path} is a class; write: oracle = {oracle.__name__}()")
     if not all(callable(getattr(oracle, method, None)) for method in ("describe", "gap")):
-        raise InputError(f"`oracle` in {spec.path} is a {type(oracle).__name__}; {_HINT}")
+        raise InputError(f"{what} in {spec.path} is a {type(oracle).__name__}; {_HINT}")
     is_local = not isinstance(oracle, Offloaded)  # A copy of one on a cluster would solve here.
     if is_local and isinstance(oracle, adapters.LiveOracle):  # It has the model's fingerprint.
         _refuse_constraints(spec.where, oracle.describe({}))
-        return oracle.from_file(spec.name).with_inputs(ran.data)
-    code, data = base.fingerprint("python", *ran.sources), " ".join(data_files.digests(ran.data))
-    origin = _Origin(spec.name, code, data, spec.where)
+        return oracle.from_file(spec.name).with_inputs(data)
     if is_local and isinstance(oracle, FunctionProblem):  # --workers applies only to a Problem.
         described = oracle.redescribed(lambda description: origin.describe(description, {}))
-        return described.with_inputs(ran.data)
-    return _UsersOracle(cast(Oracle, oracle), origin, input_digests(ran.data))
+        return described.with_inputs(data)
+    return _UsersOracle(cast(Oracle, oracle), origin, input_digests(data))
 
 
 def _refuse_constraints(where: Where, description: Description) -> None:
@@ -116,6 +149,12 @@ class _Origin:
     code: str
     data: str
     where: Where
+
+    @staticmethod
+    def of(spec: ProblemSpec, ran: script.Script) -> "_Origin":
+        """The origin of what this run of the file has defined."""
+        code, data = base.fingerprint("python", *ran.sources), data_files.digests(ran.data)
+        return _Origin(spec.name, code, " ".join(data), spec.where)
 
     def describe(self, description: Description, parameters: Parameters) -> Description:
         """Add the file to a description. A stated fingerprint replaces the digest of the data."""

@@ -44,11 +44,15 @@ class Signature:
         for each in listed:
             if each.kind is each.POSITIONAL_ONLY:
                 raise InputError(f"`build` is called with keywords, so {each.name} must take one")
-        named = [each for each in listed if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+        named = [
+            each for each in listed if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        ]
         self._takes_any = any(each.kind is each.VAR_KEYWORD for each in listed)
         self._required = [each.name for each in named if each.default is each.empty]
         self._defaults = {
-            each.name: _plain(each.default) for each in named if isinstance(each.default, Real | str)
+            each.name: _plain(each.default)
+            for each in named
+            if isinstance(each.default, Real | str)
         }
         self.parameters = tuple(
             Parameter(each.name, None if each.default is each.empty else _text(each.default))
@@ -58,8 +62,12 @@ class Signature:
     def arguments(self, parameters: Parameters) -> dict[str, Value]:
         """Return the keyword arguments that these parameters stand for."""
         known = [each.name for each in self.parameters]
-        check_parameters(parameters, self._required, [*known, *parameters] if self._takes_any else known)
-        return {name: _parsed(name, text, self._defaults.get(name)) for name, text in parameters.items()}
+        check_parameters(
+            parameters, self._required, [*known, *parameters] if self._takes_any else known
+        )
+        return {
+            name: _parsed(name, text, self._defaults.get(name)) for name, text in parameters.items()
+        }
 
     def digest(self, arguments: Mapping[str, Value]) -> str:
         """Return a digest that is the same whether a default is given or left out."""

@@ -59,8 +59,17 @@ def test_workers_build_the_instances_of_a_loaded_file(tmp_path, caplog):
 
 def test_one_server_answers_two_scenarios_at_once(tmp_path):
     pytest.importorskip("pulp")
-    command = [sys.executable, "-m", "oracle_server", written(tmp_path, MODEL), "--port", "0"]
-    with subprocess.Popen([*command, "--workers", "2"], stdout=subprocess.PIPE, text=True) as server:
+    command = [
+        sys.executable,
+        "-m",
+        "oracle_server",
+        written(tmp_path, MODEL),
+        "--listen",
+        "127.0.0.1:0",
+    ]
+    with subprocess.Popen(
+        [*command, "--workers", "2"], stdout=subprocess.PIPE, text=True
+    ) as server:
         try:
             address = server.stdout.readline().split()[-1]
 
@@ -69,7 +78,9 @@ def test_one_server_answers_two_scenarios_at_once(tmp_path):
                     return cheapest(oracle, price)
 
             with ThreadPoolExecutor(2) as clients:
-                assert list(clients.map(ask, [20, 60, 20.5, 70])) == pytest.approx([20, 60, 20.5, 70])
+                assert list(clients.map(ask, [20, 60, 20.5, 70])) == pytest.approx(
+                    [20, 60, 20.5, 70]
+                )
             with pytest.raises(InputError, match="no parameter 'oil'; it takes gas_price, label"):
                 approximator.approximate(address, parameters={"oil": 1})
         finally:
@@ -83,7 +94,10 @@ def test_the_fingerprint_follows_the_values_of_the_parameters(tmp_path):
     assert len({oracle.describe(each).fingerprint for each in same}) == 1
     others = [{}, {"gas_price": "31"}, {"label": "other"}]
     assert len({oracle.describe(each).fingerprint for each in others}) == 3
-    assert oracle.describe({}).parameters == (Parameter("gas_price", "30"), Parameter("label", "base"))
+    assert oracle.describe({}).parameters == (
+        Parameter("gas_price", "30"),
+        Parameter("label", "base"),
+    )
 
 
 def test_values_are_parsed_by_their_defaults(tmp_path):
@@ -113,7 +127,9 @@ def test_only_the_most_recently_used_instances_are_kept(tmp_path):
 
 def test_an_instance_that_is_built_differently_again_is_refused(tmp_path):
     pytest.importorskip("pulp")
-    text = "import itertools\nnumbers = itertools.count(100)" + MODEL.replace("100", "next(numbers)")
+    text = "import itertools\nnumbers = itertools.count(100)" + MODEL.replace(
+        "100", "next(numbers)"
+    )
     oracle = oracle_server.load(written(tmp_path, text), workers=0)
     for price in range(MOST_INSTANCES + 1):
         oracle.describe({"gas_price": str(price)})

@@ -5,7 +5,7 @@ import importlib
 import importlib.util
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -41,16 +41,33 @@ def run(path: Path) -> Script:
         sys.modules[module.__name__] = module  # Dataclasses and pickle look their module up.
         before = set(sys.modules)
         try:
-            # Standard output belongs to the server's "listening on" line.
-            with contextlib.redirect_stdout(sys.stderr), data_files.watching() as opened:
+            with _users_code() as opened:
                 exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
-        except (Exception, SystemExit) as error:
-            raise InputError(failures.explain(error)) from error
         finally:
             files = _files_in(folder, set(sys.modules) - before)
             _neighbours.update(files)
     sources = (source, *(_source(files[name]) for name in sorted(files)))
     return Script(vars(module), sources, data_files.users_data(opened, folder))
+
+
+def call(
+    function: Callable[..., object], arguments: Mapping[str, object], folder: Path
+) -> tuple[object, tuple[Path, ...]]:
+    """Call a function of the file in `folder`. Return its result, and the data files it read."""
+    with _lock, _users_code() as opened:
+        returned = function(**arguments)
+    return returned, data_files.users_data(opened, folder)
+
+
+@contextlib.contextmanager
+def _users_code() -> Iterator[set[str]]:
+    """Collect the files that the block reads, and raise any error as an InputError."""
+    try:
+        # Standard output belongs to the server's "listening on" line.
+        with contextlib.redirect_stdout(sys.stderr), data_files.watching() as opened:
+            yield opened
+    except (Exception, SystemExit) as error:
+        raise InputError(failures.explain(error)) from error
 
 
 def _source(path: Path) -> str:
