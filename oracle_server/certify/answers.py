@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
+
+import numpy as np
 
 from gap_oracle import Answer, Objective, Outcome, Query, RestrictQuery, Solution, Vector, rules
 from oracle_server.certify.solutions import SolutionCheck
@@ -11,6 +14,9 @@ from oracle_server.model.base import Floats, Model, ModelObjective
 
 # Values are rounded to this many digits, which turns 0.1 + 0.2 into 0.3.
 _DIGITS = 15
+# The further solutions of an answer hold at most this many non-zero variables together, which
+# adds under 1 MiB to its message.
+_FURTHER_NONZEROS = 10_000
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,10 @@ class Finding:
     has_ray: bool = False
     # Why there is no solution, or why the query is undecided.
     reason: str = ""
+    # While the query is undecided: a score that no solution within its limits beats.
+    bound: float = -math.inf
+    # Other solutions that were met, the most useful first.
+    further: tuple[CheckedSolution, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +91,26 @@ class Certifier:
 
     def answer(self, query: Query, finding: Finding) -> Answer:
         """The answer that the finding supports. It is UNKNOWN if it would break the contract."""
-        if (checked := finding.solution) is None:
-            return Answer(
-                0, Outcome.NONE if finding.decided else Outcome.UNKNOWN, reason=finding.reason
-            )
-        if finding.has_ray:
+        if finding.has_ray and finding.solution:
             return Answer(0, Outcome.UNBOUNDED)
-        solution, bound = Solution(checked.values, self.detail(checked.x)), None
-        if not finding.decided:
-            return Answer(0, Outcome.UNKNOWN, solution, reason=finding.reason)
+        answer = (self._decided if finding.decided else self._undecided)(query, finding)
+        sizes = accumulate(np.count_nonzero(each.x) for each in finding.further)
+        further = (each for each, size in zip(finding.further, sizes) if size <= _FURTHER_NONZEROS)
+        return replace(answer, further_solutions=tuple(map(self._solution, further)))
+
+    def _undecided(self, query: Query, finding: Finding) -> Answer:
+        checked, bound = finding.solution, None
+        if isinstance(query, RestrictQuery) and math.isfinite(finding.bound):
+            objectives = [each.objective for each in self.declarations]
+            score = rules.score(objectives, query.weights, checked.values) if checked else math.inf
+            bound = min(finding.bound, score)
+        solution = self._solution(checked) if checked else None
+        return Answer(0, Outcome.UNKNOWN, solution, bound, finding.reason)
+
+    def _decided(self, query: Query, finding: Finding) -> Answer:
+        if (checked := finding.solution) is None:
+            return Answer(0, Outcome.NONE, reason=finding.reason)
+        solution, bound = self._solution(checked), None
         objectives = [each.objective for each in self.declarations]
         if isinstance(query, RestrictQuery):
             found = rules.score(objectives, query.weights, checked.found_values)
@@ -100,6 +121,9 @@ class Certifier:
             reason = f"{self.solver_title} is not precise enough here: {fault}"
             return Answer(0, Outcome.UNKNOWN, reason=reason)
         return answer
+
+    def _solution(self, checked: CheckedSolution) -> Solution:
+        return Solution(checked.values, self.detail(checked.x))
 
     def _values(self, x: Floats) -> Vector:
         return tuple(_value(*pair, x) for pair in zip(self.model.objectives, self.declarations))

@@ -55,6 +55,8 @@ class Context:
         self.solvers, self.history, self.cancellation = solvers, history, cancellation
         self.incumbent: Point | None = None
         self.cost = math.inf
+        # The new solutions that were met. Auxiliary contexts add to the same list.
+        self.met: list[Point] = []
         # The bound that would decide the query. It never rises.
         self.cutoff = subproblem.cutoff(math.inf)
         self.bound = subproblem.declared_bound
@@ -81,16 +83,28 @@ class Context:
     def auxiliary(self, subproblem: Subproblem, seconds: float | None = None) -> "Context":
         """A fresh context for a related subproblem, with the same solvers and history."""
         limit = self.cancellation if seconds is None else Cancellation(seconds, self.cancellation)
-        return Context(subproblem, self._certifier, self.solvers, self.history, limit)
+        part = Context(subproblem, self._certifier, self.solvers, self.history, limit)
+        part.met = self.met
+        return part
 
     def finding(self) -> Finding:
         """What has been established so far."""
         solution = self.incumbent.solution if self.incumbent else None
+        further = tuple(each.solution for each in reversed(self.further_points()))
         if not self.decided:
             reason = "the solve was stopped" if self.cancellation.is_set() else self.reason
-            return Finding(solution, has_ray=self.has_ray, reason=reason)
+            bound = self.subproblem.least_score(min(self.bound, self.cost))
+            return Finding(solution, False, 0.0, self.has_ray, reason, bound, further)
         shortfall = self.subproblem.shortfall(self.cost, self.bound) if solution else 0.0
-        return Finding(solution, decided=True, shortfall=shortfall)
+        return Finding(solution, decided=True, shortfall=shortfall, further=further)
+
+    def further_points(self) -> list[Point]:
+        """The solutions that were met, less the incumbent and those that another dominates."""
+        kept = [self.incumbent] if self.incumbent else []
+        for point in sorted(self.met, key=lambda each: each.activities.tolist()):
+            if not any((each.activities <= point.activities).all() for each in kept):
+                kept.append(point)
+        return [point for point in self.met if point in kept and point is not self.incumbent]
 
     def consider(self, point: Point) -> None:
         """Make a checked solution the incumbent, if it is within the limits and better."""
@@ -111,12 +125,19 @@ class Context:
             activities = model.activities(candidate)
             if not least <= self.subproblem.costs(activities[None])[0] < self.cost:
                 continue
-            solution = self._certifier.check(model.chain.invert(candidate))
-            if solution and self._meets_opaque_constraints(candidate, x):
-                self.consider(Point(candidate, activities, solution))
+            if self._admit(candidate, activities, x):
                 return True
             self.reason = self._failed_check
         return False
+
+    def collect(self, x: Floats) -> None:
+        """Keep a solver's earlier incumbent, if it is feasible and no known one dominates it."""
+        if np.isfinite(x).all():
+            candidate = _with_exact_zeros(rounded(self.model.program, x), self.model)[0]
+            activities = self.model.activities(candidate)
+            dominated = any((each.activities <= activities).all() for each in self.met)
+            if not dominated and not self.history.dominates(activities):
+                self._admit(candidate, activities, x)
 
     def solve(
         self, program: Program, solver: Solver | None = None, **controls: Any
@@ -135,6 +156,15 @@ class Context:
         """Solve a program whose shape will not recur, by default with the model's solver."""
         solver = (choice or self.solvers.choice).load(program, self.solvers.threads)
         return self.solve(program, solver, **controls)
+
+    def _admit(self, candidate: Floats, activities: Floats, found: Floats) -> bool:
+        """Check a rounding of the point that was `found`, and keep it if it is a solution."""
+        solution = self._certifier.check(self.model.chain.invert(candidate))
+        if not solution or not self._meets_opaque_constraints(candidate, found):
+            return False
+        self.met.append(point := Point(candidate, activities, solution))
+        self.consider(point)
+        return True
 
     def _meets_opaque_constraints(self, candidate: Floats, found: Floats) -> bool:
         """Their solver has accepted the point that it `found`, but must see any changed one."""

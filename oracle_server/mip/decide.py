@@ -33,6 +33,9 @@ def decide(context: Context, shortcuts: Sequence[Shortcut], *, is_convex: bool) 
         if (bound := next(bounds, None)) is None:
             break
         context.bound = max(context.bound, bound)
+    for point in context.met:
+        context.consider(point)
+    history.points.extend(context.further_points())
     if context.incumbent and context.incumbent is not known:
         history.points.append(context.incumbent)
     if math.isfinite(bound := min(context.bound, context.cost)) and subproblem.weights.any():

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
+
 from oracle_server.certify.answers import CheckedSolution
 from oracle_server.mip.strategy import Strategy
 from oracle_server.model.base import Floats
@@ -47,6 +49,11 @@ class History:
         self.points: deque[Point] = deque(maxlen=min(self.capacity, 256))
         self.half_spaces: deque[HalfSpace] = deque(maxlen=256)
         self._records: dict[Any, Any] = {}
+
+    def dominates(self, activities: Floats) -> bool:
+        """Whether a known solution is at least as good in every objective."""
+        known = [point.activities for point in self.points.copy()]
+        return bool(known and (np.array(known) <= activities).all(axis=1).any())
 
     def record(self, kind: Callable[["History"], T]) -> T:
         """The one record of this kind, made on first use."""

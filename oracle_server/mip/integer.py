@@ -70,22 +70,22 @@ def _cross_check(context: Context, bound: float, seconds: float) -> float:
 
 def _solve(context: Context, program: Program, *, strict: bool) -> float:
     """The integrality tolerance allows trickle flow in a big-M row, so branch on that integer."""
-    bound, waiting = math.inf, [program]
+    # Each waiting part has the bound of the part that it was split from.
+    bound, waiting = math.inf, [(program, -math.inf)]
     for _ in range(_MOST_BRANCHES):
-        part = waiting.pop()
+        part, known = waiting.pop()
         result = branch_and_cut(context, part, strict=strict)
         if result.status is Status.UNBOUNDED_OR_INFEASIBLE:
             context.has_ray = _is_unbounded(context, part, strict)
         column = None if result.x is None else most_sensitive_integer(part, result.x)
         if column is not None and result.x is not None and result.bound < context.cutoff:
-            waiting += part.split(column, result.x[column])
+            known = max(known, result.bound)
+            waiting += [(half, known) for half in part.split(column, result.x[column])]
         else:
-            bound = min(bound, result.bound)
-        if not waiting:
-            return bound
-        if context.decided or context.cancellation.is_set():
+            bound = min(bound, max(known, result.bound))
+        if not waiting or context.decided or context.cancellation.is_set():
             break
-    return -math.inf
+    return min([bound, *(known for _, known in waiting)])
 
 
 def branch_and_cut(
@@ -98,6 +98,8 @@ def branch_and_cut(
     result = _run(context, program, strict, **controls)
     if result.x is not None:
         refit(context, program, result.x)
+    for x in reversed(result.incumbents):
+        context.collect(x)
     known_cost = math.inf if _start(context, program) is None else context.cost
     return replace(result, bound=min(accepted_bound(result.bound, known_cost), rest))
 
@@ -129,11 +131,14 @@ def _run(context: Context, program: Program, strict: bool, **controls: Any) -> S
         strict=strict,
         **controls,
     )
-    x = None
-    if result.x is not None:
+
+    def whole(free: Floats) -> Floats:
         x = program.lower.copy()
-        x[~fixed] = result.x
-    return replace(result, x=x, bound=result.bound - offset)
+        x[~fixed] = free
+        return x
+
+    x, incumbents = None if result.x is None else whole(result.x), map(whole, result.incumbents)
+    return replace(result, x=x, incumbents=tuple(incumbents), bound=result.bound - offset)
 
 
 def refit(context: Context, program: Program, x: Floats) -> None:

@@ -115,6 +115,11 @@ class Subproblem:
             shortfall = min(shortfall, mip_gap)
         return self.scale * (shortfall + self._rounding / 8)
 
+    def least_score(self, bound: float) -> float:
+        """A bound on the cost as one on the score, lowered by what tolerances may have added."""
+        error = tolerances.BOUND_CUSHION * (abs(bound) + abs(self.offset)) + self._rounding
+        return self.scale * (bound + self.offset - error - tolerances.CUTOFF_MARGIN)
+
     def _mip_gap(self, cost: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(cost + self.offset))
 

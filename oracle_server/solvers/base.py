@@ -111,6 +111,11 @@ class SolverResult:
     # With INFEASIBLE: a certificate, ordered and signed like the duals.
     farkas_ray: Floats | None = None
     basis: Any = None
+    # The solutions that branch and bound met on its way, the latest last.
+    incumbents: tuple[Floats, ...] = ()
+    # The simplex or interior-point iterations, and the nodes, where the solver counts them.
+    iterations: int = 0
+    nodes: int = 0
 
 
 class Solver(ABC):
@@ -148,12 +153,15 @@ class Solver(ABC):
             return SolverResult(Status.STOPPED, "cancelled")
         if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
             return SolverResult(Status.INFEASIBLE, "bounds cross", bound=controls.cutoff)
+        watch = _Watch(controls)
         try:
-            result = self._solve_lifted(program, _reporting_progress(controls))
+            result = self._solve_lifted(program, replace(controls, enough=watch.enough))
         except MemoryError:
             raise
         except Exception as error:  # PySCIPOpt and Clarabel raise nothing more specific.
             return SolverResult(Status.FAILED, str(error) or type(error).__name__)
+        if result.status is Status.STOPPED and controls.cancellation.is_set():
+            result = replace(result, bound=max(watch.bound, result.bound))
         if result.status is Status.INFEASIBLE:
             return replace(result, bound=controls.cutoff)
         if result.status in (Status.OPTIMAL, Status.STOPPED) and not math.isnan(result.bound):
@@ -168,6 +176,7 @@ class Solver(ABC):
         return replace(
             result,
             x=lifting.invert(result.x),
+            incumbents=(),
             duals=lifting.invert_duals(result.duals),
             farkas_ray=lifting.invert_duals(result.farkas_ray),
         )
@@ -196,12 +205,17 @@ class SolverChoice:
         return self.kind(program, self.options, threads)
 
 
-def _reporting_progress(controls: Controls) -> Controls:
-    """Controls that report the MIP gap whenever branch and bound calls `enough`."""
+class _Watch:
+    """Follows branch and bound through its calls of `enough`, and reports its MIP gap."""
 
-    def enough(cost: float, bound: float) -> bool:
+    def __init__(self, controls: Controls) -> None:
+        self._controls = controls
+        # The last bound before a cancellation. A later one may omit the node that was interrupted.
+        self.bound = -math.inf
+
+    def enough(self, cost: float, bound: float) -> bool:
+        if not self._controls.cancellation.is_set():
+            self.bound = bound
         mip_gap = (cost - bound) / abs(cost) if 0 < abs(cost) < math.inf else math.inf
-        controls.progress(f"a gap of {mip_gap:.2%}" if mip_gap < math.inf else "no gap yet")
-        return controls.enough(cost, bound)
-
-    return replace(controls, enough=enough)
+        self._controls.progress(f"a gap of {mip_gap:.2%}" if mip_gap < math.inf else "no gap yet")
+        return self._controls.enough(cost, bound)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,7 @@ from highspy._core import _Highs  # The public subclass prints a banner in relea
 
 from gap_oracle import InputError
 from gap_oracle.common.releases import require_release
-from oracle_server.model.base import Model, quoted
+from oracle_server.model.base import Floats, Model, quoted
 from oracle_server.model.program import Program
 from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Method, Solver, SolverResult, Status
@@ -102,10 +103,11 @@ _OPTION_RULES = OptionRules(
 )
 _INTERIOR_METHODS = Method.INTERIOR_POINT, Method.CROSSOVER
 _DECIDED = Status.OPTIMAL, Status.INFEASIBLE
-_SIMPLEX, _INTERIOR, _MIP = _CALLBACKS = (
+_SIMPLEX, _INTERIOR, _MIP, _SOLUTION = _CALLBACKS = (
     cb.HighsCallbackType.kCallbackSimplexInterrupt,
     cb.HighsCallbackType.kCallbackIpmInterrupt,
     cb.HighsCallbackType.kCallbackMipInterrupt,
+    cb.HighsCallbackType.kCallbackMipImprovingSolution,
 )
 _COLUMNWISE = _MINIMIZE = 1
 _SEMI = 2  # Added to a variable's integrality.
@@ -113,6 +115,7 @@ _SEMI = 2  # Added to a variable's integrality.
 _LARGEST_SEMI = 1e5
 _INTERIOR_EXPONENT = 5
 _POLL_SECONDS = 0.05
+_INCUMBENTS_KEPT = 16
 
 
 class Highs(Solver):
@@ -163,7 +166,7 @@ class Highs(Solver):
             return self._run_on_thread(controls)
         if controls.basis is not None and controls.basis is not self._basis:
             self._highs.setBasis(controls.basis)
-        result = _run(self._highs, controls, branches=False)
+        result = _run(self._highs, controls, None)
         if result.status is Status.OPTIMAL and result.basis is None:
             result = replace(result, bound=programs.dual_objective(program, result.x, result.duals))
         self._basis = result.basis
@@ -239,16 +242,16 @@ class Highs(Solver):
         highs.clearSolver()
         if (start := controls.start) is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        pool = ThreadPoolExecutor(1, "highs")
-        future = pool.submit(_run, highs, controls, branches=True)
+        pool, incumbents = ThreadPoolExecutor(1, "highs"), deque[Floats](maxlen=_INCUMBENTS_KEPT)
+        future = pool.submit(_run, highs, controls, incumbents)
         pool.shutdown(wait=False)
         while not controls.cancellation.is_set():
             if wait([future], _POLL_SECONDS).done:
                 return future.result()
         self._highs = None
         highs.setOptionValue("time_limit", 0.0)  # Presolve and sub-MIPs watch only the clock.
-        x = future.result().x if wait([future], _POLL_SECONDS).done else None
-        return SolverResult(Status.STOPPED, "cancelled", x)
+        met = tuple(incumbents.copy())
+        return SolverResult(Status.STOPPED, "cancelled", met[-1] if met else None, incumbents=met)
 
 
 def _interior_scales(program: Program, controls: Controls) -> Options:
@@ -277,11 +280,16 @@ def _set(highs: Any, name: str, value: object) -> bool:
     return bool(highs.setOptionValue(name, str(value)) != HighsStatus.kError)
 
 
-def _run(highs: Any, controls: Controls, *, branches: bool) -> SolverResult:
+def _run(highs: Any, controls: Controls, incumbents: deque[Floats] | None) -> SolverResult:
+    """Run HiGHS. Branch and cut adds each of its solutions to `incumbents`; an LP has None."""
+    branches = incumbents is not None
     polled, due, proved = -math.inf, time.monotonic() + 1, -math.inf
 
     def interrupt(kind: int, _message: str, state: Any, reply: Any, _data: None) -> None:
         nonlocal polled, due, proved
+        if incumbents is not None and kind == int(_SOLUTION):
+            incumbents.append(np.array(state.mip_solution))
+            return
         # Simplex and crossover call back several times a pivot.
         if (now := time.monotonic()) < polled + _POLL_SECONDS and not branches:
             return
@@ -303,7 +311,7 @@ def _run(highs: Any, controls: Controls, *, branches: bool) -> SolverResult:
         # Other code on this thread has started HiGHS with another number of threads.
         highs.setOptionValue("threads", 0)
         highs.run()
-    result = _result(highs, branches)
+    result = replace(_result(highs, branches), incumbents=tuple(incumbents or ()))
     if controls.cancellation.is_set():  # After an interrupt, its bound may omit open nodes.
         return replace(result, status=Status.STOPPED, bound=-math.inf)
     if result.status is Status.STOPPED:  # For the same reason, use the last callback's bound.
@@ -327,7 +335,9 @@ def _result(highs: Any, branches: bool) -> SolverResult:
         bound = info.objective_function_value
     remark = highs.modelStatusToString(reported).lower()
     x = np.array(solution.col_value) if solution.value_valid else None
-    result = SolverResult(status, remark, x, bound)
+    iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
+    nodes = max(info.mip_node_count, 0)
+    result = SolverResult(status, remark, x, bound, iterations=iterations, nodes=nodes)
     if branches:
         return result
     if reported == HighsModelStatus.kInfeasible:
