@@ -86,7 +86,8 @@ def _warn_of_vertex(
         fixed.solve(caps | {name: _moved(caps[name], sense, share)}) for share in (_STEP, -_STEP)
     )
     low = min(price, looser.prices[name]) if looser else price
-    high = max(price, tighter.prices[name]) if tighter else math.inf
+    # At its end, a linear front has no further slope. A curved solve may just have been inexact.
+    high = max(price, tighter.prices[name]) if tighter else price if fixed.is_curved else math.inf
     kink = _CURVED_KINK if fixed.is_curved else _KINK
     noise = _TIE * abs(fixed.value) / (abs(caps[name]) or 1.0)
     if not math.isclose(low, high, rel_tol=kink, abs_tol=noise):

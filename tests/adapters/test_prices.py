@@ -206,7 +206,7 @@ def network():
     random = np.random.default_rng(1)
     n = pypsa.Network()
     n.set_snapshots(range(6))
-    n.snapshot_weightings.loc[:, :] = random.uniform(1000, 2000, (6, 1)).repeat(3, axis=1)
+    n.snapshot_weightings.loc[:, :] = random.integers(1000, 2000, (6, 1)).repeat(3, axis=1)
     n.add("Carrier", ["AC", "gas", "wind"], co2_emissions=[0, 0.4, 0])
     n.add("Bus", ["north", "south"], carrier="AC")
     n.add("Line", "tie", bus0="north", bus1="south", x=0.1, r=0.01, s_nom=70, carrier="AC")

@@ -81,8 +81,9 @@ def test_one_server_answers_two_scenarios_at_once(tmp_path):
                 assert list(clients.map(ask, [20, 60, 20.5, 70])) == pytest.approx(
                     [20, 60, 20.5, 70]
                 )
-            with pytest.raises(InputError, match="no parameter 'oil'; it takes gas_price, label"):
-                approximator.approximate(address, parameters={"oil": 1})
+            refused = pytest.raises(InputError, match="'oil'; it takes gas_price, label")
+            with approximator.connect(address) as oracle, refused:
+                oracle.describe({"oil": "1"})
         finally:
             server.terminate()
 

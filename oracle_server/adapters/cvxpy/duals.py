@@ -13,9 +13,15 @@ from oracle_server.adapters.cvxpy.balancing import constraint_unit, restated
 from oracle_server.adapters.cvxpy.statement import Statement, copied, dense
 from oracle_server.mip.prices import Optimum, no_duals
 from oracle_server.model.base import Floats, Mask
+from oracle_server.model.scaling import powers_of_two
 
 # For each constraint, the value of each of its dual variables.
 DualValues = list[list[Any]]
+
+# A curved problem is solved at most this often, until its cost moves by less than this many units.
+_ROUNDS, _SETTLED = 5, 1e-3
+# For the choice of units, each entry is raised by this share of its variable's mean size.
+_FLOOR = 0.01
 
 
 class FixedProblem:
@@ -32,42 +38,74 @@ class FixedProblem:
     ) -> None:
         if any(isinstance(each, cp.FiniteSet) for each in statement.constraints):
             raise no_duals("the problem has a FiniteSet; state it with integer variables")
-        statement, labels = copied(statement), statement.labels
-        statement.assign(x)
-        self._check, self._objective = check, objective
-        self._signs = {name: sense.sign for name, sense in zip(labels, statement.senses)}
-        at_point = {name: dense(cost.value).item() for name, cost in zip(labels, statement.costs)}
-        self.value = self._signs[objective] * at_point[objective]
+        self._statement, self._check = copied(statement), check
+        self._fixed = np.flatnonzero(integer), x[integer].round()
+        self._objective, self._capped = objective, capped
+        self._signs = {name: each.sign for name, each in zip(statement.labels, statement.senses)}
         self.is_curved = not _is_linear(statement)
-        # An interior-point method needs values near 1. The simplex method does better unscaled.
-        self._cost_units = {n: (self.is_curved and abs(v)) or 1.0 for n, v in at_point.items()}
-        self._row_units = [constraint_unit(each) for each in statement.constraints]
-        statement, self._units = restated(statement)
-        statement = _relaxed(statement)
-        costs = {name: cost / self._cost_units[name] for name, cost in zip(labels, statement.costs)}
-        self._constraints = statement.constraints
-        self._limits = {name: cp.Parameter() for name in capped}
-        self._caps = {name: costs[name] <= limit for name, limit in self._limits.items()}
-        self._entries = cp.hstack([cp.reshape(v, v.size, order="C") for v in statement.variables])
-        constraints = [*self._constraints, *self._caps.values()]
-        if integer.any():
-            constraints.append(self._entries[np.flatnonzero(integer)] == x[integer].round())
-        self._problem = cp.Problem(cp.Minimize(costs[objective]), constraints)
+        self._state_around(x)
+        self.value = self._signs[objective] * self._cost_at_centre
 
     def solve(
         self, caps: Mapping[str, float], *, strict: bool = False
     ) -> Optimum[DualValues] | None:
-        """Return the optimum under the caps, or None unless its solution passes the check."""
+        """Return the optimum under the caps, or None unless its solution passes the check.
+
+        An interior-point method is accurate only in the units of its own solution. So a curved
+        problem is restated in those, until its optimum stays where it is.
+        """
+        for _ in range(_ROUNDS):
+            if (x := self._solution(caps, strict)) is None:
+                return None
+            unit = self._cost_units[self._objective]
+            moved = abs(self._problem.value - self._cost_at_centre / unit) > _SETTLED
+            if self._problem.status == cp.OPTIMAL and not (self.is_curved and moved):
+                return self._optimum(x)
+            self._state_around(x)
+        return None
+
+    def _state_around(self, x: Floats) -> None:
+        """State the problem in units that suit solutions near `x`."""
+        statement, labels = self._statement, self._statement.labels
+        statement.assign(x)
+        costs = _costs(statement)
+        self._cost_at_centre = float(costs[labels.index(self._objective)])
+        for variable in statement.variables:  # An entry that is 0 but for noise must set no unit.
+            variable.save_value(variable.value + _FLOOR * np.abs(variable.value).mean())
+        # The simplex method does better on the costs as they are.
+        sizes = np.fmax(np.abs(costs), np.abs(_costs(statement))) * self.is_curved
+        self._cost_units = dict(zip(labels, powers_of_two(np.nan_to_num(sizes, posinf=0)).tolist()))
+        self._row_units = [constraint_unit(each) for each in statement.constraints]
+        statement, self._units = restated(statement)
+        statement = _relaxed(statement)
+        scaled = {n: cost / self._cost_units[n] for n, cost in zip(labels, statement.costs)}
+        self._constraints = statement.constraints
+        self._limits = {name: cp.Parameter() for name in self._capped}
+        self._caps = {name: scaled[name] <= limit for name, limit in self._limits.items()}
+        self._entries = cp.hstack([cp.reshape(v, v.size, order="C") for v in statement.variables])
+        places, values = self._fixed
+        fixing = [self._entries[places] == values] if len(places) else []
+        constraints = [*self._constraints, *self._caps.values(), *fixing]
+        self._problem = cp.Problem(cp.Minimize(scaled[self._objective]), constraints)
+
+    def _solution(self, caps: Mapping[str, float], strict: bool) -> Floats | None:
         for name, limit in self._limits.items():
             limit.value = self._signs[name] * caps[name] / self._cost_units[name]
         solver = cp.CLARABEL if self.is_curved else cp.HIGHS
         try:
-            with warnings.catch_warnings(action="ignore"):  # The status is tested below.
+            with warnings.catch_warnings(action="ignore"):  # The caller tests the status.
                 self._problem.solve(solver=solver, warm_start=not strict)
-            if self._problem.status != cp.OPTIMAL:
-                return None
-            self._check(x := dense(self._entries.value).ravel() * self._units)
-        except (cp.SolverError, InputError):
+        except cp.SolverError:
+            return None
+        if self._problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return None
+        x: Floats = dense(self._entries.value).ravel() * self._units
+        return x
+
+    def _optimum(self, x: Floats) -> Optimum[DualValues] | None:
+        try:
+            self._check(x)
+        except InputError:
             return None
         unit = self._cost_units[self._objective]
         prices = {
@@ -80,6 +118,11 @@ class FixedProblem:
         ]
         value = self._signs[self._objective] * unit * float(self._problem.value)
         return Optimum(x, value, prices, duals)
+
+
+@np.errstate(all="ignore")
+def _costs(statement: Statement) -> Floats:
+    return np.array([dense(cost.value).item() for cost in statement.costs], np.float64)
 
 
 def _is_linear(statement: Statement) -> bool:
