@@ -28,6 +28,8 @@ class Algorithm:
     needs_slack: bool = False
     # Whether it returns blends of solutions, which only a convex oracle allows.
     blends: bool = False
+    # The largest δ that its theorem allows, as a share of the tolerance in logarithms.
+    largest_delta: float = 1.0
 
 
 _ANY = float("inf")
@@ -35,11 +37,11 @@ _ANY = float("inf")
 ALGORITHMS = {
     "sweep": Algorithm(objectives=2),
     "cover": Algorithm(most_points=_ANY),
-    "grid": Algorithm(),
-    "zigzag": Algorithm(objectives=2),
-    "relaxed": Algorithm(objectives=2, needs_slack=True),
-    "three": Algorithm(objectives=3, needs_slack=True),
-    "setcover": Algorithm(needs_slack=True),
+    "grid": Algorithm(largest_delta=1 / 2),
+    "zigzag": Algorithm(objectives=2, largest_delta=0.9 / 4),
+    "relaxed": Algorithm(objectives=2, needs_slack=True, largest_delta=1 / 4),
+    "three": Algorithm(objectives=3, needs_slack=True, largest_delta=1 / 6),
+    "setcover": Algorithm(needs_slack=True, largest_delta=0.4),
     "knee": Algorithm(covers=False, most_points=1),
     "bestk": Algorithm(objectives=2, covers=False, most_points=_ANY),
     "kcenter": Algorithm(covers=False, most_points=_ANY, needs_slack=True),

@@ -7,7 +7,7 @@ and ZIG the best x among the solutions that cover it.
 
 import math
 
-from approximator.search.lattice import GridLines, Lattice
+from approximator.search.lattice import GridLines, Lattice, most_steps
 from approximator.search.steps import Step
 from approximator.search.task import Task
 from gap_oracle import Vector
@@ -19,6 +19,7 @@ def run(task: Task) -> Step[list[Vector]]:
     """A cover within the task's tolerance. The variables have the paper's names."""
     # The tolerance is c + 2 steps, and the tolerance less its slack is at most c - 1.
     steps = math.ceil(3.01 / task.slack_units)
+    steps = min(steps, most_steps(task))
     c = steps - 2
     lines = GridLines(step=1 / steps, delta=1 / steps)
     lattice = Lattice(task, lines, lines)

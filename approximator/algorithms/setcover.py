@@ -10,6 +10,7 @@ from dataclasses import replace
 from approximator.core.geometry import table
 from approximator.search.covering import Thresholds, greedy_cover
 from approximator.search.fine import fine_cover
+from approximator.search.levels import NEAREST_TO_GUARANTEE
 from approximator.search.steps import Step
 from approximator.search.task import Task
 from gap_oracle import Vector
@@ -17,7 +18,7 @@ from gap_oracle import Vector
 
 def run(task: Task) -> Step[list[Vector]]:
     """A cover within the task's tolerance."""
-    delta = task.slack_units / 2
+    delta = max(task.slack_units / 2, 1.002 * NEAREST_TO_GUARANTEE * task.delta)
     fine = yield from fine_cover(task, 0.999 * delta)
     rest = replace(task, tolerances=tuple(each.in_units(1 - delta) for each in task.tolerances))
     thresholds = Thresholds(rest, limit_slack=0.0).outer(fine)

@@ -14,7 +14,7 @@ from approximator.core.space import replaced
 from approximator.core.tolerance import Tolerance
 from approximator.search.cuts import cutting_points
 from approximator.search.extrapolation import Extrapolation
-from approximator.search.line import Bisection, ideal_point, minimise
+from approximator.search.line import Bisection, Bracket, ideal_point, minimise
 from approximator.search.steps import (
     Step,
     TooManyPointsError,
@@ -23,11 +23,13 @@ from approximator.search.steps import (
     balanced_query,
     together,
 )
-from approximator.search.task import Task
+from approximator.search.task import GapLimits, Task
 from gap_oracle import Outcome, Vector
 
 # The share of the slack that lies between a Gap query's `accept` and `refute`.
 _QUERY_SLACK_SHARE = 1 / 8
+# In units. More saves more solves after a heuristic, and costs more points.
+_NEAR_THE_LIMIT = 0.5
 
 
 @dataclass
@@ -81,8 +83,9 @@ def _advance(task: Task, sweep: _Sweep, x: int, limit_slack: float, rule: Bisect
         covering = task.inside(
             replaced(anywhere, y, task.tolerances[y].reach(lowest.bound)), limit_slack
         )
-        pick = yield from minimise(task, x, covering, rule, trend.guess(x, covering))
-        trend.learn(x, covering, pick)
+        if (pick := _from_heuristic(task, x, covering, sweep.uncovered[x])) is None:
+            pick = yield from minimise(task, x, covering, rule, trend.guess(x, covering))
+            trend.learn(x, covering, pick)
         if not (yield from _anything_left(task, sweep, limit_slack)):
             return
         threshold = inf if pick.best is None else task.tolerances[x].threshold(pick.best[x])
@@ -90,6 +93,16 @@ def _advance(task: Task, sweep: _Sweep, x: int, limit_slack: float, rule: Bisect
             raise UndecidedError  # The oracle's rounding exceeds the tolerance.
         sweep.points.append(pick.best)
         sweep.uncovered = replaced(sweep.uncovered, x, threshold)
+
+
+def _from_heuristic(task: Task, x: int, covering: GapLimits, uncovered: float) -> Bracket | None:
+    """A known solution that is likely to be nearly the best pick, and so saves a search."""
+    if not task.warm_start or (best := task.ledger.solutions.best(covering.accept, x)) is None:
+        return None
+    y = 1 - x
+    near_limit = best[y] >= task.tolerances[y].shift(covering.accept[y], -_NEAR_THE_LIMIT)
+    is_good = best[x] < uncovered and (near_limit or best in task.start)
+    return Bracket(-inf, best) if is_good else None
 
 
 def _anything_left(task: Task, sweep: _Sweep, limit_slack: float) -> Step[bool]:

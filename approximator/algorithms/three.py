@@ -9,7 +9,7 @@ import math
 from math import inf
 
 from approximator.core.geometry import local_upper_bounds, table, vectors
-from approximator.search.lattice import GridLines, Lattice, Node
+from approximator.search.lattice import GridLines, Lattice, Node, most_steps
 from approximator.search.steps import Step, together
 from approximator.search.task import Task
 from gap_oracle import Vector
@@ -21,6 +21,7 @@ def run(task: Task) -> Step[list[Vector]]:
     """A cover within the task's tolerance. The variables have the paper's names."""
     # In steps of delta, 1 + e is m and the tolerance is 2m + 4. The y and z lines are m + 1 apart.
     m = math.ceil(2.01 * (1 - task.slack_units) / task.slack_units)
+    m = min(m, (most_steps(task) - 4) // 2)
     delta, stride = 1 / (2 * m + 4), m + 1
     wide = GridLines(stride * delta, delta)
     lattice = Lattice(task, GridLines(delta, delta), wide, wide)

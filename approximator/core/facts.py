@@ -72,8 +72,15 @@ class Facts:
         self.corners_outside: dict[Corner, None] = {}
         # Each note has the limits as the oracle received them, which a region may cut short.
         self.half_spaces = HalfSpaces[tuple[Corner, Origin]](self.space)
+        self.store_declared_corners()
+
+    def store_declared_corners(self) -> None:
+        """Store the corners that the declared bounds leave empty."""
         for corner in self.space.declared_corners():
             self.store_corner(corner, "the declared bounds")
+
+    def make_room(self, point: Vector) -> None:
+        """Called before a new solution is checked against the corners. Facts do not give way."""
 
     def copy(self) -> Self:
         """A copy that can change without affecting this one. Details are shared."""
@@ -91,9 +98,8 @@ class Facts:
     def drop_corner(self, corner: Vector) -> None:
         """Forget one empty corner."""
         self.implied.discard(corner)
-        notes, self._corners = self._corners.notes, Frontier.of(len(corner))
-        for negated in notes.keys() - {_negated(corner)}:
-            self._corners.add(negated, notes[negated])
+        if _negated(corner) in self._corners.notes:
+            self._corners.remove(_negated(corner))
 
     def corner_origin(self, corner: Vector) -> Origin | None:
         """Where a stored empty corner came from, or None if it is not stored."""

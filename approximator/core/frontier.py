@@ -47,6 +47,11 @@ class Frontier(ABC, Generic[Note]):
         self.notes[vector] = note
         return True
 
+    def remove(self, member: Vector) -> None:
+        """Drop a member. Those that it had displaced do not come back."""
+        self._delete(member)
+        del self.notes[member]
+
     @abstractmethod
     def best(self, limits: Vector, axis: int = 0) -> Vector | None:
         """The member within `limits` that is least on `axis`."""
@@ -69,6 +74,9 @@ class Frontier(ABC, Generic[Note]):
 
     @abstractmethod
     def _insert(self, vector: Vector) -> list[Vector]: ...
+
+    @abstractmethod
+    def _delete(self, member: Vector) -> None: ...
 
 
 class _Staircase(Frontier[Note]):
@@ -108,6 +116,10 @@ class _Staircase(Frontier[Note]):
                 [old[:, :first], np.array([vector]).T, old[:, max(first, end) :]]
             )
         return dominated
+
+    def _delete(self, member: Vector) -> None:
+        self._steps.remove(member)
+        self._table = None
 
 
 _advance = itemgetter(0)
@@ -149,3 +161,8 @@ class _Columns(Frontier[Note]):
             self._store = np.hstack([self._store, np.empty_like(self._store)])
         self._store[:, count] = vector
         return dominated
+
+    def _delete(self, member: Vector) -> None:
+        members = self._members()
+        others = ~throughout(members, np.equal, member)
+        self._store[:, : len(self) - 1] = members.compress(others, axis=1)

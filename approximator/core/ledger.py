@@ -14,6 +14,7 @@ from approximator.core.faults import BLEND, ContractError, Origin, described
 from approximator.core.quantities import blended
 from approximator.core.rounding import bound_error
 from approximator.core.space import Space, replaced
+from approximator.core.tolerance import Tolerances, expected_misses
 from gap_oracle import (
     Answer,
     GapQuery,
@@ -65,6 +66,10 @@ class Ledger(Facts):
         """A value that changes whenever the oracle shows more rounding, and so `margin` grows."""
         return self.rounding.inexact, self.rounding.expected_miss, self.space.axes
 
+    def search_within(self, tolerances: Tolerances) -> None:
+        """Note the tolerances of the search, one for each axis."""
+        self.rounding.expected_miss = expected_misses(tolerances)
+
     def infer(self, query: Query) -> Reply | None:
         """The reply that earlier answers imply. Empty corners come first, to keep it monotone."""
         if self.is_empty(query.refute if isinstance(query, GapQuery) else query.limits):
@@ -100,7 +105,7 @@ class Ledger(Facts):
         elif isinstance(query, GapQuery):
             assert point is not None
             if self.rounding.note_misses(self.space, point, query.accept):
-                self._replies[_without_budget(query)] = reply
+                self._remember(query, reply)
         else:
             self._record_restrict(query, answer, reply, origin)
         return reply
@@ -121,6 +126,10 @@ class Ledger(Facts):
             consistency.add_point(self, point, Known(values, BLEND, {}, parts, quantities))
         return point
 
+    def _remember(self, query: Query, reply: Reply) -> None:
+        """Keep a reply that decides `query`, whatever its time budget."""
+        self._replies[_without_budget(query)] = reply
+
     def _record_restrict(
         self, query: RestrictQuery, answer: Answer, reply: Reply, origin: Origin
     ) -> None:
@@ -128,7 +137,7 @@ class Ledger(Facts):
             self._refuse_unbounded(_weighted(query), query.limits, origin)
         assert reply.point is not None and answer.bound is not None
         self.rounding.note_misses(self.space, reply.point, query.limits)
-        self._replies[_without_budget(query)] = reply
+        self._remember(query, reply)
         self._record_bound(query, answer.bound, reply.point, origin)
 
     def _record_bound(

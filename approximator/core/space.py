@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from approximator.core.result_data import Corner, Number, plain_number
-from approximator.core.tolerance import Floats
+from approximator.core.tolerance import Floats, Tolerance
 from gap_oracle import GapQuery, Objective, Query, RestrictQuery, Sense, Vector
 from gap_oracle.rules import RELATIVE_ROUNDING
 
@@ -242,6 +242,14 @@ class Space:
         if self.region:
             full = tuple(map(min, full, map(Axis.just_past, self._whole, self._caps)))
         return GapQuery(self._signed(full), self.outward(refute))
+
+    def widened(self, query: GapQuery, guarantee: Tolerance) -> GapQuery:
+        """The same query, with the room between whole numbers that a guarantee needs."""
+        accept = [
+            max(a, min(guarantee.reach(r) + 1e-3, a + 1 - 1e-3)) if axis.integral else a
+            for axis, a, r in zip(self.axes, query.accept, query.refute)
+        ]
+        return replace(query, accept=tuple(accept))
 
     def _with_slack(self, accept: Vector, refute: Vector) -> tuple[Vector, Vector]:
         """The same query, with room between possible values for an oracle that needs slack."""

@@ -13,6 +13,7 @@ from approximator.core.faults import ContractError, described
 from approximator.core.ledger import Ledger, Reply
 from approximator.core.result_data import Calls
 from approximator.core.stop import Stop, StoppedError
+from approximator.core.tolerance import Tolerance
 from approximator.dispatch.outage import Outage
 from approximator.dispatch.sessions import uncached
 from approximator.dispatch.threads import Threads
@@ -170,7 +171,10 @@ class Driver:
 
     def _outward(self, query: Query) -> Query:
         """`query` in the oracle's units, with a budget that ends before the run's time limit."""
-        sent = self._ledger.space.outward_query(query, self._description.supports_zero_slack)
+        space, oracle = self._ledger.space, self._description
+        if oracle.guarantee and isinstance(query, GapQuery):
+            query = space.widened(query, Tolerance(oracle.guarantee, relative=True))
+        sent = space.outward_query(query, oracle.supports_zero_slack)
         budget = min(query.time_budget or math.inf, self._seconds_left())
         return sent if budget == math.inf else replace(sent, time_budget=budget)
 

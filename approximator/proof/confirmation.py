@@ -1,7 +1,7 @@
 """Asking an oracle again about all that a result's proof rests on."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf
 from typing import Any
@@ -33,6 +33,14 @@ from gap_oracle.rules import ROUNDING_HINT
 _MOST_ROUNDING = 1e-4
 
 
+@dataclass(frozen=True)
+class Confirmation:
+    """How many points the oracle found again, and to within what share it confirmed each fact."""
+
+    points: int
+    within: float
+
+
 def require(condition: object, fault: str) -> None:
     """Fail the verification with `fault` unless `condition` holds."""
     if not condition:
@@ -46,7 +54,7 @@ def confirm(
     points: list[Vector],
     corners: list[Vector],
     half_spaces: HalfSpaces[Any] | None,
-) -> None:
+) -> Confirmation:
     """Raise OracleError unless `oracle` confirms the points, the corners and the half-spaces.
 
     `half_spaces` are given for a cover by blends, which also rests on blends being solutions.
@@ -64,7 +72,7 @@ def confirm(
     driver = Driver(oracle, description, ledger, result.problem.parameters, NEVER)
     examination = _Examination(driver, ledger, tolerances, description)
     try:
-        examination.find_points(points)
+        found = examination.find_points(points)
         examination.find_empty(corners)
         if half_spaces is not None:
             examination.find_points(
@@ -73,6 +81,7 @@ def confirm(
             examination.check_bounds(half_spaces, points)
     finally:
         driver.close()
+    return Confirmation(found, 0.0 if description.supports_restrict else description.guarantee)
 
 
 class _Examination:
@@ -84,12 +93,20 @@ class _Examination:
         self._driver, self._ledger, self._tolerances = driver, ledger, tolerances
         self._questions = Questions(ledger, tolerances, oracle)
         self._convex = oracle.convex
+        # With a guarantee, Gap may answer with a solution from just outside the region.
+        coarse = oracle.guarantee and not oracle.supports_restrict and ledger.space.region
+        self._may_miss = bool(oracle.heuristic or coarse)
 
-    def find_points(self, points: list[Vector]) -> None:
+    def find_points(self, points: list[Vector]) -> int:
+        """Returns how many were found. It is no fault if a heuristic does not find one again."""
         queries = [self._questions.for_point(each) for each in points]
         for point, reply in zip(points, self._driver.send(queries)):
+            if self._may_miss and reply.outcome is Outcome.UNKNOWN:
+                continue
             cause = self._why_denied() if reply.outcome is Outcome.NONE else ""
             require(reply.outcome is Outcome.FOUND, f"{self._said(reply, '', point)}{cause}")
+        best = self._ledger.solutions.best
+        return sum(best(q.accept) is not None for q in queries) if self._may_miss else len(points)
 
     def find_empty(self, corners: list[Vector]) -> None:
         while corners:
@@ -158,7 +175,9 @@ def _check_description(result: ResultData, oracle: Description) -> None:
             "--where and --fingerprint included."
         )
     convex = oracle.convex and oracle.supports_restrict
-    require(convex or not result.covers, "the oracle does not declare itself convex")
+    require(convex or result.covers != "blends", "the oracle does not declare itself convex")
+    unproved = result.covers == "found" or not oracle.heuristic
+    require(unproved, "the oracle is a heuristic, which cannot confirm a proof")
     for now, then in zip(map(Axis.of, theirs), map(Axis.of, ours)):
         require(
             then.lower <= now.lower + now.allowance(now.lower)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from approximator.core.certificates import restore
 from approximator.core.faults import ContractError, ContradictionError
-from approximator.core.geometry import table
+from approximator.core.geometry import holders, table
 from approximator.core.ledger import Ledger
 from approximator.core.result_data import Claim, ResultData
 from approximator.core.result_file import read_result
 from approximator.core.space import Space
-from approximator.core.tolerance import Tolerance, Tolerances, scaled
+from approximator.core.tolerance import Tolerance, Tolerances, reaches, scaled
 from approximator.dispatch.sessions import session, uncached
 from approximator.proof import boxes, cover, size
 from approximator.proof.confirmation import confirm, require
@@ -32,6 +32,8 @@ class Verdict:
     confirmed: tuple[int, int] | None = None
     confirmed_half_spaces: int = 0
     smallest_at: float | None = None
+    # The share by which a solver with a guarantee may have been off in confirming them.
+    confirmed_within: float = 0.0
 
 
 def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = None) -> Verdict:
@@ -60,7 +62,9 @@ def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = 
     points = [space.point(point.values) for point in result.points]
     corners = [corner for limits in result.certificate.empty if (corner := space.corner(limits))]
     _check_points(result, space, points)
-    proved = _check_cover(result, ledger, points, corners)
+    if result.covers == "found":
+        _check_unproved(result, ledger, points)
+    proved = None if result.covers == "found" else _check_cover(result, ledger, points, corners)
     least = _check_size(result, ledger)
     _check_smallest_at(result, ledger)
     _check_best(result, ledger)
@@ -68,13 +72,17 @@ def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = 
     verdict = Verdict(proved, least, smallest_at=result.smallest_at)
     if oracle is None:
         return verdict
-    half_spaces = ledger.half_spaces.unlimited() if result.covers else None
+    half_spaces = ledger.half_spaces.unlimited() if result.covers == "blends" else None
     with session(oracle, [result.problem.fingerprint]) as own:
-        confirm(result, space, uncached(own), points, corners, half_spaces)
+        confirmed = confirm(result, space, uncached(own), points, corners, half_spaces)
     if result.requested:
         confirm(result, space, oracle, more_points, more_corners, None)
-    count = len(half_spaces or ())
-    return replace(verdict, confirmed=(len(points), len(corners)), confirmed_half_spaces=count)
+    return replace(
+        verdict,
+        confirmed=(confirmed.points, len(corners)),
+        confirmed_half_spaces=len(half_spaces or ()),
+        confirmed_within=confirmed.within,
+    )
 
 
 def _ledger(result: ResultData) -> Ledger:
@@ -106,6 +114,19 @@ def _claims(result: ResultData, what: str) -> Tolerances | None:
     claims: list[Claim | None] = [getattr(each, what) for each in result.objectives]
     require(all(claims) or not any(claims), f"'{what}' is given for some objectives only")
     return tuple(Tolerance.from_claim(claim) for claim in claims if claim) or None
+
+
+def _check_unproved(result: ResultData, ledger: Ledger, points: list[Vector]) -> None:
+    """A heuristic's result may claim only that its points cover the solutions that it lists."""
+    facts = result.facts
+    claims = _claims(result, "proved"), facts.empty, facts.half_spaces, result.size_lower_bound
+    is_modest = not any(claims) and result.status != "infeasible" and not result.smallest_at
+    require(is_modest, "it comes from a heuristic, yet claims more than its solutions")
+    require(points or result.status == "partial", "it is called complete, yet has no point")
+    if asked := _claims(result, "asked"):
+        reached = reaches(ledger.solutions.table(), ledger.space.of_axes(asked))
+        covered = holders(-reached, -table(points, len(ledger.space.axes))) >= 0
+        require(covered.all(), "the points do not cover every solution that was found")
 
 
 def _check_cover(

@@ -32,6 +32,7 @@ from approximator.core.tolerance import Floats, Tolerance, Tolerances, scaled
 from approximator.proof import boxes, cover
 from approximator.proof.size import SizeProof
 from approximator.result import Result
+from approximator.runs.selection import with_all_found
 from gap_oracle import Vector
 
 _EXACT = Tolerance(0.0, relative=False)
@@ -150,6 +151,36 @@ def conclude(
         if status == "partial" and chosen and proved.weakest
         else None,
         certificate=certificate,
+    )
+
+
+def conclude_unproved(
+    metadata: RunMetadata,
+    ledger: Ledger,
+    points: Sequence[Vector],
+    unfinished: str,
+    stop: Interrupt,
+    size_stop: Interrupt,
+) -> Result:
+    """As `conclude`, for a heuristic. Its only claim is that the points cover what was found."""
+    ledger = ledger.copy()
+    ledger.forget_bounds()
+    if metadata.promised:
+        known, tolerances = ledger.solutions.table(), ledger.space.of_axes(metadata.tolerances)
+        points = vectors(with_all_found(table(points, len(tolerances)), known, tolerances, stop))
+    result = conclude(replace(metadata, convex=False), ledger, points, unfinished, stop, size_stop)
+    return replace(
+        result,
+        status="partial" if unfinished else "complete",
+        reason=unfinished,
+        objectives=tuple(replace(each, proved=None) for each in result.objectives),
+        covers="found",
+        size_lower_bound=0,
+        smallest_at=None,
+        weakest=None,
+        certificate=replace(
+            result.certificate, empty=(), also_empty=(), witnesses=(), smallest_witnesses=()
+        ),
     )
 
 

@@ -74,8 +74,13 @@ class Earlier:
         return stated and not self.same_oracle and bool(self.current_results())
 
     def is_trusted(self, oracle: Description) -> bool:
-        """Whether its facts are confirmed by the fingerprint alone."""
-        return self.same_oracle or oracle.fingerprint_kind is FingerprintKind.COMPLETE
+        """Whether its facts are confirmed by the fingerprint alone.
+
+        A heuristic cannot fail a spot check, so for one a stated fingerprint is enough.
+        """
+        kind = oracle.fingerprint_kind
+        is_promised = oracle.heuristic and kind is FingerprintKind.STATED
+        return self.same_oracle or kind is FingerprintKind.COMPLETE or is_promised
 
     def current_results(self) -> list[Result]:
         """The results that were not migrated. The others may hold a false claim."""
@@ -153,7 +158,7 @@ class Earlier:
 
     def _asks_the_same(self, key: dict[str, Any]) -> bool:
         request = self.result.certificate.request
-        names = "tolerances", "points", "blend", "region", "exact"
+        names = "tolerances", "points", "blend", "region", "exact", "guarantee", "heuristic"
         return all(request.get(name) == key.get(name) for name in names)
 
     def _refusal(self, oracle: Description) -> InputError:

@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from approximator import algorithms
+from approximator.core.assumptions import Assumptions
 from approximator.core.certificates import move_to
 from approximator.core.faults import ContractError
 from approximator.core.interrupt import NO_INTERRUPT, Interrupt
@@ -17,8 +18,8 @@ from approximator.core.stop import Grace, Stop, StoppedError
 from approximator.dispatch.driver import Driver, describe
 from approximator.dispatch.sessions import session
 from approximator.result import Result
-from approximator.runs import region
-from approximator.runs.conclusion import RunMetadata, conclude, empty_result
+from approximator.runs import inexact, region
+from approximator.runs.conclusion import RunMetadata, conclude, conclude_unproved, empty_result
 from approximator.runs.outputs import Outputs
 from approximator.runs.rechecks import self_check
 from approximator.runs.request import Request
@@ -90,10 +91,12 @@ class _ActiveRun:
         progress: Progress | None,
     ) -> None:
         request.check_against(description)
+        inexact.check_request(request, description)
         outputs.refuse_inputs(description.inputs)
         self._description, self._request, self._stop = description, request, stop
         self._outputs, self._progress = outputs, progress
         objectives = description.objectives
+        kind = {"guarantee": description.guarantee, "heuristic": description.heuristic}
         varying = sum(not is_constant(each) for each in objectives)
         self._algorithm = algorithms.choose(
             request.algorithm,
@@ -101,17 +104,17 @@ class _ActiveRun:
             len(objectives),
             request.points,
             request.slack,
-            convex=description.convex and description.supports_restrict,
+            convex=description.convex and description.supports_restrict and not any(kind.values()),
             blend=request.blend,
         )
-        self._key = request.key(objectives)
+        self._key = request.key(objectives) | {name: v for name, v in kind.items() if v}
         # The conditions of the region, until they are numbers.
         self._unresolved = request.regions(objectives)
         self._requested = RunTargets.of(request, objectives)
         at_least = algorithms.ALGORITHMS[self._algorithm].objectives or 1
         if request.exact:
             self._algorithm, at_least = "exact", 1
-        self._ledger = Ledger(
+        self._ledger = (Assumptions if description.heuristic else Ledger)(
             Space(objectives, at_least), lenient=True, quantities=description.quantities
         )
         self._driver = Driver(
@@ -198,7 +201,7 @@ class _ActiveRun:
             points, self._schedule.tolerances = steered
         else:
             points = self._schedule.search()
-        if oracle.runs_user_code and self._driver.calls.restrict:
+        if oracle.runs_user_code and self._driver.calls.restrict and not oracle.heuristic:
             self_check(self._ledger, self._driver, self._schedule.tolerances.current, oracle)
         return points
 
@@ -206,7 +209,7 @@ class _ActiveRun:
         points = self._best_so_far()
         if self._unresolved:
             return self._result(points, f"{reason} before the region was known")
-        if self._request.points is not None or self._request.polish:
+        if self._request.points is not None or self._request.polish or self._description.heuristic:
             return self._result(points, reason)
         result = self._result(points, "")
         if result.status == "complete":
@@ -305,6 +308,7 @@ class _ActiveRun:
         notices = [
             *_omission_notices(oracle.scope),
             *(self._stored.notices if self._stored else ()),
+            *inexact.notices(ledger),
         ]
         metadata = RunMetadata(
             problem=ProblemInfo(
@@ -328,7 +332,8 @@ class _ActiveRun:
             exact=request.exact,
             targets=self._requested.unresolved if self._unresolved else self._requested.targets,
         )
-        result = conclude(metadata, ledger, points, unfinished, stop, size_stop)
+        finish = conclude_unproved if oracle.heuristic else conclude
+        result = finish(metadata, ledger, points, unfinished, stop, size_stop)
         if finished or self._stored is None:
             return result
         certificate = replace(result.certificate, unconfirmed=self._stored.unconfirmed)
@@ -341,7 +346,7 @@ class _ActiveRun:
             "the oracle's answers are off by more rounding than it declares, so the proof allows "
             f"for {' and '.join(seen)}. To save calls, {ROUNDING_HINT}."
         )
-        return [notice] if seen else []
+        return [notice] if seen and not self._description.heuristic else []
 
 
 def _without_claims(result: Result) -> Result:

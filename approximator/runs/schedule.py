@@ -13,6 +13,9 @@ Each phase is a plain algorithm from `algorithms` or `search`. `Schedule.search`
 
 The solves of --ends and --at come before all these, in `Schedule.answer`.
 
+For a heuristic, steps 1 to 3 are repeated while its answers disprove earlier ones, a few times at
+most. "search again" then covers the parts that are still open.
+
 Under a limit on calls or time, "ends" and "cover within the limit" come before step 2, and again
 whenever the oracle slows down. If a needed query stays UNKNOWN, "cover around open queries" comes
 last. The run starts again from step 1 when a tolerance or the oracle's rounding changes, which is
@@ -28,18 +31,20 @@ from typing import TypeVar
 
 from approximator import algorithms
 from approximator.algorithms import sandwich, sweep
+from approximator.core.assumptions import Assumptions
 from approximator.core.interrupt import Interrupt
 from approximator.core.ledger import Ledger
 from approximator.core.stop import Stop, StoppedError
 from approximator.core.targets import Target
 from approximator.dispatch.driver import Driver
 from approximator.proof.hull import HullError
-from approximator.runs import selection
+from approximator.runs import inexact, selection
 from approximator.runs.pace import Pace
 from approximator.runs.phase import Phase
 from approximator.runs.request import Request
 from approximator.runs.tolerances import RunTolerances
 from approximator.search import box_splitting, coarse_to_fine, ends, shrinking
+from approximator.search.counterexamples import any_cover
 from approximator.search.dichotomic import approximate_hull
 from approximator.search.enumeration import enumerate_front
 from approximator.search.levels import proved_level
@@ -57,6 +62,7 @@ T = TypeVar("T")
 # An objective's best value is found exactly if finding it within the slack took less than this.
 _QUICK_SECONDS = 2.0
 _OFFERS_KEPT = 3
+_HEURISTIC_PASSES = 3
 
 
 class _RestartError(Exception):
@@ -94,12 +100,18 @@ class Schedule:
         self.tolerances = RunTolerances(request, ledger)
         # The points of the result that is being resumed.
         self.start: tuple[Vector, ...] = ()
+        # Whether they come from a heuristic, and this run's solver is none.
+        self.warm_start = False
 
     def search(self) -> list[Vector]:
         """Run all phases and return the points. Raises StoppedError if they cannot finish."""
+        if isinstance(self._ledger, Assumptions):
+            return self._search_with_heuristic(self._ledger)
         try:
             return self._with_restarts(self._find_points) or []
         except UndecidedError:
+            if self._request.points is None:
+                inexact.check_amounts(self._task(), "auto")
             if self._request.points is None and not self._request.blend:
                 self._with_restarts(self._cover_around_open_queries)
         if why := self._ledger.why_unknown:
@@ -163,19 +175,51 @@ class Schedule:
                 self._run(Phase("scale", ends.find_nadir_values(task, examined)))
         self.tolerances.settle()
 
+    def _search_with_heuristic(self, ledger: Assumptions) -> list[Vector]:
+        for _ in range(_HEURISTIC_PASSES):
+            retractions = ledger.retractions
+            with suppress(UndecidedError):
+                self._with_restarts(self._find_points)
+            if ledger.retractions == retractions:
+                break
+        if not ledger.solutions:
+            raise StoppedError("the heuristic found no solution")
+        if self._request.points is not None:
+            return self.best_so_far(ledger.copy(), self._stop)
+        ledger.counts_records = True
+        return self._with_restarts(self._search_again) or []
+
+    def _search_again(self, task: Task) -> list[Vector]:
+        """Extend the last cover to the parts in which a heuristic's answers have been disproved."""
+        points = list(self._offers[-1] if self._offers else self.start)
+        if proved_level(task, points) <= 1:
+            return points
+        return self._run(Phase("search again", any_cover(task, points))) or points
+
+    def _check_guarantee(self, task: Task) -> Task:
+        """For a theorem that limits δ: find the range, as δ depends on it in absolute units."""
+        if not self._oracle.guarantee or all(each.relative for each in task.tolerances):
+            return task
+        self._run(Phase("ends", ends.find_nadir_values(task, range(task.dimensions))))
+        if inexact.largest_delta(self._request.algorithm) < 1:
+            inexact.check_amounts(task, self._request.algorithm)
+        return self._task()
+
     def _find_points(self, task: Task) -> list[Vector]:
         self._expected_calls, self._has_cover = None, False
+        task = self._check_guarantee(task)
         points = self._run_algorithm(self._algorithm, task)
         if points is None:  # Sandwich gave up.
             count = task.dimensions
             general = algorithms.choose("auto", count, count, task.max_points, task.slack)
             points = self._run_algorithm(general, task) or []
+        task.offer(points)
         if task.max_points is None and proved_level(task, points) > 1:
             raise UndecidedError
-        task.offer(points)
         self._has_cover = True
         if self._request.polish and not self._request.exact:
-            return self._run(Phase("polish", polished_cover(task, points))) or points
+            points = self._run(Phase("polish", polished_cover(task, points))) or points
+            task.offer(points)
         return points
 
     def _run_algorithm(self, name: str, task: Task) -> list[Vector] | None:
@@ -201,7 +245,7 @@ class Schedule:
         run, slow = self._run_paced, self._should_cover_first
         sweeping, cuts = Phase("sweep", sweep.run(task)), sweep.most_cuts(task)
         # The sweep places its cuts by the coarse cover, so it needs one even if it was named.
-        if self._request.algorithm == "auto" or cuts:
+        if (self._request.algorithm == "auto" and not task.warm_start) or cuts:
             run(Phase("coarse cover", box_splitting.prove_coarse_cover(task)), task, until=slow)
         run(sweeping, task, until=slow)
         if sweeping.finished:
@@ -230,7 +274,13 @@ class Schedule:
     def _should_cover_first(self) -> bool:
         """Whether the default run on two objectives has met slow solves."""
         default = self._request.algorithm == "auto" and len(self._ledger.space.axes) == 2
-        return default and self._oracle.supports_restrict and self._pace.solves_are_slow()
+        takes_gaps = not (self._oracle.heuristic or self._oracle.guarantee)
+        return (
+            default
+            and takes_gaps
+            and self._oracle.supports_restrict
+            and self._pace.solves_are_slow()
+        )
 
     def _keep_within_limit(self, task: Task) -> None:
         """Cover within the limit at first, and whenever the calls that it allows have halved.
@@ -259,6 +309,7 @@ class Schedule:
             stop=self._stop,
             blend=self._request.blend,
             extra_points=self._request.extra_points,
+            warm_start=self.warm_start,
             budget=self._budget,
         )
 

@@ -87,10 +87,10 @@ def _small_covers(task: Task, known: Floats, sets: list[Floats]) -> Iterator[Flo
     best = min(offered, _thinned(task, known, level), key=rank)
     if task.ledger.why_unknown:  # The last offer covers what lies around the open queries.
         best = np.vstack([best, *sets[-1:]])
-    yield _with_all_found(best, known, task.tolerances, task.stop)
+    yield with_all_found(best, known, task.tolerances, task.stop)
 
 
-def _with_all_found(
+def with_all_found(
     points: Floats, known: Floats, tolerances: Tolerances, stop: Interrupt
 ) -> Floats:
     """`points`, and a greedy cover of the known solutions that they miss at the tolerance."""

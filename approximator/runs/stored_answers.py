@@ -22,6 +22,10 @@ from approximator.runs.schedule import Schedule
 from approximator.runs.tolerances import RunTolerances
 from gap_oracle import Description, Vector
 
+_WARM_START = (
+    "The search started from a heuristic's solutions to save solves, so fewer points may be enough."
+)
+
 
 @dataclass
 class StoredAnswers:
@@ -60,6 +64,9 @@ class StoredAnswers:
     def start(self, schedule: Schedule, key: dict[str, Any]) -> bool:
         """Start `schedule` from the earlier points. Returns whether they answer the request."""
         schedule.start = self.earlier.points(self.ledger.space)
+        if self.earlier.result.covers == "found" and self.restored and not self.oracle.heuristic:
+            schedule.warm_start = self.request.algorithm == "auto" and self.request.points is None
+            self.notices += (_WARM_START,) * schedule.warm_start
         if tolerances := self.earlier.tolerances(key):
             schedule.tolerances.adopt(tolerances)
         return bool(schedule.start) and self.earlier.answers(key, self.request.algorithm)
@@ -74,6 +81,9 @@ class StoredAnswers:
         # Sandwich needs fewer queries than confirming its cover would, and confirming a point does
         # not show that it is Pareto-optimal, as polishing and --exact must.
         if algorithm in ("sandwich", "exact") or self.request.polish:
+            return None
+        # A heuristic confirms no corner, and Gap with a guarantee only confirms a smaller one.
+        if self.oracle.heuristic or (self.oracle.guarantee and not self.oracle.supports_restrict):
             return None
         try:
             with self._draft(self.unconfirmed) as (draft, driver):

@@ -7,7 +7,7 @@ import shlex
 from operator import itemgetter
 
 from approximator.core.ledger import Ledger
-from approximator.core.tolerance import Tolerance, Tolerances, expected_misses
+from approximator.core.tolerance import Tolerance, Tolerances
 from approximator.runs.request import Request
 from approximator.search.levels import ROUNDING_HEADROOM
 from gap_oracle import InputError, Sense
@@ -40,7 +40,7 @@ class RunTolerances:
     def _set(self, tolerances: Tolerances) -> None:
         # One for each objective, as the result will state them, and one for each axis.
         self.stated, self.current = tolerances, self._ledger.space.of_axes(tolerances)
-        self._ledger.rounding.expected_miss = expected_misses(self.current)
+        self._ledger.search_within(self.current)
 
     @property
     def notices(self) -> tuple[str, ...]:

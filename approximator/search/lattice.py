@@ -4,6 +4,7 @@ The grid is unbounded, and is never built.
 """
 
 import math
+import sys
 from dataclasses import dataclass
 from math import inf
 
@@ -19,6 +20,11 @@ Node = Vector
 
 # Lines lie a little closer than asked, so that rounding cannot carry a sum of steps past 1.
 _SAFETY = 1 - 1e-4
+
+
+def most_steps(task: Task) -> int:
+    """How many steps a tolerance may have, if each has to be as long as the solver's guarantee."""
+    return int(_SAFETY**2 / task.delta) if task.delta else sys.maxsize
 
 
 @dataclass(frozen=True)

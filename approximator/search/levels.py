@@ -14,6 +14,8 @@ from gap_oracle import Vector
 
 # A tolerance has to be this many times an objective's rounding for a search to close within it.
 ROUNDING_HEADROOM = 40
+# Where the run chooses a tolerance itself, it is this many times the solver's guarantee or more.
+NEAREST_TO_GUARANTEE = 1.1
 _FINEST_STEP = 1e-7
 
 
@@ -36,11 +38,13 @@ def first_point(task: Task) -> Step[tuple[list[Vector], float]]:
 
 
 def finest_level(task: Task, coarsest: float) -> float:
-    """The level below which a tolerance is under 1e-6, or too near the oracle's rounding."""
+    """The level below which a tolerance is under 1e-6, or too near the oracle's own error."""
     floors = [] if any(each.relative for each in task.tolerances) else [1e-6 * coarsest]
     for j, (axis, tolerance) in enumerate(zip(task.axes, task.tolerances)):
         if tolerance.relative:
             floors.append(FINEST_RELATIVE / tolerance.amount)
+        guaranteed = tolerance.in_units(NEAREST_TO_GUARANTEE * task.guarantee_units(j))
+        floors.append(guaranteed.amount / tolerance.amount)
         for value in task.ledger.solutions.extent(j):
             if not axis.integral and (value or not tolerance.relative):
                 noise = axis.allowance(value)

@@ -62,7 +62,8 @@ class Bisection:
 
     def stopping_limit(self, task: Task, axis: int, best: float) -> float:
         """See `SearchRule`."""
-        near = task.tolerances[axis].shift(best, -self.precision)
+        near = task.past_guarantee(task.tolerances[axis].shift(best, -self.precision), -1)
+        near = min(near, task.guarantee.shift(best, -1))
         return task.axes[axis].below(near - 3 * task.ledger.margin(axis, best))
 
     def probe(
@@ -72,9 +73,8 @@ class Bisection:
         tolerance = task.tolerances[axis]
         cell = 0.999 * (self.precision - self.query_slack)
         # Stay one cell from both ends of the bracket, so that neither answer is needlessly precise.
-        refute = max(
-            task.value_at(axis, position - self.query_slack / 2), tolerance.shift(bound, cell)
-        )
+        refute = task.past_guarantee(task.value_at(axis, position - self.query_slack / 2), -0.5)
+        refute = max(refute, tolerance.shift(bound, cell))
         if best - bound < _FINEST_BRACKET * abs(best):
             refute = (bound + best) / 2
         refute = min(refute, self.stopping_limit(task, axis, best))

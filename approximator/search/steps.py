@@ -6,6 +6,7 @@ from math import inf
 from typing import TypeVar
 
 from approximator.core.ledger import Reply
+from approximator.search.guarantee import check_signs, within_guarantee
 from approximator.search.task import GapLimits, Task
 from gap_oracle import GapQuery, Query, RestrictQuery, Vector
 
@@ -26,10 +27,14 @@ class TooManyPointsError(Exception):
 def ask(task: Task, queries: Sequence[Query]) -> Step[list[Reply]]:
     """The replies to `queries`. Only those that the ledger cannot answer go out."""
     ledger = task.ledger
+    if task.oracle.guarantee:
+        queries = [within_guarantee(task, query) for query in queries]
     known = [ledger.infer(query) for query in queries]
     unknown = [query for query, reply in zip(queries, known) if reply is None]
     ledger.inferred += len(queries) - len(unknown)
     fresh = iter((yield unknown) if unknown else ())
+    if task.oracle.guarantee:
+        check_signs(task)
     return [reply or next(fresh) for reply in known]
 
 

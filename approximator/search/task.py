@@ -3,13 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import inf
+from math import inf, log1p
 
 from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.ledger import Ledger
 from approximator.core.space import Axis, Space
 from approximator.core.tolerance import Tolerance, scaled
 from gap_oracle import Description, Vector
+
+# A tolerance has to be this many times a solver's guarantee, in units, to leave room for progress.
+GUARANTEE_HEADROOM = 1.001
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Task:
     blend: bool = False
     # With --extra-points, by how many the result may pass its promise on size.
     extra_points: int = 0
+    # The ledger started with a heuristic's solutions, which may stand in for some exact solves.
+    warm_start: bool = False
     budget: CallBudget = field(default_factory=CallBudget)
 
     @property
@@ -67,8 +72,39 @@ class Task:
 
     @cached_property
     def slack_units(self) -> float:
-        """The slack in units, reduced by 0.1% to absorb rounding errors."""
-        return 0.999 * min(each.units_of_slack(self.slack) for each in self.tolerances)
+        """The slack in units, reduced by 0.1% to absorb rounding errors.
+
+        It takes at most half of what a guarantee leaves of the tolerance.
+        """
+        slack = 0.999 * min(each.units_of_slack(self.slack) for each in self.tolerances)
+        return min(slack, (1 - self.delta) / 2) if 0 < self.delta < 1 else slack
+
+    @cached_property
+    def guarantee(self) -> Tolerance:
+        """The solver's guarantee, widened to absorb rounding errors. It is 0 if there is none."""
+        return Tolerance(self.oracle.guarantee * (1 + 1e-6), relative=True)
+
+    @cached_property
+    def delta(self) -> float:
+        """The paper's δ in units, where a guarantee fixes it. It is 0 if there is none."""
+        return max(map(self.guarantee_units, range(self.dimensions)))
+
+    def guarantee_units(self, axis: int) -> float:
+        """The most units by which the solver may miss the best, near the known solutions."""
+        tolerance, solutions = self.tolerances[axis], self.ledger.solutions
+        if not self.oracle.guarantee:
+            return 0.0
+        if tolerance.relative:
+            return log1p(self.oracle.guarantee) / log1p(tolerance.amount)
+        largest = max(map(abs, solutions.extent(axis))) if solutions else 0.0
+        return self.oracle.guarantee * largest / tolerance.amount
+
+    def past_guarantee(self, limit: float, steps: float) -> float:
+        """`limit`, moved by `steps` times the width that a Gap query needs.
+
+        Only a solver with a guarantee and no Restrict needs any: Restrict meets its limits exactly.
+        """
+        return limit if self.oracle.supports_restrict else self.guarantee.shift(limit, steps)
 
     def at_level(self, level: float, slack: float | None = None) -> "Task":
         """The same task at `level` times the tolerance."""
@@ -100,14 +136,14 @@ class Task:
         """An `accept` for the `refute` that is `limit`: `units` worse, and clear of rounding."""
         if limit == inf:
             return inf
-        clear = limit + 2 * self.ledger.margin(axis, limit)
+        clear = self.past_guarantee(limit, 1) + 2 * self.ledger.margin(axis, limit)
         return max(self.tolerances[axis].shift(limit, units), clear)
 
     def tightened(self, axis: int, limit: float, units: float) -> float:
         """A `refute` for the `accept` that is `limit`."""
         if limit >= self.axes[axis].upper:
             return inf
-        clear = limit - 2 * self.ledger.margin(axis, limit)
+        clear = self.past_guarantee(limit - 2 * self.ledger.margin(axis, limit), -1)
         return min(self.tolerances[axis].shift(limit, -units), clear)
 
     def around(self, corner: Vector, units: float) -> GapLimits:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 def show_verdict(result: ResultData, verdict: "Verdict") -> None:
     lines = [f"Verified: {_claim(result, verdict)}."]
+    if result.covers == "found":
+        lines.append(wording.UNPROVED)
     if result.status == "partial":
         lines.append("The result is partial: its run stopped early.")
     if verdict.size_lower_bound:
@@ -27,11 +29,16 @@ def show_verdict(result: ResultData, verdict: "Verdict") -> None:
     if verdict.confirmed is None:
         cure = "Add the problem's FILE or --oracle to ask it again."
         lines.append(f"This takes the oracle's answers on trust. {cure}")
+    elif result.covers == "found":
+        points = counted(len(result.points), "point")
+        lines.append(f"The oracle found {verdict.confirmed[0]:,} of the {points} again.")
     else:
         parts = list(map(counted, verdict.confirmed, ("point", "empty corner")))
         if verdict.confirmed_half_spaces:
             parts.append(counted(verdict.confirmed_half_spaces, "half-space"))
-        lines.append(f"The oracle confirmed {wording.listed(parts)}.")
+        share = verdict.confirmed_within
+        within = f", to within its guarantee of {100 * share:.6g}%" if share else ""
+        lines.append(f"The oracle confirmed {wording.listed(parts)}{within}.")
     Screen(sys.stdout).write("".join(f"{printable(line)}\n" for line in lines))
 
 
@@ -39,6 +46,9 @@ def _claim(result: ResultData, verdict: "Verdict") -> str:
     where = wording.scope(result)
     if result.status == "infeasible":
         return f"no solution{where} is feasible"
+    if result.covers == "found" and result.points and (asked := wording.tolerance(result, "asked")):
+        points = counted(len(result.points), "point")
+        return f"every solution{where} that was found is covered {asked}, by {points}"
     if verdict.proved is None:
         return "the result claims no tolerance"
     within = ", ".join(f"{t} in {o.name}" for o, t in zip(result.objectives, verdict.proved))

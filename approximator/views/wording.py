@@ -13,20 +13,32 @@ from gap_oracle.text import printable
 _FAR = 1e200  # A coordinate beyond this stands for "no limit".
 _NEARLY_SMALLEST = 0.8  # From this `smallest_at` on, it says more than a count of witnesses.
 
+UNPROVED = "The solver is a heuristic, so nothing is proved about solutions that were not found."
+
 
 def headline(result: ResultData) -> str:
-    """The result's claim in one sentence."""
+    """The result's claim in one sentence, or two if it is unproved."""
     count = len(result.points)
     where = scope(result)
     if result.status == "infeasible":
         return f"No option is possible{where or ': the problem has no feasible solution'}."
     if not count:
         return f"No option{where} has been found yet."
+    if result.covers == "found":
+        return f"{_of_those_found(result)} {UNPROVED}"
     if not promise(result):
         return f"{counted(count, 'option')}{where} found so far, with no tolerance proved yet."
     these = "Blends of these" if result.covers == "blends" else "These"
     subject = "This option covers" if count == 1 else f"{these} {count:,} options cover"
     return f"{subject} every possible one{where}{',' * bool(where)} {promise(result)}."
+
+
+def _of_those_found(result: ResultData) -> str:
+    count, where, within = len(result.points), scope(result), tolerance(result, "asked")
+    these = "This option" if count == 1 else f"These {count:,} options"
+    if not within:
+        return f"{these} {'was' if count == 1 else 'were'} chosen from those found{where}."
+    return f"{these} cover{'s' * (count == 1)} every one that was found{where}, {within}."
 
 
 def scope(result: ResultData) -> str:
