@@ -5,6 +5,9 @@ GENERATED := protos
 LOCK := requirements.lock
 # The lock fixes every package, and the one that builds ours, so that no new release breaks a build.
 INSTALL := PIP_CONSTRAINT=$(LOCK) PIP_BUILD_CONSTRAINT=$(LOCK) $(BIN)/python -m pip install --quiet
+# An editable install leaves our modules uncompiled. Where Python may not write bytecode, as in many
+# containers, every command would compile them again, which takes a third of a short run.
+COMPILE := $(BIN)/python -m compileall -q approximator oracle_server $(GENERATED)
 RELEASE_TESTS ?= tests/adapters tests/solvers
 SHORT_TESTS := tests/adapters/test_own_solves.py tests/solvers/test_runs.py -k "own_solve or leak"
 # The trial licence in gurobipy 12 has expired. With a licence of your own, give GUROBIPY=gurobipy.
@@ -49,6 +52,7 @@ fuzz: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.differential.fuzz $(ARGS)
 
 bench: $(VENV)/.installed-dev
+	$(COMPILE)
 	$(INSTALL) --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -75,10 +79,12 @@ $(BIN)/python:
 
 $(VENV)/.installed: pyproject.toml $(LOCK) | $(BIN)/python
 	$(INSTALL) --editable .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml $(LOCK) | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
+	$(COMPILE)
 	touch $@ $(VENV)/.installed
 
 $(VENV)/.installed-docs: pyproject.toml $(LOCK) | $(BIN)/python

@@ -2,7 +2,6 @@
 
 import filecmp
 import os
-import secrets
 import shutil
 from contextlib import suppress
 from itertools import count
@@ -84,7 +83,7 @@ def _create(path: Path, like: Path | None) -> BinaryIO:
 
 
 def _draft_beside(target: Path) -> Path:
-    return target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.tmp"
+    return target.parent / f".{target.name[:100]}.{os.urandom(4).hex()}.tmp"
 
 
 def _unwritable(path: Path, why: str | None) -> InputError:

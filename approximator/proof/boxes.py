@@ -24,6 +24,7 @@ from approximator.core.tolerance import Floats, Tolerances, reaches, scaled, thr
 from gap_oracle import Vector
 
 _LEVELS = np.geomspace(1e-20, 1e100, 121)
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _STEPS = np.linspace(0, 1, 33)[1:]
 
 
@@ -80,7 +81,8 @@ def prove(
         return open_boxes(boxes, corners, scaled(tolerances, level), stop, half_spaces)
 
     boxes = local_upper_bounds(points, stop)
-    unproved = boxes[np.random.default_rng(0).permutation(len(boxes))]
+    # This order is as good as a random one, and importing numpy.random would slow a short run.
+    unproved = boxes[np.argsort(np.arange(1, len(boxes) + 1) * _GOLDEN_RATIO % 1)]
     proof, nudge = Proof(0.0, ()), 0.0
     tried = None
     while len(left := still_open(unproved, proof.level)):
@@ -146,7 +148,7 @@ def needed_corners(
     """The positions of a minimal subset of `corners` that completes the proof beside `given`."""
     boxes = open_boxes(local_upper_bounds(points, stop), given, tolerances, stop)
     reached = reaches(corners, tolerances)
-    used = np.unique(holders(boxes, reached, stop))
+    used = sorted(set(holders(boxes, reached, stop).tolist()))  # np.unique imports numpy.ma.
     served = _boxes_served(boxes, reached[used], stop)
     servers = np.bincount(np.concatenate([np.empty(0, int), *served]), minlength=len(boxes))
     needed = []

@@ -24,3 +24,14 @@ def test_ctrl_c_on_an_import_prints_nothing_and_help_imports_little(package, mod
     command = [sys.executable, "-c", PROGRAM, package, module]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert (done.returncode, done.stderr) == (code, "")
+
+
+def test_a_short_run_imports_nothing_heavy_that_it_does_not_use():
+    program = (
+        "import sys; from approximator.cli import main; "
+        "main(['run', 'examples/depots.lp', '--eps', '20%']); print(*sys.modules, file=sys.stderr)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    imported = set(done.stderr.split())
+    assert "numpy" in imported
+    assert not imported & {"numpy.ma", "numpy.random", "scipy", "plotly", "pandas", "oracle_server"}
