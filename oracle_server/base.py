@@ -5,9 +5,9 @@ import hashlib
 import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 from gap_oracle import (
     Answer,
@@ -26,6 +26,7 @@ from gap_oracle import (
 from gap_oracle.common.inputs import input_digests
 from gap_oracle.inexact import without_claims
 from gap_oracle.text import did_you_mean
+from oracle_server.quantities import Measures, declaring
 
 
 def usable_cores() -> int:
@@ -48,6 +49,9 @@ class Problem(ABC):
     # The solver guarantees nothing, so `solve` removes every claim from its answers.
     heuristic = False
     accepted_parameters: tuple[Parameter, ...] = ()
+    measures: Measures | None = None
+    # The units that the user gave, by the name of an objective or a quantity.
+    units: Mapping[str, str] = {}
 
     @abstractmethod
     def describe_instance(self, parameters: Parameters) -> Description:
@@ -71,7 +75,12 @@ class Problem(ABC):
             answer = self.solve_gap(query, parameters, cancellation)
         else:
             answer = self.solve_restrict(query, parameters, cancellation)
+        answer = self.measures.added_to(answer) if self.measures else answer
         return without_claims(answer) if self.heuristic else answer
+
+    def quantities_of(self, detail: Mapping[str, Any], parameters: Parameters) -> dict[str, float]:
+        """The quantities of a blend, or of a stored solution. A client in this process asks."""
+        return self.measures.of(detail) if self.measures else {}
 
     def outline(self) -> Description:
         """Describe what all instances share. A kind with required parameters overrides this."""
@@ -87,6 +96,18 @@ class Problem(ABC):
         """A copy whose description says what was left out of the input."""
         twin = copy.copy(self)
         twin.scope = scope
+        return twin
+
+    def with_measures(self, measures: Measures | None) -> Self:
+        """A copy whose solutions report these quantities."""
+        twin = copy.copy(self)
+        twin.measures = measures
+        return twin
+
+    def with_units(self, units: Mapping[str, str]) -> Self:
+        """A copy whose description also has these units."""
+        twin = copy.copy(self)
+        twin.units = {**self.units, **units}
         return twin
 
     def with_inputs(self, paths: Iterable[str | os.PathLike[str]]) -> Self:
@@ -105,7 +126,7 @@ class Problem(ABC):
 
     def _with_attributes(self, description: Description) -> Description:
         return replace(
-            description,
+            declaring(description, self.measures, self.units),
             parameters=self.accepted_parameters,
             concurrency=self.concurrency,
             scope=self.scope,

@@ -18,12 +18,20 @@ from gap_oracle.text import did_you_mean
 from oracle_server.base import Problem
 from oracle_server.execution import pool
 from oracle_server.execution.dispatcher import MAX_WORKERS
-from oracle_server.execution.offloaded import offloaded
+from oracle_server.execution.offloaded import Offloaded, offloaded
 from oracle_server.problems import KINDS
-from oracle_server.spec import ProblemSpec, ReadOptions, parse_objectives, unpacked_name
+from oracle_server.spec import (
+    ProblemSpec,
+    ReadOptions,
+    parse_objectives,
+    parse_quantities,
+    parse_units,
+    unpacked_name,
+)
 
 # Each value is a sense, or a pair of a sense and a name or a live model's expression.
 Objectives = Mapping[str, str | tuple[str, Any]]
+_REPEATED_FLAGS = ("--limit", "--solver-option", "--where", "--show", "--unit")
 _WITHOUT_SOLVER = ("table", "path", "tree")
 
 
@@ -35,6 +43,8 @@ def load(
     solver: str | None = "auto",
     solver_options: Mapping[str, bool | int | float | str] | None = None,
     where: str | Iterable[str] | Where | None = None,
+    quantities: Mapping[str, Any] | Iterable[str] | None = None,
+    units: Mapping[str, str] | None = None,
     workers: int | None = None,
     cluster: Any = None,
     command: str | None = None,
@@ -56,6 +66,9 @@ def load(
         solver: The solver for a model, such as "highs" or "gurobi".
         solver_options: Options for that solver, under its own names.
         where: Further constraints, such as "capacity <= 80".
+        quantities: Numbers to report for every solution: names of variables, rows or columns; or
+            labels with a name or a live model's expression.
+        units: The unit of an objective or a quantity, by name, such as {"cost": "EUR"}.
         workers: How many solves run at once, each in a process. 0 solves in this process.
         cluster: The address of a Dask scheduler, or a `Client`, to solve on.
         command: A program that solves the problem, in place of `paths`.
@@ -89,7 +102,9 @@ def load(
         read=_read_options(read_options, where),
         solver=solver or "auto",
         solver_options=_solver_options(solver_options or {}),
+        quantities=parse_quantities(quantities),
     )
+    units = parse_units(units)
     if workers is not None and not (isinstance(workers, Integral) and 0 <= workers <= MAX_WORKERS):
         raise InputError(f"workers takes a whole number from 0 to {MAX_WORKERS:,}, not {workers!r}")
     declared = {
@@ -112,6 +127,7 @@ def load(
         if kind == "model" and workers != 0 and cluster is None:
             pool.prestart()
         oracle = _load_kind(kind, spec)
+    oracle = _with_units(oracle, units) if units or spec.quantities else oracle
     if cluster is None:
         return offloaded(oracle, workers)
     from oracle_server.execution.cluster import OnCluster
@@ -127,10 +143,8 @@ def kind_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> s
 
 def load_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> Oracle:
     """Call `load` with the problem flags, given as pairs of a flag and its text."""
+    repeated: dict[str, list[str]] = {flag: [] for flag in _REPEATED_FLAGS}
     objectives: dict[str, str] = {}
-    limits: dict[str, float] = {}
-    solver_options: dict[str, str] = {}
-    conditions: list[str] = []
     options: dict[str, Any] = {}
     for flag, value in flags:
         if flag in ("--min", "--max"):
@@ -140,36 +154,60 @@ def load_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> O
                     f"or label each use, as in {flag} LABEL={shlex.quote(value)}"
                 )
             objectives[value] = flag.removeprefix("--")
-        elif flag == "--limit":
-            name, _, amount = (part.strip() for part in value.rpartition("="))
-            if not name:
-                raise InputError(f"--limit takes NAME=AMOUNT, such as weight=50, not {value!r}")
-            if name in limits:
-                raise InputError(f"--limit {value}: {name} already has a limit; give it once")
-            limits[name] = _amount(name, amount)
-        elif flag == "--solver-option":
-            key, equals, setting = (part.strip() for part in value.partition("="))
-            if not (key and equals):
-                raise InputError(
-                    f"--solver-option takes KEY=VALUE, such as threads=2, not {value!r}"
-                )
-            solver_options[key] = setting
-        elif flag == "--where":
-            conditions.append(value)
+        elif flag in repeated:
+            repeated[flag].append(value)
         else:
             takes_value = PROBLEM_FLAGS[flag][0]
             options[flag.removeprefix("--").replace("-", "_")] = value if takes_value else True
+    limits = _by_names("--limit", repeated["--limit"], "NAME=AMOUNT, such as weight=50")
+    conditions = repeated["--where"]
     leave_regions = options.pop("leave_regions", False)
     oracle: Oracle = load(
         *paths,
         objectives=objectives,
-        limits=limits,
-        solver_options=solver_options,
+        limits={name: _amount(name, amount) for name, amount in limits.items()},
+        solver_options=dict(map(_solver_option, repeated["--solver-option"])),
+        quantities=repeated["--show"],
+        units=_by_names("--unit", repeated["--unit"], "NAME=TEXT, such as cost=EUR"),
         workers=0,  # The server starts its own workers.
         where=Where(parse_conditions(conditions), leave_regions and bool(conditions)),
         **options,
     )
     return oracle
+
+
+def _by_names(flag: str, texts: Sequence[str], form: str) -> dict[str, str]:
+    """The values of a flag that takes NAME=VALUE, by name."""
+    values: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name:
+            raise InputError(f"{flag} takes {form}, not {text!r}")
+        if name in values:
+            what = flag.removeprefix("--")
+            raise InputError(f"{flag} {text}: {name} already has a {what}; give it once")
+        values[name] = value
+    return values
+
+
+def _solver_option(text: str) -> tuple[str, str]:
+    key, equals, setting = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--solver-option takes KEY=VALUE, such as threads=2, not {text!r}")
+    return key, setting
+
+
+def _with_units(oracle: Oracle, units: Mapping[str, str]) -> Oracle:
+    """Add the units, and refuse at once a name that is unknown or is shown twice."""
+    if type(oracle) is Offloaded or not isinstance(oracle, Problem):
+        raise InputError(
+            "this oracle describes itself, so it takes no --unit or --show; "
+            "declare units and quantities where it is made"
+        )
+    problem = oracle.with_units(units)
+    if not problem.accepted_parameters:
+        problem.describe({})
+    return problem
 
 
 def _load_kind(kind: str, spec: ProblemSpec) -> Oracle:
@@ -194,7 +232,7 @@ def _load_command(text: str, declared: Mapping[str, Any], spec: ProblemSpec) -> 
     if spec.limits or spec.read.is_for_tables or spec.read.encoding:
         raise InputError("--command reads no file of ours; drop --limit and the table flags")
     senses = {objective.text: objective.sense for objective in spec.objectives}
-    oracle = command.load(text, senses, **declared)
+    oracle = command.load(text, senses, quantities=spec.quantities, **declared)
     spec.where.refuse_constraints(senses)
     return oracle
 
@@ -224,7 +262,9 @@ def _load_live(model: object, kind: str | None, spec: ProblemSpec) -> Oracle:
         raise InputError("kind, limits and the table options do not apply to a live model")
     from oracle_server import adapters
 
-    request = adapters.Request(spec.objectives, spec.solver, spec.solver_options, spec.where)
+    request = adapters.Request(
+        spec.objectives, spec.solver, spec.solver_options, spec.where, quantities=spec.quantities
+    )
     return adapters.load(model, request)
 
 
@@ -259,7 +299,9 @@ def _nearest_file(file: Path) -> str:
 
 
 def _by_name(spec: ProblemSpec) -> ProblemSpec:
-    return replace(spec, objectives=tuple(each.by_name() for each in spec.objectives))
+    objectives = tuple(each.by_name() for each in spec.objectives)
+    quantities = tuple(each.by_name() for each in spec.quantities)
+    return replace(spec, objectives=objectives, quantities=quantities)
 
 
 def _solver_options(options: Mapping[str, Any]) -> dict[str, Any]:

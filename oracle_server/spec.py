@@ -8,26 +8,22 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from gap_oracle import InputError, Sense
+from gap_oracle import InputError, Quantity, Sense
 from gap_oracle.common.where import Where
 from gap_oracle.validation import check_objective_count
 
 T = TypeVar("T")
 
+MAX_QUANTITIES = 1000
 
-@dataclass(frozen=True, eq=False)
-class ObjectiveSpec:
-    """One objective as the user asked for it, by a flag or by an entry of `objectives`."""
+
+class Reference:
+    """A part of the problem that the user names, with an optional label."""
 
     # The flag's text or the entry's key. Without a target, it is NAME or LABEL=NAME.
     text: str
-    sense: Sense
     # A name, or a live model's expression. With one, `text` is the label.
-    target: Any = None
-
-    def __str__(self) -> str:
-        suffix = f"={self.target}" if isinstance(self.target, str) else ""
-        return f"--{self.sense} {self.text}{suffix}"
+    target: Any
 
     @property
     def names(self) -> list[str]:
@@ -45,6 +41,31 @@ class ObjectiveSpec:
                     return label, found
         return None
 
+    def _readings(self) -> list[tuple[str | None, str]]:
+        if self.target is not None:
+            return [(self.text, self.target)] if isinstance(self.target, str) else []
+        places = [place for place, character in enumerate(self.text) if character == "="]
+        splits = [(self.text[:i].strip(), self.text[i + 1 :].strip()) for i in places]
+        return [(None, self.text), *filter(all, splits)]
+
+
+@dataclass(frozen=True, eq=False)
+class ObjectiveSpec(Reference):
+    """One objective as the user asked for it, by a flag or by an entry of `objectives`."""
+
+    text: str
+    sense: Sense
+    target: Any = None
+
+    def __str__(self) -> str:
+        suffix = f"={self.target}" if isinstance(self.target, str) else ""
+        return f"--{self.sense} {self.text}{suffix}"
+
+    @property
+    def example(self) -> str:
+        """How to give an expression for it in Python."""
+        return f'objectives={{"{self.names[-1]}": ("{self.sense}", expression)}}'
+
     def by_name(self) -> Self:
         """Return it for a problem without expressions, where a number names a column."""
         if not isinstance(self.target, str | int | None):
@@ -53,12 +74,56 @@ class ObjectiveSpec:
             )
         return self if self.target is None else replace(self, target=str(self.target))
 
-    def _readings(self) -> list[tuple[str | None, str]]:
-        if self.target is not None:
-            return [(self.text, self.target)] if isinstance(self.target, str) else []
-        places = [place for place, character in enumerate(self.text) if character == "="]
-        splits = [(self.text[:i].strip(), self.text[i + 1 :].strip()) for i in places]
-        return [(None, self.text), *filter(all, splits)]
+
+@dataclass(frozen=True, eq=False)
+class QuantitySpec(Reference):
+    """One quantity as the user asked for it, by --show or by an entry of `quantities`."""
+
+    text: str
+    target: Any = None
+
+    def __str__(self) -> str:
+        return f"--show {self.text}" + (f"={self.target}" if isinstance(self.target, str) else "")
+
+    @property
+    def example(self) -> str:
+        """How to give an expression for it in Python."""
+        return f'quantities={{"{self.names[-1]}": expression}}'
+
+    def by_name(self) -> Self:
+        """Return it for a problem without expressions, where a number names a column."""
+        if not isinstance(self.target, str | int | None):
+            raise InputError(f"the quantity {self.text} must be a name here, such as 'weight'")
+        return self if self.target is None else replace(self, target=str(self.target))
+
+
+def parse_quantities(quantities: object) -> tuple[QuantitySpec, ...]:
+    """Check and convert a `quantities` argument: names, or a mapping from labels."""
+    if quantities is None or isinstance(quantities, str):
+        quantities = [quantities] if quantities else []
+    if isinstance(quantities, Mapping):
+        pairs = list(quantities.items())
+        if missing := [label for label, target in pairs if target is None]:
+            raise InputError(
+                f"the expression of the quantity {missing[0]} is None; "
+                "build it from the model's variables, not from the results of a solve"
+            )
+    else:
+        items = quantities if isinstance(quantities, Iterable) else [quantities]
+        pairs = [(q.name, q) if isinstance(q, Quantity) else (q, None) for q in items]
+    if not all(isinstance(label, str | Integral) and str(label).strip() for label, _ in pairs):
+        raise InputError('quantities lists names, or maps labels, such as {"wind": expression}')
+    if len(pairs) > MAX_QUANTITIES:
+        raise InputError(f"{len(pairs):,} quantities are past the limit of {MAX_QUANTITIES:,}")
+    return tuple(QuantitySpec(str(label), target) for label, target in pairs)
+
+
+def parse_units(units: object) -> dict[str, str]:
+    """Check and convert a `units` argument."""
+    units = {} if units is None else units
+    if not isinstance(units, Mapping) or not all(isinstance(u, str) for u in units.values()):
+        raise InputError('units maps names to text, such as {"cost": "EUR"}')
+    return {str(name): unit.strip() for name, unit in units.items()}
 
 
 def parse_objectives(objectives: Mapping[Any, Any] | None) -> tuple[ObjectiveSpec, ...]:
@@ -91,8 +156,8 @@ def _parse_objective(key: object, given: Any) -> ObjectiveSpec:
     return ObjectiveSpec(str(key), sense_of(str(key), sense), target)
 
 
-def names_in(objectives: Iterable[ObjectiveSpec]) -> list[str]:
-    """Return every name that these objectives may refer to."""
+def names_in(objectives: Iterable[Reference]) -> list[str]:
+    """Return every name that these objectives or quantities may refer to."""
     return [name for objective in objectives for name in objective.names]
 
 
@@ -202,6 +267,7 @@ class ProblemSpec:
     read: ReadOptions = ReadOptions()
     solver: str = "auto"
     solver_options: Mapping[str, bool | int | float | str] = field(default_factory=dict)
+    quantities: tuple[QuantitySpec, ...] = ()
 
     def refuse_solver(self, problem: str) -> None:
         """Refuse the solver flags, for a problem that needs no solver."""

@@ -12,7 +12,7 @@ from gap_oracle import Description, InputError, Parameters, Vector
 from gap_oracle.common.where import Where
 from oracle_server.base import Problem
 from oracle_server.solvers.base import Options
-from oracle_server.spec import ObjectiveSpec, names_in
+from oracle_server.spec import ObjectiveSpec, QuantitySpec, names_in
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +32,8 @@ class Request:
     namespace: Mapping[str, Any] = field(default_factory=dict)
     # Given a name that nothing has, says how else to state the objective.
     hint: Callable[[str], str] | None = None
+    # They are no part of the problem, so they add no variable to it.
+    quantities: tuple[QuantitySpec, ...] = ()
 
     def names(self) -> list[str]:
         """Return whatever may name a part of the model."""
@@ -45,18 +47,17 @@ class Request:
 
     def resolve(
         self,
-        objective: ObjectiveSpec,
+        objective: ObjectiveSpec | QuantitySpec,
         lookups: Sequence[Callable[[str], Any]],
         unknown: Callable[[str], str],
     ) -> tuple[str, Any]:
-        """Return the objective's label and expression. `unknown` says that a name is not found."""
+        """Return its label and expression. `unknown` says that a name is not found."""
         if not objective.names:
             return objective.text, objective.target
         if match := objective.resolve(*lookups, self.namespace.get):
             return match[0] or objective.text, match[1]
         name = objective.names[-1]
-        given = f'objectives={{"{name}": ("{objective.sense}", expression)}}'
-        hint = self.hint(name) if self.hint else f"Or give it an expression: {given}"
+        hint = self.hint(name) if self.hint else f"Or give it an expression: {objective.example}"
         raise InputError(f"{name}: {unknown(name)} {hint}")
 
 

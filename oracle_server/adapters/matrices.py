@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gap_oracle import InputError, Sense
+from gap_oracle import InputError, Quantity, Sense
 from gap_oracle.common.where import Where
 from oracle_server import solvers
 from oracle_server.adapters.arrays import Columns
@@ -26,6 +26,7 @@ from oracle_server.certify.stored import check_point
 from oracle_server.mip.fingerprint import model_fingerprint
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.mip.prices import Duals, FixedModel
+from oracle_server.mip.quantities import Function, function_of, of_variables
 from oracle_server.model.base import (
     Floats,
     Indices,
@@ -36,7 +37,7 @@ from oracle_server.model.base import (
 )
 from oracle_server.model.posing import Names, constrained
 from oracle_server.solvers.base import SolverChoice
-from oracle_server.spec import ObjectiveSpec, check_labels
+from oracle_server.spec import ObjectiveSpec, QuantitySpec, check_labels
 
 _PLACE = "the model"
 # linopy's solve deletes coefficients up to this size from the user's model.
@@ -99,6 +100,10 @@ class Adapter(ABC):
         """Evaluate an expression of the tool at the solution `x`."""
         return self.expression(expression).at(x)
 
+    def needs_value(self, expression: Any) -> bool:
+        """Return whether it is one number that `value` can evaluate, but `expression` refuses."""
+        return False
+
     def apply(self, x: Floats) -> None:
         """Store the solution `x` in the model. It is called only if `takes_solutions`."""
         raise NotImplementedError
@@ -120,6 +125,8 @@ class LiveModelOracle(ModelOracle, LiveOracle):
         solver = adapter.choose_solver(model, request)
         super().__init__(adapter.name, model, identity=adapter.identity, solver=solver)
         self._reader = LeftBehind(_Reader(adapter, request, model, solver))
+        shown = [_quantity(adapter, request, each) for each in request.quantities]
+        self.measures = of_variables(model.variables, shown)
         for each in model.objectives:
             if not (each.costs.any() or each.quadratic):
                 warn_of_constant(each.name, each.constant)
@@ -245,6 +252,25 @@ def _objective(adapter: Adapter, request: Request, objective: ObjectiveSpec) -> 
     if isinstance(found, ModelObjective):
         return replace(found, name=label, sense=objective.sense)
     return _as_objective(adapter, label, objective.sense, found)
+
+
+def _quantity(adapter: Adapter, request: Request, quantity: QuantitySpec) -> Function:
+    names = _names(adapter)
+    label, found = request.resolve(quantity, [adapter.named, *names.lookups], names.unknown)
+    if not isinstance(found, ModelObjective):
+        if adapter.needs_value(found):
+            value = LeftBehind(partial(adapter.value, found))
+            return Function(Quantity(label), partial(_value_by_the_tool, value))
+        found = _as_objective(adapter, label, Sense.MIN, found)
+    return function_of(adapter.model.variables, replace(found, name=label))
+
+
+def _value_by_the_tool(value: LeftBehind[Any], x: Floats) -> float | None:
+    """None in a worker, which lacks the user's model. The client then calls `quantities_of`."""
+    try:
+        return None if value.held is None else float(value.held(x))
+    except (ArithmeticError, ValueError, TypeError):  # It has no real value at this solution.
+        return None
 
 
 def _as_objective(adapter: Adapter, name: str, sense: Sense, expression: Any) -> ModelObjective:

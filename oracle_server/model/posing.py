@@ -12,7 +12,7 @@ from gap_oracle import InputError, Sense
 from gap_oracle.common.where import Where
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import INFINITE, Model, ModelObjective, Row, quoted
-from oracle_server.spec import ObjectiveSpec, check_labels, names_in
+from oracle_server.spec import ObjectiveSpec, Reference, check_labels, names_in
 
 # Pyomo writes the constraint `co2` as c_u_co2_, c_l_co2_ or c_e_co2_, and a range as two rows.
 _PYOMO_ROW = re.compile(r"(?:c_[elu]|r_l)_(.+)_")
@@ -34,7 +34,7 @@ def posed(model: Model, objectives: Sequence[ObjectiveSpec], where: Where, place
     return constrained(replace(model, objectives=chosen), where, names)
 
 
-def mentioned_by(objectives: Iterable[ObjectiveSpec], where: Where) -> Callable[[str], bool]:
+def mentioned_by(objectives: Iterable[Reference], where: Where) -> Callable[[str], bool]:
     """Return a test of whether the flags may refer to a name."""
     names = [*names_in(objectives), *(each.name for each in where.conditions)]
     spellings = set(map(_as_exported, names))
@@ -99,10 +99,14 @@ class Names:
 
     def objective(self, objective: ObjectiveSpec) -> ModelObjective:
         """Return the part of the model that `objective` names, with its label and sense."""
-        if (match := objective.resolve(*self.lookups)) is None:
-            raise InputError(f"{objective}: {self.unknown(objective.names[-1])}")
+        return replace(self.labelled(objective), sense=objective.sense)
+
+    def labelled(self, reference: Reference) -> ModelObjective:
+        """Return the part of the model that `reference` names, with its label."""
+        if (match := reference.resolve(*self.lookups)) is None:
+            raise InputError(f"{reference}: {self.unknown(reference.names[-1])}")
         label, found = match
-        return replace(found, name=label or found.name, sense=objective.sense)
+        return replace(found, name=label or found.name)
 
     def expression(self, name: str, asker: object) -> ModelObjective:
         """Return the part of the model with this name. A message starts with `asker`."""

@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,14 +25,21 @@ from gap_oracle.details import MAX_DEPTH
 from gap_oracle.text import abridged, printable
 from oracle_server.problems.function import FunctionProblem, from_function
 from oracle_server.problems.plugin import program, returns
+from oracle_server.problems.plugin.quantities import measures_of
+from oracle_server.spec import QuantitySpec
 
 _STDERR_BYTES = 400
 _VERDICTS = {"infeasible": Outcome.NONE, "unbounded": Outcome.UNBOUNDED}
-_KEYS = ("values", "detail", "bound", *_VERDICTS)
+_KEYS = ("values", "detail", "bound", "quantities", *_VERDICTS)
 _FILE_NAME = re.compile(r"\w[\w-]*\.[A-Za-z]{1,4}")
 
 
-def load(command: str, objectives: Mapping[str, Sense], **declared: Any) -> Oracle:
+def load(
+    command: str,
+    objectives: Mapping[str, Sense],
+    quantities: Sequence[QuantitySpec] = (),
+    **declared: Any,
+) -> Oracle:
     """Make an oracle that runs `command` for each query. `declared` goes to `from_function`."""
     if not objectives:
         raise InputError("--command needs its objectives; name each with --min NAME or --max NAME")
@@ -40,6 +47,7 @@ def load(command: str, objectives: Mapping[str, Sense], **declared: Any) -> Orac
     solver = _Command(arguments, {name: Sense(s) for name, s in objectives.items()})
     oracle = from_function(objectives, restrict=solver, name=solver.name, **declared)
     assert isinstance(oracle, FunctionProblem)
+    oracle = oracle.with_measures(measures_of(quantities))
     return oracle.with_inputs(argument.rpartition("=")[2] for argument in arguments)
 
 
@@ -125,9 +133,11 @@ class _Command:
                 raise _no_answer(line, f"has no finite number for {name} in its values{hint}")
         if said.get("bound") is not None and not _is_number(said["bound"]):
             raise _no_answer(line, f"has a bound that is no finite number{_quoted(said['bound'])}")
+        if not isinstance(quantities := said.get("quantities") or {}, dict):
+            raise _no_answer(line, 'has "quantities" that are no object, such as {"wind": 80}')
         try:
             return returns.as_answer(
-                (values, said.get("detail"), said.get("bound")), [*self.senses]
+                (quantities | values, said.get("detail"), said.get("bound")), [*self.senses]
             )
         except returns.UnreadableError:
             raise _no_answer(line, f"has a detail nested over {MAX_DEPTH} levels deep") from None

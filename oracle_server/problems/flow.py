@@ -1,6 +1,7 @@
 """A continuous flow of `amount` from `source` to `target`; all three are parameters."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -52,6 +53,7 @@ class Flows(Problem):
         self._spec = spec
         self._network = read(spec, _RULES)
         self.scope = self._network.scope
+        self.measures = self._network.shown.summed(_usage)
         self._objectives = columns.link_sums(self._network)
         self._oracle = lru_cache(_LIVE_INSTANCES)(self._build)
 
@@ -127,6 +129,10 @@ class Flows(Problem):
             return f"too little capacity: nothing can flow {route} (arcs are one-way)"
         amount = upper[source]
         return f"too little capacity: at most {most:.12g} can flow {route}, not {amount:.12g}"
+
+
+def _usage(detail: Mapping[str, Any]) -> tuple[list[int], list[float]]:
+    return detail["lines"], [flow for _, _, flow in detail["flows"]]
 
 
 def _amount(text: str) -> float:

@@ -2,9 +2,10 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 from gap_oracle import (
     Answer,
@@ -16,6 +17,7 @@ from gap_oracle import (
     OracleError,
     Outcome,
     Parameters,
+    Quantity,
     Query,
     RestrictQuery,
     Sense,
@@ -28,6 +30,9 @@ from oracle_server.execution.offloaded import OffloadedFunction
 from oracle_server.problems.plugin import failures, returns
 from oracle_server.problems.plugin.calling import UserFunction
 from oracle_server.problems.plugin.guarantee import beyond_guarantee, widened, with_bound
+from oracle_server.problems.plugin.quantities import measures_of
+from oracle_server.quantities import declaring
+from oracle_server.spec import parse_quantities, parse_units
 
 Objectives = Mapping[str, str] | Sequence[Objective]
 
@@ -45,6 +50,8 @@ def from_function(
     processes: bool = False,
     guarantee: float = 0.0,
     heuristic: bool = False,
+    quantities: Mapping[str, Any] | Iterable[str | Quantity] | None = None,
+    units: Mapping[str, str] | None = None,
 ) -> "FunctionProblem | OffloadedFunction":
     """Make an oracle from your own solver. Give `restrict`, `gap` or both.
 
@@ -75,6 +82,10 @@ def from_function(
             It promises that no objective changes sign.
         heuristic: The solver guarantees nothing, and None only means that it found nothing. The
             result then covers the solutions that were found, and proves nothing about others.
+        quantities: Numbers to report for every solution. A name stands for that entry of the
+            returned values, of the detail or of `Solution.quantities`, and it blends as the detail
+            does. A mapping gives labels for names, or for functions of the detail.
+        units: The unit of an objective or a quantity, by name.
 
     Example:
         ```python
@@ -117,6 +128,9 @@ def from_function(
         None if gap is None else UserFunction(gap, GapQuery),
         None if restrict is None else UserFunction(restrict, RestrictQuery),
     ).with_concurrency(concurrency)
+    problem = problem.with_measures(measures_of(parse_quantities(quantities)))
+    problem = problem.with_units(parse_units(units))
+    declaring(description, problem.measures, problem.units)  # A wrong name is refused at once.
     return OffloadedFunction(problem) if processes else problem
 
 

@@ -1,6 +1,6 @@
 """A set of items, one a row, within one budget per --limit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gap_oracle import InputError, Oracle
+from oracle_server.formats.tables.quantities import shown_columns
 from oracle_server.formats.tables.reading import read_table
 from oracle_server.formats.tables.selection import select
 from oracle_server.formats.tables.table import Table
@@ -48,7 +49,7 @@ def load(spec: ProblemSpec) -> Oracle:
     )
     model = constrained(model, replace(spec.where, conditions=sums), Names(model, table.place))
     flags = "--limit and --where" if len(model.rows) > len(budgets) else "--limit"
-    return ModelOracle(
+    oracle = ModelOracle(
         spec.name,
         model,
         detail=partial(_detail, items, None if named else table.lines),
@@ -56,6 +57,12 @@ def load(spec: ProblemSpec) -> Oracle:
         identity="knapsack",
         solver=choose(spec.solver, spec.solver_options, model),
     ).with_scope(table.scope)
+    usage = partial(_usage, dict(zip(items, table.lines)))
+    return oracle.with_measures(shown_columns(table, spec.quantities).summed(usage))
+
+
+def _usage(lines: Mapping[str, int], detail: Mapping[str, Any]) -> tuple[list[int], int]:
+    return [lines[item] for item in detail["items"]], 1
 
 
 def _items(table: Table, used: Sequence[str]) -> tuple[list[str], bool]:

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from gap_oracle import Cancellation, InputError, Oracle
 from oracle_server import solvers
 from oracle_server.formats.networks.network import LinkRules, Network, read_edge_list
+from oracle_server.formats.tables.quantities import listed_lines
 from oracle_server.mip.oracle import ModelOracle, maximise
 from oracle_server.model.base import LARGEST_COEFFICIENT, Floats, Model
 from oracle_server.model.builder import ModelBuilder
@@ -33,7 +34,7 @@ def load(spec: ProblemSpec) -> Oracle:
         # A loop counts twice at its node, so it is never chosen.
         builder.add_variable(str(edge), upper=1, integer=True, terms=[(one, 1), (other, 1)])
     model = replace(builder.build(), objectives=columns.link_sums(graph))
-    return ModelOracle(
+    oracle = ModelOracle(
         spec.name,
         model,
         solver=solvers.choose(spec.solver, spec.solver_options, model),
@@ -42,6 +43,7 @@ def load(spec: ProblemSpec) -> Oracle:
         why_infeasible=partial(_left_over, graph, model),
         identity=["matching", graph.nodes],
     ).with_scope(graph.scope)
+    return oracle.with_measures(graph.shown.summed(listed_lines))
 
 
 def _refuse_two_sides_with_one_numbering(graph: Network) -> None:

@@ -4,7 +4,8 @@ from gap_oracle import InputError, Oracle, Sense
 from gap_oracle.common.where import Where
 from oracle_server.formats.models import Choice, read_model
 from oracle_server.mip.oracle import ModelOracle
-from oracle_server.model.posing import mentioned_by, posed
+from oracle_server.mip.quantities import function_of, of_variables
+from oracle_server.model.posing import Names, mentioned_by, posed
 from oracle_server.solvers import choose
 from oracle_server.spec import ProblemSpec
 
@@ -16,10 +17,15 @@ def load(spec: ProblemSpec) -> Oracle:
     if spec.read.is_for_tables:
         raise InputError("--decimal, --delimiter, --sheet and the like are for tables only")
     model = read_model(spec.path, spec.read.encoding, _choice(spec))
+    shown = [
+        function_of(model.variables, Names(model, str(spec.path)).labelled(each))
+        for each in spec.quantities
+    ]
     model = posed(model, spec.objectives, spec.where, str(spec.path))
     scope = spec.where.scope({each.name: each.sense for each in model.objectives})
     solver = choose(spec.solver, spec.solver_options, model)
-    return ModelOracle(spec.name, model, solver=solver).with_scope(scope)
+    oracle = ModelOracle(spec.name, model, solver=solver).with_scope(scope)
+    return oracle.with_measures(of_variables(model.variables, shown))
 
 
 def _choice(spec: ProblemSpec) -> Choice | None:
@@ -27,4 +33,5 @@ def _choice(spec: ProblemSpec) -> Choice | None:
         senses = (each.sense for each in spec.objectives if mentioned_by([each], Where())(name))
         return next(senses, None)
 
-    return Choice(mentioned_by(spec.objectives, spec.where), sense_of) if spec.objectives else None
+    uses = mentioned_by([*spec.objectives, *spec.quantities], spec.where)
+    return Choice(uses, sense_of) if spec.objectives else None

@@ -13,6 +13,7 @@ from gap_oracle import InputError, Oracle, Sense
 from gap_oracle.text import abridged, did_you_mean
 from oracle_server import solvers
 from oracle_server.formats.tables.cells import folded
+from oracle_server.formats.tables.quantities import shown_columns
 from oracle_server.formats.tables.reading import read_table
 from oracle_server.formats.tables.selection import select
 from oracle_server.formats.tables.table import Table, quoted
@@ -76,7 +77,7 @@ def load(spec: ProblemSpec) -> Oracle:
 
     rows = len(table)
     model = replace(_model(workflow, durations, whole), objectives=tuple(map(extended, objectives)))
-    return ModelOracle(
+    oracle = ModelOracle(
         spec.name,
         model,
         solver=solvers.choose(spec.solver, spec.solver_options, model),
@@ -84,6 +85,11 @@ def load(spec: ProblemSpec) -> Oracle:
         tighten=lambda x: np.append(x[:rows], workflow.finishes(durations * x[:rows])),
         identity=["plan", steps, options],
     ).with_scope(table.scope)
+    lines = dict(zip(zip(steps, options), table.lines))
+    shown = shown_columns(table, spec.quantities)
+    return oracle.with_measures(
+        shown.summed(lambda detail: ([lines[each] for each in detail["options"].items()], 1))
+    )
 
 
 def _time_objective(

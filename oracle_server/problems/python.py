@@ -25,6 +25,7 @@ from oracle_server import adapters, base
 from oracle_server.execution.offloaded import Offloaded, OffloadedFunction
 from oracle_server.problems.function import FunctionProblem
 from oracle_server.problems.plugin import data_files, failures, script
+from oracle_server.problems.plugin.quantities import measures_of
 from oracle_server.problems.scenarios import Scenarios, Signature
 from oracle_server.spec import ObjectiveSpec, ProblemSpec, parse_objectives
 
@@ -84,6 +85,15 @@ def _built(
     return _own_oracle(built, "the result of `build`", spec, origin, data)
 
 
+def _showing(oracle: object, spec: ProblemSpec) -> object:
+    """Apply --show to the file's own oracle."""
+    if type(oracle) is not FunctionProblem or oracle.measures:
+        raise InputError(
+            f"{spec.path} makes its own oracle; give it quantities= in place of --show"
+        )
+    return oracle.with_measures(measures_of(spec.quantities))
+
+
 def _live(model: object, spec: ProblemSpec, variables: Mapping[str, Any]) -> adapters.LiveOracle:
     """Names are looked up in the file's `objectives`, then its model, then its top level."""
     given, tool = variables.get("objectives"), adapters.tool_of(model)
@@ -98,7 +108,7 @@ def _live(model: object, spec: ProblemSpec, variables: Mapping[str, Any]) -> ada
 
     objectives = tuple(_picked(each, stated) for each in spec.objectives) or own
     request = adapters.Request(
-        objectives, spec.solver, spec.solver_options, spec.where, parts, hint
+        objectives, spec.solver, spec.solver_options, spec.where, parts, hint, spec.quantities
     )
     return adapters.load(model, request)
 
@@ -127,6 +137,8 @@ def _own_oracle(
         raise InputError(f"{what} in {spec.path} is a class; write: oracle = {oracle.__name__}()")
     if not all(callable(getattr(oracle, method, None)) for method in ("describe", "gap")):
         raise InputError(f"{what} in {spec.path} is a {type(oracle).__name__}; {_HINT}")
+    if spec.quantities:
+        oracle = _showing(oracle, spec)
     is_local = not isinstance(oracle, Offloaded)  # A copy of one on a cluster would solve here.
     if is_local and isinstance(oracle, adapters.LiveOracle):  # It has the model's fingerprint.
         _refuse_constraints(spec.where, oracle.describe({}))

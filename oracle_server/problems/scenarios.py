@@ -25,6 +25,7 @@ from gap_oracle import (
 )
 from gap_oracle.text import abridged
 from oracle_server.base import Problem, check_parameters, fingerprint
+from oracle_server.quantities import declaring
 
 # Each process keeps this many built instances, and the fingerprints of this many.
 MOST_INSTANCES = 8
@@ -180,7 +181,13 @@ class Scenarios(Problem):
         """Describe the instance, which has its own concurrency, scope and kind of fingerprint."""
         shared = super().describe(parameters)
         own = self.describe_instance(parameters)
+        own = declaring(own, None, self.units)
         return replace(own, parameters=shared.parameters, inputs=(*shared.inputs, *own.inputs))
+
+    def quantities_of(self, detail: Mapping[str, Any], parameters: Parameters) -> dict[str, float]:
+        """Ask the instance."""
+        oracle = self._instance(parameters).oracle
+        return oracle.quantities_of(detail, {}) if isinstance(oracle, Problem) else {}
 
     def describe_instance(self, parameters: Parameters) -> Description:
         """Build the instance if need be, and describe it."""

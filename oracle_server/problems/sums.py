@@ -23,6 +23,7 @@ from gap_oracle import (
 from oracle_server.base import Problem, fingerprint
 from oracle_server.formats.networks.network import Network
 from oracle_server.formats.tables.cells import folded
+from oracle_server.formats.tables.quantities import listed_lines
 from oracle_server.native.costs import Costs
 from oracle_server.native.kernel import Floats, Ints
 from oracle_server.native.query_state import CostRange, QueryState
@@ -34,7 +35,7 @@ class SumProblem(Problem):
     def __init__(self, kind: str, name: str, network: Network) -> None:
         self.network = network
         self._name = name
-        self.scope = network.scope
+        self.scope, self.measures = network.scope, network.shown.summed(listed_lines)
         self._signs = np.array([sense.sign for sense in network.senses.values()])
         self.costs = Costs.of(network.costs * self._signs + 0.0, terms=len(network.nodes))
         senses = [(folded(column), sense) for column, sense in network.senses.items()]

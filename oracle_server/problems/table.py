@@ -1,6 +1,7 @@
 """One candidate a row. Every answer is exact, and no other row dominates it."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,6 +24,7 @@ from gap_oracle import (
 from oracle_server.base import Problem, check_parameters, fingerprint
 from oracle_server.formats.networks.nodes import END_NAMES
 from oracle_server.formats.tables.cells import folded
+from oracle_server.formats.tables.quantities import shown_columns
 from oracle_server.formats.tables.reading import read_table
 from oracle_server.formats.tables.selection import NoRowPasses, select
 from oracle_server.formats.tables.table import Table
@@ -38,8 +40,15 @@ def load(spec: ProblemSpec) -> Oracle:
     try:
         senses = select(table, spec.objectives, "one row").senses
     except NoRowPasses as error:
-        return _NoCandidates(spec.name, table, error.objectives, str(error))
-    return Candidates(spec.name, table, senses)
+        problem: Problem = _NoCandidates(spec.name, table, error.objectives, str(error))
+    else:
+        problem = Candidates(spec.name, table, senses)
+    usage = partial(_usage, table.line_word)
+    return problem.with_measures(shown_columns(table, spec.quantities).summed(usage))
+
+
+def _usage(line_word: str, detail: Mapping[str, Any]) -> tuple[list[int], int]:
+    return [detail[line_word]], 1
 
 
 class Candidates(Problem):

@@ -16,6 +16,7 @@ from oracle_server.adapters.cvxpy.live import LiveProblem
 from oracle_server.adapters.cvxpy.statement import Statement
 from oracle_server.adapters.pricing import priced
 from oracle_server.mip.oracle import ModelOracle, variables
+from oracle_server.mip.quantities import of_variables
 from oracle_server.model.base import Floats, Matrix, Model
 from oracle_server.solvers.base import SolverChoice
 from oracle_server.solvers.cvxpy import through_cvxpy
@@ -48,6 +49,7 @@ class CvxpyOracle(ModelOracle, LiveOracle):
             # An auxiliary variable only bounds a curved objective, so CVXPY computes its value.
             evaluate=None if is_linear else partial(_objective_values, statement, to_user),
         )
+        self.measures = of_variables(statement.names, statement.functions())
 
     def describe(self, parameters: Parameters) -> Description:
         """Describe the problem, with a warning if a parameter has changed since load."""

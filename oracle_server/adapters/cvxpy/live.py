@@ -29,7 +29,7 @@ from oracle_server.adapters.cvxpy.duals import DualValues
 from oracle_server.adapters.cvxpy.statement import Statement, copied, dense, holds
 from oracle_server.certify import stored, tolerances
 from oracle_server.model.base import Floats
-from oracle_server.spec import ObjectiveSpec, check_labels
+from oracle_server.spec import ObjectiveSpec, QuantitySpec, check_labels
 
 log = logging.getLogger(__name__)
 
@@ -102,6 +102,7 @@ class LiveProblem:
             tuple(constraints),
             tuple(self._variables),
             self._columns.names,
+            tuple(self._quantity(asked, request) for asked in request.quantities),
         )
         statement = copied(statement)
         for variable in statement.variables:
@@ -137,6 +138,14 @@ class LiveProblem:
     def _resolved(self, asked: ObjectiveSpec, request: Request) -> ObjectiveSpec:
         label, expression = request.resolve(asked, [self._named], self._unknown)
         return ObjectiveSpec(label, asked.sense, _scalar(label, expression))
+
+    def _quantity(self, asked: QuantitySpec, request: Request) -> tuple[str, Any]:
+        label, given = request.resolve(asked, [self._named], self._unknown)
+        expression, own = _scalar(label, given), {variable.id for variable in self._variables}
+        for variable in expression.variables():
+            if variable.id not in own:
+                raise InputError(f"{label}: the variable {variable.name()} is not in this problem")
+        return label, _fixed(expression)
 
     def _where(self, request: Request, senses: dict[str, Sense]) -> Iterator[Any]:
         for condition in request.where.constraints(senses):

@@ -5,7 +5,7 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import cvxpy as cp
@@ -16,8 +16,9 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.constraints.constraint import Constraint
 from cvxpy.utilities.canonical import Canonical
 
-from gap_oracle import Sense
+from gap_oracle import Quantity, Sense
 from oracle_server.base import fingerprint
+from oracle_server.mip.quantities import Function
 from oracle_server.model.base import Floats
 
 T = TypeVar("T")
@@ -40,11 +41,15 @@ class Statement:
     variables: tuple[Any, ...]
     # The name of each entry of each variable, row by row.
     names: tuple[str, ...]
+    # The label and the scalar expression of each quantity.
+    quantities: tuple[tuple[str, Any], ...] = ()
 
     def __deepcopy__(self, made: dict[int, Any]) -> "Statement":
         """The copy shares the names, of which there may be a million."""
         parts = copy.deepcopy((self.costs, self.constraints, self.variables), made)
-        return Statement(self.labels, self.senses, *parts, self.names)
+        return Statement(
+            self.labels, self.senses, *parts, self.names, copy.deepcopy(self.quantities, made)
+        )
 
     def assign(self, entries: Floats) -> None:
         """Store a value in each entry of each variable."""
@@ -71,13 +76,30 @@ class Statement:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the expression trees. Stored results depend on this recipe."""
+        parts = _digest([self.costs, self.constraints], self._variable_digests())
+        return fingerprint("cvxpy", self.labels, self.senses, self.names, parts)
+
+    def functions(self) -> list[Function]:
+        """The quantities, as functions of the entries of the variables."""
+        known, functions = self._variable_digests(), []
+        for label, expression in self.quantities:
+            digest = fingerprint("cvxpy", _digest(expression, known))
+            declared = Quantity(label, "", digest, expression.is_affine())
+            functions.append(Function(declared, partial(self._value_at, expression)))
+        return functions
+
+    def _value_at(self, expression: Any, entries: Floats) -> float:
+        with _EVALUATING, np.errstate(all="ignore"):
+            self.assign(entries)
+            return float(dense(expression.value).real.item())
+
+    def _variable_digests(self) -> dict[int, object]:
         known: dict[int, object] = {}
         for place, variable in enumerate(self.variables):
             attributes = sorted((k, v) for k, v in variable.attributes.items() if v is not None)
             given = [pair for pair in attributes if pair[1] is not False]
             known[id(variable)] = fingerprint(place, variable.shape, _digest(given, known))
-        parts = _digest([self.costs, self.constraints], known)
-        return fingerprint("cvxpy", self.labels, self.senses, self.names, parts)
+        return known
 
 
 def copied(parts: T) -> T:

@@ -199,6 +199,17 @@ class PyomoAdapter(Adapter):
         numbers = {id(variable): self._at(variable, x) for variable in identify_variables(body)}
         return float(value(replace_expressions(body, numbers)))
 
+    def needs_value(self, expression: Any) -> bool:
+        """Any scalar will do, also a nonlinear one or one with a variable that is in no row."""
+        body = None if members(expression) is not None else _body(expression)
+        if not getattr(body, "is_potentially_variable", bool)() or not body.is_numeric_type():
+            return False
+        variables = list(identify_variables(body))
+        for variable in variables:
+            self._check_own(variable)
+        is_outside = any(id(variable) not in self._column for variable in variables)
+        return is_outside or body.polynomial_degree() not in (0, 1, 2)
+
     def _at(self, variable: Any, x: Floats) -> float:
         if (column := self._column.get(id(variable))) is not None:
             return float(x[column])

@@ -28,6 +28,8 @@ _WEIGHT = "weight"
 
 def read_dimacs(spec: ProblemSpec, rules: LinkRules) -> Network:
     """Read the files. The objectives either pick some by their stems, or name all in order."""
+    if spec.quantities:
+        raise InputError("DIMACS files have no columns to --show; each file is an objective")
     paths, options = spec.paths, spec.read
     if options.delimiter or options.sheet or options.header:
         raise InputError("--delimiter, --sheet and --header do not apply to a .gr file")

@@ -15,10 +15,11 @@ from gap_oracle import InputError, Scope, Sense
 from gap_oracle.text import did_you_mean
 from oracle_server.formats.networks.directions import directions_of, lists_two_way_links_once
 from oracle_server.formats.networks.nodes import END_NAMES, end_columns, number_nodes
+from oracle_server.formats.tables.quantities import ShownColumns, shown_columns
 from oracle_server.formats.tables.reading import read_table
 from oracle_server.formats.tables.selection import select
 from oracle_server.formats.tables.table import Table, quoted
-from oracle_server.spec import ObjectiveSpec, ProblemSpec, names_in
+from oracle_server.spec import ObjectiveSpec, ProblemSpec, QuantitySpec, names_in
 
 _SMALLEST = 1e-100  # The ratio of two costs then fits a double.
 _MOST_COMPARED = 20_000
@@ -50,6 +51,7 @@ class Network:
     capacities: NDArray[np.float64]  # One per link, if the rules ask for them.
     through: NDArray[np.bool_]  # The nodes that a path or flow may pass through.
     scope: Scope
+    shown: ShownColumns
 
     def node(self, name: str, role: str) -> int:
         """Return the number of the node that the parameter `role` names."""
@@ -70,11 +72,17 @@ class Network:
 def read_edge_list(spec: ProblemSpec, rules: LinkRules) -> Network:
     """Read a network from a table with one link a row."""
     wanted = [*chain(*END_NAMES), *names_in(spec.objectives), *["capacity"] * rules.capacities]
-    return network_of(read_table(spec.path, spec.read, wanted), spec.objectives, rules)
+    return network_of(
+        read_table(spec.path, spec.read, wanted), spec.objectives, rules, quantities=spec.quantities
+    )
 
 
 def network_of(
-    table: Table, objectives: Sequence[ObjectiveSpec], rules: LinkRules, declared: int = 0
+    table: Table,
+    objectives: Sequence[ObjectiveSpec],
+    rules: LinkRules,
+    declared: int = 0,
+    quantities: Sequence[QuantitySpec] = (),
 ) -> Network:
     """Build the network. The nodes 1 to `declared` exist even without links."""
     ends, capacity = end_columns(table), ["capacity"] * rules.capacities
@@ -100,7 +108,19 @@ def network_of(
         values[:, len(selection.senses) :].ravel(),
         np.ones(len(nodes.names), bool),
         table.scope,
+        _shown(table, quantities),
     )
+
+
+def _shown(table: Table, quantities: Sequence[QuantitySpec]) -> ShownColumns:
+    """A solution lists its rows and not their directions, so a column must hold for both."""
+    for quantity in quantities:
+        if two_way := [name for name in quantity.names if table.has(f"reverse_{name}")]:
+            raise InputError(
+                f"{quantity}: reverse_{two_way[0]} gives it another value on the way back; "
+                "make it an objective, or write each direction as a row"
+            )
+    return shown_columns(table, quantities)
 
 
 def whole_number(text: str, what: str, path: Path, line: int) -> int:

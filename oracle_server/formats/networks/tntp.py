@@ -47,7 +47,7 @@ def read_tntp(spec: ProblemSpec, rules: LinkRules) -> Network:
     table = Table(Sheet(header, body, delimiter=" ", decimal_point=True), path, options)
     if _LINKS in parser.tags:
         check_arc_count(len(table), parser.tags[_LINKS], path, parser.tag_lines[_LINKS])
-    network = network_of(table, spec.objectives, rules, parser.tags.get(_NODES, 0))
+    network = network_of(table, spec.objectives, rules, parser.tags.get(_NODES, 0), spec.quantities)
     through = np.array(network.nodes, np.int64) >= parser.tags.get(_FIRST_THRU, 0)
     return replace(network, through=through)
 

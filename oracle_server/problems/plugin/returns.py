@@ -30,8 +30,8 @@ def as_answer(returned: object, names: Sequence[str]) -> Answer:
                 raise UnreadableError(f"the outcome {outcome!r}, which is no gap_oracle.Outcome")
             found = None if solution is None else as_answer(solution, names).solution
             return Answer(0, Outcome(outcome), found, _bound(bound), str(reason))
-        case Solution(values, detail):
-            return _found(names, values, detail)
+        case Solution(values, detail, quantities):
+            return _found(names, values, detail, quantities=quantities)
         case _:
             return _found(names, returned)
 
@@ -45,10 +45,16 @@ def _is_wrapped(returned: Sequence[object], objectives: int) -> bool:
 
 
 def _found(
-    names: Sequence[str], values: object, detail: object = None, bound: object = None
+    names: Sequence[str],
+    values: object,
+    detail: object = None,
+    bound: object = None,
+    *,
+    quantities: object = None,
 ) -> Answer:
     try:
-        solution = Solution(_values(values, names), details.normalize(detail))
+        further = _numbers_in(quantities or values, names)
+        solution = Solution(_values(values, names), details.normalize(detail), further)
     except details.NestingError:
         raise UnreadableError(
             f"a detail that contains itself, or is nested over {details.MAX_DEPTH} levels deep"
@@ -78,6 +84,13 @@ def _values(values: object, names: Sequence[str]) -> Vector:
             "or the pair (those numbers, a detail)"
         )
     return vector
+
+
+def _numbers_in(mapping: object, names: Sequence[str]) -> dict[str, float]:
+    """The numbers of a mapping other than the objectives. They may be quantities."""
+    entries = mapping.items() if isinstance(mapping, Mapping) else ()
+    found = {str(key): _number(value) for key, value in entries if key not in names}
+    return {key: number for key, number in found.items() if number is not None}
 
 
 def _bound(bound: object) -> float | None:

@@ -15,6 +15,8 @@ PROBLEM_FLAGS = {
     "--min": ("NAME", "minimise this objective, column, variable or row; repeatable"),
     "--max": ("NAME", "maximise it; repeatable"),
     "--where": ("CONDITION", "only solutions with, say, 'cost <= 8000'; repeatable"),
+    "--show": ("[LABEL=]NAME", "also report this variable, row or column; repeatable"),
+    "--unit": ("NAME=TEXT", "the unit of an objective or of a --show; repeatable"),
     "--solver": ("NAME", "auto (default), highs, scip, gurobi, cplex, cpsat or clarabel"),
     "--solver-option": ("KEY=VALUE", "an option under the solver's own name; repeatable"),
     "--cluster": ("ADDRESS", "solve on the workers of this Dask scheduler"),
