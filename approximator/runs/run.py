@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 
 from approximator import algorithms
 from approximator.core.assumptions import Assumptions
@@ -12,6 +13,7 @@ from approximator.core.certificates import move_to
 from approximator.core.faults import ContractError
 from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.ledger import Ledger
+from approximator.core.quantities import completed, notices_of_missing
 from approximator.core.result_data import Calls, ProblemInfo
 from approximator.core.space import Space, is_constant
 from approximator.core.stop import Grace, Stop, StoppedError
@@ -131,6 +133,8 @@ class _ActiveRun:
             self._algorithm, request, description, self._ledger, self._driver, stop
         )
         self._stored: StoredAnswers | None = None
+        # An oracle in this process can compute the quantities of a blend or a stored solution.
+        self._quantities_of = getattr(oracle, "quantities_of", None)
         self._earlier_calls, self._earlier_seconds = Calls(), 0.0
         self._snapshot_seconds = 0.0
         self._snapshot_due, self._snapshot_of, self._kept = 0.0, 0, False
@@ -154,6 +158,8 @@ class _ActiveRun:
                 own, self._description, self._request, self._ledger, self._driver, self._stop
             )
             self._stored.restore(self._schedule.tolerances.current)
+            if self._quantities_of is None:
+                self._stored.ask_again_for_quantities()
 
     def _search(self) -> Result:
         try:
@@ -333,11 +339,21 @@ class _ActiveRun:
             targets=self._requested.unresolved if self._unresolved else self._requested.targets,
         )
         finish = conclude_unproved if oracle.heuristic else conclude
-        result = finish(metadata, ledger, points, unfinished, stop, size_stop)
+        result = self._with_quantities(
+            finish(metadata, ledger, points, unfinished, stop, size_stop)
+        )
         if finished or self._stored is None:
             return result
         certificate = replace(result.certificate, unconfirmed=self._stored.unconfirmed)
         return replace(result, certificate=certificate)
+
+    def _with_quantities(self, result: Result) -> Result:
+        if not self._description.quantities:
+            return result
+        if self._quantities_of is not None:
+            parameters = self._request.parameters
+            result = completed(result, partial(self._quantities_of, parameters=parameters))
+        return replace(result, notices=(*result.notices, *notices_of_missing(result)))
 
     def _rounding_notices(self) -> list[str]:
         pairs = zip(self._description.objectives, self._ledger.space.objectives)

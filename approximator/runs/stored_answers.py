@@ -6,11 +6,13 @@ search on a draft ledger, and the oracle is asked again about those that its cov
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from approximator.core.certificates import add_stored, stored
 from approximator.core.draft import Draft, RefutedError
 from approximator.core.ledger import Ledger
+from approximator.core.quantities import not_stored
 from approximator.core.result_data import StoredFacts
 from approximator.core.stop import Stop, StoppedError
 from approximator.core.tolerance import Tolerances
@@ -60,6 +62,22 @@ class StoredAnswers:
             self.notices = (earlier.why_unconfirmed(oracle),) if self.unconfirmed else ()
         if self.restored:
             earlier.restore(self.ledger)
+
+    def ask_again_for_quantities(self) -> None:
+        """If the stored solutions lack a quantity, let them only steer. The bounds still prove."""
+        results, ledger = self.earlier.results, self.ledger
+        names = dict.fromkeys(n for each in results for n in not_stored(each, ledger.quantities))
+        if not (names and self.restored) or self.oracle.heuristic:
+            return
+        known = stored(ledger)
+        ledger.clear(ledger.space)
+        add_stored(ledger, replace(known, solutions=()), self.earlier.label)
+        self.restored = False
+        self.unconfirmed |= StoredFacts(known.solutions)
+        self.notices += (
+            f"{self.earlier.label} has no values of {', '.join(names)} as now defined, so its "
+            "solutions are found again.",
+        )
 
     def start(self, schedule: Schedule, key: dict[str, Any]) -> bool:
         """Start `schedule` from the earlier points. Returns whether they answer the request."""

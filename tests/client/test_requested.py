@@ -7,6 +7,7 @@ import pytest
 
 import approximator
 from approximator import InputError, OracleError, Result, approximate
+from oracle_server import from_function
 from tests.client.oracles import TEMPERS, ListOracle
 from tests.client.truth import front
 
@@ -202,3 +203,25 @@ def test_exact_in_a_region_stopped_and_resumed():
 def test_a_cover_does_not_answer_a_request_for_the_whole_front():
     oracle = ListOracle([(1000 + k, 2000 - k) for k in range(30)], restrict=True, integral=True)
     assert_whole_front(approximate(oracle, exact=True, resume=approximate(oracle)), oracle)
+
+
+@pytest.mark.parametrize("kind", [{"heuristic": True}, {"guarantee": 0.05}])
+@pytest.mark.parametrize("method", ["gap", "restrict"])
+def test_an_inexact_solver_gives_found_and_refuses_exact(kind, method):
+    options = [(x, 10_000 // x) for x in range(50, 200, 3)]
+
+    def restrict(limits, weights):
+        allowed = [each for each in options if np.less_equal(each, limits).all()]
+        return min(allowed, key=lambda each: np.dot(weights, each), default=None)
+
+    solver = {"restrict": restrict, "gap": lambda accept: restrict(accept, (1, 1))}[method]
+    oracle = from_function({"f0": "min", "f1": "min"}, **{method: solver}, **kind)
+    result = approximate(oracle, eps=0.2, ends=True, at="f1 <= 90")
+    for row, best in zip(result.requested, (50, 50, 110)):
+        value = row.values[int(row.objective[1:])]
+        assert row.status == "found"
+        assert row.bound is None if "heuristic" in kind else row.bound <= best
+        assert best <= value <= 1.11 * best and row.values[1] <= row.limits.get("f1", value * 9)
+    approximator.verify(result)
+    with pytest.raises(InputError, match="needs an exact solver"):
+        approximate(oracle, exact=True)
