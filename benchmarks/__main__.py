@@ -22,8 +22,9 @@ from benchmarks.table import DOCS, Job, Row, markdown, publish
 NAMES = [
     *("corpus", "convex", "integer", "models", "workers", "wire", "reading", "adapters", "report"),
     *("cases", "networks", "tables", "client", "growth", "replicas", "shortcuts", "algorithms"),
+    "inexact",
 ]
-COUNTS_ONLY = {"algorithms"}
+COUNTS_ONLY = {"algorithms", "inexact"}
 # No row should take nearly this long. It keeps a job that hangs from holding up the others.
 JOB_SECONDS = 300
 NOTABLE_STEAL = 0.02

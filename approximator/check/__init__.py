@@ -25,6 +25,7 @@ from gap_oracle import (
     rules,
     wire,
 )
+from gap_oracle.inexact import HEURISTIC_REASON
 from gap_oracle.text import abridged, printable
 
 DEFAULT_CALL_TIMEOUT = 120.0
@@ -94,10 +95,10 @@ class _Check:
         return reply
 
     def _session(self, caller: Caller, description: Description, findings: Findings) -> Session:
-        first, evidence = self._first or (description, Evidence(description.objectives))
+        first, evidence = self._first or (description, Evidence(description))
         self._first = first, evidence
         if not _judge_sameness(first, description, findings):
-            evidence = Evidence(description.objectives)
+            evidence = Evidence(description)
         return Session(caller, self._parameters, description, evidence, findings)
 
 
@@ -133,11 +134,13 @@ def _decides(exchange: Exchange, description: Description) -> bool:
     if exchange.answer.outcome is Outcome.NONE:
         sides = zip(description.objectives, exchange.corner)
         return all(objective.sense.sign * limit >= HUGE for objective, limit in sides)
-    return exchange.answer.outcome is Outcome.FOUND
+    found_something = description.heuristic and exchange.answer.solution is not None
+    return found_something or exchange.answer.outcome is Outcome.FOUND
 
 
 def _print_unknown(exchanges: Sequence[Exchange]) -> None:
     reasons = Counter(e.answer.reason for e in exchanges if e.answer.outcome is Outcome.UNKNOWN)
+    del reasons[HEURISTIC_REASON]
     if reasons:
         print(f"{reasons.total():,} of {len(exchanges):,} answers were UNKNOWN:")
     for reason, _ in reasons.most_common(_MOST_REASONS):
@@ -175,6 +178,8 @@ def _judge_sameness(first: Description, second: Description, findings: Findings)
     shown = [
         f"Describe\n  -> fingerprint={each.fingerprint!r} objectives="
         + ", ".join(f"{objective.sense} {objective.name}" for objective in each.objectives)
+        + f" guarantee={each.guarantee}" * bool(each.guarantee)
+        + " heuristic" * each.heuristic
         for each in (first, second)
     ]
     return findings.judge(Rule.STABLE, "they differ" if shown[0] != shown[1] else None, *shown)
@@ -186,6 +191,13 @@ def _skip_what_is_not_offered(description: Description, findings: Findings) -> N
         findings.skip("Gap only", Rule.WEIGHTS, *restrict)
     if not description.convex:
         findings.skip("not declared", Rule.CONVEX)
+    if not description.guarantee:
+        findings.skip("not declared", Rule.SIGN)
+    if description.heuristic:
+        claims = [rule for rule in Rule if rule.startswith(("Gap:", "Restrict:"))]
+        findings.skip("a heuristic claims nothing", *claims)
+    else:
+        findings.skip("not declared", Rule.HEURISTIC)
     if not description.supports_zero_slack:
         findings.skip("it needs slack", Rule.ZERO_SLACK)
     if not description.fingerprint:

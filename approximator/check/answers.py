@@ -219,4 +219,4 @@ class AnswerProbes:
         query = builder.restrict(corner, weights, self._draw.choice([self._least_slack, 0.01, 0.2]))
         # A relative gap alone shrinks to nothing near a score of zero, which would mean zero slack.
         relative = self._draw.choice([0.0, 0.0, 0.02])
-        return replace(query, relative_gap=relative)
+        return replace(query, relative_gap=max(relative, query.relative_gap))

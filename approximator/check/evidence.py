@@ -4,21 +4,33 @@ Nothing here knows the problem. A claim is false only if the oracle's own answer
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from operator import itemgetter
 
 from approximator.check.findings import Findings, Rule
 from approximator.core.exchange import Exchange
-from gap_oracle import GapQuery, Objective, Outcome, Query, RestrictQuery, Vector, rules
+from gap_oracle import (
+    Description,
+    GapQuery,
+    Objective,
+    Outcome,
+    Query,
+    RestrictQuery,
+    Vector,
+    rules,
+)
 
 _REFUTED = "the second answer's solution refutes the first answer"
+_CLAIMS = "a client that does not know the field `heuristic` would build a proof on this answer"
 
 
 class Evidence:
     """The well-formed answers so far, and the solutions among them."""
 
-    def __init__(self, objectives: Sequence[Objective]) -> None:
-        self.objectives = objectives
+    def __init__(self, oracle: Description) -> None:
+        self.oracle = oracle
+        self.objectives = objectives = oracle.objectives
         self.exchanges: list[Exchange] = []
         # The values of each solution met, with the answer that first gave it.
         self.solutions: dict[Vector, Exchange] = {}
@@ -30,6 +42,9 @@ class Evidence:
         query, answer = exchange.query, exchange.answer
         if not findings.judge(Rule.OUTCOME, _outcome_fault(exchange), exchange):
             return False
+        if self.oracle.heuristic:
+            claims = answer.outcome is not Outcome.UNKNOWN or answer.bound is not None
+            findings.judge(Rule.HEURISTIC, _CLAIMS if claims else None, exchange)
         if answer.solution is not None:
             values = answer.solution.values
             if not findings.judge(Rule.VALUES, rules.values_fault(self._plain, values), exchange):
@@ -70,6 +85,8 @@ class Evidence:
 
     def judge_claims(self, findings: Findings) -> None:
         """Check every NONE, bound and UNBOUNDED against all the other answers."""
+        if self.oracle.guarantee and self.solutions:
+            self._judge_signs(findings)
         for claim in self.exchanges:
             query, outcome = claim.query, claim.answer.outcome
             if outcome is Outcome.NONE:
@@ -82,6 +99,13 @@ class Evidence:
             else:
                 continue
             self._judge_claim(rule, claim, findings)
+
+    def _judge_signs(self, findings: Findings) -> None:
+        for j, objective in enumerate(self.objectives):
+            low, high = (pick(self.solutions, key=itemgetter(j)) for pick in (min, max))
+            changes = low[j] < -objective.rounding and high[j] > objective.rounding
+            fault = f"{objective.name} takes values of both signs" if changes else None
+            findings.judge(Rule.SIGN, fault, self.solutions[low], self.solutions[high])
 
     def _judge_claim(self, rule: Rule, claim: Exchange, findings: Findings) -> None:
         if not (witness := self.witness_against(claim, self.solutions)):

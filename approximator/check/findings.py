@@ -33,6 +33,8 @@ class Rule(StrEnum):
     EMPTY = "Restrict: NONE means that no solution is within the limits"
     UNBOUNDED = "Restrict: UNBOUNDED means that the score falls without end"
     CONVEX = "A blend of solutions is a solution, if convex"
+    SIGN = "No objective changes sign, if there is a guarantee"
+    HEURISTIC = "Every answer is UNKNOWN and has no bound, if heuristic"
 
     INFINITY = "The worst infinity sets no limit"
     EXTREMES = "Limits may be of any magnitude"

@@ -10,6 +10,7 @@ import numpy as np
 
 from approximator.check.evidence import Evidence
 from approximator.core.space import replaced
+from approximator.core.tolerance import Tolerance
 from gap_oracle import GapQuery, RestrictQuery, Vector, rules
 
 _SLACK = 0.01
@@ -23,6 +24,10 @@ class QueryBuilder:
         self._evidence = evidence
         self.count = len(evidence.objectives)
         self.free = (math.inf,) * self.count
+        # Gap alone decides only queries that are as wide as its guarantee.
+        oracle = evidence.oracle
+        width = 0.0 if oracle.supports_restrict else 1.001 * oracle.guarantee
+        self._gap_width = Tolerance(width, relative=True)
         self.even = (1.0,) * self.count
 
     def flipped(self, vector: Iterable[float]) -> Vector:
@@ -69,14 +74,15 @@ class QueryBuilder:
     def gap(self, corner: Vector, slack: float = _SLACK) -> GapQuery:
         """A Gap query with `corner` as `refute`, so a solution exactly on it forbids NONE."""
         accept = (
-            c + slack * max(s, 1e-3 * abs(c)) if slack else c for c, s in self._paired(corner)
+            max(c + slack * max(s, 1e-3 * abs(c)), self._gap_width.reach(c)) if slack else c
+            for c, s in self._paired(corner)
         )
         return GapQuery(self.flipped(accept), self.flipped(corner))
 
     def restrict(self, corner: Vector, weights: Vector, slack: float = _SLACK) -> RestrictQuery:
         """A Restrict query within `corner`, with an absolute gap of `slack` times the scale."""
         gap = slack * sum(weight * scale for weight, scale in self._paired(weights))
-        return RestrictQuery(self.flipped(corner), weights, absolute_gap=gap)
+        return RestrictQuery(self.flipped(corner), weights, self._evidence.oracle.guarantee, gap)
 
     def _paired(self, vector: Vector) -> Iterable[tuple[float, float]]:
         return zip(vector, self.scales())

@@ -1,13 +1,21 @@
-// An oracle written from oracle.proto alone. Usage: node server.js [HOST:PORT]
+// An oracle written from oracle.proto alone.
+// Usage: node server.js [HOST:PORT] [--guarantee 0.03 | --heuristic]
 import { createHash } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
 import grpc from "@grpc/grpc-js";
 import protoLoader from "@grpc/proto-loader";
 import { projects, solve, total } from "./solver.js";
 
 const PROTO = fileURLToPath(new URL("../../protos/gap_oracle/v1/oracle.proto", import.meta.url));
 const MAX_BATCH = 256;
+
+const options = { guarantee: { type: "string" }, heuristic: { type: "boolean" } };
+const { values: flags, positionals } = parseArgs({ options, allowPositionals: true });
+const guarantee = Number(flags.guarantee ?? 0);
+const heuristic = Boolean(flags.heuristic);
+const nodes = heuristic ? 500 : Infinity;
 
 function demand(condition, details, code = grpc.status.INVALID_ARGUMENT) {
   if (!condition) throw Object.assign(new Error(details), { code });
@@ -37,6 +45,8 @@ function describe({ request }, reply) {
       maxBatch: MAX_BATCH,
       // True only where any blend of solutions is a solution, as in an LP. Half a project is none.
       convex: false,
+      guarantee,
+      heuristic,
     });
   } catch (error) {
     reply(error);
@@ -48,11 +58,12 @@ function demandVectors(...vectors) {
   demand(valid, "a vector needs two numbers, benefit and risk, and no NaN");
 }
 
-function answerWith(best, bound) {
-  if (!best) return { outcome: "OUTCOME_NONE" };
+function answerWith(best, bound, provesEnough = true) {
+  if (!best) return { outcome: heuristic ? "OUTCOME_UNKNOWN" : "OUTCOME_NONE" };
   // A google.protobuf.Struct spells out the type of each value.
   const names = { listValue: { values: best.chosen.map(({ name }) => ({ stringValue: name })) } };
   const solution = { values: best.values, detail: { fields: { projects: names } } };
+  if (heuristic || !provesEnough) return { outcome: "OUTCOME_UNKNOWN", solution };
   return { outcome: "OUTCOME_FOUND", solution, bound };
 }
 
@@ -61,8 +72,8 @@ const gap = {
     demandVectors(accept, refute);
     demand(refute[0] >= accept[0] && refute[1] <= accept[1], "refute is worse than accept");
   },
-  // Any solution will do, so the gap is infinite. An oracle may look at `accept` alone.
-  answer: ({ accept }, budget) => answerWith(solve(budget, accept, [1, 1], Infinity)),
+  // Any solution will do, so the first one cuts every branch. An oracle may look at `accept` alone.
+  answer: ({ accept }, budget) => answerWith(solve(budget, accept, [1, 1], () => -Infinity, nodes)),
 };
 
 const restrict = {
@@ -72,9 +83,16 @@ const restrict = {
     demand(valid && weights.some(Boolean), "weights must be finite and >= 0, and one positive");
     demand(relativeGap >= 0 && absoluteGap >= 0, "gaps must be >= 0");
   },
-  answer({ limits, weights, absoluteGap }, budget) {
-    const best = solve(budget, limits, weights, absoluteGap);
-    return answerWith(best, best?.score - absoluteGap);
+  answer({ limits, weights, relativeGap, absoluteGap }, budget) {
+    const boundOf = guarantee
+      ? (score) => Math.min(score / (1 + guarantee), score * (1 + guarantee))
+      : (score) => score - absoluteGap;
+    const best = solve(budget, limits, weights, boundOf, nodes);
+    if (!best) return answerWith(null);
+    // A guarantee may leave a wider gap than the query allows. The answer is then UNKNOWN.
+    const bound = boundOf(best.score);
+    const allowed = Math.max(absoluteGap, relativeGap * Math.abs(best.score));
+    return answerWith(best, bound, !guarantee || best.score - bound <= allowed * (1 + 1e-9));
   },
 };
 
@@ -107,7 +125,7 @@ server.addService(OracleService.service, {
   restrict: streaming(restrict),
 });
 
-const address = process.argv[2] ?? "127.0.0.1:50051";
+const address = positionals[0] ?? "127.0.0.1:50051";
 server.bindAsync(address, grpc.ServerCredentials.createInsecure(), (error, port) => {
   if (error) {
     console.error(`error: cannot listen on ${address}: ${error.message}`);

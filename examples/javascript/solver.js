@@ -6,15 +6,18 @@ export const projects = JSON.parse(readFileSync(new URL("projects.json", import.
 export const total = (chosen, column) => chosen.reduce((sum, project) => sum + project[column], 0);
 
 // Branch and bound. Returns the choice of least score within the limits, or null if there is none.
-// Branches that cannot beat the best choice by more than `gap` are cut.
-export function solve(budget, [leastBenefit, mostRisk], [benefitWeight, riskWeight], gap) {
+// A branch is cut unless it may score below `boundOf(score)` of the best choice so far. With a
+// limit on its `nodes`, the search is only a heuristic.
+export function solve(budget, [leastBenefit, mostRisk], weights, boundOf, nodes) {
+  const [benefitWeight, riskWeight] = weights;
   let best = null;
   function visit(next, chosen, cost, benefit, risk) {
+    if (nodes-- <= 0) return;
     const mostBenefit = benefit + total(projects.slice(next), "benefit");
     if (cost > budget || risk > mostRisk || mostBenefit < leastBenefit) return;
     // Benefit is maximised, so the score negates it.
     const score = riskWeight * risk - benefitWeight * mostBenefit;
-    if (best && score >= best.score - gap) return;
+    if (best && score >= boundOf(best.score)) return;
     const project = projects[next];
     if (!project) {
       best = { chosen, values: [benefit, risk], score };

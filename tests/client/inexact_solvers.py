@@ -45,7 +45,7 @@ def worse(values, guarantee):
     return np.where(values >= 0, values * (1 + guarantee), values / (1 + guarantee))
 
 
-def approximate_solver(problem, guarantee, kind="restrict", **options):
+def approximate_solver(problem, guarantee, kind="restrict", takes_mixed_signs=False):
     """It returns the worst solution that its guarantee allows, and None whenever it may."""
 
     def restrict(limits, weights, relative_gap, absolute_gap):
@@ -53,7 +53,7 @@ def approximate_solver(problem, guarantee, kind="restrict", **options):
         if not len(rows := problem.within(limits)):
             return None
         terms = problem.costs[:, np.array(weights) > 0]
-        assert (terms >= 0).all() or (terms <= 0).all(), "it was asked for a sum of mixed signs"
+        assert takes_mixed_signs or (terms >= 0).all() or (terms <= 0).all()
         scores = problem.costs[rows] @ weights
         allowed = scores <= worse(scores.min(), guarantee)
         return problem.row(rows[allowed][scores[allowed].argmax()])
@@ -65,9 +65,7 @@ def approximate_solver(problem, guarantee, kind="restrict", **options):
         return problem.row(rows[problem.costs[rows].sum(axis=1).argmax()])
 
     solver = {kind: restrict if kind == "restrict" else gap}
-    return from_function(
-        problem.objectives, guarantee=guarantee, fingerprint="rows", **solver, **options
-    )
+    return from_function(problem.objectives, guarantee=guarantee, fingerprint="rows", **solver)
 
 
 def heuristic_solver(problem, seed, sees=1.0, fails=0.0, kind="restrict", returned=None, **options):

@@ -55,6 +55,8 @@ FAULTS = {
     "takes any weights": Rule.WEIGHTS,
     "crashes on a parameter": Rule.BAD_PARAMETER,
 }
+# tests/wire/test_inexact.py breaks these.
+OF_INEXACT_SOLVERS = {Rule.SIGN, Rule.HEURISTIC}
 
 LEGAL = {
     "exact": {},
@@ -80,7 +82,7 @@ def rules_marked(mark, output):
 
 
 def test_every_rule_has_an_oracle_that_breaks_it():
-    assert set(FAULTS.values()) == set(Rule)
+    assert set(FAULTS.values()) == set(Rule) - OF_INEXACT_SOLVERS
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -120,7 +122,7 @@ def test_awkward_values_raise_no_alarm(points):
 def test_a_full_oracle_is_tried_on_every_rule_in_few_queries():
     oracle = RawOracle()
     code, output = check(oracle, parameters={"shift": "1"})
-    untried = {Rule.UNBOUNDED, Rule.CONVEX}
+    untried = {Rule.UNBOUNDED, Rule.CONVEX, *OF_INEXACT_SOLVERS}
     assert (code, rules_marked("ok", output)) == (0, set(Rule) - untried), output
     assert oracle.queries <= 150
     widest = RawOracle(front(10, 0))
