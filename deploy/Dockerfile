@@ -11,7 +11,9 @@ RUN python -m venv --without-pip /opt/succinct-pareto \
 
 FROM python:3.11-slim
 COPY --from=build /opt/succinct-pareto /opt/succinct-pareto
-# With this address the server starts only when given TLS, a token or --insecure.
+# A new volume takes the owner of the folder on which it is mounted.
+RUN install -d -o 10001 -g 10001 /authority /results /secrets
+# With this address the server needs TLS, and also a token or client certificates; or --insecure.
 ENV ORACLE_SERVER_LISTEN=0.0.0.0:50051
 ENV ORACLE_SERVER_LOG_FORMAT=json
 ENV NUMBA_CACHE_DIR=/tmp/numba

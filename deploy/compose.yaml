@@ -1,4 +1,4 @@
-# Three replicas behind HAProxy. See docs/deploy.md.
+# Three replicas behind HAProxy, with TLS and a token. See docs/deploy.md.
 #
 #   export ORACLE_TOKEN=$(openssl rand -hex 32)
 #   docker compose -f deploy/compose.yaml run --rm approximator
@@ -13,14 +13,42 @@ x-image: &image
   tmpfs: [/tmp]
   cap_drop: [ALL]
 
+volumes:
+  secrets:    # The certificate and its key, for the replicas and the proxy.
+  authority:  # The certificate alone, for clients.
+  results:
+
 services:
+  # Makes a self-signed certificate, once. HAProxy looks for the key of FILE in FILE.key.
+  certificate:
+    <<: *image
+    entrypoint:
+      - sh
+      - -ec
+      - |
+        cd /secrets/
+        [ -f server.pem ] || openssl req -x509 -newkey rsa:2048 -nodes -days 3650 -subj /CN=oracle \
+          -addext subjectAltName=DNS:oracle,DNS:proxy,DNS:localhost,IP:127.0.0.1 \
+          -keyout server.key -out server.pem
+        ln -sf server.key server.pem.key
+        cp server.pem /authority/ca.pem
+    volumes: ["secrets:/secrets", "authority:/authority"]
+
   oracle:
     <<: *image
-    command: [/problem/model.lp, --workers, "2"]
+    command:
+      - /problem/model.lp
+      - --workers=2
+      - --tls-cert=/secrets/server.pem
+      - --tls-key=/secrets/server.key
     environment:
       ORACLE_SERVER_TOKEN: ${ORACLE_TOKEN:?set ORACLE_TOKEN to a secret}
     volumes:
       - ../examples/depots.lp:/problem/model.lp:ro
+      - secrets:/secrets:ro
+    depends_on:
+      certificate:
+        condition: service_completed_successfully
     deploy:
       replicas: 3
     healthcheck:
@@ -33,10 +61,14 @@ services:
 
   proxy:
     image: haproxy:2.6-alpine
+    user: "10001:10001"  # The owner of the key.
     environment:
       ORACLE_WORKERS: "2"
+      ORACLE_TLS_CA: /secrets/server.pem
+      ORACLE_PROXY_CERT: /secrets/server.pem
     volumes:
       - ./haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro
+      - secrets:/secrets:ro
     ports:
       - 127.0.0.1:50051:50051
     depends_on:
@@ -48,8 +80,15 @@ services:
     <<: *image
     profiles: [client]
     entrypoint: [approximator]
-    # The proxy hides the replicas, so state their workers: 3 times 2.
-    command: [run, --oracle, "proxy:50051", --concurrency, "6", --eps, 1%]
+    command:
+      - run
+      - --oracle=proxy:50051
+      - --tls-ca=/authority/ca.pem
+      # The proxy hides the replicas, so state their workers: 3 times 2.
+      - --concurrency=6
+      - --eps=1%
+      - --out=/results/result.json
     environment:
       APPROXIMATOR_TOKEN: ${ORACLE_TOKEN:?set ORACLE_TOKEN to a secret}
+    volumes: ["authority:/authority:ro", "results:/results"]
     depends_on: [proxy]

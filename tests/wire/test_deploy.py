@@ -19,7 +19,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from tests.wire import front
 from tests.wire.dns import name_server
-from tests.wire.oracles import ANY, SLOW, Listed, ask, outcomes
+from tests.wire.oracles import ANY, NOTHING, SLOW, Listed, ask, outcomes
 from tests.wire.processes import BIN, PATIENCE, ROOT, eventually, metrics
 
 DEPLOY = ROOT / "deploy"
@@ -31,7 +31,8 @@ DOCKERFILE = [
 ENTRYPOINT = json.loads(dict(DOCKERFILE)["ENTRYPOINT"])
 IMAGE_ENV = dict(value.split("=", 1) for word, value in DOCKERFILE if word == "ENV")
 CLIENT_ENV = {name: value for name, value in IMAGE_ENV.items() if "ORACLE_SERVER" not in name}
-COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+COMPOSE_FILE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
+COMPOSE = COMPOSE_FILE["services"]
 MANIFESTS = {
     manifest["kind"]: manifest
     for file in sorted((DEPLOY / "kubernetes").iterdir())
@@ -77,7 +78,11 @@ def launch(processes, tmp_path, pem):
     def launch(command, env, addresses):
         def moved(text):
             text = re.sub(r"\$\{ORACLE_TOKEN.*\}", "secret", text)
-            text = re.sub(r"(/problem|/secrets|/results|/tmp|%d|%C)/", f"{tmp_path}/", text)
+            text = re.sub(
+                r"(/problem|/secrets|/authority|/results|/tmp|/etc/oracle-server|%C)/",
+                f"{tmp_path}/",
+                text,
+            )
             text = text.replace("/opt/succinct-pareto/bin", str(BIN))
             text = text.replace("$PATH", os.environ["PATH"])
             return re.sub(r"[\w.]+:\d{4,5}$", lambda shipped: addresses[shipped[0]], text)
@@ -142,22 +147,67 @@ def test_haproxy_picks_a_free_replica_and_lets_one_drain(serve, reach, haproxy, 
     assert proxy.stderr.count("is DOWN") == 1
 
 
-def test_the_compose_file(processes, launch, haproxy, hosts):
+def test_haproxy_cancels_the_solve_of_a_client_that_is_killed(processes, haproxy, hosts, gated):
+    server = processes.server(gated.file, "--listen", hosts[0], env=gated.closed_at(1))
+    address, _ = haproxy([server.address], {"ORACLE_WORKERS": "1"})
+    client = processes.client("--oracle", address)
+    server.line("held")
+    client.kill()
+    server.line("cancelled")
+
+
+def test_haproxy_checks_the_certificates_and_health_of_tls_replicas(
+    serve, reach, haproxy, hosts, pem
+):
+    good = serve(Listed(), hosts[0], tls_cert=pem.server, tls_key=pem.server_key)
+    stranger = Listed()
+    serve(stranger, hosts[1], tls_cert=pem.other_server, tls_key=pem.other_server_key)
+    address, proxy = haproxy(hosts[:2], {"ORACLE_TLS_CA": str(pem.ca)})
+    proxy.line("is DOWN")
+    assert [outcomes(reach(address), ANY) for _ in range(4)] == [["found"]] * 4
+    assert not stranger.seen
+    good.drain(0)
+    eventually(lambda: proxy.stderr.count("is DOWN") == 2)
+
+
+def test_behind_haproxy_a_run_finds_its_model_on_the_one_busy_replica(serve, reach, haproxy, hosts):
+    *new, old = Listed(fingerprint="new-model"), Listed(fingerprint="new-model"), Listed()
+    for oracle, host in zip([*new, old], hosts):
+        serve(oracle, host)
+    address, _ = haproxy(hosts, {"ORACLE_WORKERS": "1"})
+    remote = reach(address, expect="f1", concurrency=3)
+    with ThreadPoolExecutor() as pool:
+        slow = pool.submit(outcomes, remote, SLOW)
+        eventually(lambda: old.held)
+        waiting = pool.submit(outcomes, remote, ANY)
+        assert outcomes(reach(address, expect="new-model"), NOTHING) == ["none"]
+        old.release.set()
+        assert [slow.result(PATIENCE), waiting.result(PATIENCE)] == [["found"]] * 2
+    assert (old.seen, new[0].seen + new[1].seen) == ([SLOW, ANY], [NOTHING])
+
+
+def test_the_compose_file(processes, launch, haproxy, hosts, tmp_path):
     file = DEPLOY / "compose.yaml"
     schema = processes.start(BIN / "check-jsonschema", "--builtin-schema", "compose-spec", file)
     oracle, client = COMPOSE["oracle"], COMPOSE["approximator"]
+    (tmp_path / "server.pem").unlink()
+    tool("openssl")
+    assert launch(COMPOSE["certificate"]["entrypoint"], {}, {}).wait() == 0
     assert oracle["deploy"]["replicas"] == len(hosts)
     command, env = ENTRYPOINT + oracle["command"], IMAGE_ENV | oracle["environment"]
     servers = [launch(command, env, {"0.0.0.0:50051": host}) for host in hosts]
     assert [server.address for server in servers] == hosts
-    address, _ = haproxy(hosts, COMPOSE["proxy"]["environment"])
+    settings = COMPOSE["proxy"]["environment"].items()
+    address, _ = haproxy(hosts, {k: v.replace("/secrets", str(tmp_path)) for k, v in settings})
     command = [*client["entrypoint"], *client["command"], "--json"]
     run = launch(command, CLIENT_ENV | client["environment"], {"proxy:50051": address})
     assert_model_is_covered(run.result())
+    assert_model_is_covered(json.loads((tmp_path / "result.json").read_text()))
     assert schema.wait() == 0, schema.stdout
     for service in COMPOSE.values():
         for volume in service.get("volumes", []):
-            assert (DEPLOY / volume.partition(":")[0]).is_file()
+            source = volume.partition(":")[0]
+            assert source in COMPOSE_FILE["volumes"] or (DEPLOY / source).is_file()
 
 
 @pytest.mark.parametrize("kind", MANIFESTS)
@@ -219,6 +269,12 @@ def test_the_systemd_unit(launch, reach, pem, tmp_path):
     [command] = re.findall(r"^ExecStart=(.*)", UNIT, re.MULTILINE)
     server = launch(shlex.split(command), env, {"0.0.0.0:50051": "127.0.0.1:0"})
     assert reach(server.address, tls_ca=pem.ca, token="secret").describe({}).name == "model"
+    assert "\nOOMPolicy=continue\n" in UNIT
+    (tmp_path / "token").write_text("rotated\n")
+    [reload] = re.findall(r"^ExecReload=(.*)", UNIT, re.MULTILINE)
+    subprocess.run(shlex.split(reload.replace("$MAINPID", str(server.pid))), check=True)
+    server.line("reloaded")
+    assert reach(server.address, tls_ca=pem.ca, token="rotated").describe({}).name == "model"
     server.send_signal(signal.SIGTERM)
     assert server.wait() == 0
 

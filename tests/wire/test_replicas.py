@@ -1,9 +1,12 @@
+import json
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gap_oracle import OracleError, OracleUnavailableError
+from approximator import approximate, verify
+from gap_oracle import InputError, OracleError, OracleUnavailableError, Quantity
+from tests.wire import front
 from tests.wire.dns import name_server
 from tests.wire.oracles import ANY, SLOW, Listed, ask, outcomes
 from tests.wire.processes import PATIENCE, eventually
@@ -52,11 +55,77 @@ def test_work_goes_to_whichever_replica_is_free(listing, reach, pool):
     assert slow.result(PATIENCE) == ["found"]
 
 
+OLD, NEW = "01d01d01d01d01d0", "4e34e34e34e34e34"
+
+
 def test_replicas_of_different_problems_are_refused(listing, reach):
-    address = listing(Listed(), Listed(fingerprint="f2"))
+    address = listing(Listed(fingerprint=OLD), Listed(fingerprint=NEW))
     with pytest.raises(OracleError, match="serve different problems") as caught:
         reach(address).describe({})
-    assert all(member in str(caught.value) for member in address.split(","))
+    for part in *address.split(","), OLD[:12], NEW[:12], "--expect":
+        assert part in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "difference", [{"guarantee": 0.03}, {"heuristic": True}, {"quantities": (Quantity("wind"),)}]
+)
+def test_replicas_must_agree_on_what_the_fingerprint_leaves_out(listing, reach, difference):
+    with pytest.raises(OracleError, match=r"guarantee 3%|heuristic|showing wind"):
+        reach(listing(Listed(), Listed(**difference))).describe({})
+
+
+def test_expect_picks_the_replicas_of_one_problem(listing, reach):
+    old, new = Listed(fingerprint=OLD), Listed(fingerprint=NEW)
+    address = listing(old, new)
+    assert approximate(reach(address, expect=NEW[:8]), eps=0.2).problem.fingerprint == NEW
+    assert not old.seen
+    with pytest.raises(InputError, match="first 8 characters"):
+        reach(address, expect=NEW[:7]).describe({})
+    with pytest.raises(OracleError, match=f"no replica serves.*{OLD[:12]}"):
+        reach(address, expect="abcdefgh").describe({})
+
+
+def test_resuming_and_verifying_pick_the_replicas_of_their_result(listing, reach):
+    old, new = Listed(fingerprint=OLD), Listed(fingerprint=NEW)
+    earlier, mixed = approximate(old, eps=0.2), reach(listing(new, old))
+    result = approximate(mixed, eps=0.1, resume=earlier)
+    verify(result, mixed)
+    assert (result.status, new.seen) == ("complete", [])
+    with pytest.raises(InputError, match="is from another problem"):
+        approximate(reach(listing(new)), resume=earlier)
+
+
+def test_runs_outlive_a_release_on_the_one_replica_that_is_kept(serve, reach, reserve, pool):
+    class Held(Listed):
+        def restrict(self, queries, parameters, cancellation):
+            if self is old[1]:  # Runs are under way when this replica goes.
+                self.held.append(queries)
+                cancellation.wait(PATIENCE)
+                return iter(())
+            return super().restrict(queries, parameters, cancellation)
+
+    addresses = [reserve() for _ in range(3)]
+    old, new = [Held(fingerprint=OLD, concurrency=4) for _ in addresses], Listed(fingerprint=NEW)
+    servers = [serve(oracle, address, 4) for oracle, address in zip(old, addresses)]
+    runs = [pool.submit(approximate, reach(",".join(addresses)), eps=0.03) for _ in range(4)]
+    eventually(lambda: len(old[1].held) == 4)
+    for server in servers[1:]:
+        server.stop()
+        serve(new, server.address)
+    for run in runs:
+        front.assert_complete(json.loads("".join(run.result(PATIENCE).json_parts())))
+    assert not new.seen
+
+
+def test_a_name_is_reached_over_the_family_that_works(serve, reach, hosts, monkeypatch):
+    address, look_up = serve(Listed(), hosts[0]).address, socket.getaddrinfo
+    names = {"oracle": ["127.0.0.2", "::ffff:127.0.0.3", "::ffff:127.0.0.4"]}
+
+    def getaddrinfo(host, *rest, **options):
+        return [r for name in names.get(host, [host]) for r in look_up(name, *rest, **options)]
+
+    monkeypatch.setattr(socket, "getaddrinfo", getaddrinfo)
+    assert outcomes(reach(address.replace("127.0.0.2", "oracle")), ANY) == ["found"]
 
 
 def test_a_dead_replica_gets_no_work_until_it_is_back(serve, reach, reserve, pool, caplog):
