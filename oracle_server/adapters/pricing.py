@@ -24,6 +24,7 @@ _TIE = 1e-6
 _STEP = 1e-5
 # Slopes that differ by this share make a vertex. On a curved front they always differ a little.
 _KINK, _CURVED_KINK = 1e-4, 0.05
+_NEAR_ZERO = 1e-9
 
 
 class Fixed(Protocol[D]):
@@ -52,11 +53,12 @@ def priced(
         if optimum := fixed.solve(relaxed, strict=share > 0):
             break
     else:
-        raise no_duals("the solver found none that prove an optimum under this point's caps")
+        hint = "; where a curved front ends, the price can be infinite" * fixed.is_curved
+        raise no_duals(f"the solver found none that prove an optimum under these caps{hint}")
     for name in caps:
         _warn_of_vertex(fixed, relaxed, name, senses[name], optimum.prices[name])
     # The duals hold for every optimum, and the point may have been chosen among them by a tie rule.
-    if math.isclose(fixed.value, optimum.value, rel_tol=_TIE, abs_tol=_TIE):
+    if abs(fixed.value - optimum.value) <= _TIE * _size(optimum.value):
         optimum = replace(optimum, x=x, value=fixed.value)
     return replace(optimum, prices=dict.fromkeys(limits, 0.0) | optimum.prices)
 
@@ -76,7 +78,12 @@ def _subproblem(point: Any, names: list[str]) -> tuple[str, dict[str, float]]:
 
 def _moved(cap: float, sense: Sense, share: float) -> float:
     """The cap, relaxed by a share of its size."""
-    return cap + sense.sign * share * (abs(cap) or 1.0)
+    return cap + sense.sign * share * _size(cap)
+
+
+def _size(value: float) -> float:
+    """What a share of `value` refers to. For a solver's zero, that is 1."""
+    return abs(value) if abs(value) > _NEAR_ZERO else 1.0
 
 
 def _warn_of_vertex(
@@ -89,7 +96,7 @@ def _warn_of_vertex(
     # At its end, a linear front has no further slope. A curved solve may just have been inexact.
     high = max(price, tighter.prices[name]) if tighter else price if fixed.is_curved else math.inf
     kink = _CURVED_KINK if fixed.is_curved else _KINK
-    noise = _TIE * abs(fixed.value) / (abs(caps[name]) or 1.0)
+    noise = _TIE * abs(fixed.value) / _size(caps[name])
     if not math.isclose(low, high, rel_tol=kink, abs_tol=noise):
         log.warning(
             "this point is a vertex of the front, so the price of %s is not unique: "

@@ -18,8 +18,8 @@ from oracle_server.certify.duals import convex_bound, dual_bound
 from oracle_server.certify.solutions import SolutionCheck
 from oracle_server.model import scaling
 from oracle_server.model.base import Floats, Model, ModelObjective, Row
-from oracle_server.model.bounds import with_implied_bounds
 from oracle_server.model.program import Program
+from oracle_server.model.transformations.scale import Scale
 from oracle_server.solvers.base import Controls, Feature, SolverChoice
 
 D = TypeVar("D")
@@ -66,7 +66,7 @@ class FixedModel:
         self.value = float(self._objective.terms(x).sum() + self._objective.constant)
         fixed = Program.of(relaxed).fixing(model.integer, x.round())
         self._program = _with_caps(fixed, self._objective, self._capped)
-        self._columns, self._rows, self._cost = _scales(self._program, x)
+        self._columns, self._rows, self._cost = _scales(relaxed, self._program, x)
         self._scaled = self._program.scaled(self._columns, self._rows, self._cost)
         self._solver = _with_duals(choice, relaxed).load(self._scaled, usable_cores())
         self._check = SolutionCheck(model, self._columns)
@@ -154,11 +154,10 @@ def _with_caps(
     )
 
 
-def _scales(program: Program, x: Floats) -> tuple[Floats, Floats, float]:
+def _scales(model: Model, program: Program, x: Floats) -> tuple[Floats, Floats, float]:
     """The scales of the columns, the rows and the cost. A curved program takes them from `x`."""
     if program.is_linear:
-        boxed = with_implied_bounds(program)
-        columns = scaling.linear_column_scales(program, (boxed.lower, boxed.upper))
+        columns = Scale.apply(model)[1].columns
         rows = scaling.linear_row_scales(program, columns)
         return columns, rows, scaling.cost_scale(program.costs * columns)
     columns = scaling.powers_of_two(np.maximum(np.abs(x), np.abs(x).mean()))
@@ -169,11 +168,18 @@ def _scales(program: Program, x: Floats) -> tuple[Floats, Floats, float]:
 
 
 def _is_optimal(program: Program, x: Floats, duals: Floats) -> bool:
-    """Whether the bound from the duals meets the cost of `x`."""
+    """Whether the bound from the duals meets the cost of `x`, in a wide box around it.
+
+    A convex program has no other local optimum. Without the box, noise in the reduced cost of an
+    unbounded variable would leave no bound.
+    """
     terms = program.costs * x
     if program.quadratic:
         terms = np.append(terms, program.quadratic.terms(x))
-    boxed = with_implied_bounds(program)
+    reach = np.abs(x) + 1
+    boxed = program.within(
+        np.maximum(program.lower, x - reach), np.minimum(program.upper, x + reach)
+    )
     bound = dual_bound(boxed, duals).value if program.is_linear else convex_bound(boxed, x, duals)
     return bool(abs(terms.sum() - bound) <= _DUALITY_GAP * (np.abs(terms).sum() + 1))
 

@@ -111,7 +111,7 @@ def test_the_duals_are_those_of_the_tools_own_solve(tool, sign, caplog):
 @pytest.mark.parametrize("tool", [pyomo, cvxpy])
 def test_a_vertex_has_a_notice_with_both_slopes(tool, caplog):
     oracle, _ = loaded(tool)
-    # At 40 the first plant is about to be replaced by the third, and no longer by the second.
+    # At 53 the second plant is full, so from there on the third replaces the first.
     (vertex,) = approximator.approximate(oracle, at=["co2 <= 53"]).requested
     price = oracle.apply(vertex, duals=True)["co2"]
     low, high = (45 - 20) / (1 - 0.4), (80 - 20) / (1 - 0.1)
@@ -130,6 +130,19 @@ def test_an_end_keeps_its_ties_broken():
         cleanest = approximator.approximate(oracle, ends=True, within=1).requested[1]
         assert oracle.apply(cleanest, duals=True) == {}
         assert pyo.value(dot(costs, m.x)) == pytest.approx(25, rel=1e-5)
+
+
+def test_variables_that_the_rows_force_to_zero_do_not_spoil_the_duals():
+    model, x, *_ = pulp(1, capped=False)
+    # Bound propagation shrinks these towards 0, as it does the dead ends of a metabolic network.
+    idle = [pulp_variable(model, f"idle{j}", 0, 1000) for j in range(3)]
+    model += idle[0] + 1e-3 * idle[1] <= 1e-3 * idle[2]
+    model += idle[2] <= 1e-3 * idle[0]
+    model += x[0] - 1000 * idle[0] - 1000 * idle[1] <= 60
+    objectives = {"goal": ("min", dot(COST, x)), "co2": ("min", dot(CO2, x))}
+    oracle = oracle_server.load(model, objectives=objectives, workers=0)
+    (point,) = approximator.approximate(oracle, at=[f"co2 <= {CAP}"], eps=0.5).requested
+    assert oracle.apply(point, duals=True) == pytest.approx({"co2": (80 - 20) / (1 - 0.1)})
 
 
 def test_integers_are_fixed_first():
