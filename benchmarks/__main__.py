@@ -21,7 +21,17 @@ from benchmarks.table import DOCS, Job, Row, markdown, publish
 # Each is a module with `jobs()`.
 NAMES = [
     *("corpus", "convex", "integer", "models", "workers", "wire", "reading", "adapters", "report"),
-    *("cases", "networks", "tables", "client", "growth", "replicas", "shortcuts", "algorithms"),
+    *(
+        "cases",
+        "networks",
+        "tables",
+        "client",
+        "growth",
+        "replicas",
+        "service",
+        "shortcuts",
+        "algorithms",
+    ),
     "inexact",
 ]
 COUNTS_ONLY = {"algorithms", "inexact"}

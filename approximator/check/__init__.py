@@ -201,12 +201,7 @@ def _skip_what_is_not_offered(description: Description, findings: Findings) -> N
     if not description.supports_zero_slack:
         findings.skip("it needs slack", Rule.ZERO_SLACK)
     if not description.fingerprint:
-        guarded = (
-            Rule.PARAMETERS,
-            Rule.NO_FINGERPRINT,
-            Rule.FOREIGN_FINGERPRINT,
-            Rule.FOREIGN_STATUS,
-        )
+        guarded = Rule.PARAMETERS, Rule.NO_FINGERPRINT, Rule.FOREIGN_FINGERPRINT
         findings.skip("it has none, so runs cannot be resumed", *guarded)
     findings.skip("it refused the other parameters tried", Rule.PARAMETERS)
     findings.skip("it never said so", Rule.UNBOUNDED)

@@ -43,8 +43,7 @@ class Rule(StrEnum):
     INDEPENDENT = "Calls may be repeated, and may overlap"
 
     NO_FINGERPRINT = "An empty fingerprint skips the check"
-    FOREIGN_FINGERPRINT = "No query is answered under another problem's fingerprint"
-    FOREIGN_STATUS = "Another's fingerprint is FAILED_PRECONDITION"
+    FOREIGN_FINGERPRINT = "Another's fingerprint is FAILED_PRECONDITION"
     LENGTH = "A vector of the wrong length is INVALID_ARGUMENT"
     NAN = "NaN is INVALID_ARGUMENT"
     ORDER = "A refute that is worse than accept is INVALID_ARGUMENT"
@@ -55,7 +54,7 @@ class Rule(StrEnum):
 # These rules cannot affect a proof: they concern requests that a run never sends, or the status
 # of a refusal.
 _ADVISORY = {
-    *(Rule.NO_FINGERPRINT, Rule.FOREIGN_STATUS, Rule.BAD_PARAMETER),
+    *(Rule.NO_FINGERPRINT, Rule.FOREIGN_FINGERPRINT, Rule.BAD_PARAMETER),
     *(Rule.LENGTH, Rule.NAN, Rule.ORDER, Rule.WEIGHTS),
 }
 
@@ -75,10 +74,10 @@ class Findings:
     advice: dict[Rule, tuple[str, ...]] = field(default_factory=dict)
     skip_reasons: dict[Rule, str] = field(default_factory=dict)
 
-    def judge(self, rule: Rule, fault: str | None, *shown: object) -> bool:
-        """Record one trial of a rule. Returns whether it held."""
+    def judge(self, rule: Rule, fault: str | None, *shown: object, binding: bool = False) -> bool:
+        """Record one trial of a rule, and tell whether it held. A `binding` fault always fails."""
         self.tried[rule] += 1
-        faults = self.advice if rule in _ADVISORY and not self.strict else self.broken
+        faults = self.advice if rule in _ADVISORY and not (self.strict or binding) else self.broken
         if fault and rule not in faults:
             faults[rule] = _lines(fault, shown)
         return not fault
@@ -110,8 +109,9 @@ class Findings:
 
     def summary(self) -> str:
         """The counts of rules that passed, failed and were skipped."""
-        held = len(self.tried) - len(self.broken) - len(self.advice)
-        advised = f", {len(self.advice)} with advice" if self.advice else ""
+        advice = len(self.advice.keys() - self.broken.keys())
+        held = len(self.tried) - len(self.broken) - advice
+        advised = f", {advice} with advice" if advice else ""
         skipped = len(Rule) - len(self.tried)
         return f"{held} passed, {len(self.broken)} failed{advised}, {skipped} skipped"
 

@@ -7,7 +7,7 @@ from approximator.check.caller import TRY_AGAIN, Code
 from approximator.check.findings import Rule
 from approximator.check.queries import QueryBuilder
 from approximator.check.session import Session
-from approximator.core.exchange import Exchange, shown
+from approximator.core.exchange import Exchange
 from gap_oracle import GapQuery, OracleError, Parameters, Query, wire
 
 _UNKNOWN_PARAMETER = {"check-oracle": "no such parameter"}
@@ -46,9 +46,7 @@ def send_other_fingerprints(session: Session) -> None:
     answered = {type(e.query): e.query for e in reversed(session.evidence.exchanges)}
     for query in answered.values() if own else ():
         session.read(Rule.NO_FINGERPRINT, [query], session.send([query], ""))
-        reply = session.expect(Rule.FOREIGN_STATUS, Code.FAILED_PRECONDITION, query, f"not-{own}")
-        fault = "it was answered, so a run could mix two problems" if reply.messages else None
-        session.findings.judge(Rule.FOREIGN_FINGERPRINT, fault, shown(query))
+        session.expect(Rule.FOREIGN_FINGERPRINT, Code.FAILED_PRECONDITION, query, f"not-{own}")
 
 
 def send_other_parameters(session: Session) -> None:

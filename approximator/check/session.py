@@ -73,17 +73,16 @@ class Session:
                 exchanges.append(exchange)
         return exchanges
 
-    def expect(
-        self, rule: Rule, code: Code, query: Query, fingerprint: str | None = None
-    ) -> RpcResult:
-        """Send a request that must be refused with `code`, and return the reply."""
+    def expect(self, rule: Rule, code: Code, query: Query, fingerprint: str | None = None) -> None:
+        """Send a request that must be refused with `code`."""
         reply = self.send([query], fingerprint)
         got = "it was answered" if reply.code is Code.OK else "the call ended otherwise"
         fault = None if reply.code is code else f"it should be refused as {code.name}, but {got}"
         if reply.code is not Code.RESOURCE_EXHAUSTED:
-            self.findings.judge(rule, fault, _call([query], reply.status))
+            # An answer under another problem's fingerprint would let a run mix two problems.
+            mixes = rule is Rule.FOREIGN_FINGERPRINT and bool(reply.messages)
+            self.findings.judge(rule, fault, _call([query], reply.status), binding=mixes)
         self.stop_if_silent([query], reply)
-        return reply
 
     def stop_if_silent(self, queries: Sequence[Query], reply: RpcResult) -> None:
         """A busy or slow oracle breaks no rule, but the checks cannot go on."""

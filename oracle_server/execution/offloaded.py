@@ -7,8 +7,9 @@ import pickle
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from gap_oracle import (
     Answer,
@@ -124,11 +125,34 @@ class OffloadedFunction(Offloaded):
             return self._running().describe(parameters)
 
 
+@dataclass(frozen=True)
+class _Capped:
+    """A user's own class, which is called from at most `workers` threads."""
+
+    oracle: Oracle
+    workers: int
+
+    def describe(self, parameters: Parameters) -> Description:
+        description = self.oracle.describe(parameters)
+        return replace(description, concurrency=min(description.concurrency, self.workers))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or name == "oracle":
+            raise AttributeError(name)
+        return getattr(self.oracle, name)
+
+
 def offloaded(oracle: Oracle, workers: int | None) -> Oracle:
-    """Give a problem `workers` workers, which are processes if its solver may crash."""
-    if workers == 0 or isinstance(oracle, Offloaded) or not isinstance(oracle, Problem):
-        return oracle
-    problem = oracle.with_concurrency(int(workers)) if workers else oracle
+    """Give a problem `workers` workers, which are processes if it may crash or asks for them."""
+    asks_for_processes = type(oracle) is OffloadedFunction
+    problem = cast(Offloaded, oracle).problem if asks_for_processes else oracle
+    if workers == 0 or isinstance(problem, Offloaded):
+        return problem
+    if not isinstance(problem, Problem):
+        return _Capped(problem, int(workers)) if workers else problem
+    problem = problem.with_concurrency(int(workers)) if workers else problem
+    if asks_for_processes:
+        return OffloadedFunction(problem)
     return Offloaded(problem) if problem.may_crash else problem
 
 

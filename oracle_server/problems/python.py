@@ -55,7 +55,8 @@ def load(spec: ProblemSpec) -> Oracle:
             f"{spec.path} does not define `oracle`; at its top level, {_HINT}, "
             "or call your modelling tool's model `model`"
         )
-    return _own_oracle(oracle, "`oracle`", spec, _Origin.of(spec, ran), ran.data)
+    own = _own_oracle(oracle, "`oracle`", spec, _Origin.of(spec, ran), ran.data)
+    return OffloadedFunction(own) if type(oracle) is OffloadedFunction else own
 
 
 def _scenarios(spec: ProblemSpec, ran: script.Script) -> Scenarios:

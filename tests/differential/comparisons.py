@@ -3,12 +3,13 @@
 import os
 import random
 import tempfile
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from unittest import mock
 
 import oracle_server
-from approximator import approximate
+from approximator import approximate, connect
 from gap_oracle import InputError, ParetoError
 from tests.differential.generator import ORDINARY, random_limit, random_model
 from tests.differential.judge import cover_faults, false_claims, solutions_of
@@ -39,8 +40,8 @@ class Case:
         self.request = self._random_request()
         self.verdict = Verdict(self.family.__name__)
 
-    def run(self, solver="auto", model=None, request=None):
-        """The result, or None after an error."""
+    def run(self, solver="auto", model=None, request=None, route=nullcontext):
+        """The result, or None after an error. `route` gives the way to the loaded oracle."""
         truth = self.truth if model is None else truth_of(model)
         model, request = model or self.model, request or self.request
         try:
@@ -48,7 +49,8 @@ class Case:
                 path = Path(folder, "model.lp")
                 objectives = write_lp(model, path, self.draw, plain=self.family not in ORDINARY)
                 oracle = oracle_server.load(path, objectives=objectives, solver=solver, workers=0)
-                result = approximate(oracle.with_concurrency(1), max_calls=MOST_CALLS, **request)
+                with route(oracle.with_concurrency(1)) as reached:
+                    result = approximate(reached, max_calls=MOST_CALLS, **request)
         except ParetoError as error:
             unbounded = isinstance(error, InputError) and "is unbounded" in str(error)
             if not (unbounded and truth.is_unbounded):
@@ -130,7 +132,21 @@ def units(case):
     case.refute(second, model, first, case.model, factors)
 
 
-COMPARISONS = {each.__name__: each for each in (enumeration, reductions, solvers, units)}
+def cache(case):
+    """A server whose cache holds the answers of other runs, against no cache."""
+
+    @contextmanager
+    def through_a_used_cache(oracle):
+        with oracle_server.serve(oracle) as server, connect(server.address) as remote:
+            for request in {"eps": 0.3, "slack": 0.4}, {"eps": 0.1, "algorithm": "cover"}:
+                with suppress(InputError):  # The model may be unbounded.
+                    approximate(remote, max_calls=60, **request)
+            yield remote
+
+    case.refute_each_other(case.run(route=through_a_used_cache), case.run())
+
+
+COMPARISONS = {each.__name__: each for each in (enumeration, reductions, solvers, units, cache)}
 
 
 def compare(name, seed, family=None):

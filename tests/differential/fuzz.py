@@ -18,7 +18,15 @@ from tests.differential.live_models import compare_live_model
 COMPARISONS = {name: partial(comparisons.compare, name) for name in comparisons.COMPARISONS}
 COMPARISONS |= {"files": files.compare, "live": compare_live_model, "cvxpy": compare_cvxpy}
 # The comparisons of every hundred seeds. Enumeration is the cheapest and judges the most.
-SHARES = {"reductions": 8, "solvers": 12, "units": 8, "files": 10, "live": 4, "cvxpy": 1}
+SHARES = {
+    "reductions": 8,
+    "solvers": 12,
+    "units": 8,
+    "cache": 6,
+    "files": 10,
+    "live": 4,
+    "cvxpy": 1,
+}
 ROTATION = [name for name, share in SHARES.items() for _ in range(share)]
 ROTATION += ["enumeration"] * (100 - len(ROTATION))
 MOST_PARTIAL = 1 / 200

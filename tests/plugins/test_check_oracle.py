@@ -89,9 +89,16 @@ def test_every_rule_has_an_oracle_that_breaks_it():
 def test_one_fault_fails_its_rule_and_no_other(fault):
     points = front(2, 0) + 0.5 * (fault == "fractions")
     parameters = {"shift": "300"} if "parameters" in fault else {}
-    code, output = check(RawOracle(points, fault), parameters=parameters)
+    code, output = check(RawOracle(points, fault), "--strict", parameters=parameters)
     assert (code, rules_marked("FAIL", output)) == (1, {FAULTS[fault]}), output
     assert re.search(r"^ +(Gap accept=|Restrict limits=|Describe).*\n(.*\n)* +-> \S", output, re.M)
+
+
+@pytest.mark.parametrize("fault", ["takes NaN", "crashes on a length", "takes any fingerprint"])
+def test_without_strict_only_a_fault_that_can_affect_a_proof_fails(fault):
+    code, output = check(RawOracle(front(2, 0), fault))
+    expected, mark = (1, "FAIL") if "fingerprint" in fault else (0, "advice")
+    assert code == expected and f"\n{mark}  {FAULTS[fault]}" in output, output
 
 
 @pytest.mark.parametrize("name", LEGAL)

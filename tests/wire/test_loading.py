@@ -1,7 +1,10 @@
+import os
+
 import pytest
 
 from gap_oracle import InputError
 from oracle_server.loading import load, load_from_flags
+from tests.wire.oracles import ANY, ask
 
 
 def test_objectives_keep_the_order_of_their_flags(table):
@@ -40,3 +43,22 @@ def test_bad_arguments(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             load(*paths, **options)
+
+
+def test_load_keeps_a_files_processes_and_caps_its_own_class(tmp_path):
+    (function := tmp_path / "function.py").write_text(
+        "import os\nfrom oracle_server import from_function\n"
+        "gap = lambda accept: ((1, 1), {'process': os.getpid()})\n"
+        "oracle = from_function({'a': 'min', 'b': 'min'}, gap=gap, processes=True)\n"
+    )
+    for workers in None, 3, 0:
+        oracle = load(function, workers=workers)
+        [answer] = ask(oracle, ANY)
+        assert (answer.solution.detail["process"] == os.getpid()) == (workers == 0)
+        assert workers != 3 or oracle.describe({}).concurrency == 3
+
+    (own := tmp_path / "own.py").write_text(
+        "from tests.wire.oracles import Listed\noracle = Listed(concurrency=4)\n"
+    )
+    assert [load(own, workers=n).describe({}).concurrency for n in (None, 2, 8)] == [4, 2, 4]
+    assert ask(load(own, workers=2), ANY)[0].outcome == "found"
