@@ -15,7 +15,7 @@ from approximator.core.tolerance import Floats, reaches, scaled
 from approximator.search.counterexamples import BoxSearch, any_cover
 from approximator.search.covering import Covering
 from approximator.search.levels import bisect_level
-from approximator.search.line import Bisection, ideal_point
+from approximator.search.line import Bisection, ideal_point, open_ends
 from approximator.search.steps import Step, TooManyPointsError, ask, balanced_query
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, Vector
@@ -40,7 +40,8 @@ def run(task: Task) -> Step[list[Vector]]:
 
 def _cover(task: Task) -> Step[list[Vector]]:
     before = task.ledger.recorded
-    yield from ideal_point(task, Bisection(task.slack_units, task.slack_units / 4))
+    if open_ends(task):
+        yield from ideal_point(task, Bisection(task.slack_units, task.slack_units / 4))
     search = BoxSearch(task)
     best = yield from _complete(search, task.start)
     budget = task.ledger.recorded + (task.ledger.recorded - before) + _SHRINKING_CALLS

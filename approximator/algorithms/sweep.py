@@ -14,7 +14,7 @@ from approximator.core.space import replaced
 from approximator.core.tolerance import Tolerance
 from approximator.search.cuts import cutting_points
 from approximator.search.extrapolation import Extrapolation
-from approximator.search.line import Bisection, Bracket, ideal_point, minimise
+from approximator.search.line import ROUGH, Bisection, ideal_point, minimise, open_ends
 from approximator.search.steps import (
     Step,
     TooManyPointsError,
@@ -52,8 +52,9 @@ def run(task: Task) -> Step[list[Vector]]:
     # The promise on size needs the precision of one search plus the limit slack of the next to be
     # at most the slack.
     rule = Bisection(task.slack_units - limit_slack, _QUERY_SLACK_SHARE * task.slack_units)
-    cuts = most_cuts(task)
-    _, inner = yield from together([ideal_point(task, rule), cutting_points(task, cuts, rule)])
+    # Each end of the sweep starts with the precise search that it needs, so rough ends are enough.
+    ends = [ideal_point(task, rule)] if open_ends(task) else []
+    inner, *_ = yield from together([cutting_points(task, most_cuts(task), rule), *ends])
     cut_points = sorted({bracket.best for bracket in inner if bracket.best})
     thresholds = table([tuple(map(Tolerance.threshold, task.tolerances, p)) for p in cut_points], 2)
     sweeps = [_Sweep(uncovered=corner) for corner in vectors(local_upper_bounds(thresholds))]
@@ -70,39 +71,70 @@ def _from_both_ends(task: Task, sweep: _Sweep, limit_slack: float, rule: Bisecti
 
 def _advance(task: Task, sweep: _Sweep, x: int, limit_slack: float, rule: Bisection) -> Step[None]:
     """Add points of ever better x, until nothing is left uncovered."""
-    y, anywhere = 1 - x, task.space.everything
-    trend = Extrapolation(task, rule.precision)
+    y, trend = 1 - x, Extrapolation(task, rule.precision)
     while True:
         rest = task.around(replaced(sweep.uncovered, y, inf), limit_slack)
-        lowest = yield from minimise(task, y, rest, rule, trend.guess(y, rest))
-        if lowest.bound >= sweep.uncovered[y] or not (
-            yield from _anything_left(task, sweep, limit_slack)
-        ):
-            return
-        trend.learn(y, rest, lowest)
-        covering = task.inside(
-            replaced(anywhere, y, task.tolerances[y].reach(lowest.bound)), limit_slack
-        )
-        if (pick := _from_heuristic(task, x, covering, sweep.uncovered[x])) is None:
-            pick = yield from minimise(task, x, covering, rule, trend.guess(x, covering))
-            trend.learn(x, covering, pick)
+        # Once the rest is one tolerance wide, any solution with nearly the best y covers it.
+        if rest.accept[x] <= _reach_of_rest(task, sweep, x):
+            yield from minimise(task, y, rest, ROUGH)
+        if (pick := _covering_the_rest(task, sweep)) is None:
+            lowest = yield from minimise(task, y, rest, rule, trend.guess(y, rest))
+            if lowest.bound >= sweep.uncovered[y] or not (
+                yield from _anything_left(task, sweep, limit_slack)
+            ):
+                return
+            trend.learn(y, rest, lowest)
+            pick = yield from _pick(task, sweep, x, lowest.bound, limit_slack, rule, trend)
         if not (yield from _anything_left(task, sweep, limit_slack)):
             return
-        threshold = inf if pick.best is None else task.tolerances[x].threshold(pick.best[x])
-        if pick.best is None or threshold >= sweep.uncovered[x]:
+        threshold = inf if pick is None else task.tolerances[x].threshold(pick[x])
+        if pick is None or threshold >= sweep.uncovered[x]:
             raise UndecidedError  # The oracle's rounding exceeds the tolerance.
-        sweep.points.append(pick.best)
+        sweep.points.append(pick)
         sweep.uncovered = replaced(sweep.uncovered, x, threshold)
 
 
-def _from_heuristic(task: Task, x: int, covering: GapLimits, uncovered: float) -> Bracket | None:
+def _pick(
+    task: Task,
+    sweep: _Sweep,
+    x: int,
+    lowest: float,
+    limit_slack: float,
+    rule: Bisection,
+    trend: Extrapolation,
+) -> Step[Vector | None]:
+    """The best x among the solutions whose y covers `lowest`, unless a known one will do."""
+    y = 1 - x
+    limits = replaced(task.space.everything, y, task.tolerances[y].reach(lowest))
+    covering = task.inside(limits, limit_slack)
+    known = _covering_the_rest(task, sweep) or _from_heuristic(
+        task, x, covering, sweep.uncovered[x]
+    )
+    if known:
+        return known
+    bracket = yield from minimise(task, x, covering, rule, trend.guess(x, covering))
+    trend.learn(x, covering, bracket)
+    return bracket.best
+
+
+def _reach_of_rest(task: Task, sweep: _Sweep, axis: int) -> float:
+    """The worst value on `axis` that covers all that is uncovered, by the known bounds."""
+    return task.tolerances[axis].reach(task.ledger.bound(axis, task.space.below(sweep.uncovered)))
+
+
+def _covering_the_rest(task: Task, sweep: _Sweep) -> Vector | None:
+    """A known solution that can be the last point. No search could improve on it."""
+    return task.ledger.solutions.best(tuple([_reach_of_rest(task, sweep, j) for j in (0, 1)]))
+
+
+def _from_heuristic(task: Task, x: int, covering: GapLimits, uncovered: float) -> Vector | None:
     """A known solution that is likely to be nearly the best pick, and so saves a search."""
     if not task.warm_start or (best := task.ledger.solutions.best(covering.accept, x)) is None:
         return None
     y = 1 - x
     near_limit = best[y] >= task.tolerances[y].shift(covering.accept[y], -_NEAR_THE_LIMIT)
     is_good = best[x] < uncovered and (near_limit or best in task.start)
-    return Bracket(-inf, best) if is_good else None
+    return best if is_good else None
 
 
 def _anything_left(task: Task, sweep: _Sweep, limit_slack: float) -> Step[bool]:

@@ -64,7 +64,7 @@ class Assumptions(Ledger):
         reply = self._assume(query, own, origin) or unknown
         if reply is not unknown:
             self.why_unknown = why_unknown
-            self._remember(query, reply)
+            self._replies[query] = reply
         return reply
 
     def make_room(self, point: Vector) -> None:

@@ -35,6 +35,8 @@ class Reply:
 
     outcome: Outcome
     point: Vector | None = None
+    # The solve used up its time budget, so asking again with a longer one may decide the query.
+    stalled: bool = False
 
 
 EMPTY = Reply(Outcome.NONE)
@@ -58,7 +60,6 @@ class Ledger(Facts):
         """Forget every fact and every query, and work in `space` from now on."""
         super().clear(space)
         # Queries that the facts do not answer, and that would tell nothing new if asked again.
-        # Only an UNKNOWN is kept under its time budget, since a longer one may decide the query.
         self._replies: dict[Query, Reply] = {}
 
     @property
@@ -76,10 +77,13 @@ class Ledger(Facts):
             return EMPTY
         if isinstance(query, GapQuery) and (point := self.solutions.best(query.accept)):
             return Reply(Outcome.FOUND, point)
-        return self._replies.get(_without_budget(query)) or self._replies.get(query)
+        return self._replies.get(query)
 
     def record(self, query: Query, sent: Query, answer: Answer) -> Reply:
-        """Check and store the answer to `sent`, which is `query` in the oracle's units."""
+        """Check and store the answer to `sent`, which is `query` in the oracle's units.
+
+        `query` has a time budget only if its solve has stalled.
+        """
         origin = Exchange(sent, _without_detail(answer))
         check = partial(answer_fault, query=sent, answer=answer, advise=True)
         if fault := consistency.unexcused_fault(self, answer.solution, check):
@@ -98,14 +102,16 @@ class Ledger(Facts):
             consistency.add_corner(self, self.space.above(limits), origin)
         elif answer.outcome is Outcome.UNKNOWN or (found and point is None):
             why = "its solution lies just outside the region" if found else answer.reason
-            self.why_unknown = why or "no reason given"
-            self._replies[query] = reply = Reply(Outcome.UNKNOWN, point)
+            reply = Reply(Outcome.UNKNOWN, point, stalled=bool(query.time_budget))
+            if not reply.stalled:
+                self.why_unknown = why or "no reason given"
+                self._replies[query] = reply
             if isinstance(query, RestrictQuery) and not found and answer.bound is not None:
                 self._record_bound(query, answer.bound, None, origin)
         elif isinstance(query, GapQuery):
             assert point is not None
             if self.rounding.note_misses(self.space, point, query.accept):
-                self._remember(query, reply)
+                self._replies[query] = reply
         else:
             self._record_restrict(query, answer, reply, origin)
         return reply
@@ -126,10 +132,6 @@ class Ledger(Facts):
             consistency.add_point(self, point, Known(values, BLEND, {}, parts, quantities))
         return point
 
-    def _remember(self, query: Query, reply: Reply) -> None:
-        """Keep a reply that decides `query`, whatever its time budget."""
-        self._replies[_without_budget(query)] = reply
-
     def _record_restrict(
         self, query: RestrictQuery, answer: Answer, reply: Reply, origin: Origin
     ) -> None:
@@ -137,7 +139,7 @@ class Ledger(Facts):
             self._refuse_unbounded(_weighted(query), query.limits, origin)
         assert reply.point is not None and answer.bound is not None
         self.rounding.note_misses(self.space, reply.point, query.limits)
-        self._remember(query, reply)
+        self._replies[query] = reply
         self._record_bound(query, answer.bound, reply.point, origin)
 
     def _record_bound(
@@ -183,10 +185,6 @@ def _without_detail(answer: Answer) -> Answer:
         return answer
     solution = answer.solution and Solution(answer.solution.values)
     return replace(answer, solution=solution, further_solutions=())
-
-
-def _without_budget(query: Query) -> Query:
-    return replace(query, time_budget=0.0) if query.time_budget else query
 
 
 def _weighted(query: RestrictQuery) -> list[int]:

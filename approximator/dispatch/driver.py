@@ -92,6 +92,7 @@ class Driver:
         self._outage = Outage(retry_for, stop.clock)
         self._losses: Counter[Query] = Counter()
         self._size = 1  # Queries to a request, in this round.
+        self._time_budget = math.inf  # Seconds for each solve, in this round.
         self._out_of_time = False  # A solve has been stopped for the run's time limit.
 
     @property
@@ -125,8 +126,12 @@ class Driver:
         self._cancellation.set()
         self._threads.close()
 
-    def send(self, queries: Sequence[Query]) -> list[Reply]:
-        """One round. Each answer reaches the ledger as it arrives, whatever happens next."""
+    def send(self, queries: Sequence[Query], time_budget: float = 0.0) -> list[Reply]:
+        """One round. Each answer reaches the ledger as it arrives, whatever happens next.
+
+        `time_budget` is the seconds that each solve may take, or 0 for no limit.
+        """
+        self._time_budget = time_budget or math.inf
         pending = deque(sorted(dict.fromkeys(queries), key=lambda q: isinstance(q, GapQuery)))
         replies: dict[Query, Reply] = {}
         self._size, before = self._call_size(len(pending)), self.sent
@@ -175,7 +180,7 @@ class Driver:
         if oracle.guarantee and isinstance(query, GapQuery):
             query = space.widened(query, Tolerance(oracle.guarantee, relative=True))
         sent = space.outward_query(query, oracle.supports_zero_slack)
-        budget = min(query.time_budget or math.inf, self._seconds_left())
+        budget = math.inf if oracle.runs_user_code else min(self._time_budget, self._seconds_left())
         return sent if budget == math.inf else replace(sent, time_budget=budget)
 
     def _seconds_left(self) -> float:
@@ -221,7 +226,7 @@ class Driver:
     def _keep_if_cut_short(self, call: _Call, answer: Answer, pending: deque[Query]) -> None:
         """A query that the run's time limit left undecided stays pending, and the run ends."""
         query, budget = call.queries[answer.index], call.sent[answer.index].time_budget
-        was_limited = answer.outcome is Outcome.UNKNOWN and budget != query.time_budget
+        was_limited = answer.outcome is Outcome.UNKNOWN and 0 < budget < self._time_budget
         if was_limited and self._stop.elapsed() >= call.started + budget:
             self._out_of_time = True
             pending.append(query)
@@ -236,7 +241,10 @@ class Driver:
         if (first := call.answers.get(answer.index)) is not None:
             both = f"{described(Exchange(sent, first))}, then {described(Exchange(sent, answer))}"
             raise ContractError(f"the oracle answered index {answer.index} twice\n{both}")
-        replies[query] = self._ledger.record(query, sent, answer)
+        used_up = sent.time_budget == self._time_budget <= self._stop.elapsed() - call.started
+        stalled = used_up and answer.outcome is Outcome.UNKNOWN
+        asked = replace(query, time_budget=sent.time_budget) if stalled else query
+        replies[query] = self._ledger.record(asked, sent, answer)
         call.answers[answer.index] = answer
         self._outage.end()
 

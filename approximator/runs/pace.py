@@ -1,42 +1,61 @@
-"""How fast the oracle answers, and how many more calls the run's limits will allow."""
+"""How fast the oracle answers, how long a solve may take, and how many calls the limits allow."""
 
 import math
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from approximator.core.stop import Stop
 
-# Solves count as slow when the latest `_RECENT_SOLVES` take longer than this on average.
-_SLOW_SECONDS = 1.0
 _RECENT_SOLVES = 12
+# This is long enough for the root node of most MIPs that are solved in seconds.
+_FIRST_BUDGET_SECONDS = 4.0
+# The budget stays this many times as long as any solve that has finished, so only outliers stall.
+_BUDGET_HEADROOM = 2
+_BUDGET_GROWTH = 3
 
 
 class Pace:
-    """Times each round of queries. Every decision that depends on time is made from these times."""
+    """Keeps the time of each round. Every decision that depends on time is made from these times.
 
-    def __init__(self, stop: Stop, workers: int, max_calls: int | None) -> None:
+    The first round may include a cold start, so it does not count once there is a second.
+    """
+
+    def __init__(self, stop: Stop, workers: int, max_calls: int | None, objectives: int) -> None:
         self._stop, self._workers = stop, workers
         self._max_calls = math.inf if max_calls is None else max_calls
         self._recent: deque[float] = deque(maxlen=_RECENT_SOLVES)
+        self._first_seconds, self._first_calls = 0.0, 0
         # Seconds spent waiting for the oracle, in the rounds that have ended.
         self.waited = 0.0
+        # Seconds for a solve that may be set aside. A time limit has to leave room for every end.
+        self.time_budget = min(_FIRST_BUDGET_SECONDS, stop.remaining() / (objectives + 0.5))
+        # The rounds in which a solve was stopped at its budget, and all that outlasted it.
+        self.stalls = self.overruns = 0
 
-    @contextmanager
-    def timing(self, queries: int) -> Iterator[None]:
-        """Record the block as one round of so many queries."""
-        start = self._stop.elapsed()
-        yield
-        seconds = self._stop.elapsed() - start
+    def record(self, seconds: float, queries: int, stalled: bool) -> None:
+        """Record a round of so many queries."""
+        each = seconds / math.ceil(queries / self._workers)
         self.waited += seconds
-        self._recent.extend([seconds / math.ceil(queries / self._workers)] * queries)
+        self.stalls += stalled
+        self.overruns += stalled or each > self.time_budget
+        if not stalled:
+            self.time_budget = max(self.time_budget, _BUDGET_HEADROOM * each)
+        if self._first_calls:
+            self._recent.extend([each] * queries)
+        else:
+            self._first_seconds, self._first_calls = seconds, queries
 
-    def solves_are_slow(self) -> bool:
-        """Whether time matters more than the number of calls. One solve counts as two."""
-        return sum(self._recent) > _SLOW_SECONDS * max(2, len(self._recent))
+    def extend_budget(self) -> None:
+        """Allow more time for the solves that have stalled."""
+        self.time_budget *= _BUDGET_GROWTH
+
+    def solve_seconds(self) -> float:
+        """The mean time of the latest solves, or 0 if it is not known."""
+        return sum(self._recent) / max(1, len(self._recent))
 
     def calls_left(self, sent: int) -> float:
         """An estimate of the calls that the limits allow after the `sent` so far."""
-        seconds = self._stop.remaining()
-        by_time = seconds if seconds == math.inf else sent * seconds / (self.waited + 1e-9)
+        calls, waited, seconds = sent, self.waited, self._stop.remaining()
+        if self._recent:
+            calls, waited = calls - self._first_calls, waited - self._first_seconds
+        by_time = seconds if seconds == math.inf else calls * seconds / (waited + 1e-9)
         return min(self._max_calls - sent, by_time)

@@ -1,12 +1,30 @@
-"""One phase of a run: an algorithm that the schedule can pause and continue."""
+"""One phase of a run, which can be paused and continued, and the sending of its rounds."""
 
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Generic, TypeVar
 
-from approximator.core.ledger import Reply
+from approximator.core.ledger import Ledger, Reply
+from approximator.core.stop import Stop
+from approximator.dispatch.driver import Driver
+from approximator.runs.pace import Pace
 from approximator.search.steps import Step
+from approximator.search.task import CallBudget
 from gap_oracle import Query
 
+log = logging.getLogger(__name__)
+
 T = TypeVar("T")
+
+
+class RestartError(Exception):
+    """An answer has changed what the current phase was given."""
+
+
+def never() -> bool:
+    """A condition that does not hold."""
+    return False
 
 
 class Phase(Generic[T]):
@@ -25,3 +43,46 @@ class Phase(Generic[T]):
         except StopIteration as end:
             self.finished, self.result = True, end.value
             return []
+
+
+class Runner:
+    """Sends the rounds of phases to the oracle, and times them."""
+
+    def __init__(self, ledger: Ledger, driver: Driver, stop: Stop, pace: Pace) -> None:
+        self._ledger, self._driver, self._stop, self._pace = ledger, driver, stop, pace
+        self.call_budget = CallBudget(pace.calls_left(0))
+        # Says after each round whether the current attempt has to start again.
+        self._is_outdated: Callable[[], bool] = never
+
+    def run(
+        self, phase: Phase[T], until: Callable[[], bool] = never, *, budgeted: bool = False
+    ) -> T | None:
+        """The result of `phase`, or None if `until` pauses it between two rounds.
+
+        If it is `budgeted`, a solve that takes too long is stopped, and its reply is `stalled`.
+        """
+        while not phase.finished and not until():
+            self._advance(phase, self._pace.time_budget if budgeted else 0.0)
+        return phase.result
+
+    @contextmanager
+    def restarting_if(self, condition: Callable[[], bool]) -> Iterator[None]:
+        """Within the block, raise RestartError after a round that makes `condition` hold."""
+        self._is_outdated = condition
+        try:
+            yield
+        finally:
+            self._is_outdated = never
+
+    def _advance(self, phase: Phase[T], time_budget: float) -> None:
+        if phase.replies is None:
+            log.debug("phase: %s", phase.name)
+        if not (queries := phase.next_round()):
+            return
+        rounding, start = self._ledger.rounding_seen, self._stop.elapsed()
+        phase.replies = self._driver.send(queries, time_budget)
+        stalled = any(reply.stalled for reply in phase.replies)
+        self._pace.record(self._stop.elapsed() - start, len(queries), stalled)
+        self.call_budget.calls_left = self._pace.calls_left(self._driver.sent)
+        if self._ledger.rounding_seen != rounding or self._is_outdated():
+            raise RestartError

@@ -4,12 +4,17 @@ Each phase is a plain algorithm from `algorithms` or `search`. `Schedule.search`
 
 1. scale, only where an objective reaches zero: find the range that sets its absolute tolerance.
 2. One of these, which finds the points:
-   - A convex problem: sandwich. If that gives up, one of the other two follows.
-   - Two objectives: coarse cover, sweep. Once solves are slow the sweep is paused for hull,
-     cover, shrink and prove the size, and it continues only if the size is still unproved.
+   - A convex problem: sandwich. If that gives up, the other case follows.
    - --exact: the enumeration of the front.
-   - Any other request: the algorithm that `algorithms.choose` names.
+   - Otherwise: ends, then the algorithm that `algorithms.choose` names. On two objectives that is
+     the sweep, after a coarse cover.
 3. polish, if it was asked for.
+
+In the default run, each solve has a time budget until the cover is proved. The algorithm is paused
+if a solve stalls, or on two objectives if solves are slow or the time limit is near. "hull" and
+"cover" then prove the tolerance at wide MIP gaps. They set aside each solve that stalls, and are
+repeated with longer budgets. The algorithm then continues. If the sweep stalls again, "shrink" and
+"prove the size" try easier solves, before it goes on without budgets.
 
 The solves of --ends and --at come before all these, in `Schedule.answer`.
 
@@ -22,10 +27,10 @@ last. The run starts again from step 1 when a tolerance or the oracle's rounding
 cheap because the ledger answers all that was asked before.
 """
 
-import logging
+import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -40,10 +45,10 @@ from approximator.dispatch.driver import Driver
 from approximator.proof.hull import HullError
 from approximator.runs import inexact, selection
 from approximator.runs.pace import Pace
-from approximator.runs.phase import Phase
+from approximator.runs.phase import Phase, RestartError, Runner, never
 from approximator.runs.request import Request
 from approximator.runs.tolerances import RunTolerances
-from approximator.search import box_splitting, coarse_to_fine, ends, shrinking
+from approximator.search import box_splitting, coarse_to_fine, ends, shrinking, staircase
 from approximator.search.counterexamples import any_cover
 from approximator.search.dichotomic import approximate_hull
 from approximator.search.enumeration import enumerate_front
@@ -51,11 +56,9 @@ from approximator.search.levels import proved_level
 from approximator.search.lexicographic import answer_targets
 from approximator.search.line import rough_ideal_point
 from approximator.search.polish import polished_cover
-from approximator.search.steps import UndecidedError
-from approximator.search.task import CallBudget, Task
+from approximator.search.steps import UndecidedError, repeating_stalled
+from approximator.search.task import Task
 from gap_oracle import Description, Vector
-
-log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -63,14 +66,14 @@ T = TypeVar("T")
 _QUICK_SECONDS = 2.0
 _OFFERS_KEPT = 3
 _HEURISTIC_PASSES = 3
-
-
-class _RestartError(Exception):
-    """An answer has changed what the current phase was given."""
-
-
-def _never() -> bool:
-    return False
+# On two objectives, the cover comes first once solves take longer than this on average.
+_SLOW_SOLVE_SECONDS = 1.0
+# It also does if the time limit leaves fewer solves than this for each missing point. With quick
+# solves it never does, since the client's own work would outweigh the gain.
+_SOLVES_IN_RESERVE = 5
+_QUICK_SOLVE_SECONDS = 0.05
+# A pass of "hull" and "cover" ends after so many stalls, and the next one has a longer budget.
+_STALLS_PER_PASS = 6
 
 
 class Schedule:
@@ -86,13 +89,18 @@ class Schedule:
         stop: Stop,
     ) -> None:
         self._algorithm, self._request, self._oracle = algorithm, request, oracle
-        self._ledger, self._driver, self._stop = ledger, driver, stop
+        self._ledger, self._stop = ledger, stop
         self._workers = max(1, oracle.concurrency)
-        self._pace = Pace(stop, self._workers, request.max_calls)
-        self._budget = CallBudget(self._pace.calls_left(0))
+        self._pace = Pace(stop, self._workers, request.max_calls, len(ledger.space.axes))
+        self._runner = Runner(ledger, driver, stop, self._pace)
+        self._run = self._runner.run
+        # Whether this is a default run on a solver whose time depends on the MIP gap.
+        self._varies_gaps = (
+            request.algorithm == "auto"
+            and oracle.supports_restrict
+            and not (oracle.heuristic or oracle.guarantee or oracle.convex)
+        )
         self._offers: deque[Sequence[Vector]] = deque(maxlen=_OFFERS_KEPT)
-        # Says after each round whether the current attempt has to start again.
-        self._is_outdated: Callable[[], bool] = _never
         # The most calls that the limits have seemed to allow since the last cover within them.
         self._expected_calls: float | None = None
         # Whether the last offer is the finished cover.
@@ -123,7 +131,7 @@ class Schedule:
     def minimise(self, axis: int) -> None:
         """Find the best value on `axis`, before the search. The ledger then holds it."""
         while True:
-            with suppress(_RestartError):
+            with suppress(RestartError):
                 task, before = self._task(), self._pace.waited
                 self._run(Phase("best value", ends.minimise_within_slack(task, axis)))
                 if self._pace.waited - before < _QUICK_SECONDS:
@@ -133,7 +141,7 @@ class Schedule:
     def answer(self, targets: Sequence[Target]) -> None:
         """Solve for --ends and --at, before the search. The ledger then holds the answers."""
         while True:
-            with suppress(_RestartError):
+            with suppress(RestartError):
                 self._run(Phase("ends and caps", answer_targets(self._task(), targets)))
                 return
 
@@ -169,8 +177,8 @@ class Schedule:
             examined.update(at_zero())
             task = replace(self._task(), tolerances=self.tolerances.provisional())
             with (
-                suppress(_RestartError, UndecidedError),
-                self._restarting_if(lambda: bool(at_zero().keys() - examined.keys())),
+                suppress(RestartError, UndecidedError),
+                self._runner.restarting_if(lambda: bool(at_zero().keys() - examined.keys())),
             ):
                 self._run(Phase("scale", ends.find_nadir_values(task, examined)))
         self.tolerances.settle()
@@ -227,9 +235,19 @@ class Schedule:
             return self._sandwich(task)
         if name == "exact":
             return self._run_paced(Phase(name, enumerate_front(task)), task)
+        if self._varies_gaps:
+            self._find_ends(task)
         if name == "sweep":
             return self._two_objectives(task)
-        return self._run_paced(Phase(name, algorithms.load(name)(task)), task)
+        phase = Phase(name, repeating_stalled(task, algorithms.load(name)(task)))
+        if not self._run_while_quick(phase, task):
+            self._cover_first(task)
+        return self._run(phase)
+
+    def _find_ends(self, task: Task) -> None:
+        self._run(Phase("ends", ends.approach_ends(task)), budgeted=True)
+        if self._pace.stalls and not self._ledger.solutions:
+            self._run(Phase("any solution", ends.find_any_solution(task)))
 
     def _sandwich(self, task: Task) -> list[Vector] | None:
         """None if the hull cannot give a cover. Its half-spaces still serve the next phases."""
@@ -242,28 +260,56 @@ class Schedule:
             return None
 
     def _two_objectives(self, task: Task) -> list[Vector] | None:
-        run, slow = self._run_paced, self._should_cover_first
-        sweeping, cuts = Phase("sweep", sweep.run(task)), sweep.most_cuts(task)
+        sweeping = Phase("sweep", repeating_stalled(task, sweep.run(task)))
+        cuts = sweep.most_cuts(task)
         # The sweep places its cuts by the coarse cover, so it needs one even if it was named.
         if (self._request.algorithm == "auto" and not task.warm_start) or cuts:
-            run(Phase("coarse cover", box_splitting.prove_coarse_cover(task)), task, until=slow)
-        run(sweeping, task, until=slow)
-        if sweeping.finished:
+            self._run_while_quick(
+                Phase("coarse cover", box_splitting.prove_coarse_cover(task)), task
+            )
+        if self._run_while_quick(sweeping, task):
             return sweeping.result
-        run(Phase("hull", approximate_hull(task)), task)
-        run(Phase("cover", box_splitting.cover_with_easy_solves(task)), task)
-        # The next two phases use one worker, so they are skipped where cuts keep many busy.
-        if not cuts and (points := run(Phase("shrink", shrinking.shrink(task)), task)):
-            task.offer(points)
-            if run(Phase("prove the size", shrinking.prove_size(task, len(points))), task):
+        self._cover_first(task)
+        # The phases that shrink use one worker, so they are skipped where cuts keep many busy.
+        if not cuts:
+            if not self._pace.stalls:
+                self._run(sweeping, until=self._next_overrun(), budgeted=True)
+            if not sweeping.finished and (points := self._shrink(task)):
                 return points
-        return run(sweeping, task)
+        return self._run(sweeping)
 
-    def _cover_within_limit(self, task: Task) -> None:
+    def _cover_first(self, task: Task) -> None:
+        """Prove the tolerance at wide MIP gaps, in passes with ever longer time budgets."""
+        pace, earlier_stalls = self._pace, 0
+
+        def has_stalled_often() -> bool:
+            return pace.stalls >= earlier_stalls + _STALLS_PER_PASS
+
+        while self._ledger.solutions:
+            for phase in _covering_phases(task):
+                self._run(phase, until=has_stalled_often, budgeted=True)
+            if (
+                pace.stalls == earlier_stalls
+                or proved_level(task, list(task.ledger.solutions)) <= 1
+            ):
+                return
+            earlier_stalls = pace.stalls
+            pace.extend_budget()
+            self._find_ends(task)
+
+    def _shrink(self, task: Task) -> list[Vector] | None:
+        """Offer a smaller cover. Returns it if it is proved to keep the promise on size."""
+        if not (points := self._run(Phase("shrink", shrinking.shrink(task)), budgeted=True)):
+            return None
+        task.offer(points)
+        proof = Phase("prove the size", shrinking.prove_size(task, len(points)))
+        return points if self._run(proof, budgeted=True) else None
+
+    def _cover_within_limit(self, task: Task, until: Callable[[], bool]) -> None:
         """Prove a coarse tolerance everywhere, if the limits seem to allow no complete run."""
         self._run(Phase("ends", rough_ideal_point(task)))
         phase = Phase("cover within the limit", coarse_to_fine.cover_within_budget(task))
-        self._run(phase, until=self._should_cover_first)
+        self._run(phase, until, budgeted=until is not never)
 
     def _cover_around_open_queries(self, task: Task) -> None:
         steps = coarse_to_fine.cover_around_open_queries(task)
@@ -271,26 +317,37 @@ class Schedule:
 
     # The decisions that depend on time.
 
-    def _should_cover_first(self) -> bool:
-        """Whether the default run on two objectives has met slow solves."""
-        default = self._request.algorithm == "auto" and len(self._ledger.space.axes) == 2
-        takes_gaps = not (self._oracle.heuristic or self._oracle.guarantee)
-        return (
-            default
-            and takes_gaps
-            and self._oracle.supports_restrict
-            and self._pace.solves_are_slow()
-        )
+    def _run_while_quick(self, phase: Phase[T], task: Task) -> bool:
+        """Run `phase` until the cover should come first, and tell whether it has finished."""
+        if not self._varies_gaps or task.max_points is not None:
+            self._run_paced(phase, task)
+        else:
+            overran = self._next_overrun()
+            self._run_paced(phase, task, lambda: overran() or self._should_cover_first(task))
+        return phase.finished
 
-    def _keep_within_limit(self, task: Task) -> None:
+    def _next_overrun(self) -> Callable[[], bool]:
+        """Holds once a round outlasts its time budget, also if the oracle ignores budgets."""
+        before = self._pace.overruns
+        return lambda: self._pace.overruns > before
+
+    def _should_cover_first(self, task: Task) -> bool:
+        if self._pace.stalls or task.dimensions != 2:
+            return bool(self._pace.stalls)
+        each, remaining = self._pace.solve_seconds(), self._stop.remaining()
+        if each < _QUICK_SOLVE_SECONDS or remaining == math.inf or each > _SLOW_SOLVE_SECONDS:
+            return each > _SLOW_SOLVE_SECONDS
+        return remaining < _SOLVES_IN_RESERVE * each * staircase.points_missing(task)
+
+    def _keep_within_limit(self, task: Task, until: Callable[[], bool]) -> None:
         """Cover within the limit at first, and whenever the calls that it allows have halved.
 
         A solver's time for a coarse answer says little about its time for a fine one.
         """
-        expected = self._ledger.recorded + self._budget.calls_left
+        expected = self._ledger.recorded + self._runner.call_budget.calls_left
         if self._expected_calls is None or expected < self._expected_calls / 2:
-            self._cover_within_limit(task)
-            self._expected_calls = self._ledger.recorded + self._budget.calls_left
+            self._cover_within_limit(task, until)
+            self._expected_calls = self._ledger.recorded + self._runner.call_budget.calls_left
         else:
             self._expected_calls = max(self._expected_calls, expected)
 
@@ -310,7 +367,7 @@ class Schedule:
             blend=self._request.blend,
             extra_points=self._request.extra_points,
             warm_start=self.warm_start,
-            budget=self._budget,
+            budget=self._runner.call_budget,
         )
 
     def _with_restarts(self, phases: Callable[[Task], T]) -> T | None:
@@ -319,48 +376,34 @@ class Schedule:
         while not ledger.infeasible:
             self._find_scale()
             with (
-                suppress(_RestartError),
-                self._restarting_if(lambda: ledger.infeasible or bool(at_zero())),
+                suppress(RestartError),
+                self._runner.restarting_if(lambda: ledger.infeasible or bool(at_zero())),
             ):
                 return phases(self._task())
         return None
 
-    @contextmanager
-    def _restarting_if(self, condition: Callable[[], bool]) -> Iterator[None]:
-        self._is_outdated = condition
-        try:
-            yield
-        finally:
-            self._is_outdated = _never
-
-    def _run(self, phase: Phase[T], until: Callable[[], bool] = _never) -> T | None:
-        """The result of `phase`, or None if `until` pauses it between two rounds."""
-        while not phase.finished and not until():
-            self._advance(phase)
-        return phase.result
-
     def _run_paced(
-        self, phase: Phase[T], task: Task, until: Callable[[], bool] = _never
+        self, phase: Phase[T], task: Task, until: Callable[[], bool] = never
     ) -> T | None:
-        """As `_run`, with a cover within the run's limits to fall back on."""
+        """Run `phase`, with a cover within the run's limits to fall back on.
+
+        Solves have a time budget if there is an `until` to pause the phase when one stalls.
+        """
         limited = (self._request.max_calls, self._request.time_limit) != (None, None)
 
         def paused() -> bool:
-            if limited and task.max_points is None:
-                self._keep_within_limit(task)
+            if limited and task.max_points is None and not until():
+                self._keep_within_limit(task, until)
             return until()
 
-        return self._run(phase, paused)
+        return self._run(phase, paused, budgeted=until is not never)
 
-    def _advance(self, phase: Phase[T]) -> None:
-        """Send one round of the phase's queries."""
-        if phase.replies is None:
-            log.debug("phase: %s", phase.name)
-        if not (queries := phase.next_round()):
-            return
-        rounding = self._ledger.rounding_seen
-        with self._pace.timing(len(queries)):
-            phase.replies = self._driver.send(queries)
-        self._budget.calls_left = self._pace.calls_left(self._driver.sent)
-        if self._ledger.rounding_seen != rounding or self._is_outdated():
-            raise _RestartError
+
+def _covering_phases(task: Task) -> list[Phase[None]]:
+    """Weighted sums come before caps, because they are easier and bound the solves under caps."""
+    if task.dimensions != 2:
+        return [Phase("cover", coarse_to_fine.cover_with_wide_gaps(task))]
+    return [
+        Phase("hull", approximate_hull(task)),
+        Phase("cover", box_splitting.cover_with_easy_solves(task)),
+    ]

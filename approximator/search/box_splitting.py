@@ -119,7 +119,7 @@ class BoxSplitting:
         parts = math.ceil(box.points_if_dense(task) / (_EASY_PART * self.units))
         for cap in self._cap_values(box, axis, (low, high), parts, most):
             limits = staircase.capped(task, axis, cap)
-            known = known_mip_gap(task, 1 - axis, limits)
+            known = min(known_mip_gap(task, 1 - axis, limits), sum(box.sides(task)))
             # Stay below the known MIP gap, or an end of the box would be a valid answer.
             mip_gap = max((1 - LEAST_GAIN) * min(known, self.units), NARROWEST_MIP_GAP)
             if box.rough_corner(task) not in self._probed:

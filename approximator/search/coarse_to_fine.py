@@ -66,6 +66,14 @@ def _halve_the_level(task: Task) -> Step[None]:
         level = min(finer, _level_reached(task))
 
 
+def cover_with_wide_gaps(task: Task) -> Step[None]:
+    """Any number of objectives: a cover at each power of two, down to the tolerance."""
+    level, loose = _level_reached(task), max(task.slack, _LOOSE_SLACK)
+    while level > 1:
+        level = _power_of_two_below(level)
+        task.offer((yield from any_cover(task.at_level(level, loose))))
+
+
 def cover_around_open_queries(task: Task) -> Step[None]:
     """After an UNKNOWN has ended an algorithm: prove all that can be proved without it."""
     with suppress(UndecidedError):

@@ -5,9 +5,17 @@ from dataclasses import replace
 from operator import itemgetter
 
 from approximator.search.convex.checks import possibly_dominated_ends
-from approximator.search.line import Bisection, Bracket, ideal_point, minimise
+from approximator.search.line import (
+    JUST_WITHIN,
+    Bisection,
+    Bracket,
+    ideal_point,
+    minimise,
+    open_ends,
+    restrict_query,
+)
 from approximator.search.polish import polished
-from approximator.search.steps import Step
+from approximator.search.steps import Step, ask, gap_query
 from approximator.search.task import GapLimits, Task
 from gap_oracle import Vector
 
@@ -15,6 +23,19 @@ _LEAST_SLACK = 0.05
 _MOST_ROUNDS = 8
 # The precision of "exactly", in units, where the oracle needs many calls for the last bit.
 _FINEST_UNITS = 1e-6
+
+
+def approach_ends(task: Task) -> Step[None]:
+    """One Restrict call for each objective's best value, with the tolerance as its MIP gap."""
+    axes, anywhere = open_ends(task), _no_limits(task)
+    while batch := axes[: task.workers]:
+        yield from ask(task, [restrict_query(task, j, anywhere, JUST_WITHIN) for j in batch])
+        axes = [j for j in open_ends(task) if j > batch[-1]]
+
+
+def find_any_solution(task: Task) -> Step[None]:
+    """Ask for a solution of any value, which a solver can give as soon as it has one."""
+    yield from ask(task, [gap_query(task, _no_limits(task))])
 
 
 def minimise_within_slack(task: Task, axis: int) -> Step[Bracket]:

@@ -14,6 +14,7 @@ from approximator.search.steps import Step, UndecidedError, ask, gap_query, toge
 from approximator.search.task import GapLimits, Task
 from gap_oracle import GapQuery, Outcome, RestrictQuery, Vector
 
+JUST_WITHIN = 0.999  # The share of a precision to ask for, so that rounding cannot exceed it.
 _MOST_STALLS = 3  # Rounds in a row that may leave the bracket unchanged.
 _MOST_PROBES = 32
 # Positions are logarithms, so they cannot split a bracket narrower than this share of its value.
@@ -82,6 +83,10 @@ class Bisection:
         return task.loosened(axis, refute, self.query_slack), refute
 
 
+# A search to within the whole tolerance.
+ROUGH = Bisection(1.0, 0.25)
+
+
 def minimise(
     task: Task, axis: int, limits: GapLimits, rule: SearchRule, guess: Guess | None = None
 ) -> Step[Bracket]:
@@ -90,7 +95,7 @@ def minimise(
     if search.closed:
         task.ledger.inferred += 1
     elif task.oracle.supports_restrict:
-        query = restrict_query(task, axis, limits, 0.999 * rule.precision)
+        query = restrict_query(task, axis, limits, JUST_WITHIN * rule.precision)
         (reply,) = yield from ask(task, [query])
         search.read_ledger()
         if reply.outcome is Outcome.FOUND and reply.point == search.bracket.best:
@@ -110,7 +115,13 @@ def ideal_point(task: Task, rule: SearchRule) -> Step[list[Bracket]]:
 
 def rough_ideal_point(task: Task) -> Step[list[Bracket]]:
     """The same to within the tolerance, which is all that a cover needs."""
-    return ideal_point(task, Bisection(1.0, 0.25))
+    return ideal_point(task, ROUGH)
+
+
+def open_ends(task: Task) -> list[int]:
+    """The axes whose best value is not yet known to within the tolerance."""
+    anywhere = GapLimits(task.space.everything, task.space.everything)
+    return [j for j in range(task.dimensions) if not _Search(task, j, anywhere, ROUGH, None).closed]
 
 
 def restrict_query(task: Task, axis: int, limits: GapLimits, mip_gap: float) -> RestrictQuery:

@@ -72,6 +72,13 @@ def boxes(task: Task) -> list[Box]:
     return [Box(left, right) for left, right in pairwise(task.ledger.solutions)]
 
 
+def points_missing(task: Task) -> float:
+    """A high estimate of the points that a cover needs in the boxes that are not yet covered."""
+    return sum(
+        max(1, box.points_if_dense(task)) for box in boxes(task) if not box.is_covered(task, 1)
+    )
+
+
 def capped(task: Task, axis: int, cap: float) -> GapLimits:
     """Limits that cap `axis` alone. With Gap alone, the cap has an eighth of the slack."""
     return task.around(

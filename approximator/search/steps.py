@@ -38,6 +38,22 @@ def ask(task: Task, queries: Sequence[Query]) -> Step[list[Reply]]:
     return [reply or next(fresh) for reply in known]
 
 
+def repeating_stalled(task: Task, steps: Step[T]) -> Step[T]:
+    """`steps`, for an algorithm that needs every answer: a query that stalls is asked again."""
+    try:
+        queries = next(steps)
+        while True:
+            replies = yield queries
+            while stalled := [i for i, reply in enumerate(replies) if reply.stalled]:
+                again = yield from ask(task, [queries[i] for i in stalled])
+                for i, reply in zip(stalled, again):
+                    replies[i] = reply
+            queries = steps.send(replies)
+    except StopIteration as end:
+        result: T = end.value
+        return result
+
+
 def gap_query(task: Task, limits: GapLimits) -> GapQuery:
     """The Gap query for `limits`, tightened so that rounding cannot pass `limits.accept`."""
     refute = tuple([axis.floor(limit) for axis, limit in zip(task.axes, limits.refute)])

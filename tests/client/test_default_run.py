@@ -2,11 +2,13 @@
 
 import logging
 import math
+import zlib
 
 import numpy as np
 import pytest
 
 from approximator import OracleError, approximate, verify
+from gap_oracle import Answer, Outcome, Solution
 from tests.client import fronts, truth
 from tests.client.clock import FakeClock, run_on
 from tests.client.faults import Faulty
@@ -16,7 +18,7 @@ CURVE = fronts.curve(3000)
 DENSE = {
     "curve": CURVE,
     "convex": fronts.solutions("convex", 2, 1, 3000),
-    "concave": fronts.solutions("concave", 2, 1, 3000, span=5),
+    "concave": fronts.solutions("concave", 2, 1, 3000, span=5.2),
 }
 
 
@@ -66,7 +68,7 @@ def test_spreading_first_keeps_the_promises_on_points_and_calls(shape, temper):
 
 
 class Slow(ListOracle):
-    """On its own clock, a solve takes 2 s, or 100 s under a cap at a narrow MIP gap."""
+    """A solve takes 2 s, or 100 s under a cap at a narrow MIP gap, whatever its time budget."""
 
     def __init__(self, *arguments, **options):
         super().__init__(*arguments, **options)
@@ -74,28 +76,62 @@ class Slow(ListOracle):
 
     def restrict(self, queries, parameters, cancellation):
         for answer in super().restrict(queries, parameters, cancellation):
-            query = queries[answer.index]
-            hard = bool(np.isfinite(query.limits).any() and query.relative_gap < 0.002)
-            self.clock.seconds += 100 if hard else 2
+            self.clock.seconds += self.seconds(queries[answer.index])
             yield answer
+
+    def seconds(self, query):
+        return 100 if np.isfinite(query.limits).any() and query.relative_gap < 0.002 else 2
+
+
+class Stalling(ListOracle):
+    """A solve takes `seconds(query)`. A shorter budget gives a poor solution and a weak bound."""
+
+    def __init__(self, values, seconds, first_solution=0, temper="exact"):
+        super().__init__(values, None, temper, restrict=True, bounds="none")
+        self.clock, self.seconds, self.first_solution = FakeClock(), seconds, first_solution
+
+    def restrict(self, queries, parameters, cancellation):
+        for answer in super().restrict(queries, parameters, cancellation):
+            query = queries[answer.index]
+            needed = self.seconds(query)
+            self.clock.seconds += (used := min(needed, query.time_budget or needed))
+            if used == needed:
+                yield answer
+            elif used < self.first_solution or answer.solution is None:
+                yield Answer(answer.index, Outcome.UNKNOWN)
+            else:
+                score = np.dot(query.weights, answer.solution.values)
+                scores = np.array(query.weights) @ self.costs
+                row = np.where(scores <= 1.1 * score, scores, 0).argmax()
+                poor = Solution(tuple(self.values[row].tolist()), {"row": int(row)})
+                yield Answer(answer.index, Outcome.UNKNOWN, poor, 0.9 * score)
+
+
+def is_end(query, axis):
+    return np.flatnonzero(query.weights).tolist() == [axis] and not np.isfinite(query.limits).any()
 
 
 @pytest.fixture
 def phases(caplog):
-    """Gives the names of the phases that have begun, in order."""
-    caplog.set_level(logging.DEBUG, "approximator.runs.schedule")
-    return lambda: [text[7:] for text in caplog.messages if text.startswith("phase: ")]
+    """Gives the names of the phases of the search, in the order in which they first began."""
+    caplog.set_level(logging.DEBUG, "approximator.runs.phase")
+
+    def names():
+        begun = [text[7:] for text in caplog.messages if text.startswith("phase: ")]
+        return [name for name in dict.fromkeys(begun) if name != "ends and caps"]
+
+    return names
 
 
 def test_the_order_of_phases_with_quick_solves(phases):
     run_on(FakeClock(), ListOracle(CURVE, restrict=True), eps=0.05, polish=True)
-    assert phases() == ["coarse cover", "sweep", "polish"]
+    assert phases() == ["ends", "coarse cover", "sweep", "polish"]
 
 
 def test_the_order_of_phases_with_slow_solves_and_a_limit(phases):
     oracle = Slow(CURVE, restrict=True, bounds="none")
-    run_on(oracle.clock, oracle, eps=0.05, max_calls=10**6)
-    assert phases() == ["ends", "hull", "cover", "shrink", "prove the size", "sweep"]
+    run_on(oracle.clock, oracle, eps=0.03, max_calls=10**6)
+    assert phases() == ["ends", "hull", "cover", "sweep", "shrink", "prove the size"]
 
 
 @pytest.mark.parametrize("shape", DENSE)
@@ -109,8 +145,8 @@ def test_with_slow_solves_the_cover_is_proved_before_any_hard_solve(shape):
 
 
 def test_with_slow_solves_and_a_wide_slack_easy_solves_prove_the_size_too(phases):
-    oracle = Slow(CURVE, restrict=True, bounds="none")
-    result = run_on(oracle.clock, oracle, eps=0.02, slack=0.5)
+    oracle = Stalling(CURVE, lambda query: 100 if is_end(query, 0) else 2)
+    result = run_on(oracle.clock, oracle, eps=0.04, slack=0.5)
     assert phases()[-1] == "prove the size"
     assert (result.status, result.notices) == ("complete", ())
     assert result.smallest_at >= 0.5
@@ -131,6 +167,57 @@ def test_with_slow_solves_the_promise_on_points_holds(shape, temper):
         verify(result)
         assert len(result.points) <= smallest(oracle, (1 - slack) * 0.05)
         assert result.smallest_at >= 1 - slack
+
+
+def test_a_cold_start_does_not_change_the_phases(phases):
+    oracle = Slow(CURVE, restrict=True, bounds="none")
+    oracle.seconds = lambda query: 30 if oracle.requests == 1 else 0.001
+    run_on(oracle.clock, oracle, eps=0.05)
+    assert phases() == ["ends", "coarse cover", "sweep"]
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_if_no_solve_ends_there_is_a_point_near_each_end_and_a_finite_tolerance(count):
+    values = fronts.solutions("convex", count, 1, 300)
+    oracle = Stalling(values, lambda query: math.inf, first_solution=2)
+    result = run_on(oracle.clock, oracle, time_limit=10)
+    assert result.objectives[0].proved
+    assert (result.values.min(axis=0) <= 1.1 * values.min(axis=0)).all()
+    truth.check(result, oracle, size_bound=False)
+
+
+def test_a_solution_comes_first_if_none_is_found_within_a_budget(phases):
+    oracle = Stalling(CURVE, lambda query: math.inf, first_solution=math.inf)
+    assert run_on(oracle.clock, oracle, time_limit=100).points
+    assert phases()[:2] == ["ends", "any solution"]
+
+
+def test_an_end_that_stalls_does_not_hold_up_the_rest():
+    oracle = Stalling(CURVE, lambda query: math.inf if is_end(query, 0) else 0.1)
+    result = run_on(oracle.clock, oracle, eps=0.02, time_limit=60)
+    far = CURVE[CURVE[:, 0] > 1.2 * CURVE[:, 0].min()]
+    assert (result.values[None] <= 1.02 * far[:, None]).all(axis=2).any(axis=1).all()
+
+
+@pytest.mark.parametrize(("count", "seed"), [(2, 0), (2, 1), (2, 2), (3, 0)])
+def test_solves_that_were_set_aside_are_finished_later(count, seed):
+    def seconds(query):
+        return [0.1, 0.1, 10, 200][zlib.crc32(repr((seed, query.limits)).encode()) % 4]
+
+    values = fronts.solutions("convex", count, seed, 100, 0.05)
+    oracle = Stalling(values, seconds, temper=TEMPERS[seed])
+    result = run_on(oracle.clock, oracle, eps=0.05 * (count - 1) ** 2)
+    assert (result.status, result.notices) == ("complete", ())
+    truth.check(result, oracle)
+    assert count > 2 or len(result.points) <= smallest(oracle, 0.95 * 0.05)
+
+
+@pytest.mark.parametrize(("limit", "finishes"), [(12, False), (300, True)])
+def test_the_cover_comes_first_only_if_the_time_limit_needs_that(phases, limit, finishes):
+    oracle = Stalling(CURVE, lambda query: 0.1 if query.relative_gap > 0.003 else 0.5)
+    result = run_on(oracle.clock, oracle, eps=0.03, time_limit=limit)
+    assert result.status == "complete"
+    assert result.certificate.request["finished"] == finishes == ("cover" not in phases())
 
 
 @pytest.mark.parametrize("restrict", [True, False])

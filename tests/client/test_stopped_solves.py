@@ -47,12 +47,10 @@ def test_the_bound_of_a_weighted_sum_counts_without_a_solution():
     assert 49.999 < known.bounds[0] / known.weights[0][0] <= 50
 
 
-def test_only_an_undecided_query_is_asked_again_with_another_budget():
-    longer = replace(FIRST, time_budget=4.0)
-    assert recorded(FIRST, STOPPED).infer(FIRST).outcome is Outcome.UNKNOWN
-    assert recorded(FIRST, STOPPED).infer(longer) is None
-    found = Answer(0, Outcome.FOUND, Solution((12.0, 30.0)), 12.0)
-    assert recorded(FIRST, found).infer(longer).point == (12, 30)
+def test_only_a_query_that_has_stalled_is_asked_again():
+    plain = replace(FIRST, time_budget=0.0)
+    assert recorded(plain, STOPPED).infer(plain).outcome is Outcome.UNKNOWN
+    assert recorded(FIRST, STOPPED).infer(plain) is None
 
 
 @pytest.mark.parametrize("values", [(0.5, 40.0), (math.nan, 3.0), (12.0,), (9.0, 40.0)])
