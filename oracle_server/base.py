@@ -43,6 +43,8 @@ class Problem(ABC):
     concurrency = usable_cores()
     # Whether `load` should solve it in worker processes, because its solver is compiled code.
     may_crash = True
+    # Whether it is a user's function that was declared with `processes=True`.
+    asks_for_processes = False
     scope = Scope()
     inputs: tuple[str, ...] = ()
     fingerprint_kind = FingerprintKind.COMPLETE

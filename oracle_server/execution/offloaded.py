@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from gap_oracle import (
     Answer,
@@ -111,6 +111,10 @@ class OffloadedFunction(Offloaded):
 
     spreads_batches = True
 
+    def __init__(self, problem: Problem) -> None:
+        problem.asks_for_processes = True  # So that a copy of it is given processes again.
+        super().__init__(problem)
+
     def start(self, workers: int | None) -> Executor:
         """Fork this program where that is safe, or else send the function as a pickle."""
         if can_fork():
@@ -144,14 +148,12 @@ class _Capped:
 
 def offloaded(oracle: Oracle, workers: int | None) -> Oracle:
     """Give a problem `workers` workers, which are processes if it may crash or asks for them."""
-    asks_for_processes = type(oracle) is OffloadedFunction
-    problem = cast(Offloaded, oracle).problem if asks_for_processes else oracle
-    if workers == 0 or isinstance(problem, Offloaded):
-        return problem
-    if not isinstance(problem, Problem):
-        return _Capped(problem, int(workers)) if workers else problem
-    problem = problem.with_concurrency(int(workers)) if workers else problem
-    if asks_for_processes:
+    if workers == 0 or isinstance(oracle, Offloaded):
+        return oracle
+    if not isinstance(oracle, Problem):
+        return _Capped(oracle, int(workers)) if workers else oracle
+    problem = oracle.with_concurrency(int(workers)) if workers else oracle
+    if problem.asks_for_processes:
         return OffloadedFunction(problem)
     return Offloaded(problem) if problem.may_crash else problem
 

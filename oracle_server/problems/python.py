@@ -55,8 +55,7 @@ def load(spec: ProblemSpec) -> Oracle:
             f"{spec.path} does not define `oracle`; at its top level, {_HINT}, "
             "or call your modelling tool's model `model`"
         )
-    own = _own_oracle(oracle, "`oracle`", spec, _Origin.of(spec, ran), ran.data)
-    return OffloadedFunction(own) if type(oracle) is OffloadedFunction else own
+    return _own_oracle(oracle, "`oracle`", spec, _Origin.of(spec, ran), ran.data)
 
 
 def _scenarios(spec: ProblemSpec, ran: script.Script) -> Scenarios:
