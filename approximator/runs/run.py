@@ -165,9 +165,7 @@ class _ActiveRun:
         try:
             self._requested.resolve(self._schedule, self._ledger)
             self._enter_region()
-            self._stop.chore = self._snapshot
-            self._schedule.answer(self._requested.targets)
-            self._stop.chore = lambda: None
+            self._answer_targets()
             if (finished := self._earlier_answer()) is not None:
                 return finished
             self._stop.chore = self._snapshot
@@ -188,6 +186,13 @@ class _ActiveRun:
                 move_to(self._ledger, limits)
                 self._key["region"] = limits
             self._unresolved = []
+
+    def _answer_targets(self) -> None:
+        stored = self._stored
+        targets = [t for t in self._requested.targets if not (stored and stored.has_answered(t))]
+        self._stop.chore = self._snapshot
+        self._schedule.answer(targets)
+        self._stop.chore = lambda: None
 
     def _earlier_answer(self) -> Result | None:
         """The earlier result, made anew, if its confirmed facts answer the request."""

@@ -15,6 +15,7 @@ from approximator.core.ledger import Ledger
 from approximator.core.quantities import not_stored
 from approximator.core.result_data import StoredFacts
 from approximator.core.stop import Stop, StoppedError
+from approximator.core.targets import Target
 from approximator.core.tolerance import Tolerances
 from approximator.dispatch.driver import Driver
 from approximator.runs.rechecks import confirm_cover, spot_check
@@ -77,6 +78,16 @@ class StoredAnswers:
         self.notices += (
             f"{self.earlier.label} has no values of {', '.join(names)} as now defined, so its "
             "solutions are found again.",
+        )
+
+    def has_answered(self, target: Target) -> bool:
+        """Whether the ledger holds a finished run's answer to `target`, with its ties broken."""
+        result, limits = self.earlier.result, target.limits_by_name(self.ledger.space)
+        decided = [each for each in result.requested if each.status in ("optimal", "infeasible")]
+        return (
+            self.is_confirmed
+            and result.certificate.request.get("finished") is True
+            and any((each.objective, each.limits) == (target.objective, limits) for each in decided)
         )
 
     def start(self, schedule: Schedule, key: dict[str, Any]) -> bool:

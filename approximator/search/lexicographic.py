@@ -1,8 +1,10 @@
 """Lexicographic minimisation to the solver's own precision, for --ends and --at."""
 
+import operator
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from math import inf
 
 from approximator.core.space import replaced
@@ -24,6 +26,8 @@ from gap_oracle.rules import RELATIVE_ROUNDING
 INTEGRAL_GAP = 0.5
 # A bisection plans in units of this tolerance, whatever that of the run is, and ends at this many.
 _BISECTION_TOLERANCE, _BISECTION_UNITS = Tolerance(0.01, relative=True), 1e-6
+# The weight of an objective that breaks a tie in a convex problem, with each in units of its size.
+_TIE_WEIGHT = 1e-4
 
 
 def answer_targets(task: Task, targets: Sequence[Target]) -> Step[list[None]]:
@@ -53,15 +57,45 @@ def minimise_fully(task: Task, axis: int, limits: Vector, *, tie: bool = False) 
 
 def _answer(task: Task, target: Target) -> Step[None]:
     ledger, order = task.ledger, target.order(task.space)
-    if target.caps is None or (limits := target.limits(task.space)) is None:
+    if target.caps is None or (caps := target.limits(task.space)) is None:
         return
-    caps = limits
-    for axis in order:
-        if axis == order[0] or not _cap_is_binding(task, caps, axis, order[0]):
-            yield from minimise_fully(task, axis, limits, tie=axis != order[0])
-        if ledger.solutions.best(with_rounding(ledger, limits)) is None:
+    yield from minimise_fully(task, order[0], caps)
+    limits = caps
+    for count, (earlier, axis) in enumerate(pairwise(order), 1):
+        limits = tied_with_best(ledger, earlier, limits)
+        if (best := ledger.solutions.best(with_rounding(ledger, limits), axis)) is None:
             return
-        limits = tied_with_best(ledger, axis, limits)
+        if _cap_is_binding(task, caps, axis, order[0]):
+            continue
+        # A cap at an objective's declared bound only fixes variables, which is easy to solve.
+        is_easy = all(limits[j] <= task.axes[j].lower for j in order[:count])
+        if task.oracle.convex and task.oracle.supports_restrict and not is_easy:
+            query = _nearly_lexicographic(task, caps, order[:count], axis, best)
+            (reply,) = yield from ask(task, [query])
+            eased = with_rounding(ledger, limits)
+            if reply.outcome is Outcome.FOUND and all(map(operator.le, reply.point or (), eased)):
+                continue
+        yield from minimise_fully(task, axis, limits, tie=True)
+
+
+def _nearly_lexicographic(
+    task: Task, caps: Vector, earlier: Sequence[int], axis: int, near: Vector
+) -> RestrictQuery:
+    """The sum of the `earlier` objectives, with a little of `axis`.
+
+    If its optimum still ties in those, it has broken the tie. An LP solves this from its last
+    basis, where a cap at an optimum leaves it no interior and can take ten times as long.
+    """
+    shares = dict.fromkeys(earlier, 1.0) | {axis: _TIE_WEIGHT}
+    extents = map(task.ledger.solutions.extent, range(task.dimensions))
+    sizes = [
+        abs(value) if abs(value) > OPTIMAL_GAP * (high - low) else (high - low) or 1.0
+        for value, (low, high) in zip(near, extents)
+    ]
+    weights = [shares.get(j, 0.0) / size for j, size in enumerate(sizes)]
+    heaviest = max(weights)
+    scaled = tuple(weight / heaviest for weight in weights)
+    return RestrictQuery(caps, scaled, absolute_gap=RELATIVE_ROUNDING / heaviest)
 
 
 def _cap_is_binding(task: Task, caps: Vector, axis: int, first: int) -> bool:
