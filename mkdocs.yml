@@ -52,6 +52,7 @@ nav:
   - Runs:
       - running.md
       - regions.md
+      - requested.md
       - convex.md
       - report.md
       - results.md

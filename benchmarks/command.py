@@ -34,11 +34,14 @@ class Watched:
         return bool(self.result["certificate"]["request"]["finished"])
 
 
-def command(path: Path, eps: float, flags: Sequence[str]) -> list[str | Path]:
-    return [Path(sys.executable).with_name("approximator"), "run", path, *flags, f"--eps={eps}"]
+def command(path: Path, eps: float | None, flags: Sequence[str]) -> list[str | Path]:
+    tolerance = [] if eps is None else [f"--eps={eps}"]
+    return [Path(sys.executable).with_name("approximator"), "run", path, *flags, *tolerance]
 
 
-def timed(path: Path, eps: float, flags: Sequence[str], repeats: int = 1) -> tuple[float, dict]:
+def timed(
+    path: Path, eps: float | None, flags: Sequence[str], repeats: int = 1
+) -> tuple[float, dict]:
     """The seconds and the result of the median run."""
     runs = []
     for _ in range(repeats):

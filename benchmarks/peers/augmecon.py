@@ -1,4 +1,7 @@
-"""pyaugmecon on HiGHS, with `size` grid points per constrained objective and a worker per core."""
+"""pyaugmecon on HiGHS, with `size` grid points per constrained objective and a worker per core.
+
+Without a `size`, it runs in its exact mode.
+"""
 
 import json
 import multiprocessing
@@ -31,9 +34,10 @@ def as_pyomo(arrays):
 if __name__ == "__main__":
     multiprocessing.set_start_method("spawn", force=True)  # Its locks must match its workers.
     arrays = dict(np.load(sys.argv[1]))
-    settings = {
-        "mode": "sampled",
-        "sample_points": int(arrays["size"]),
+    grid = {"mode": "exact"}
+    if "size" in arrays:
+        grid = {"mode": "sampled", "sample_points": int(arrays["size"])}
+    settings = grid | {
         "nadir_points": arrays["worst"][1:].tolist(),
         "solver_name": "highs",
         "workers": int(arrays["cores"]),

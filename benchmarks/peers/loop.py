@@ -2,6 +2,7 @@
 
 Minimise the first objective to a gap of `eps`, lower a cap on the second by `eps`, and solve again
 until nothing is left. That covers the front, with more points than are needed and no proof.
+With `step` in place of `eps`, it solves exactly and lowers the cap by that amount.
 """
 
 import json
@@ -11,7 +12,7 @@ import highspy
 import numpy as np
 
 model = dict(np.load(sys.argv[1]))
-costs, factor = model["costs"], 1 + float(model["eps"])
+costs, factor = model["costs"], 1 + float(model.get("eps", 0))
 height, width = len(model["row_lower"]), len(model["lower"])
 
 highs = highspy.Highs()
@@ -32,4 +33,4 @@ while highs.run() is not None and highs.getModelStatus() == highspy.HighsModelSt
     point = costs @ np.where(model["integer"], x.round(), x)
     print(json.dumps(point.tolist()), flush=True)
     cap = point[1] / factor if point[1] > 0 else point[1] * factor
-    highs.changeRowBounds(height, -np.inf, cap)
+    highs.changeRowBounds(height, -np.inf, cap - float(model.get("step", 0)))
