@@ -20,6 +20,7 @@ from benchmarks.table import DOCS, Job, Row, markdown, publish
 
 # Each is a module with `jobs()`.
 NAMES = [
+    "requested",
     *("corpus", "convex", "integer", "models", "workers", "wire", "reading", "adapters", "report"),
     *(
         "cases",
