@@ -15,7 +15,7 @@ _ARITHMETIC_ERROR = 1e-12
 
 def check_requested(result: ResultData, ledger: Ledger) -> tuple[list[Vector], list[Vector]]:
     """Raise OracleError unless `ledger` proves each row. Returns the solutions and corners used."""
-    points, corners = [], []
+    points, corners = list[Vector](), list[Vector]()
     for row in result.requested:
         names = {each.name for each in result.objectives}
         require({row.objective, *row.limits} <= names, f"{row.label!r} names an unknown objective")

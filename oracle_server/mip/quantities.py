@@ -31,7 +31,7 @@ def of_variables(variables: Sequence[str], functions: Sequence[Function]) -> Mea
 
 def function_of(variables: Sequence[str], expression: ModelObjective) -> Function:
     """A part of a model as a quantity. Its digest ignores its label and the variables' order."""
-    used, quadratic = np.flatnonzero(expression.costs), expression.quadratic
+    used, quadratic = np.flatnonzero(expression.costs).tolist(), expression.quadratic
     terms = sorted(zip([[variables[j]] for j in used], expression.costs[used].tolist()))
     if quadratic:
         pairs = [

@@ -201,7 +201,9 @@ class PyomoAdapter(Adapter):
 
     def needs_value(self, expression: Any) -> bool:
         """Any scalar will do, also a nonlinear one or one with a variable that is in no row."""
-        body = None if members(expression) is not None else _body(expression)
+        if members(expression) is not None:
+            return False
+        body = _body(expression)
         if not getattr(body, "is_potentially_variable", bool)() or not body.is_numeric_type():
             return False
         variables = list(identify_variables(body))

@@ -36,7 +36,7 @@ class ShownColumns:
         if np.size(lines) == 1 and np.all(np.equal(amounts, 1)):
             return [float(cell) for cell in rows.ravel()]
         # Fifteen digits turn 0.1 + 0.2 into 0.3.
-        return [float(f"{total:.15g}") for total in (rows.T * amounts).sum(axis=1)]
+        return [float(f"{total:.15g}") for total in np.multiply(rows.T, amounts).sum(axis=1)]
 
 
 def shown_columns(table: Table, quantities: Sequence[QuantitySpec]) -> ShownColumns:

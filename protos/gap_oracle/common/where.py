@@ -7,7 +7,7 @@ constraint on the problem. Both sides tell them apart with `Condition.region_of`
 import math
 import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -172,13 +172,14 @@ def parse_caps(texts: str | Iterable[str] | None) -> tuple[tuple[Condition, ...]
     """Parse the `at` argument. Each text is one condition, or several that commas join."""
     if texts is None or isinstance(texts, str):
         texts = [texts] if texts else []
-    texts = [texts] if isinstance(texts, Mapping) or not isinstance(texts, Iterable) else texts
-    caps = []
-    for text in texts:
-        if not isinstance(text, str):
-            raise InputError("at takes a list of texts, such as ['co2 <= 2e6']")
-        caps.append(tuple(parse_condition(each.strip(), "--at") for each in _joined_parts(text)))
-    return tuple(caps)
+    texts = list(texts) if isinstance(texts, Iterator) else texts
+    is_list = isinstance(texts, Iterable) and not isinstance(texts, Mapping)
+    if not is_list or not all(isinstance(text, str) for text in texts):
+        raise InputError("at takes a list of texts, such as ['co2 <= 2e6']")
+    return tuple(
+        tuple(parse_condition(each.strip(), "--at") for each in _joined_parts(text))
+        for text in texts
+    )
 
 
 def _joined_parts(text: str) -> list[str]:
