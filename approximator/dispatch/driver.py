@@ -89,6 +89,8 @@ class Driver:
         self._cancellation = Cancellation(parent=stop)
         self._threads = Threads[_Call | None, Answer]()
         self._counts: Counter[str] = Counter()
+        # The time that the answers from a server's cache took when they were solved.
+        self.saved_seconds = 0.0
         self._outage = Outage(retry_for, stop.clock)
         self._losses: Counter[Query] = Counter()
         self._size = 1  # Queries to a request, in this round.
@@ -246,6 +248,7 @@ class Driver:
         asked = replace(query, time_budget=sent.time_budget) if stalled else query
         replies[query] = self._ledger.record(asked, sent, answer)
         call.answers[answer.index] = answer
+        self.saved_seconds += answer.saved_seconds
         self._outage.end()
 
     def _note_loss(

@@ -31,8 +31,13 @@ class Pace:
         # The rounds in which a solve was stopped at its budget, and all that outlasted it.
         self.stalls = self.overruns = 0
 
-    def record(self, seconds: float, queries: int, stalled: bool) -> None:
-        """Record a round of so many queries."""
+    def record(self, seconds: float, queries: int, stalled: bool, saved: float = 0.0) -> None:
+        """Record a round of so many queries.
+
+        The solve time that a server's cache has `saved` counts as spent. A repeated run then makes
+        the same decisions, so it asks the queries that are stored.
+        """
+        seconds += saved / min(queries, self._workers)
         each = seconds / math.ceil(queries / self._workers)
         self.waited += seconds
         self.stalls += stalled

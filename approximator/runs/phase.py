@@ -80,9 +80,11 @@ class Runner:
         if not (queries := phase.next_round()):
             return
         rounding, start = self._ledger.rounding_seen, self._stop.elapsed()
+        saved_before = self._driver.saved_seconds
         phase.replies = self._driver.send(queries, time_budget)
         stalled = any(reply.stalled for reply in phase.replies)
-        self._pace.record(self._stop.elapsed() - start, len(queries), stalled)
+        saved = self._driver.saved_seconds - saved_before
+        self._pace.record(self._stop.elapsed() - start, len(queries), stalled, saved)
         self.call_budget.calls_left = self._pace.calls_left(self._driver.sent)
         if self._ledger.rounding_seen != rounding or self._is_outdated():
             raise RestartError

@@ -248,7 +248,7 @@ class Batch:
         """Solve the queries that need it, for every caller that asks the same meanwhile."""
 
         def deliver(answer: Answer, seconds: float) -> None:
-            cache.finish(turn, own.pop(answer.index), answer)
+            cache.finish(turn, own.pop(answer.index), answer, seconds)
             self._deliver(answer, seconds)
 
         turn, own = SharedTurn(self._cancellation), dict[int, Query]()

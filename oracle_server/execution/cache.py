@@ -7,7 +7,7 @@ from array import array
 from collections import OrderedDict
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 from gap_oracle import (
@@ -128,7 +128,9 @@ class InstanceCache:
             self.cache.under_way[key] = turn
         return None
 
-    def finish(self, turn: SharedTurn, query: Query, answer: Answer | None) -> None:
+    def finish(
+        self, turn: SharedTurn, query: Query, answer: Answer | None, seconds: float = 0.0
+    ) -> None:
         """Store a turn's answer, and pass it to the callers that wait. None means unanswered."""
         key = self.key(query)
         if turn.cancellation.is_set():  # A solver that was interrupted may claim too much.
@@ -138,7 +140,7 @@ class InstanceCache:
                 del self.cache.under_way[key]
             followers = turn.take_followers(key)
             if answer is not None:
-                self._add(query, answer)
+                self._add(query, replace(answer, saved_seconds=seconds))
         is_unknown = answer is not None and answer.outcome is Outcome.UNKNOWN
         for own_query, follower in followers:
             may_take_longer = (own_query.time_budget or inf) > (query.time_budget or inf)

@@ -256,6 +256,7 @@ class Answer:
         bound: For Restrict, a score that no solution within the limits beats.
         reason: For people: why the solver gave up, or why nothing is feasible.
         further_solutions: Other feasible solutions that were met, within the limits or not.
+        saved_seconds: For an answer from a server's cache, how long its solve took.
 
     Example:
         ```python
@@ -269,3 +270,4 @@ class Answer:
     bound: float | None = None
     reason: str = ""
     further_solutions: tuple[Solution, ...] = ()
+    saved_seconds: float = field(default=0.0, compare=False)

@@ -1,5 +1,6 @@
 """Values to and from the messages of oracle.proto."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -212,6 +213,7 @@ def encode_answer(answer: Answer, as_json: bool) -> pb.Answer:
         bound=answer.bound,
         reason=valid_text(answer.reason),
         further_solutions=[_encode_solution(each, as_json) for each in answer.further_solutions],
+        saved_seconds=answer.saved_seconds,
     )
 
 
@@ -223,7 +225,8 @@ def decode_answer(message: pb.Answer) -> Answer:
     solution = _decode_solution(message.solution) if message.HasField("solution") else None
     bound = message.bound if message.HasField("bound") else None
     further = tuple(map(_decode_solution, message.further_solutions))
-    return Answer(message.index, outcome, solution, bound, message.reason, further)
+    saved = message.saved_seconds if 0 < message.saved_seconds < math.inf else 0.0
+    return Answer(message.index, outcome, solution, bound, message.reason, further, saved)
 
 
 def _encode_solution(solution: Solution, as_json: bool) -> pb.Solution:

@@ -25,6 +25,7 @@ from gap_oracle import (
 from oracle_server import from_function
 from oracle_server.execution.cache import Cache
 from oracle_server.execution.sharing import SharedTurn
+from tests.client.clock import FakeClock, run_on
 from tests.wire import front
 from tests.wire.oracles import ANY, NOTHING, OBJECTIVES, SLOW, Listed, ask, outcomes
 from tests.wire.processes import PATIENCE, eventually, metrics
@@ -168,7 +169,8 @@ def test_a_contradiction_drops_the_instance():
 def test_which_oracles_have_a_cache(serve, reach, described, cache, solves):
     oracle = Listed(**described)
     server = serve(oracle, cache=cache, metrics_listen="127.0.0.1:0")
-    assert ask(reach(server.address), ANY) == ask(reach(server.address), ANY)
+    [first], [second] = (ask(reach(server.address), ANY) for _ in range(2))
+    assert first == second and (second.saved_seconds > 0) == (solves == 1)
     assert len(oracle.seen) == solves
     page = metrics(server.metrics_address)
     assert page["oracle_cache_hits_total"] == 2 - solves
@@ -188,6 +190,25 @@ def test_a_repeated_run_costs_no_solve_and_gives_the_same_points(serve, reach):
     first, solves = approximate(reach(address), eps=0.05), len(oracle.seen)
     assert approximate(reach(address), eps=0.05).points == first.points
     assert len(oracle.seen) == solves
+
+
+def test_a_run_on_stored_answers_asks_what_the_run_on_slow_solves_did():
+    clock = FakeClock()
+
+    class Slow(Listed):
+        def restrict(self, *request):
+            for answer in super().restrict(*request):
+                clock.seconds += 2
+                yield answer
+
+    class Stored(Listed):
+        def restrict(self, *request):
+            return (replace(each, saved_seconds=2) for each in super().restrict(*request))
+
+    slow, stored, quick = oracles = Slow(**COMPLETE), Stored(**COMPLETE), Listed(**COMPLETE)
+    for oracle in oracles:
+        run_on(clock, oracle, eps=0.05)
+    assert slow.seen == stored.seen != quick.seen
 
 
 def test_verifying_and_resuming_ask_the_solver_and_not_the_cache(serve, reach):
