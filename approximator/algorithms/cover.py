@@ -45,6 +45,8 @@ def _cover(task: Task) -> Step[list[Vector]]:
     search = BoxSearch(task)
     best = yield from _complete(search, task.start)
     budget = task.ledger.recorded + (task.ledger.recorded - before) + _SHRINKING_CALLS
+    if task.warm_start:  # The heuristic has already spent its calls on a small cover.
+        budget = task.ledger.recorded
     points, expected = best, 0
     while not search.open_boxes(points) and task.ledger.recorded + expected < budget:
         best, before = min(best, points, key=len), task.ledger.recorded

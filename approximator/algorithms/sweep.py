@@ -105,6 +105,9 @@ def _pick(
 ) -> Step[Vector | None]:
     """The best x among the solutions whose y covers `lowest`, unless a known one will do."""
     y = 1 - x
+    if task.oracle.heuristic and task.oracle.supports_restrict:
+        # Its answers count as exact, so the slack is free to allow for their error.
+        lowest = task.tolerances[y].shift(lowest, -task.slack_units)
     limits = replaced(task.space.everything, y, task.tolerances[y].reach(lowest))
     covering = task.inside(limits, limit_slack)
     known = _covering_the_rest(task, sweep) or _from_heuristic(
