@@ -1,6 +1,6 @@
 """Asking an oracle again about all that a result's proof rests on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf
@@ -13,17 +13,19 @@ from approximator.core.geometry import table, vectors
 from approximator.core.half_spaces import HalfSpaces
 from approximator.core.ledger import Ledger, Reply
 from approximator.core.result_data import ResultData
-from approximator.core.space import Axis, Space
-from approximator.core.stop import NEVER
+from approximator.core.space import Axis
+from approximator.core.stop import NEVER, Stop
 from approximator.core.tolerance import DEFAULT_EPS, Tolerance, Tolerances, expected_misses
 from approximator.dispatch.driver import Driver, describe
 from approximator.proof.questions import Questions
+from approximator.proof.replay import Replay, blends_within
 from gap_oracle import (
     Description,
     Objective,
     Oracle,
     OracleError,
     Outcome,
+    Query,
     RestrictQuery,
     Vector,
 )
@@ -49,19 +51,21 @@ def require(condition: object, fault: str) -> None:
 
 def confirm(
     result: ResultData,
-    space: Space,
+    stored: Ledger,
     oracle: Oracle,
     points: list[Vector],
     corners: list[Vector],
     half_spaces: HalfSpaces[Any] | None,
+    progress: Callable[[int], None],
 ) -> Confirmation:
     """Raise OracleError unless `oracle` confirms the points, the corners and the half-spaces.
 
-    `half_spaces` are given for a cover by blends, which also rests on blends being solutions.
+    `stored` holds the result's facts. `half_spaces` are given for a cover by blends, which also
+    rests on blends being solutions. `progress` is given the number of answers so far.
     """
     description = describe(oracle, result.problem.parameters, NEVER)
     _check_description(result, description)
-    space = space.with_objectives(_credible(result, description))
+    space = stored.space.with_objectives(_credible(result, description))
     ledger, tolerances = Ledger(space, lenient=True), space.of_axes(_tolerances(result))
     ledger.rounding.expected_miss = expected_misses(tolerances)
     ledger.rounding.inexact = frozenset(
@@ -69,16 +73,20 @@ def confirm(
         for j, axis in enumerate(space.axes)
         if not axis.integral or any(axis.allowance(row[j]) >= 1 for row in points + corners)
     )
-    driver = Driver(oracle, description, ledger, result.problem.parameters, NEVER)
+    stop = Stop()
+    stop.chore = lambda: progress(ledger.recorded)
+    driver = Driver(oracle, description, ledger, result.problem.parameters, stop)
     examination = _Examination(driver, ledger, tolerances, description)
     try:
+        if half_spaces is not None:
+            examination.check_bounds(half_spaces, points)
+        examination.replay(stored, points, corners)
         found = examination.find_points(points)
         examination.find_empty(corners)
         if half_spaces is not None:
             examination.find_points(
                 [tuple(np.mean(two, axis=0).tolist()) for two in pairwise(points)]
             )
-            examination.check_bounds(half_spaces, points)
     finally:
         driver.close()
     return Confirmation(found, 0.0 if description.supports_restrict else description.guarantee)
@@ -92,15 +100,33 @@ class _Examination:
     ) -> None:
         self._driver, self._ledger, self._tolerances = driver, ledger, tolerances
         self._questions = Questions(ledger, tolerances, oracle)
-        self._convex = oracle.convex
+        self._oracle = oracle
+        # A user's own Restrict may have a fault that only its Gap reveals.
+        inexact = oracle.heuristic or oracle.guarantee
+        self._replays = oracle.supports_restrict and not (inexact or oracle.runs_user_code)
         # With a guarantee, Gap may answer with a solution from just outside the region.
         coarse = oracle.guarantee and not oracle.supports_restrict and ledger.space.region
         self._may_miss = bool(oracle.heuristic or coarse)
 
+    def replay(self, stored: Ledger, points: list[Vector], corners: list[Vector]) -> None:
+        """Ask for the bounds behind `corners`, which saves most Gap queries."""
+        if not self._replays:
+            return
+        if self._oracle.convexity_verified and corners:  # The points are blends of their optima.
+            self._ask(
+                sorted(self._weighted_sums(stored.half_spaces.unlimited(), points), key=_slope)
+            )
+        replay = Replay(stored, self._ledger, self._driver, self._oracle, self._tolerances)
+        replay.bound([self._questions.for_corner(each).refute for each in corners])
+
     def find_points(self, points: list[Vector]) -> int:
         """Returns how many were found. It is no fault if a heuristic does not find one again."""
         queries = [self._questions.for_point(each) for each in points]
-        for point, reply in zip(points, self._driver.send(queries)):
+        blended = np.zeros(len(points), bool)
+        if self._replays and self._oracle.convexity_verified:
+            blended = blends_within(self._ledger, [query.accept for query in queries])
+        rest = np.flatnonzero(~blended).tolist()
+        for point, reply in zip([points[i] for i in rest], self._ask([queries[i] for i in rest])):
             if self._may_miss and reply.outcome is Outcome.UNKNOWN:
                 continue
             cause = self._why_denied() if reply.outcome is Outcome.NONE else ""
@@ -111,7 +137,7 @@ class _Examination:
     def find_empty(self, corners: list[Vector]) -> None:
         while corners:
             rounding = self._ledger.rounding_seen
-            replies = self._driver.send([self._questions.for_corner(each) for each in corners])
+            replies = self._ask([self._questions.for_corner(each) for each in corners])
             # A solution that misses its query by more than was expected calls for a wider margin.
             again = self._ledger.rounding_seen != rounding
             failed = [pair for pair in zip(corners, replies) if pair[1].outcome is not Outcome.NONE]
@@ -122,19 +148,9 @@ class _Examination:
 
     def check_bounds(self, half_spaces: HalfSpaces[Any], points: list[Vector]) -> None:
         """The best solution by each weighted sum must not score below its bound."""
-        space = self._ledger.space
-        sizes = np.abs(table(points, len(space.axes))).min(axis=0, initial=1e100)
-        widths = [each.width(size) for each, size in zip(self._tolerances, sizes.tolist())]
-        queries = [
-            RestrictQuery(
-                space.everything,
-                weights,
-                0.0,
-                self._questions.slack * float(np.dot(weights, widths)),
-            )
-            for weights in vectors(half_spaces.weights)
-        ]
-        for query, bound, reply in zip(queries, half_spaces.bounds, self._driver.send(queries)):
+        space, queries = self._ledger.space, self._weighted_sums(half_spaces, points)
+        checks = sorted(zip(queries, half_spaces.bounds), key=lambda pair: _slope(pair[0]))
+        for (query, bound), reply in zip(checks, self._driver.send([q for q, _ in checks])):
             named = f"the half-space with weights {list(space.padded(query.weights, 0.0))}"
             require(
                 reply.outcome is Outcome.FOUND, f"the oracle says {reply.outcome.name} to {named}"
@@ -144,8 +160,24 @@ class _Examination:
             fault = f"the oracle has a solution outside {named}: {list(space.outward(reply.point))}"
             require(np.dot(query.weights, rounded) >= bound, fault)
 
+    def _weighted_sums(
+        self, half_spaces: HalfSpaces[Any], points: list[Vector]
+    ) -> list[RestrictQuery]:
+        space = self._ledger.space
+        sizes = np.abs(table(points, len(space.axes))).min(axis=0, initial=1e100)
+        widths = [each.width(size) for each, size in zip(self._tolerances, sizes.tolist())]
+        gaps = (self._questions.slack * half_spaces.weights @ widths).tolist()
+        pairs = zip(vectors(half_spaces.weights), gaps)
+        return [RestrictQuery(space.everything, weights, 0.0, gap) for weights, gap in pairs]
+
+    def _ask(self, queries: Sequence[Query]) -> list[Reply]:
+        """After a replay, the queries that its answers decide are not sent."""
+        known = [self._ledger.infer(query) if self._replays else None for query in queries]
+        fresh = iter(self._driver.send([q for q, reply in zip(queries, known) if reply is None]))
+        return [reply or next(fresh) for reply in known]
+
     def _why_denied(self) -> str:
-        if self._convex:
+        if self._oracle.convex:
             return "; if that is a blend, it declares itself convex but is not"
         hint = f"; if it rounded that point, a new run is needed: {ROUNDING_HINT}"
         return hint if self._questions.undeclared else ""
@@ -153,6 +185,11 @@ class _Examination:
     def _said(self, reply: Reply, what: str, limits: Vector) -> str:
         shown = list(self._ledger.space.outward(limits))
         return f"the oracle says {reply.outcome.name} to {what}{shown}"
+
+
+def _slope(query: RestrictQuery) -> Vector:
+    """In this order each solve starts from a nearby basis."""
+    return tuple([weight / sum(query.weights) for weight in query.weights])
 
 
 def _tolerances(result: ResultData) -> Tolerances:

@@ -1,6 +1,7 @@
 """Checking a result's claims from its certificate."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from approximator.core.certificates import restore
@@ -36,12 +37,17 @@ class Verdict:
     confirmed_within: float = 0.0
 
 
-def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = None) -> Verdict:
+def verify(
+    result: ResultData | str | os.PathLike[str],
+    oracle: Oracle | None = None,
+    progress: Callable[[int], None] = lambda answers: None,
+) -> Verdict:
     """Check that a result's certificate proves every claim in it.
 
     Args:
         result: A result, or its file.
         oracle: If given, it is asked again about each point and each fact that the proof needs.
+        progress: Is called from time to time with the number of answers that the oracle has given.
 
     Returns:
         The tolerance and the size bound that the certificate proves.
@@ -74,9 +80,9 @@ def verify(result: ResultData | str | os.PathLike[str], oracle: Oracle | None = 
         return verdict
     half_spaces = ledger.half_spaces.unlimited() if result.covers == "blends" else None
     with session(oracle, [result.problem.fingerprint]) as own:
-        confirmed = confirm(result, space, uncached(own), points, corners, half_spaces)
+        confirmed = confirm(result, ledger, uncached(own), points, corners, half_spaces, progress)
     if result.requested:
-        confirm(result, space, oracle, more_points, more_corners, None)
+        confirm(result, ledger, oracle, more_points, more_corners, None, progress)
     return replace(
         verdict,
         confirmed=(confirmed.points, len(corners)),
