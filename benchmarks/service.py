@@ -103,7 +103,7 @@ def repeat() -> Row:
     _, (first, second), (slow, quick), each = repeated(SLOW_MODEL, SLOW_EPS)
     return row(
         f"A repeat of `{Path(SLOW_MODEL).stem}` at {SLOW_EPS:.0%}, with solves of {each:.2f} s",
-        f"{second} solves after {first}; {slow / quick:.0f} times as fast",
+        f"solves: {first}, then {second}; {slow / quick:.0f} times as fast",
         {
             "solves of 0.1 s or more": each >= 0.1,
             "at most a tenth of the solves": second <= first / 10,
@@ -117,7 +117,7 @@ def same_points() -> Row:
     same = results[0].points == results[1].points
     return row(
         "A repeat of `knapsack200` at 0.3%, on one worker",
-        f"{'the same' if same else 'other'} points; {second} solves after {first}",
+        f"{'the same' if same else 'other'} points; solves: {first}, then {second}",
         {"the same points": same},
     )
 
