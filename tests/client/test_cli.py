@@ -129,7 +129,9 @@ def test_bad_input_gets_a_short_error_with_the_cure(command, tmp_path, arguments
     assert [path.read_text() for path in tmp_path.iterdir()] == [OPTIONS]
 
 
-@pytest.mark.parametrize("words", [[], ["run"], ["verify"], ["report"], ["check-oracle"]])
+@pytest.mark.parametrize(
+    "words", [[], ["run"], ["verify"], ["report"], ["describe"], ["check-oracle"]]
+)
 def test_help_has_examples_and_loads_no_heavy_library(words):
     command = [sys.executable, "-X", "importtime", "-m", "approximator", *words, "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
