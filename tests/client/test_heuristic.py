@@ -80,7 +80,7 @@ def test_a_disproved_answer_is_searched_again():
     [
         (2, {"points": 4}),
         (3, {"points": 1}),
-        (3, {"points": 5}),
+        (3, {"points": 3}),
         (3, {"points": 4, "algorithm": "kcenter"}),
         (2, {"where": "f0 <= 400"}),
         (3, {"where": "f1 <= best+200%"}),
