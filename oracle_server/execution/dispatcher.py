@@ -96,7 +96,7 @@ class Dispatcher:
         """
         description = self.describe(parameters)
         fingerprint, limit = description.fingerprint, self._time_limit
-        cache = self._cache and self._cache.of(description, parameters)
+        cache = None if self._cache is None else self._cache.of(description, parameters)
         # With one worker and no time limit, nothing is gained by splitting the batch.
         whole = self.executor.takes_batches and self.workers == 1 and not limit
         request = Turn(queries, range(len(queries)), parameters, fingerprint, limit, whole)
