@@ -40,7 +40,7 @@ class Route:
 
 @contextmanager
 def server(*arguments: object) -> Iterator[str]:
-    command = [sys.executable, "-m", "oracle_server", *map(str, arguments)]
+    command = [sys.executable, "-m", "oracle_server", *map(str, arguments), "--cache=0"]
     command += ["--listen=127.0.0.1:0", "--log-level=warning"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:

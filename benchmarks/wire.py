@@ -46,7 +46,7 @@ def servers(source: str, count: int = 1, workers: int = 1) -> Iterator[list[tupl
         file = Path(folder, "oracle.py")
         file.write_text(source)
         command = [sys.executable, "-m", "oracle_server", str(file), "--listen=127.0.0.1:0"]
-        command += [f"--workers={workers}", "--log-level=warning"]
+        command += [f"--workers={workers}", "--log-level=warning", "--cache=0"]
         started = [
             subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(count)
         ]

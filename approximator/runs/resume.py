@@ -62,7 +62,7 @@ class Earlier:
         Returns None for a run that was stopped while its problem was loading.
         """
         loaded = [each for each in self.results if each.objectives]
-        same = [each for each in loaded if self.same_oracle or _serves(oracle, each)]
+        same = [each for each in loaded if self._is_of(oracle, each)]
         if loaded and not same:
             raise self._refusal(oracle)
         same = [still_valid(each, oracle.quantities) for each in same]
@@ -155,6 +155,14 @@ class Earlier:
             and isinstance(extra := request.get("extra_points", 0), int)
             and extra <= key.get("extra_points", 0)
         )
+
+    def _is_of(self, oracle: Description, result: Result) -> bool:
+        if self.same_oracle and not oracle.fingerprint:
+            # Its server may have been given another problem since, which only the names can show.
+            names = [[each.name for each in side.objectives] for side in (oracle, result)]
+            problem = result.problem
+            return (problem.fingerprint, problem.name, names[1]) == ("", oracle.name, names[0])
+        return _serves(oracle, result)
 
     def _asks_the_same(self, key: dict[str, Any]) -> bool:
         request = self.result.certificate.request

@@ -92,7 +92,7 @@ class Facts:
         """A bound for the same weights within wider limits, and a solution that closes the gap."""
         count, limits = self._count, self._corner(query)
         rows = self._bounds.columns[:, self._bounds.at_least(self._whole(limits))]
-        bounds = rows[-1, (query.weights == rows[count:-1].T).all(axis=1)]
+        bounds = rows[-1][np.equal(rows[count:-1].T, query.weights).all(axis=1)]
         if not bounds.size or (found := self._find(limits, query.weights)) is None:
             return None
         score, bound = _score(query.weights, found[0]), float(bounds.max())

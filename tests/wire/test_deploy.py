@@ -11,7 +11,7 @@ import shutil
 import signal
 import subprocess
 import tomllib
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 import yaml
@@ -181,6 +181,7 @@ def test_behind_haproxy_a_run_finds_its_model_on_the_one_busy_replica(serve, rea
         eventually(lambda: old.held)
         waiting = pool.submit(outcomes, remote, ANY)
         assert outcomes(reach(address, expect="new-model"), NOTHING) == ["none"]
+        assert not wait([waiting], 1).done  # Otherwise it has run out of attempts.
         old.release.set()
         assert [slow.result(PATIENCE), waiting.result(PATIENCE)] == [["found"]] * 2
     assert (old.seen, new[0].seen + new[1].seen) == ([SLOW, ANY], [NOTHING])

@@ -1,6 +1,7 @@
 """Oracles that fail, met by the `approximator` command. Both sides are real processes."""
 
 import json
+import signal
 
 import pytest
 
@@ -132,9 +133,14 @@ def test_a_broken_contract_is_shown_and_never_complete(processes, tmp_path, faul
 def test_an_oracle_that_comes_back_with_another_problem(processes, reserve, difference):
     address = reserve()
     first = processes.foreign("--listen", address, difference, "a", "--fault", "die", "--at", 12)
-    client = processes.client("--oracle", first.address)
+    client = processes.client("--oracle", first.address, "--retry-for", 2)
     first.wait()
+    client.send_signal(
+        signal.SIGSTOP
+    )  # However long the start takes, the run tries again after it.
     second = processes.foreign("--listen", address, difference, "b")
+    assert second.address == address
+    client.send_signal(signal.SIGCONT)
     assert "another problem" in client.error()
     assert not queries_seen(second)
 

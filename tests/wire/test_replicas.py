@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from approximator import approximate, verify
+from approximator.runs.resume import Earlier
 from gap_oracle import InputError, OracleError, OracleUnavailableError, Quantity
 from tests.wire import front
 from tests.wire.dns import name_server
@@ -93,6 +94,14 @@ def test_resuming_and_verifying_pick_the_replicas_of_their_result(listing, reach
     assert (result.status, new.seen) == ("complete", [])
     with pytest.raises(InputError, match="is from another problem"):
         approximate(reach(listing(new)), resume=earlier)
+
+
+@pytest.mark.parametrize(("before", "after"), [(OLD, NEW), ("", "")])
+def test_the_explorers_answers_are_not_carried_over_to_a_new_model(before, after):
+    earlier = Earlier(approximate(Listed(fingerprint=before), eps=0.5), "it", same_oracle=True)
+    assert earlier.of_problem(Listed(fingerprint=before).description)
+    with pytest.raises(InputError, match="fingerprint"):
+        earlier.of_problem(Listed(fingerprint=after, name="new").description)
 
 
 def test_runs_outlive_a_release_on_the_one_replica_that_is_kept(serve, reach, reserve, pool):
