@@ -5,7 +5,6 @@ from math import inf, isnan
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
 
 from approximator.core.blends import blended_detail, blended_values
 from approximator.core.result_data import WITNESS_DETAIL, Point, ResultData
@@ -27,9 +26,9 @@ def best_blend(result: ResultData, limits: Mapping[str, float]) -> Point:
         raise InputError("this result has no point to blend")
     names = [each.name for each in result.objectives]
     signs = np.array([each.sense.sign for each in result.objectives])
-    points = [*result.points, *_ends(result, signs)]
+    points = [*result.points, *blend_ends(result).values()]
     costs, caps = np.array([point.values for point in points]) * signs, {}
-    best, rounding = costs.min(axis=0), _rounding(result, costs)
+    best, rounding = costs.min(axis=0), blend_rounding(result, costs)
     for name, limit in limits.items():
         if name not in names:
             hint = did_you_mean(str(name), names)
@@ -56,8 +55,12 @@ def best_blend(result: ResultData, limits: Mapping[str, float]) -> Point:
     return Point(values, blended_detail(own, [part.detail for part in parts]))
 
 
-def _ends(result: ResultData, signs: Floats) -> list[Point]:
-    """The best solution in each objective, where that is no point: a cover stops short of them."""
+def blend_ends(result: ResultData) -> dict[str, Point]:
+    """By objective, the best known solution in it, unless that is one of the points.
+
+    A cover stops short of these ends of the front, so blends use them as well as the points.
+    """
+    signs = np.array([each.sense.sign for each in result.objectives])
     shown, region = {point.values for point in result.points}, result.region or {}
     others = [
         each
@@ -67,13 +70,13 @@ def _ends(result: ResultData, signs: Floats) -> list[Point]:
     known = [*result.points, *others]
     costs = np.array([each.values for each in known]) * signs
     limits = [sign * region.get(o.name, sign * inf) for o, sign in zip(result.objectives, signs)]
-    inside = np.flatnonzero((costs <= limits + _rounding(result, costs)).all(axis=1)).tolist()
+    inside = np.flatnonzero((costs <= limits + blend_rounding(result, costs)).all(axis=1)).tolist()
     rows = costs.tolist()
-    ends = {min(inside, key=lambda i: (rows[i][j], rows[i]), default=0) for j in range(len(signs))}
-    return [known[i] for i in sorted(ends) if i >= len(result.points)]
+    ends = [min(inside, key=lambda i: (rows[i][j], rows[i]), default=0) for j in range(len(signs))]
+    return {o.name: known[i] for o, i in zip(result.objectives, ends) if i >= len(result.points)}
 
 
-def _rounding(result: ResultData, costs: Floats) -> Floats:
+def blend_rounding(result: ResultData, costs: Floats) -> Floats:
     """For each objective, the declared rounding plus the error of floating point."""
     declared = np.array([each.rounding for each in result.certificate.declared])
     return np.asarray(declared + 1e-15 * np.abs(costs).max(axis=0), float)
@@ -89,6 +92,9 @@ def _number(name: str, limit: Any) -> float:
 
 
 def _best_shares(costs: Floats, free: int, caps: dict[int, float]) -> Floats | None:
+    """The shares that minimise objective `free` within `caps`, or None if no blend is within."""
+    from scipy.optimize import linprog  # Slow to import, and a report needs only the ends.
+
     rows = [_scaled(costs[:, j] - cap) for j, cap in caps.items()] or [np.zeros(len(costs))]
     solved = linprog(
         _scaled(costs[:, free] - costs[:, free].min()),

@@ -1,184 +1,251 @@
 """Searches on one oracle, one after another, each starting from all the answers so far."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 from approximator.core.faults import ContractError
-from approximator.core.result_data import Claim
-from approximator.core.stop import Stop
-from approximator.core.tolerance import FINEST_RELATIVE, Tolerance
+from approximator.core.stop import Stop, StoppedError
+from approximator.dispatch.driver import describe
+from approximator.explore.parts import WHOLE, Part
 from approximator.result import Result
 from approximator.runs.outputs import Outputs
 from approximator.runs.request import Request
 from approximator.runs.resume import Earlier
 from approximator.runs.run import run
 from approximator.views.progress import ProgressLine, progress_line
-from gap_oracle import InputError, Oracle, ParetoError, Sense
-from gap_oracle.common.where import Condition
+from gap_oracle import Description, InputError, Oracle, OracleError, Parameters, ParetoError
 from gap_oracle.text import printable
+
+# Gives an oracle, or None if stopped first. Each further call starts the oracle again.
+Connect = Callable[[Stop], Oracle | None]
 
 _IDLE_SECONDS = 0.1
 
 
-@dataclass(frozen=True)
-class Part:
-    """The whole front, or a region of it."""
+class _ManualStop(Stop):
+    """A stop whose reason is given by the caller."""
 
-    label: str
-    request: Request
-    result: Result | None = None
-    fault: str = ""  # Why its last search failed.
-    version: int = 0  # Higher after every change to any part.
-
-    @property
-    def unfinished(self) -> bool:
-        if self.result is None or self.result.status == "partial":
-            return True
-        # A cover that is proved may still have been stopped before it was made small.
-        return bool(self.result.points) and not self.result.certificate.request.get("finished")
-
-
-class _Halt(Stop):
-    def halt(self, reason: str) -> None:
+    def stop(self, reason: str) -> None:
         self.reason = reason
         self.set()
 
 
 @dataclass(frozen=True)
+class _DescriptionOnly:
+    """Stands in for the oracle in a run without queries, which must work if the oracle is dead."""
+
+    description: Description
+
+    def describe(self, parameters: Parameters) -> Description:
+        return self.description
+
+
+@dataclass(frozen=True)
 class Search:
-    part: int
-    stop: _Halt
+    """The search that is under way."""
+
+    part: Part
+    stop: _ManualStop
     line: ProgressLine
 
 
 class Exploration:
-    """`work` runs the searches. Other threads may read `parts` and `search`, and give orders."""
+    """`work` runs the searches. Other threads may give orders, and read the public attributes."""
 
     def __init__(
-        self, oracle: Oracle, request: Request, outputs: Outputs, earlier: Earlier | None, end: Stop
+        self,
+        oracle: Oracle,
+        reconnect: Connect,
+        request: Request,
+        outputs: Outputs,
+        earlier: Earlier | None,
+        end: Stop,
     ) -> None:
-        self.parts = [Part("Whole front", request)]
+        # By number. The dict is replaced and never changed, so readers need no lock.
+        self.parts = {WHOLE: Part(WHOLE, request)}
         self.search: Search | None = None
-        self.next: int | None = 0
-        self._oracle, self._outputs, self._earlier, self._end = oracle, outputs, earlier, end
-        self._answers: Result | None = None  # The last result, whose certificate holds them all.
-        self._versions = count(1)
+        self.next: int | None = WHOLE
+        self._oracle: Oracle | None = oracle
+        self._description: Description | None = None
+        self._reconnect, self._outputs, self._earlier, self._end = reconnect, outputs, earlier, end
+        # The last result, whose certificate holds all answers, and whether they need confirming.
+        self._answers: Result | None = None
+        self._answers_unconfirmed = False
+        self._versions, self._numbers = count(1), count(WHOLE + 1)
         self._lock = threading.RLock()
 
+    def part(self, number: int) -> Part:
+        """The part with this number. Raises InputError if there is none."""
+        if (part := self.parts.get(number)) is None:
+            raise InputError(f"there is no part {number}")
+        return part
+
     def stop(self) -> None:
+        """Stop the search that is under way, and start no other."""
         with self._lock:
             self.next = None
             if self.search is not None:
-                self.search.stop.halt("it was stopped by hand")
+                self.search.stop.stop("it was stopped by hand")
 
-    def go_on(self, part: int) -> None:
+    def go_on(self, number: int) -> None:
+        """Search this part next, unless the same search is under way."""
         with self._lock:
-            if self.search is None or self.search.part != part or self.search.stop.is_set():
+            part, search = self.part(number), self.search
+            if not (search and part.running and part.request == search.part.request):
                 self.stop()
-                self.next = part
+            if search is None or search.stop.is_set():
+                self.next = number
 
-    def refine(self, part: int, limits: Sequence[float | None], finer: float) -> int:
-        """Search a region of this part next, at a finer tolerance. Returns the new part."""
+    def refine(self, number: int, limits: Sequence[float | None], finer: float) -> int:
+        """Search a region of this part next, at a finer tolerance. Returns the region's number."""
         with self._lock:
-            request = _refined(self.parts[part], limits, finer)
-            label = f"Region {len(self.parts)}"
-            self.parts.append(Part(label, request, version=next(self._versions)))
-            self.go_on(len(self.parts) - 1)
-            return len(self.parts) - 1
+            request = self.part(number).refined(limits, finer)
+            regions = {p.request.where: n for n, p in self.parts.items() if n != WHOLE}
+            if (region := regions.get(request.where)) is None:
+                region = next(self._numbers)
+                self.parts = self.parts | {region: Part(region, request)}
+            self._change(region, request=request)
+            self.go_on(region)
+            return region
+
+    def close(self, number: int) -> None:
+        """Remove a region, and stop its search. Its answers are kept."""
+        with self._lock:
+            if self.part(number).number == WHOLE:
+                raise InputError("the whole front cannot be closed")
+            if self.next == number:
+                self.next = None
+            if self.search is not None and self.search.part.number == number:
+                self.search.stop.stop("its tab was closed")
+            self.parts = {n: part for n, part in self.parts.items() if n != number}
 
     def work(self) -> None:
-        """Until the end. An error ends it only if nothing was found, or the oracle broke a rule."""
+        """Run searches until `end` is set.
+
+        An error is raised only if nothing has been found, or if the oracle broke its contract.
+        """
         while not self._end.is_set():
             with progress_line() as line:
                 if (search := self._begin(line)) is None:
                     self._end.wait(_IDLE_SECONDS)
                     continue
-                with self._end.calling(partial(search.stop.halt, "the explorer was closed")):
+                with self._end.calling(partial(search.stop.stop, "the explorer was closed")):
                     self._execute(search)
-                self.search = None
+                with self._lock:
+                    self._change(search.part.number, running=False)
+                    self.search = None
 
     def _begin(self, line: ProgressLine) -> Search | None:
         with self._lock:
             if self.next is not None:
-                stop = _Halt(self.parts[self.next].request.time_limit)
-                self.search, self.next = Search(self.next, stop, line), None
+                part = self.parts[self.next]
+                line.add_seconds(part.result.seconds if part.result else 0.0)
+                self.search, self.next = (
+                    Search(part, _ManualStop(part.request.time_limit), line),
+                    None,
+                )
+                self._change(part.number, running=True, fault="")
             return self.search
 
     def _execute(self, search: Search) -> None:
         def progress(snapshot: Result) -> None:
             search.line.update(snapshot)
-            self._change(search.part, result=snapshot)
+            self._change(number, result=snapshot)
 
-        part = self.parts[search.part]
-        outputs = self._outputs if search.part == 0 else Outputs([])
-        self._change(search.part, fault="")
+        number, request = search.part.number, search.part.request
+        outputs = self._outputs if number == WHOLE else Outputs([])
+        result: Result | None
         try:
-            earlier = self._start_of(part)
-            result = run(
-                lambda: self._oracle, part.request, search.stop, outputs, earlier, progress
-            )
+            oracle = self._living_oracle(request.parameters, search.stop)
+            earlier = self._start_of(self.parts.get(number, search.part))
+            result = run(lambda: oracle, request, search.stop, outputs, earlier, progress)
+        except StoppedError:
+            return
         except ParetoError as error:
-            fruitless = self._answers is None and (error.result is None or not error.result.points)
-            if fruitless or isinstance(error, ContractError):
+            result = error.result
+            found_nothing = self._answers is None and (result is None or not result.points)
+            if found_nothing or isinstance(error, ContractError):
                 raise
-            self._change(search.part, fault=printable(" ".join(str(error).splitlines())))
-            if (result := error.result) is None:
-                return
-        self._change(search.part, result=result)
-        if result.objectives:  # It was not stopped before it had read the earlier answers.
-            self._answers = result
-            if search.part:
-                self._keep_with_the_whole()
+            self._change(number, fault=_one_line(error))
+        # A result without objectives was stopped before it had read the earlier answers.
+        if result is not None and result.objectives:
+            self._answers, self._answers_unconfirmed = result, False
+            self._change(number, result=result, unconfirmed=False)
+            if number != WHOLE:
+                self._add_answers_to_whole()
+
+    def _living_oracle(self, parameters: Parameters, stop: Stop) -> Oracle:
+        """The oracle, started again if it has answered before and no longer does."""
+        if self._oracle is not None:
+            try:
+                self._description = describe(self._oracle, parameters, stop)
+                return self._oracle
+            except OracleError:
+                if self._description is None:
+                    raise
+                self._oracle = None
+        if (oracle := self._reconnect(stop)) is None:
+            raise StoppedError(stop.reason)
+        description = describe(oracle, parameters, stop)
+        if not _is_same_problem(self._description, description):
+            self._answers_unconfirmed = True
+            for number in self.parts:
+                self._change(number, unconfirmed=True)
+        self._oracle, self._description = oracle, description
+        return oracle
 
     def _start_of(self, part: Part) -> Earlier | None:
+        """What a search of `part` resumes: its own result and effort, and all other answers."""
         if self._answers is None:
             return self._earlier
-        own = part.result if part.result is not None and part.result.objectives else self._answers
-        return Earlier(own, "the answers so far", beside=self._answers, same_oracle=True)
+        same = not (part.unconfirmed or self._answers_unconfirmed)
+        earlier = Earlier(self._answers, "the explorer's result", same_oracle=same)
+        if (own := part.result) is None:
+            return earlier
+        return replace(
+            earlier, result=own, beside=self._answers, calls=own.calls, seconds=own.seconds
+        )
 
-    def _keep_with_the_whole(self) -> None:
-        """Add a region's answers to the whole front's certificate, and so to the files."""
-        whole = self.parts[0]
-        assert whole.result is not None
+    def _add_answers_to_whole(self) -> None:
+        """Add a region's answers to the whole front's certificate, and write its files."""
+        whole = self.parts[WHOLE]
+        if whole.result is None or whole.unconfirmed or self._description is None:
+            return
+        oracle, old = cast(Oracle, _DescriptionOnly(self._description)), whole.result
         request = replace(whole.request, max_calls=0)
         try:
-            result = run(lambda: self._oracle, request, Stop(), Outputs([]), self._start_of(whole))
-            was = whole.result
-            reason = was.reason if result.status == was.status else result.reason
-            result = replace(
-                result, calls=was.calls, seconds=was.seconds, reason=reason, notices=was.notices
+            new = run(lambda: oracle, request, Stop(), Outputs([]), self._start_of(whole))
+            reason = old.reason if new.status == old.status else new.reason
+            new = replace(
+                new, calls=old.calls, seconds=old.seconds, reason=reason, notices=old.notices
             )
-            self._change(0, result=result)
-            self._outputs.finish(result)
+            self._change(WHOLE, result=new)
+            self._outputs.finish(new)
         except ParetoError as error:
-            self._change(0, fault=printable(" ".join(str(error).splitlines())))
+            self._change(WHOLE, fault=_one_line(error))
 
-    def _change(self, part: int, **fields: Any) -> None:
+    def _change(self, number: int, **fields: Any) -> None:
+        """Set fields of a part, unless it has been closed."""
         with self._lock:
-            self.parts[part] = replace(self.parts[part], version=next(self._versions), **fields)
+            if (part := self.parts.get(number)) is not None:
+                changed = replace(part, version=next(self._versions), **fields)
+                self.parts = self.parts | {number: changed}
 
 
-def _refined(part: Part, limits: Sequence[float | None], finer: float) -> Request:
-    result = part.result
-    if result is None or len(limits) != len(result.objectives):
-        raise InputError("a region needs a result, and a limit or null for each of its objectives")
-    where = []
-    for objective, limit in zip(result.objectives, limits):
-        name, earlier = objective.name, (result.region or {}).get(objective.name)
-        if given := [float(each) for each in (limit, earlier) if each is not None]:
-            tightest, sign = (
-                (min(given), "<=") if objective.sense is Sense.MIN else (max(given), ">=")
-            )
-            where.append(Condition(f"{name} {sign} {tightest!r}", name, sign, repr(tightest)))
-    # With --points no tolerance was asked, and the region gets as many points instead.
-    named = {each.name: _finer(each.asked, finer) for each in result.objectives if each.asked}
-    return replace(part.request, where=tuple(where), named=named or part.request.named)
+def _is_same_problem(old: Description | None, new: Description) -> bool:
+    """Whether the answers of the old oracle hold for the new one without the checks of a resume.
+
+    A user's code may have read other data when it was loaded again. Without a fingerprint it is
+    a program or a remote server, which the restart has not touched.
+    """
+    if old is None or (old.fingerprint, old.objectives) != (new.fingerprint, new.objectives):
+        return False
+    return not (new.runs_user_code and new.fingerprint)
 
 
-def _finer(claim: Claim, times: float) -> Tolerance:
-    tolerance = Tolerance.from_claim(claim).times(1 / times)
-    return replace(tolerance, amount=max(tolerance.amount, FINEST_RELATIVE * tolerance.relative))
+def _one_line(error: ParetoError) -> str:
+    return printable(" ".join(str(error).splitlines()))

@@ -7,7 +7,7 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import msgspec
 from aiohttp import web
@@ -36,18 +36,16 @@ class _Refinement(_Order):
     finer: Annotated[float, msgspec.Meta(ge=1, le=1e6)]
 
 
-Order = TypeVar("Order", bound=_Order)
-
-
 @contextmanager
 def listening(port: int) -> Iterator[socket.socket]:
+    """Listen on loopback. Raises InputError if the port cannot be used."""
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except (OSError, OverflowError) as error:
         why = getattr(error, "strerror", None) or str(error)
-        cure = "choose another --port, or leave it out"
+        hint = "choose another --port, or leave it out"
         raise InputError(
-            f"cannot listen on port {port}: {why.partition(' (')[0]}; {cure}"
+            f"cannot listen on port {port}: {why.partition(' (')[0]}; {hint}"
         ) from None
     with listener:
         yield listener
@@ -55,17 +53,17 @@ def listening(port: int) -> Iterator[socket.socket]:
 
 @contextmanager
 def serving(exploration: Exploration, listener: socket.socket) -> Iterator[str]:
-    """Serve from a thread of its own. Gives the address to open."""
+    """Serve on a thread of its own for the length of the block. Yields the address to open."""
     port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
     application = web.Application(middlewares=[_guard(port, token)])
     application.add_routes(_Site(exploration).routes())
     runner = web.AppRunner(application, access_log=None, logger=_request_log(), shutdown_timeout=1)
     loop = asyncio.new_event_loop()
-    loop.run_until_complete(runner.setup())
-    loop.run_until_complete(web.SockSite(runner, listener).start())
     thread = threading.Thread(target=loop.run_forever, name="explore", daemon=True)
     thread.start()
     try:
+        asyncio.run_coroutine_threadsafe(runner.setup(), loop).result()
+        asyncio.run_coroutine_threadsafe(web.SockSite(runner, listener).start(), loop).result()
         yield f"http://127.0.0.1:{port}/?token={token}"
     finally:
         asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
@@ -84,6 +82,7 @@ def _request_log() -> logging.Logger:
 
 
 def _guard(port: int, token: str) -> Middleware:
+    """Middleware that refuses a request with the wrong host, origin or token."""
     names = ("127.0.0.1", "localhost")
     hosts = {f"{name}:{port}" for name in names} | set(names if port == 80 else ())
 
@@ -111,54 +110,55 @@ def _guard(port: int, token: str) -> Middleware:
 
 
 class _Site:
-    """A large result takes seconds to draw, so that is done in threads: Stop must not wait."""
+    """The handlers. Views and files are made in threads, so that Stop never waits for one."""
 
     def __init__(self, exploration: Exploration) -> None:
-        self._exploration = exploration
+        self._exploration, self._tabs = exploration, tabs.Tabs(exploration)
 
     def routes(self) -> list[web.RouteDef]:
+        key = f"{{key:[0-9]{{1,6}}|{tabs.ALL}}}"
         return [
             web.get("/", self._page),
             web.get("/status", self._status),
-            web.get("/view/{tab:[0-9]{1,6}}", self._view),
-            web.get("/file/{tab:[0-9]{1,6}}.{suffix:json|csv|html}", self._file),
+            web.get(f"/view/{key}", self._view),
+            web.get(f"/file/{key}.{{suffix:json|csv|html}}", self._file),
             web.post("/stop", self._stop),
             web.post("/go-on", self._go_on),
             web.post("/refine", self._refine),
+            web.post("/close", self._close),
         ]
 
     async def _page(self, request: web.Request) -> web.Response:
         return web.Response(text=await asyncio.to_thread(tabs.page), content_type="text/html")
 
     async def _status(self, request: web.Request) -> web.Response:
-        return _json(tabs.status(self._exploration))
+        return _json(self._tabs.status())
 
     async def _view(self, request: web.Request) -> web.Response:
-        parts, tab = list(self._exploration.parts), int(request.match_info["tab"])
-        return _json(await asyncio.to_thread(tabs.view, parts, tab))
+        key, picks = request.match_info["key"], request.query.getall("pick", [])
+        return _json(await asyncio.to_thread(self._tabs.view, key, picks))
 
     async def _file(self, request: web.Request) -> web.Response:
-        parts, tab = list(self._exploration.parts), int(request.match_info["tab"])
-        content = await asyncio.to_thread(tabs.file, parts, tab, f".{request.match_info['suffix']}")
+        key, suffix = request.match_info["key"], f".{request.match_info['suffix']}"
+        content = await asyncio.to_thread(self._tabs.file, key, suffix)
         return web.Response(body=content, content_type="application/octet-stream")
 
     async def _stop(self, request: web.Request) -> web.Response:
         self._exploration.stop()
-        return _json({"part": None})
+        return await self._status(request)
 
     async def _go_on(self, request: web.Request) -> web.Response:
-        self._exploration.go_on((await self._order(request, _Order)).part)
-        return _json({"part": None})
+        self._exploration.go_on(msgspec.json.decode(await request.read(), type=_Order).part)
+        return await self._status(request)
 
     async def _refine(self, request: web.Request) -> web.Response:
-        order = await self._order(request, _Refinement)
-        return _json({"part": self._exploration.refine(order.part, order.limits, order.finer)})
+        order = msgspec.json.decode(await request.read(), type=_Refinement)
+        region = self._exploration.refine(order.part, order.limits, order.finer)
+        return _json(self._tabs.status() | {"opened": str(region)})
 
-    async def _order(self, request: web.Request, kind: type[Order]) -> Order:
-        order = msgspec.json.decode(await request.read(), type=kind)
-        if order.part >= len(self._exploration.parts):
-            raise InputError(f"there is no part {order.part}")
-        return order
+    async def _close(self, request: web.Request) -> web.Response:
+        self._exploration.close(msgspec.json.decode(await request.read(), type=_Order).part)
+        return await self._status(request)
 
 
 def _json(content: object) -> web.Response:

@@ -19,7 +19,7 @@ from gap_oracle import Vector
 
 Pair = tuple[float, float]
 
-_LONGEST_EDGE = 1.1  # As a ratio of its ends. A longer one would not bend on a log axis.
+_LONGEST_EDGE = 1.1  # The ratio of an edge's ends. A longer edge is split, for log axes.
 _INVISIBLE = 1e-9  # As a share of the chart's height.
 
 
@@ -41,7 +41,7 @@ def covered_corners(result: ResultData, points: Iterable[Sequence[float]]) -> li
 
 
 def empty_corners(result: ResultData) -> list[Vector]:
-    """No solution lies strictly inside any of these, by the oracle's answers and its bounds."""
+    """The corners that the oracle's answers and declared bounds prove to hold no solution."""
     known = result.certificate
     corners = [_corner(result, limits) for limits in known.empty + known.also_empty]
     for each in known.half_spaces:
@@ -54,6 +54,7 @@ def empty_corners(result: ResultData) -> list[Vector]:
 
 
 def _corner(result: ResultData, limits: Corner) -> Vector:
+    """`limits` as a minimised vector, moved out to the next possible value."""
     return tuple(
         math.inf if limit is None else Axis.of(objective).above(objective.sense.sign * limit)
         for objective, limit in zip(result.certificate.declared, limits)
@@ -61,7 +62,7 @@ def _corner(result: ResultData, limits: Corner) -> Vector:
 
 
 def slanted(result: ResultData) -> list[HalfSpace]:
-    """The half-spaces of two objectives that are no corners."""
+    """The half-spaces of two objectives in which both weights are positive."""
     spaces = result.certificate.half_spaces if len(result.objectives) == 2 else ()
     return [each for each in spaces if all(each.weights)]
 
@@ -98,7 +99,7 @@ def empty_outline(result: ResultData, low: Pair, high: Pair) -> list[Pair]:
 
 
 def _above_edges(corners: Floats, edges: Floats, low: Pair) -> Floats:
-    """The corners that lie under no edge. Most only restate a half-space, and add nothing."""
+    """The corners that lie under no edge. The others only repeat what a half-space rules out."""
     hidden = np.zeros(len(corners), bool)
     starts, ends, heights, slopes = edges.T
     for part in slices(len(corners), len(edges)):
@@ -109,7 +110,7 @@ def _above_edges(corners: Floats, edges: Floats, low: Pair) -> Floats:
 
 
 def _envelope(lines: Floats, start: float, end: float) -> Iterator[Pair]:
-    """Along the highest of the lines (height at 0, slope). Each next one is less steep."""
+    """The vertices of the upper envelope of `lines`, whose rows are (height at 0, slope)."""
     height, slope = lines[np.argmax(lines[:, 0] + start * lines[:, 1])]
     yield start, float(height + slope * start)
     while len(lines := lines[lines[:, 1] > slope]):
@@ -140,6 +141,7 @@ def subdivided(path: Sequence[Pair]) -> list[Pair]:
 
 
 def _bends(start: float, end: float) -> list[float]:
+    """Where to split an edge between two values, as shares of its length."""
     if min(start, end) < 0 < max(start, end):
         return [start / (start - end)]
     if min(start, end) <= 0:

@@ -28,12 +28,12 @@ class Column:
     format: str
     best: float  # The best value found in the region. NaN where there is no point.
     limit: float | None  # The region's limit on this objective.
+    requested: tuple[float, ...] = ()  # One for each requested solution that was found.
 
     @property
     def label(self) -> str:
-        """The name with the unit, unless the name already contains it, as `Price (€)` does."""
-        named = re.search(rf"(?<![^\s(\[_]){re.escape(self.unit)}(?![^\s)\]])", self.name)
-        return f"{self.name} ({self.unit})" if self.unit and not named else self.name
+        """The name with the unit."""
+        return _labelled(self.name, self.unit)
 
     @property
     def direction(self) -> str:
@@ -50,12 +50,48 @@ class Column:
         return f"{amount} {'percentage points' if self.unit == '%' else self.unit}".rstrip()
 
 
+@dataclass(frozen=True)
+class QuantityColumn:
+    """A quantity as it is shown. The label, which includes the unit, is printable."""
+
+    key: str  # In a point's `quantities`.
+    label: str
+    format: str
+
+    def text(self, point: Point) -> str:
+        """The quantity's value at `point`. Empty if it is not known."""
+        value = point.quantities.get(self.key)
+        return "" if value is None else format(value, "z" + self.format)
+
+
+def _labelled(name: str, unit: str) -> str:
+    """The name with the unit, unless the name already contains it, as `Price (€)` does."""
+    named = re.search(rf"(?<![^\s(\[_]){re.escape(unit)}(?![^\s)\]])", name)
+    return f"{name} ({unit})" if unit and not named else name
+
+
+def quantity_columns_of(result: ResultData) -> list[QuantityColumn]:
+    """A column for each quantity, in order."""
+    known = [each.quantities or {} for each in result.requested] + [
+        p.quantities for p in result.points
+    ]
+    return [
+        QuantityColumn(
+            each.name,
+            printable(_labelled(shortened(each.name, 200), shortened(each.unit, 40))),
+            _cached_format(tuple(v for own in known if (v := own.get(each.name)) is not None)),
+        )
+        for each in result.certificate.quantities
+    ]
+
+
 def columns_of(result: ResultData) -> list[Column]:
     """A column for each objective, in order."""
     units = [objective.unit for objective in result.certificate.declared]
     columns, known = [], known_in_region(result)
     for j, objective in enumerate(result.objectives):
         values = tuple(float(point.values[j]) for point in result.points)
+        requested = tuple(float(each.values[j]) for each in result.requested if each.values)
         # An older file states no best value.
         found = [point.values[j] for point in known] if objective.best is None else [objective.best]
         best = min if objective.sense is Sense.MIN else max
@@ -67,9 +103,10 @@ def columns_of(result: ResultData) -> list[Column]:
                 asked=objective.asked,
                 proved=objective.proved,
                 values=values,
-                format=_cached_format(values),
-                best=float(best([*found, *values], default=math.nan)),
+                format=_cached_format(values + requested),
+                best=float(best([*found, *values, *requested], default=math.nan)),
                 limit=(result.region or {}).get(objective.name),
+                requested=requested,
             )
         )
     return columns

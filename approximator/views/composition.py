@@ -1,13 +1,15 @@
 """How the solution changes along the front: a family of variables, summed by one index."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
+from approximator.core.result_data import ResultData
 from approximator.core.tolerance import Floats
+from approximator.views.columns import quantity_columns_of
 from approximator.views.numerals import significant
 from approximator.views.plotting import inert
 from approximator.views.text import counted, shortened
@@ -25,20 +27,28 @@ _NUMERIC = re.compile(r"[\d\W]*|[a-zA-Z]\d+")
 
 @dataclass(frozen=True)
 class Composition:
+    """The data of one chart: labelled rows of values, with a value for each option."""
+
     title: str
     caption: str
-    stacked: bool  # If so its rows add up to the whole family. If not, each has its own scale.
+    stacked: bool  # A stack's rows add up to the family. In a heat map each has its own scale.
     labels: list[str]
     chart_labels: list[str]
-    values: list[list[float]]  # For each label, in each option.
+    values: Sequence[Sequence[float | None]]  # For each label, in each option. None if unknown.
 
 
 def compositions(variables: Variables, room: int) -> list[Composition]:
-    """The most telling first, in about `room` characters."""
+    """The charts of the variables, the most informative first, in about `room` characters."""
     varying = islice(filter(variables.varies, variables.families), _MOST_FAMILIES)
     found = [
         (
-            (turn, not each.stacked, _says_little(each), not family.name, -_moving(family, each)),
+            (
+                turn,
+                not each.stacked,
+                _is_uninformative(each),
+                not family.name,
+                -_relative_change(family, each),
+            ),
             each,
         )
         for family in varying
@@ -52,22 +62,34 @@ def compositions(variables: Variables, room: int) -> list[Composition]:
     return kept
 
 
-def _moving(family: Family, composition: Composition) -> float:
-    """How many members change, each by its share. Sums keep their order by size."""
+def quantity_charts(result: ResultData) -> list[Composition]:
+    """A chart for each quantity that changes along the front."""
+    charts = []
+    for column in quantity_columns_of(result):
+        values = [point.quantities.get(column.key) for point in result.points]
+        if len(set(values) - {None}) > 1:
+            label = shortened(column.label, 60)
+            charts.append(Composition(label, "", True, [label], [inert(label, 28)], [values]))
+    return charts
+
+
+def _relative_change(family: Family, composition: Composition) -> float:
+    """The sum of the members' relative changes. It is 0 for a chart of sums."""
     if len(composition.labels) < len(family.members):
         return 0.0
     values = np.array(composition.values, float)
     return float((np.ptp(values, axis=1) / abs(values).max(axis=1).clip(1e-300)).sum())
 
 
-def _says_little(composition: Composition) -> bool:
-    """It stands still along much of the front, or only counts, as `start[plant,hour]` does."""
+def _is_uninformative(composition: Composition) -> bool:
+    """Whether it is constant along most of the front, or only counts, as `start[plant,hour]`."""
     values = np.array(composition.values, float)
     moving = np.diff(values).any(axis=0).mean()
     return bool(moving < 0.5 or (abs(values).max() < 1000 and not (values % 1).any()))
 
 
 def _of_family(variables: Variables, family: Family) -> Iterator[Composition]:
+    """A chart for each index by which the family's sums change."""
     groupings = _groupings(family)
     for position, labels, groups in groupings:
         totals = variables.totals(family.members, groups)
@@ -86,6 +108,7 @@ def _of_family(variables: Variables, family: Family) -> Iterator[Composition]:
 
 
 def _numbered(family: Family, names: list[str]) -> bool:
+    """Whether the names are only the family's name and a number."""
     return all(re.fullmatch(r"[_.]*\d+", name.removeprefix(family.name)) for name in names)
 
 
@@ -108,13 +131,14 @@ def _groupings(family: Family) -> list[tuple[int, list[str], Positions]]:
 def _composition(
     title: str, caption: str, labels: list[str], totals: Floats, related: bool
 ) -> Composition:
+    """A stack of the largest rows if they are `related` and matter enough, else a heat map."""
     sizes = abs(totals).sum(axis=1)
     largest = np.argsort(-sizes, kind="stable")
     count = _MOST_STACKED - 1 if len(labels) > _MOST_STACKED else len(labels)
     # A stack that is mostly "others" would show nothing.
     measures = sizes, np.ptp(totals, axis=1)
     stacked = related and all(each[largest[:count]].sum() >= each.sum() / 3 for each in measures)
-    shown = _by_rise(totals, largest[:count] if stacked else _most_varied(totals))
+    shown = _in_order_of_use(totals, largest[:count] if stacked else _most_varied(totals))
     names, values = [labels[row] for row in shown], totals[shown]
     if stacked and count < len(labels):
         names.append(f"{len(labels) - count:,} others")
@@ -129,16 +153,19 @@ def _composition(
 
 
 def _most_varied(totals: Floats) -> Positions:
-    """Among equals, as binary variables are, a sample from all along the front."""
+    """The rows that vary most. Ties, as among binaries, are sampled along the front."""
     spread = np.ptp(totals, axis=1)
     least = np.sort(spread[spread > 0])[::-1][:_MOST_ROWS][-1]
-    above, equal = np.flatnonzero(spread > least), _by_rise(totals, np.flatnonzero(spread == least))
+    above, equal = (
+        np.flatnonzero(spread > least),
+        _in_order_of_use(totals, np.flatnonzero(spread == least)),
+    )
     count = min(len(equal), _MOST_ROWS - len(above))
     return np.append(above, equal[np.linspace(0, len(equal) - 1, count).round().astype(int)])
 
 
-def _by_rise(totals: Floats, rows: Positions) -> Positions:
-    """In the order in which they come into use along the front."""
+def _in_order_of_use(totals: Floats, rows: Positions) -> Positions:
+    """`rows` in the order in which they come into use along the front."""
     weights = abs(totals[rows])
     centres = weights @ np.arange(totals.shape[1]) / np.maximum(weights.sum(axis=1), 1e-300)
     return rows[np.argsort(centres, kind="stable")]

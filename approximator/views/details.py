@@ -14,31 +14,31 @@ from gap_oracle.text import printable
 
 # A model lists only the variables that are not zero.
 SPARSE = "variables"
-# The mappings of our own problem kinds, in which an objective's name means that objective.
-_ECHOING = ("cells", SPARSE)
+# In these parts of the built-in kinds' details, an objective's name stands for that objective.
+_BUILT_IN = ("cells", SPARSE)
 _MOST_COMPARED = 5000
 _AMOUNT = re.compile(r"\W*\d[\d\W]*(?: [a-zA-Z]{1,3})?")
 _IDENTIFIER = re.compile(r"(?:^|[\s_])(?:id|name|title|model|no|nr|sku|code)\.?$", re.IGNORECASE)
 
 
 def parts(detail: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    """Single values first, and line numbers last. The wire keeps no order of its own."""
+    """A detail's entries in the order to show them: single values, collections, line numbers."""
     return sorted(
         detail.items(), key=lambda part: (part[0] == "lines", isinstance(part[1], list | dict))
     )
 
 
 def is_frame_row(detail: Mapping[str, Any]) -> bool:
-    """A row of a live or Parquet table. It may have an `index`, and `types` that JSON lacks."""
+    """Whether it is a row of a live or Parquet table, which may have `index` and `types`."""
     return type(detail.get("row")) is int and "cells" in detail
 
 
 def without_objectives(result: ResultData) -> list[dict[str, Any]]:
-    """Each point's detail, for a view that has the objectives in columns already."""
+    """Each point's detail, without the entries that only repeat an objective."""
     names = {objective.name for objective in result.objectives}
     return [
         {
-            key: _without(value, names) if key in _ECHOING and isinstance(value, dict) else value
+            key: _without(value, names) if key in _BUILT_IN and isinstance(value, dict) else value
             for key, value in parts(point.detail)
             if key != "types" or not is_frame_row(point.detail)
         }
@@ -54,6 +54,7 @@ def _without(mapping: dict[str, Any], names: set[str]) -> dict[str, Any]:
 
 
 def value_text(value: Any, digits: int = 6) -> str:
+    """Any JSON value as text, with floats to so many digits."""
     if isinstance(value, str):
         return value
     if isinstance(value, float):
@@ -64,14 +65,14 @@ def value_text(value: Any, digits: int = 6) -> str:
 
 
 def summaries(result: ResultData, length: int) -> list[str]:
-    """A printable line for each point. One that is longer than `length` is incomplete."""
+    """A printable line for each point. A line longer than `length` has been cut short."""
     details = without_objectives(result)
     mappings = defaultdict(list)
     for detail in details:
         for key, value in detail.items():
             if isinstance(value, dict):
                 mappings[key].append(dict(islice(value.items(), _MOST_COMPARED)))
-    orders = {key: _telling_first(each, key == SPARSE) for key, each in mappings.items()}
+    orders = {key: _ranks(each, key == SPARSE) for key, each in mappings.items()}
     if _first_cell_identifies(mappings["cells"], orders.get("cells", {})):
         details = [{"cells": detail.get("cells", {})} | detail for detail in details]
     lines = []
@@ -83,7 +84,7 @@ def summaries(result: ResultData, length: int) -> list[str]:
 
 
 def _first_cell_identifies(rows: list[dict[str, Any]], order: dict[str, int]) -> bool:
-    """Then it says more than the row's line does."""
+    """Whether the first cell is a distinct name for each row."""
     name = next(iter(order), "")
     cells = [row.get(name) for row in rows]
     is_name = bool(_IDENTIFIER.search(name)) or all(map(_is_word, cells))
@@ -91,10 +92,11 @@ def _first_cell_identifies(rows: list[dict[str, Any]], order: dict[str, int]) ->
 
 
 def _is_word(value: Any) -> bool:
+    """Whether `value` is text, and not an amount such as "12 kg"."""
     return isinstance(value, str) and value != "" and not _AMOUNT.fullmatch(value[:40])
 
 
-def _telling_first(mappings: list[dict[str, Any]], sparse: bool) -> dict[str, int]:
+def _ranks(mappings: list[dict[str, Any]], sparse: bool) -> dict[str, int]:
     """A rank for each name, by how much it is likely to say about a solution.
 
     What differs comes before what all share, and names and switches before amounts. The few
@@ -128,6 +130,7 @@ def _phrases(
     neighbour: dict[str, Any],
     length: int,
 ) -> Iterator[str]:
+    """A phrase for each entry of a detail. `neighbour` has the adjacent option's variables."""
     for key, value in detail.items():
         if isinstance(value, list):
             items = _joined(map(value_text, value), ", ", length)
@@ -136,7 +139,7 @@ def _phrases(
             yield f"{key}{' ' if key in ('line', 'row') else '='}{value_text(value)}"
         elif value:
             names = sorted(islice(value, _MOST_COMPARED), key=orders[key].__getitem__)
-            if key == SPARSE:  # An amount that the next row has too would make the two look alike.
+            if key == SPARSE:  # Amounts that the neighbour shares go last, so that the rows differ.
                 same = {name for name in names if value[name] == neighbour.get(name) != 1}
                 names.sort(key=same.__contains__)
             entries = (
@@ -144,13 +147,13 @@ def _phrases(
                 for name in names
                 if key != "cells" or value[name] not in ("", None)
             )
-            prefix = "" if key in (*_ECHOING, "options") else f"{key}: "
+            prefix = "" if key in (*_BUILT_IN, "options") else f"{key}: "
             if text := _joined(entries, ", ", length):
                 yield prefix + text
 
 
 def _joined(texts: Iterable[str], separator: str, length: int) -> str:
-    """Reads only as many texts as it takes to pass `length`."""
+    """`texts` joined and cut just after `length`. It reads no more of them than that needs."""
     line = ""
     for position, text in enumerate(texts):
         line += (separator if position else "") + text[: length + 1]

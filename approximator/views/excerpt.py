@@ -20,16 +20,18 @@ _MOST_FAMILIES = 2000
 
 @dataclass(frozen=True)
 class FamilyExcerpt:
+    """The members of a family that a report holds, and a bound on the others."""
+
     name: str
     names: list[str]
     # For each name, its value in each option. A pair [value, count] stands for a run of equals.
     values: list[list[float | tuple[float, int]]]
     left_out: int
-    left_out_spread: float  # None of those differs by more between any two options.
+    left_out_spread: float  # The most by which one of those differs between two solutions.
 
 
 def excerpt(variables: Variables, room: int) -> list[FamilyExcerpt]:
-    """In about `room` characters."""
+    """An excerpt of each family, in about `room` characters for all."""
     families = variables.families
     if len(families) > _MOST_FAMILIES:
         rest = np.concatenate([family.members for family in families[_MOST_FAMILIES:]])
@@ -53,7 +55,7 @@ def excerpt(variables: Variables, room: int) -> list[FamilyExcerpt]:
 
 
 def _chosen(variables: Variables, families: list[Family], room: int) -> Positions:
-    """Families take turns, as their units differ. Each gives the member that varies most."""
+    """The variables that fit. The families take turns to add the member that varies most."""
     turn = np.zeros(len(variables.names))
     for family in families:
         ranked = family.members[np.argsort(-variables.spread[family.members], kind="stable")]
@@ -65,6 +67,7 @@ def _chosen(variables: Variables, families: list[Family], room: int) -> Position
 
 
 def _runs(values: Floats) -> list[float | tuple[float, int]]:
+    """`values` in run-length encoding."""
     starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
     counts = np.diff(np.r_[starts, len(values)]).tolist()
     rounded = map(significant, values[starts].tolist())

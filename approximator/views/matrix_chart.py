@@ -15,6 +15,7 @@ _GUTTER = 0.05  # Of a panel's side.
 
 
 def matrix_chart(result: ResultData) -> Spec:
+    """The figure with a panel for each pair of objectives."""
     columns, knee, count = columns_of(result), tradeoffs.knee(result), len(result.points)
     side = len(columns) - 1
     groups = [([i for i in range(count) if i != knee], plotting.marker(count * side, largest=9))]
@@ -33,11 +34,12 @@ def matrix_chart(result: ResultData) -> Spec:
 
 
 def axes_of(across: int, down: int) -> Spec:
-    """Puts a trace in the panel of these two objectives."""
+    """The properties that put a trace in the panel of these two objectives."""
     return {"xaxis": _name("x", across), "yaxis": _name("y", down - 1)}
 
 
 def matrix_layout(columns: list[Column]) -> Spec:
+    """The layout of the panels, as a lower triangle."""
     side = len(columns) - 1
     layout = plotting.layout(max(500, 105 * side + 70), showlegend=False, plot_bgcolor="#f7f8fa")
     objectives: dict[str, int] = {}

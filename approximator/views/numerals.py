@@ -8,7 +8,7 @@ from itertools import pairwise
 _DIGITS = 6  # Significant ones, unless it takes more to tell values apart.
 _MOST_DECIMALS = 10
 _LARGEST_FIXED = 1e15
-_NOISE = 1e-11  # What a solver's arithmetic leaves, as a share of the value.
+_NOISE = 1e-11  # A solver's rounding error, as a share of the value.
 
 
 def column_format(values: Iterable[float]) -> str:
@@ -27,6 +27,7 @@ def column_format(values: Iterable[float]) -> str:
 
 
 def _decimals(sizes: list[float]) -> int:
+    """The number of decimals for values of these absolute sizes."""
     enough = max(0, _DIGITS - _whole_digits(max(sizes)), 3 - _whole_digits(min(sizes)))
     # Values with few decimals, such as amounts of money, are shown as they are.
     for count in range(min(max(enough, 2), _MOST_DECIMALS) + 1):
@@ -38,7 +39,7 @@ def _decimals(sizes: list[float]) -> int:
 
 
 def numeral(value: float, digits: int = _DIGITS) -> str:
-    """A number on its own. Digits before the decimal point are never rounded away."""
+    """A number to so many digits. Digits before the decimal point are never rounded away."""
     if value == 0:
         return "0"
     if not 1e-5 <= abs(value) < _LARGEST_FIXED:
@@ -48,17 +49,17 @@ def numeral(value: float, digits: int = _DIGITS) -> str:
 
 
 def significant(value: float, digits: int = 10) -> float:
-    """The number that is shortest to write in JSON. A whole number stays exact."""
+    """`value` to so many digits, to keep JSON short. A whole number stays exact."""
     return int(value) if value.is_integer() and abs(value) < 2**53 else float(f"{value:.{digits}g}")
 
 
 def rounded_up(value: float, digits: int) -> str:
-    """For a tolerance, which must not look tighter than it is."""
+    """`value` rounded up, for a tolerance, which must not look tighter than it is."""
     return _rounded(value, digits, ROUND_CEILING)
 
 
 def rounded_down(value: float, digits: int) -> str:
-    """For a tolerance that is proved to be out of reach, which must not look looser."""
+    """`value` rounded down, for a tolerance that is proved to be out of reach."""
     return _rounded(value, digits, ROUND_FLOOR)
 
 
@@ -69,6 +70,7 @@ def _rounded(value: float, digits: int, direction: str) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Such as "3.1 s", "2 min 5 s" or "1 h 20 min"."""
     if seconds < 59.95:
         return f"{seconds:.{2 if seconds < 1 else 1}f} s"
     minutes, rest = divmod(round(seconds), 60)

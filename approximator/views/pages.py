@@ -1,7 +1,7 @@
-"""Putting a page together from the templates, styles and scripts in assets/."""
+"""Assembles a page from the templates, styles and scripts in assets/."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -13,10 +13,10 @@ from approximator.views.numerals import duration, numeral
 from approximator.views.text import counted, shortened
 from gap_oracle.text import printable
 
-# The last one starts the page, so it comes after all that it uses.
+# They are joined in this order. start.js follows them, and on a live page live.js comes before it.
 _SCRIPTS = (
-    "state dom numbers panel sections variables picking table limits export simplex blend "
-    "composition charts views"
+    "dom state numbers views limits simplex blend table panel sections variables picking export "
+    "marks charts composition"
 )
 
 
@@ -29,14 +29,23 @@ class View:
     data: dict[str, Any]  # For the scripts.
 
 
-def page_html(title: str, views: Sequence[View], live: bool = False) -> str:
-    """One file that needs no network. The first view can be read without any script."""
-    context = {"title": title, "first": views[0].html, "style": _asset("page.css"), "live": live}
-    if live or any(view.data["charts"] for view in views):
+def page_html(title: str, views: Mapping[str, View], live: bool = False) -> str:
+    """One file that needs no network, with a tab for each of `views`, by its key in the address.
+
+    The first view can be read without scripts. A `live` page follows an explorer.
+    """
+    first = next(iter(views.values()))
+    context = {"title": title, "first": first.html, "style": _asset("page.css"), "live": live}
+    if live or any(view.data["charts"] for view in views.values()):
         import plotly.offline
 
-        data = msgspec.json.encode({"views": [replace(views[0], html=""), *views[1:]]}).decode()
-        names = [*_SCRIPTS.split(), *["live"] * live]
+        tabs = [
+            {"key": key, "label": view.label, "data": view.data, "html": view.html}
+            for key, view in views.items()
+        ]
+        tabs[0]["html"] = None  # The script reads it from the page.
+        data = msgspec.json.encode(tabs).decode()
+        names = [*_SCRIPTS.split(), *["live"] * live, "start"]
         context |= {
             # With no "<" in it, nothing can end the script element that holds this.
             "data": data.replace("<", "\\u003c"),
@@ -47,6 +56,7 @@ def page_html(title: str, views: Sequence[View], live: bool = False) -> str:
 
 
 def render(template: str, context: dict[str, Any]) -> str:
+    """Fill in a template. Values are escaped unless the template marks them as safe."""
     return _environment().get_template(template).render(context)
 
 

@@ -20,8 +20,9 @@ _MOST_VERTICES = 3000
 
 
 def parallel_chart(result: ResultData) -> Spec:
+    """The figure for three or more objectives."""
     columns, knee, count = columns_of(result), tradeoffs.knee(result), len(result.points)
-    # Plotly finds only vertices under the pointer, so a line gets unseen ones between the axes.
+    # Plotly finds only vertices under the pointer, so a line gets invisible ones between the axes.
     steps = max(1, min(8, _MOST_VERTICES // (count * len(columns))))
     across = [step / steps for step in range(steps * (len(columns) - 1) + 1)]
     heights = [
@@ -59,14 +60,13 @@ def parallel_chart(result: ResultData) -> Spec:
 
 
 def _ends(column: Column) -> tuple[float, float]:
-    """The worst value and the best."""
-    low, high = min(column.values), max(column.values)
-    return (high, low) if column.sense.sign > 0 else (low, high)
+    """The bottom and the top of an axis: the worst value of any option, and the best found."""
+    return (max if column.sense.sign > 0 else min)(column.values + column.requested), column.best
 
 
 def _heights(column: Column) -> list[float]:
-    worst, best = _ends(column)
-    return [(value - worst) / (best - worst) if best != worst else 1.0 for value in column.values]
+    ends = _ends(column)
+    return [plotting.height(ends, value) for value in column.values]
 
 
 def _layout(columns: list[Column]) -> Spec:
@@ -95,9 +95,10 @@ def _layout(columns: list[Column]) -> Spec:
         | {
             "range": [-0.1, 1.1],
             "tickvals": [0, 1],
-            "ticktext": ["worst", "best"],
+            "ticktext": ["worse", "best"],
             "tickfont": {"color": plotting.MUTED},
         },
         annotations=ends,
         shapes=rules,
+        meta={"ends": [_ends(column) for column in columns]},
     )

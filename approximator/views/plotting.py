@@ -1,7 +1,8 @@
 """What the charts share. A figure is a plain dictionary in Plotly's schema.
 
-A trace of options has their numbers as `customdata`, by which the report's script finds them.
-A layout's `meta.objectives` tells it which objective each axis shows.
+A trace of solutions has their numbers as `customdata`, by which the page's scripts find them. They
+also read the layout's `meta`: `objectives` has the objective of each axis, `ends` the bottom and
+top of each axis of parallel coordinates, and `covers` the rectangle that each option covers.
 """
 
 import math
@@ -40,7 +41,8 @@ class Scale:
 
     @classmethod
     def around(cls, column: Column, also: Sequence[float] = ()) -> "Scale":
-        values = [*column.values, *also]
+        """A range with a margin around the column's values and `also`."""
+        values = [*column.values, *column.requested, *also]
         low, high = min(values), max(values)
         relative = "absolute" not in (column.asked or column.proved or {})
         log = relative and low > 0 and _WIDEST_LINEAR < high / low < 1e30
@@ -50,6 +52,7 @@ class Scale:
         return cls(column, low, high, log).widened(_MARGIN)
 
     def widened(self, share: float) -> "Scale":
+        """The range with this share of its length added at each end."""
         if self.log:
             factor = (self.high / self.low) ** share
             return Scale(self.column, self.low / factor, self.high * factor, log=True)
@@ -61,6 +64,7 @@ class Scale:
         return min(max(self.column.sense.sign * minimised, self.low), self.high)
 
     def spec(self) -> Spec:
+        """The axis in Plotly's schema."""
         low, high = map(math.log10, (self.low, self.high)) if self.log else (self.low, self.high)
         largest = max(abs(self.low), abs(self.high))
         plain = (self.low if self.log else largest) > 1e-4 and largest < 1e13
@@ -89,30 +93,40 @@ class Scale:
 
 
 def inert(text: str, length: int = 40) -> str:
-    """Plotly reads tags, entities, `%{templates}` and `$LaTeX$` in text. These read as typed."""
+    """`text`, escaped so that Plotly reads no tags, entities, `%{templates}` or `$LaTeX$` in it."""
     return re.sub(r"[&<>{$]", lambda match: f"&#{ord(match[0])};", shortened(text, length))
 
 
 def axis_title(column: Column, log: bool = False) -> str:
+    """The objective's label, and which way is better."""
     hint = column.direction + (", log scale" if log else "")
     return f"<b>{inert(column.label)}</b> <span style='color:{MUTED}'>{hint}</span>"
 
 
 def lines(path: Sequence[tuple[float | None, float | None]]) -> Spec:
-    """None lifts the pen."""
+    """A trace of lines along `path`. A vertex of None breaks the line."""
     x, y = [point[0] for point in path], [point[1] for point in path]
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "hoverinfo": "skip"}
 
 
+def height(ends: tuple[float, float], value: float) -> float:
+    """A value's height on an axis of the parallel coordinates, whose `ends` are at 0 and 1."""
+    bottom, top = ends
+    return (value - bottom) / (top - bottom) if top != bottom else 1.0
+
+
 def hover_line(column: Column, value: str) -> str:
+    """An objective's line in a hover label."""
     return f"{inert(column.name)}: {value} {inert(column.unit)}".rstrip()
 
 
 def option_name(position: int, knee: int | None) -> str:
+    """The first line of an option's hover label."""
     return f"<b>Option {position + 1}</b>" + (" (the knee)" if position == knee else "")
 
 
 def hover_texts(columns: Sequence[Column], knee: int | None) -> list[str]:
+    """The hover label of each option."""
     return [
         "<br>".join([option_name(i, knee), *(hover_line(c, c.text(c.values[i])) for c in columns)])
         for i in range(len(columns[0].values))
@@ -120,7 +134,7 @@ def hover_texts(columns: Sequence[Column], knee: int | None) -> list[str]:
 
 
 def marker(count: int, largest: float) -> Spec:
-    """Smaller as there are more of them."""
+    """The marker of the options, which is smaller the more there are."""
     size = max(4.0, min(largest, 70 / math.sqrt(count)))
     line = {"color": "white", "width": size // 7}
     return {"size": size, "color": OPTION, "line": line, "opacity": 1 if count < 1500 else 0.4}
@@ -139,6 +153,7 @@ def option_dots(texts: list[str], marker: Spec) -> Spec:
 
 
 def knee_marker(size: float) -> Spec:
+    """The marker of the knee."""
     return {
         "size": size,
         "symbol": "diamond",
@@ -148,6 +163,7 @@ def knee_marker(size: float) -> Spec:
 
 
 def layout(height: int, **rest: Any) -> Spec:
+    """The layout that all charts share, with `rest` added."""
     return {
         "height": height,
         "font": {"family": _FONT, "size": 13, "color": INK},

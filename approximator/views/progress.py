@@ -17,20 +17,24 @@ from approximator.views.screen import Screen
 from approximator.views.text import counted, shortened
 from gap_oracle.text import printable
 
-_QUIET_SECONDS = 1.0
 _FRAME_SECONDS = 0.125
-# A log's lines thin out, so that a run of days writes hundreds of them.
-_FIRST_LOG_SECONDS = 5.0
+# The pause between a log's lines grows up to this, so that a run of days writes only hundreds.
 _LONGEST_LOG_SECONDS = 600.0
 _FRESH_SECONDS = 30.0  # How long the solver's last line is shown.
 _ERASE = "\r\x1b[K"
 
 
 @contextmanager
-def progress_display(stream: TextIO | None = None) -> Iterator[Callable[[ResultData], None]]:
-    """Gives a function that takes snapshots. A thread keeps the clock going between them."""
+def progress_display(
+    stream: TextIO | None = None, quiet_seconds: float = 1.0, log_seconds: float = 5.0
+) -> Iterator[Callable[[ResultData], None]]:
+    """Show progress during the block, on standard error by default.
+
+    Yields a function that takes snapshots of the run. A thread keeps the time running between them.
+    A terminal shows nothing for `quiet_seconds`, and a log gets its first line after `log_seconds`.
+    """
     with progress_line() as line:
-        display = _Display(Screen(stream or sys.stderr), line)
+        display = _Display(Screen(stream or sys.stderr), line, quiet_seconds, log_seconds)
         thread = threading.Thread(target=display.run, name="progress", daemon=True)
         thread.start()
         try:
@@ -42,7 +46,7 @@ def progress_display(stream: TextIO | None = None) -> Iterator[Callable[[ResultD
 
 @contextmanager
 def progress_line() -> Iterator["ProgressLine"]:
-    """Within the block, what the solver logs of its progress goes into the line alone."""
+    """Yield a progress line. During the block, the solver's progress log goes only to that line."""
     line, logger = ProgressLine(), logging.getLogger("oracle_server.progress")
     level, propagate = logger.level, logger.propagate
     logger.addHandler(line)
@@ -65,7 +69,12 @@ class ProgressLine(logging.Handler):
         self._state = ""
         self._solver, self._stale_at = "", 0.0
 
+    def add_seconds(self, seconds: float) -> None:
+        """Count time that was spent before the line was made."""
+        self._start -= seconds
+
     def update(self, snapshot: ResultData) -> None:
+        """Take the counts and the proved tolerance from a snapshot."""
         proved = wording.tolerance(snapshot, "proved") if snapshot.points else ""
         state = f"proved {proved}" if proved else "no tolerance proved yet"
         points = counted(len(snapshot.points), "point")
@@ -74,10 +83,12 @@ class ProgressLine(logging.Handler):
         self._state, self._stale_at = f"{wording.calls(snapshot)}, {points}, {state}", 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Take the solver's latest report from its log."""
         self._solver = printable(shortened(record.getMessage(), 200))
         self._stale_at = time.monotonic() + _FRESH_SECONDS
 
     def text(self) -> str:
+        """The line as it is now."""
         now = time.monotonic()
         solver = self._solver if now < self._stale_at else ""
         # The solver's words are long, and a terminal cuts the end of the line.
@@ -86,17 +97,22 @@ class ProgressLine(logging.Handler):
 
 
 class _Display:
-    def __init__(self, screen: Screen, line: ProgressLine) -> None:
+    """Writes a progress line to a screen until `finished` is set."""
+
+    def __init__(
+        self, screen: Screen, line: ProgressLine, quiet_seconds: float, log_seconds: float
+    ) -> None:
         self.finished = threading.Event()
         self._screen = screen
         self._line = line.text
+        self._quiet_seconds, self._log_seconds = quiet_seconds, log_seconds
 
     def run(self) -> None:
         with suppress(OSError, ValueError):  # The stream has closed; the run goes on.
             self._animate() if self._screen.interactive else self._log()
 
     def _animate(self) -> None:
-        if self.finished.wait(_QUIET_SECONDS):
+        if self.finished.wait(self._quiet_seconds):
             return
         for spinner in cycle("⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏" if self._screen.unicode else "|/-\\"):
             width = size.columns if (size := self._screen.size) else 80
@@ -108,7 +124,7 @@ class _Display:
         self._screen.write(_ERASE)
 
     def _log(self) -> None:
-        pause = _FIRST_LOG_SECONDS
+        pause = self._log_seconds
         while not self.finished.wait(pause):
             self._screen.write(f"progress: {self._line()}\n")
             pause = min(1.5 * pause, _LONGEST_LOG_SECONDS)

@@ -43,18 +43,17 @@ class _Plane:
 
 
 def proof_chart(result: ResultData) -> Spec:
+    """The figure for one or two objectives."""
     covered = areas.covered_corners(result, [point.values for point in result.points])
     axes = _axes(result, covered)
     plane = _Plane(axes)
     corners = [plane.place(corner, -1) for corner in covered]
     blends = result.covers == "blends" and len(axes) == 2
     outline = _covered_by_blends(result, plane) if blends else areas.staircase(corners, plane.worst)
-    hatching = {"shape": "/", "size": 7, "solidity": 0.15, "fgcolor": _HATCH, "bgcolor": _EMPTY}
     data = [
         *_open_area(result, plane),
         _area(f"Covered by {'a blend' if blends else 'an option'}", outline, 3, _COVERED),
-        _area("Proved impossible", _empty(result, plane), 4, _EMPTY)
-        | {"fillpattern": hatching, "line": {"color": _EMPTY_EDGE, "width": 1}},
+        *_empty_area(result, plane),
         *_edges(outline, [] if blends else corners, plane.worst),
         *_half_spaces(result, plane),
         *_outside(result, plane),
@@ -69,12 +68,13 @@ def proof_chart(result: ResultData) -> Spec:
         480 if len(axes) == 2 else 220,
         xaxis=_axis(axes[0]),
         yaxis=_axis(axes[1]) if len(axes) == 2 else band,
-        meta=meta | ({"objectives": {"x": 0, "y": 1}} if len(axes) == 2 else {}),
+        meta=meta | {"objectives": dict(zip("xy", range(len(axes))))},
     )
     return {"data": data, "layout": layout}
 
 
 def _axes(result: ResultData, covered: list[Vector]) -> list[Scale]:
+    """Scales that show the points, the corners that they cover and the weakest spot."""
     weakest = wording.weakest_values(result)
     axes = []
     for j, column in enumerate(columns_of(result)):
@@ -106,12 +106,23 @@ def _area(name: str, outline: list[Pair], rank: int, colour: str) -> Spec:
 
 def _open_area(result: ResultData, plane: _Plane) -> list[Spec]:
     """A backdrop, which shows wherever the other two areas leave a gap."""
-    if result.status == "complete":
+    if result.status == "complete" and result.covers != "found":
         return []
-    return [_area("Not yet ruled out", areas.staircase([plane.worst], plane.best), 5, _OPEN)]
+    name = "Not ruled out" if result.covers == "found" else "Not yet ruled out"
+    return [_area(name, areas.staircase([plane.worst], plane.best), 5, _OPEN)]
+
+
+def _empty_area(result: ResultData, plane: _Plane) -> list[Spec]:
+    """The hatched area. A heuristic proves nothing, so its result has none."""
+    if result.covers == "found":
+        return []
+    hatching = {"shape": "/", "size": 7, "solidity": 0.15, "fgcolor": _HATCH, "bgcolor": _EMPTY}
+    area = _area("Proved impossible", _empty(result, plane), 4, _EMPTY)
+    return [area | {"fillpattern": hatching, "line": {"color": _EMPTY_EDGE, "width": 1}}]
 
 
 def _empty(result: ResultData, plane: _Plane) -> list[Pair]:
+    """The outline of all that is proved impossible."""
     if areas.slanted(result):
         return plane.path(areas.empty_outline(result, plane.low, plane.high))
     return areas.staircase([plane.place(c, 2) for c in areas.empty_corners(result)], plane.best)
@@ -142,7 +153,7 @@ def _edges(outline: list[Pair], corners: list[Pair], worst: Pair) -> list[Spec]:
 
 
 def _half_spaces(result: ResultData, plane: _Plane) -> list[Spec]:
-    """Very many lines would hide the hatching, which shows all that they rule out."""
+    """A dotted line for each half-space, unless they are so many as to hide the hatching."""
     path: list[tuple[float | None, float | None]] = []
     for space in spaces if len(spaces := areas.slanted(result)) <= _MOST_EDGES else ():
         if edge := areas.bounding_edge(result, space, plane.low, plane.high):
@@ -153,7 +164,7 @@ def _half_spaces(result: ResultData, plane: _Plane) -> list[Spec]:
 
 
 def _outside(result: ResultData, plane: _Plane) -> list[Spec]:
-    """A veil over all that is past a limit of the region."""
+    """A grey area over all that is past a limit of the region."""
     beyond = []
     for j, column in enumerate(columns_of(result)):
         if column.limit is not None:
@@ -196,6 +207,7 @@ def _options(result: ResultData) -> list[Spec]:
 
 
 def _weakest(result: ResultData, axes: list[Scale]) -> list[Spec]:
+    """The cross at a partial result's weakest spot."""
     weakest = wording.weakest_values(result)
     if not weakest or not wording.tolerance(result, "proved"):  # No one spot is the weakest.
         return []

@@ -7,6 +7,7 @@ from approximator.views.plotting import Scale, Spec, inert
 
 
 def range_chart(result: ResultData) -> Spec:
+    """The figure for a result for which `tradeoffs.is_range` holds."""
     columns = columns_of(result)
     ((j, k),) = tradeoffs.mirrored(columns)
     x, y = columns[j], columns[3 - j - k]
@@ -17,5 +18,10 @@ def range_chart(result: ResultData) -> Spec:
     blends = [plotting.lines(sorted(zip(x.values, y.values))) | line] * result.certificate.convex
     across = Scale.around(x).spec()
     across["title"]["text"] = f"<b>{inert(x.label)} = {inert(columns[k].label)}</b>"
-    layout = plotting.layout(480, xaxis=across, yaxis=Scale.around(y).spec())
+    layout = plotting.layout(
+        480,
+        xaxis=across,
+        yaxis=Scale.around(y).spec(),
+        meta={"objectives": {"x": j, "y": 3 - j - k}},
+    )
     return {"data": [*blends, options], "layout": layout}

@@ -1,7 +1,7 @@
-"""Several results laid over each other."""
+"""Several results laid over each other, to compare scenarios."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import combinations
 from pathlib import PurePath
@@ -12,11 +12,16 @@ from approximator.views.columns import Column, columns_of
 from approximator.views.numerals import column_format
 from approximator.views.pages import View, render
 from approximator.views.plotting import Scale, Spec, inert
+from approximator.views.solutions import solution_id
 from approximator.views.text import shortened
 from gap_oracle import InputError
 from gap_oracle.text import printable
 
-_SYMBOLS = ("circle", "square", "triangle-up")  # So that colour is not all that tells them apart.
+LABEL = "All together"
+# All but the first marker are outlines, each larger than the last, so equal points stay visible.
+_SYMBOLS = ("square-open", "diamond-open", "circle-open")
+_GROWTH = 3  # In pixels.
+_DASHES = ("solid", "dash", "dot", "dashdot")
 
 
 def labels_of(paths: Sequence[str]) -> list[str]:
@@ -29,8 +34,16 @@ def labels_of(paths: Sequence[str]) -> list[str]:
     return [printable(shortened(label, 60)) for label in labels]
 
 
-def overlay_view(results: Sequence[ResultData], labels: Sequence[str], tabs: Sequence[int]) -> View:
-    """A click on an option opens the tab of its result."""
+def overlay_view(
+    results: Sequence[ResultData],
+    labels: Sequence[str],
+    tabs: Sequence[str],
+    running: Collection[str] = (),
+) -> View:
+    """The view that shows all `results`. `running` has the labels of those still being searched.
+
+    A click on an option opens it in the tab whose key is at the result's position in `tabs`.
+    """
     aligned = _aligned(results, labels)
     drawn = {n: columns for n, columns in enumerate(aligned) if results[n].points}
     together = [_joined(each) for each in zip(*drawn.values())]
@@ -42,12 +55,12 @@ def overlay_view(results: Sequence[ResultData], labels: Sequence[str], tabs: Seq
     charts = {"main-chart": {"data": data, "layout": _layout(together)}} if drawn else {}
     styles = [_style(n) for n in range(len(results))]
     context = {"scenarios": list(zip(labels, results, aligned, styles)), "columns": together}
-    html = render("scenarios.html", context | {"wording": wording})
-    return View("All together", html, {"charts": charts})
+    html = render("scenarios.html", context | {"wording": wording, "running": running})
+    return View(LABEL, html, {"charts": charts})
 
 
 def _aligned(results: Sequence[ResultData], labels: Sequence[str]) -> list[list[Column]]:
-    """Each result's objectives in the order of the first. One stopped while loading has none."""
+    """Each result's columns, in the first result's order. One stopped while loading has none."""
     named = [{f"{c.label} ({c.sense})": c for c in columns_of(result)} for result in results]
     first = next((n for n, columns in enumerate(named) if columns), 0)
     for label, columns in zip(labels, named):
@@ -60,26 +73,30 @@ def _aligned(results: Sequence[ResultData], labels: Sequence[str]) -> list[list[
 
 
 def _joined(columns: Sequence[Column]) -> Column:
+    """One column with the values of all."""
     values = tuple(value for column in columns for value in column.values)
-    return replace(columns[0], values=values, format=column_format(values))
+    return replace(columns[0], values=values, format=column_format(values), requested=())
 
 
 def _style(n: int) -> Spec:
-    colour, symbol = plotting.PALETTE[n % (len(plotting.PALETTE) - 1)], _SYMBOLS[n % len(_SYMBOLS)]
-    return {"color": colour, "symbol": symbol}
+    """The marker of result number `n`."""
+    colour = plotting.PALETTE[n % (len(plotting.PALETTE) - 1)]
+    symbol = _SYMBOLS[(n - 1) % len(_SYMBOLS)] if n else "circle"
+    return {"color": colour, "symbol": symbol, "line": {"width": 1.5 if n else 0}}
 
 
 def _traces(result: ResultData, columns: list[Column], label: str, n: int) -> list[Spec]:
     count = len(result.points)
     texts = [f"{inert(label)}<br>{text}" for text in plotting.hover_texts(columns, None)]
-    marker = plotting.marker(count * len(columns), largest=11) | _style(n)
-    dots = plotting.option_dots(texts, marker)
+    marker = plotting.marker(count * len(columns), largest=8) | _style(n)
+    marker["size"] += _GROWTH * min(n, 2 * len(_SYMBOLS))
+    dots = plotting.option_dots(texts, marker) | {"ids": list(map(solution_id, result.points))}
     if len(columns) == 1:
         return [dots | {"x": columns[0].values, "y": [f"{n + 1}. {inert(label)}"] * count}]
     traces = []
     for across, down in combinations(range(len(columns)), 2):
         x, y, axes = columns[across], columns[down], matrix_chart.axes_of(across, down)
-        line = {"color": _style(n)["color"], "width": 1.5}
+        line = {"color": _style(n)["color"], "width": 1.5, "dash": _DASHES[n % len(_DASHES)]}
         if result.certificate.convex:
             traces.append(plotting.lines(areas.blend_curve(x, y)) | axes | {"line": line})
         elif len(columns) == 2:
@@ -89,7 +106,7 @@ def _traces(result: ResultData, columns: list[Column], label: str, n: int) -> li
 
 
 def _steps(x: Column, y: Column) -> list[areas.Pair]:
-    """The border of what the options match or beat."""
+    """The staircase that bounds what the options dominate."""
     first, *rest = sorted(zip(x.values, y.values), key=lambda point: x.sense.sign * point[0])
     path = [first]
     for point in rest:

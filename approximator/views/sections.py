@@ -17,12 +17,14 @@ _DIGITS = 10
 
 @dataclass(frozen=True)
 class Section:
+    """One list or one set of named values in a detail."""
+
     title: str
     # Fields are compared by name, a vector by position, and the items of a list as a collection.
     kind: Literal["fields", "vector", "list"]
-    names: list[str]  # Empty but for fields.
+    names: list[str]  # Empty unless the kind is "fields".
     values: list[str | float]
-    size: int  # More than there are values, where the rest did not fit.
+    size: int  # The number of entries, including those that did not fit.
 
 
 def sections_of(details: Sequence[dict[str, Any]], room: int) -> list[list[Section]]:
@@ -60,13 +62,14 @@ def _section(title: str, group: dict[str, Any] | list[Any], room: int) -> Sectio
 
 
 def _is_vector(items: list[Any]) -> bool:
-    """Distinct whole numbers name things, such as lines. Other numbers are amounts."""
+    """Whether `items` are amounts. Distinct whole numbers are identifiers, such as lines."""
     if not all(isinstance(item, int | float) for item in items):
         return False
     return len(set(items)) < len(items) or any(item % 1 for item in items)
 
 
 def _fitting(values: Iterable[Any], room: int) -> list[str | float]:
+    """The first of `values` that fit in about `room` characters."""
     kept: list[str | float] = []
     for value in values:
         is_number = type(value) in (int, float) and abs(value) < 2**53

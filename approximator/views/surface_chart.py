@@ -5,6 +5,7 @@ Plotly's own surfaces need WebGL, and no value can be read off them.
 
 import numpy as np
 
+from approximator.core.best_blend import blend_ends
 from approximator.core.result_data import ResultData
 from approximator.core.tolerance import Floats
 from approximator.views import plotting
@@ -22,7 +23,8 @@ def surface_chart(result: ResultData) -> Spec:
     height, across, down = columns
     scales = [Scale.around(column) for column in (across, down)]
     x, y = ((np.geomspace if s.log else np.linspace)(s.low, s.high, _SIDE) for s in scales)
-    heights = best_blends(columns, x, y)
+    points = [*result.points, *blend_ends(result).values()]
+    heights = _best_blends(columns, np.array([point.values for point in points], float), x, y)
     lines = [hover_line(c, f"%{{{axis}:{c.format}}}") for c, axis in zip(columns, "zxy")]
     contours = {
         "type": "contour",
@@ -36,7 +38,7 @@ def surface_chart(result: ResultData) -> Spec:
         "line": {"color": "white", "width": 1, "smoothing": 0},
         "connectgaps": False,
         "hoverongaps": False,
-        "hovertemplate": "<br>".join(["<b>Best blend</b>", *lines]) + "<extra></extra>",
+        "hovertemplate": "<br>".join(["<b>Blend</b>", *lines]) + "<extra></extra>",
         "colorbar": {
             "title": {"text": f"<b>{inert(height.label)}</b>", "side": "right"},
             "thickness": 12,
@@ -51,12 +53,12 @@ def surface_chart(result: ResultData) -> Spec:
     return {"data": [contours, options], "layout": layout | {"meta": meta}}
 
 
-def best_blends(columns: list[Column], x: Floats, y: Floats) -> Floats:
+def _best_blends(columns: list[Column], values: Floats, x: Floats, y: Floats) -> Floats:
     """A row for each `y` and a column for each `x`. NaN where no blend is within both."""
     from scipy.spatial import ConvexHull
 
     signs = np.array([column.sense.sign for column in columns])
-    points = np.array([column.values for column in columns]).T * signs
+    points = values * signs
     low, spread = points.min(axis=0), np.ptp(points, axis=0)
     spread[spread == 0] = 1
     points = (points - low) / spread

@@ -1,30 +1,36 @@
 """How the points compare: the knee, and the step from each point to the next."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from approximator.core.result_data import Claim, ResultData
-from approximator.core.tolerance import Tolerance
+from approximator.core.result_data import ResultData
+from approximator.core.tolerance import Floats
 from approximator.views.columns import Column, columns_of
+from approximator.views.plotting import Scale
 
 _LARGEST_RATIO = 1e4
+# With two objectives and a knee in the middle, the rate of exchange then about triples there.
+_LEAST_BULGE = 0.25
 
 
 @dataclass(frozen=True)
 class Change:
+    """The difference between two values of an objective."""
+
     amount: float
-    share: float | None  # Of the earlier value. None from about zero, or across it.
+    share: float | None  # Of the earlier value. None if that is near zero or the sign changes.
 
 
 def change(before: float, after: float) -> Change:
+    """The change from `before` to `after`."""
     comparable = before != 0 and 0 <= after / before < _LARGEST_RATIO
     return Change(after - before, (after - before) / abs(before) if comparable else None)
 
 
 def mirrored(columns: list[Column]) -> list[tuple[int, int]]:
-    """The pairs that are one quantity, minimised and maximised, beside some other objective."""
+    """The pairs of objectives that are one quantity, minimised and maximised, beside a third."""
     return [
         (j, k)
         for (j, one), (k, other) in combinations(enumerate(columns), 2)
@@ -41,24 +47,23 @@ def is_range(columns: list[Column]) -> bool:
 
 
 def knee(result: ResultData) -> int | None:
-    """The position of the point that alone comes nearest to covering everything.
+    """The position of the point at which the front bends most, or None if it has no clear bend.
 
-    That is what `--points 1` looks for: the least multiple of the tolerance between a point and
-    the best known value of every objective. None where there is nothing to choose between, or
-    where a quantity is both minimised and maximised, so that no value of it is a compromise.
+    Each objective is scaled to run from 0 at the points' best value to 1 at their worst, on the
+    scale on which it is drawn. The knee has the least sum (the maximum bulge of Das, 1999). A
+    partial result has none, since its front is not known, and nor has the range of a quantity.
     """
     columns = columns_of(result)
-    if len(result.points) < 2 or mirrored(columns):
+    if len(result.points) < 3 or result.status != "complete" or mirrored(columns):
         return None
-    by_tolerance, by_spread = [], []
-    for column in columns:
-        values = column.sense.sign * np.array(column.values)
-        best = column.sense.sign * column.best
-        claim: Claim = column.asked or column.proved or {"relative": 1}
-        tolerance = Tolerance.from_claim(claim)
-        # Only the proportions matter, and a proved tolerance of zero has none.
-        tolerance = replace(tolerance, amount=tolerance.amount or 1)
-        by_tolerance.append(tolerance.levels_needed(values, best))
-        by_spread.append((values - best) / (values.max() - best or 1))
-    # The spread decides where no multiple is enough, as when a best value is zero.
-    return int(np.lexsort((np.max(by_spread, axis=0), np.max(by_tolerance, axis=0)))[0])
+    scaled = np.array([_scaled(column) for column in columns if len(set(column.values)) > 1])
+    sums = scaled.sum(axis=0)
+    # For each objective, the least sum among the points that are best in it.
+    ends = [sums[row == 0].min() for row in scaled]
+    return int(sums.argmin()) if ends and min(ends) - sums.min() >= _LEAST_BULGE else None
+
+
+def _scaled(column: Column) -> Floats:
+    values = np.log(column.values) if Scale.around(column).log else np.array(column.values)
+    costs = column.sense.sign * values
+    return np.asarray((costs - costs.min()) / (np.ptp(costs) or 1), float)

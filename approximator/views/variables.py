@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -16,14 +17,14 @@ from approximator.views.names import split_name
 
 Positions = NDArray[np.intp]
 
-_NOISE = 1e-9  # What a solver's arithmetic leaves, as a share of the value.
+_NOISE = 1e-9  # A solver's rounding error, as a share of the value.
 
 
 @dataclass(frozen=True)
 class Family:
     """Variables with one stem, such as `capacity[wind]` and `capacity[gas]`."""
 
-    name: str  # Empty for those that have no relatives.
+    name: str  # Empty for the group of variables that share their stem with no other.
     members: Positions
     indices: list[tuple[str, ...]]  # One for each member.
 
@@ -44,6 +45,15 @@ class Variables:
         self.families = _families(self.names)
         self.spread, self.changes = self._variation()
 
+    def of_first(self, count: int) -> "Variables":
+        """The same variables in only the first `count` solutions."""
+        if count == len(self._rows):
+            return self
+        first = copy(self)
+        first._rows = self._rows[:count]
+        first.spread, first.changes = first._variation()
+        return first
+
     def rows(self) -> Iterator[Floats]:
         """Every variable's value, a solution at a time: the whole matrix may not fit in memory."""
         for places, values in self._rows:
@@ -60,6 +70,7 @@ class Variables:
         return np.array([np.bincount(groups, row[members]) for row in self.rows()], float).T
 
     def varies(self, family: Family) -> bool:
+        """Whether any member differs between two solutions."""
         return bool(self.spread[family.members].any())
 
     def _variation(self) -> tuple[Floats, Positions]:
@@ -76,6 +87,7 @@ class Variables:
 
 
 def _amount_keys(details: Sequence[dict[str, Any]], sparse: bool) -> list[str]:
+    """The keys of the parts of a detail that hold variables."""
     if sparse:
         mappings = [detail.get(SPARSE, {}) for detail in details]
         return [SPARSE] * all(type(m) is dict and _numbers(m.values()) for m in mappings)
@@ -92,7 +104,7 @@ def _alike(parts: list[Any]) -> bool:
 
 
 def _numbers(values: Iterable[Any]) -> bool:
-    """Whether they can be added up. A whole number too long for a double is a name, or a hash."""
+    """Whether all can be added up. A whole number too long for a double is an identifier."""
     values = list(values)
     if not set(map(type, values)) <= {int, float}:
         return False
@@ -114,7 +126,7 @@ def _amounts(detail: dict[str, Any], keys: list[str]) -> dict[str, float]:
 
 
 def _families(names: list[str]) -> list[Family]:
-    """The smallest first: the few `open[site]` are larger decisions than `ship[site,town]`."""
+    """The families, smallest first, since a small one tends to hold the main decisions."""
     by_stem = defaultdict(list)
     for place, name in enumerate(names):
         stem, index = split_name(name)

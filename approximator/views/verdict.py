@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def show_verdict(result: ResultData, verdict: "Verdict") -> None:
+    """Print what was verified, and whether the oracle was asked again."""
     lines = [f"Verified: {_claim(result, verdict)}."]
     if result.covers == "found":
         lines.append(wording.UNPROVED)
@@ -27,8 +28,8 @@ def show_verdict(result: ResultData, verdict: "Verdict") -> None:
             f"No smaller set covers {wording.fraction_asked(result, verdict.smallest_at)}."
         )
     if verdict.confirmed is None:
-        cure = "Add the problem's FILE or --oracle to ask it again."
-        lines.append(f"This takes the oracle's answers on trust. {cure}")
+        hint = "Add the problem's FILE or --oracle to ask it again."
+        lines.append(f"This takes the oracle's answers on trust. {hint}")
     elif result.covers == "found":
         points = counted(len(result.points), "point")
         lines.append(f"The oracle found {verdict.confirmed[0]:,} of the {points} again.")

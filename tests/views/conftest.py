@@ -1,4 +1,6 @@
+import re
 import shutil
+from contextlib import contextmanager
 
 import pytest
 
@@ -23,18 +25,18 @@ def browser():
         browser.close()
 
 
-@pytest.fixture
-def open_page(browser):
-    """The test fails if the page logs anything, or fetches anything from another address."""
+@contextmanager
+def page_opener(browser):
+    """Yields a function that opens a page. No page may log anything, or fetch from elsewhere."""
     pages, complaints = [], []
 
-    def open_page(url, phone=False):
+    def open_page(url, phone=False, harmless=()):
         page = browser.new_page(offline=url.startswith("file:"), **(PHONE if phone else LAPTOP))
         pages.append(page)
-        own = url.partition("?")[0]
+        own = re.split("[?#]", url)[0]
         page.set_default_timeout(45_000)
-        page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", lambda error: complaints.append(str(error)))
+        page.on("console", lambda m: m.text.startswith(harmless) or complaints.append(m.text))
+        page.on("pageerror", lambda error: complaints.append(error.stack))
         page.on("request", lambda r: r.url.startswith((own, "blob:")) or complaints.append(r.url))
         page.goto(url)
         assert not complaints
@@ -46,6 +48,19 @@ def open_page(browser):
     for page in pages:
         page.close()
     assert not complaints
+
+
+@pytest.fixture
+def open_page(browser):
+    with page_opener(browser) as open_page:
+        yield open_page
+
+
+@pytest.fixture(scope="module")
+def open_shared_page(browser):
+    """For a page that several tests use, since loading Plotly takes most of a test's time."""
+    with page_opener(browser) as open_page:
+        yield open_page
 
 
 @pytest.fixture

@@ -1,7 +1,9 @@
 """Reading and driving a page in the browser."""
 
 import csv
+import json
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 
@@ -20,13 +22,45 @@ RINGED = """([x, y]) => [...document.querySelectorAll(".shapelayer path")].some(
 })"""
 
 
+def settled(page):
+    """Waits until the charts and the address show the page's state."""
+    page.wait_for_selector("body[data-ready]")
+    return page
+
+
+def state_of(page):
+    return json.loads(unquote(settled(page).evaluate("location.hash")[1:]) or "{}")
+
+
+def picked(page):
+    return page.locator("#picks .token").all_text_contents()
+
+
+def ranges(page):
+    layout = settled(page).evaluate("document.getElementById('main-chart').layout")
+    return [*layout["xaxis"]["range"], *layout["yaxis"]["range"]]
+
+
+def drag(page, start, end, **where):
+    """Drags between two points of a chart, given in the problem's units."""
+    start, end = pixel(page, *start, **where), pixel(page, *end, **where)
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+
+
 def pixel(page, x, y, chart="main-chart", axes=("xaxis", "yaxis")):
+    settled(page)
     return page.evaluate(PIXEL, [chart, x, y, *axes])
 
 
-def point_at(page, option, *place, **where):
+def point_at(page, option, *place, label=None, **where):
+    """Moves onto an option from outside the charts, and waits for the marks that this draws."""
+    page.mouse.move(0, 0)
     page.mouse.move(*pixel(page, *place, **where))
-    expect(page.locator(".hovertext")).to_contain_text(f"Option {option}")
+    expect(page.locator(".hovertext")).to_contain_text(label or f"Option {option}")
+    settled(page)
 
 
 def click_on(page, option, *place, **where):
@@ -66,4 +100,4 @@ def exported(page, button="#export"):
 
 
 def traces(page, chart):
-    return page.evaluate("(id) => document.getElementById(id).data", chart)
+    return settled(page).evaluate("(id) => document.getElementById(id).data", chart)

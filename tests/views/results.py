@@ -11,9 +11,10 @@ from approximator.core.result_data import (
     ObjectiveResult,
     Point,
     ProblemInfo,
+    Requested,
 )
 from approximator.result import Result
-from gap_oracle import Objective
+from gap_oracle import Objective, Quantity
 
 HOSTILE = [
     "</script><script>window.attacked=1</script>",
@@ -58,7 +59,7 @@ def make_result(
 
 
 def depots(**fields):
-    """Four options. The second is within 8.4% of the best of each objective, so it is the knee."""
+    """Four options. The front bends at the second, which is the knee."""
     rows = [(10000, 30000), (10500, 36000), (12000, 38000), (15000, 39000)]
     details = [
         {"variables": {"fleet": 4, "open[Leeds]": 1}},
@@ -69,6 +70,23 @@ def depots(**fields):
     empty = ((9950, None), (10450, 30200), (11950, 36300), (14900, 38300), (None, 39300))
     objectives = [Objective("cost", "min", unit="EUR"), Objective("margin", "max")]
     return make_result(rows, objectives, details, **{"empty": empty} | fields)
+
+
+def requested():
+    """The depots with a quantity, an end of the front and two caps, one of which nothing meets."""
+    result = depots()
+    points = [replace(p, quantities={"vans": n}) for p, n in zip(result.points, (4, 6, None, 9))]
+    rows = (
+        Requested(
+            "best cost", "cost", {}, "optimal", (9960, 25000), {"variables": {}}, {"vans": 3}
+        ),
+        Requested("margin >= 50000", "cost", {"margin": 50000}, "infeasible"),
+        Requested(
+            "cost <= 11000", "margin", {"cost": 11000}, "found", (10500, 36000), {}, {"vans": 6}
+        ),
+    )
+    certificate = replace(result.certificate, quantities=(Quantity("vans", unit="<b>"),))
+    return replace(result, points=tuple(points), requested=rows, certificate=certificate)
 
 
 def partial():

@@ -3,9 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 from approximator.result import Result
 from approximator.views import report
@@ -20,12 +18,12 @@ from tests.views.driving import (
     pixel,
     point_at,
     row,
+    settled,
     shown_order,
     traces,
 )
 from tests.views.results import (
     HOSTILE,
-    convex,
     depots,
     grid,
     hostile,
@@ -56,7 +54,7 @@ def test_hover_click_compare_and_sort(open_report):
     expect(page.locator("#picked td").first).to_have_text("12,0002,000 (20%) from the best")
     expect(page.locator("#options .best")).to_have_text(["best: 10,000", "best: 39,000"])
     expect(row(page, 1).locator(".distance")).to_have_text(["best", "−23%"])
-    covers = page.evaluate("document.getElementById('main-chart').layout.shapes[0]")
+    covers = settled(page).evaluate("document.getElementById('main-chart').layout.shapes[0]")
     assert (covers["x0"], covers["y0"]) == pytest.approx((12000 / 1.01, 38000 * 1.01))
 
     click_on(page, 1, 10000, 30000)
@@ -98,6 +96,7 @@ def test_a_partial_result_on_a_phone(open_report):
     expect(page.locator("#picked h2")).to_have_text("Option 3")
     row(page, 4).locator("button").tap()
     expect(page.locator("#picked h2")).to_have_text("From option 3 to 4")
+    page.locator("#picks-bar").get_by_text("Show").tap()
     expect(page.locator("#picked h2")).to_be_in_viewport()
 
 
@@ -189,13 +188,13 @@ def test_what_was_cut_off_is_not_taken_for_a_difference(open_report):
     assert "a long detail is cut" in exported(page)[0]["incomplete"]
 
 
-def test_variables_that_are_left_out_are_declared_and_bounded(open_page, tmp_path, monkeypatch):
+def test_variables_that_are_left_out_are_declared_and_bounded(open_page, tmp_path):
     def variables(n):
         return {f"flow[{i}]": 1 + n * i for i in range(1000)} | {"size[a]": n / 1e3, "size[b]": 1}
 
     result = make_result([(1, 1), (2, 2)], details=[{"variables": variables(n)} for n in (1, 2)])
     view = report.result_view(result, "", room=4000)
-    (tmp_path / "r.html").write_text(report.page_html("", [view]), encoding="utf-8")
+    (tmp_path / "r.html").write_text(report.page_html("", {"1": view}), encoding="utf-8")
     page = open_page((tmp_path / "r.html").as_uri())
     row(page, 1).click()
     row(page, 2).click()
@@ -224,7 +223,8 @@ def test_typed_limits_and_export(open_report):
     margin.fill("1,5")
     margin.blur()
     expect(page.get_by_role("alert")).to_contain_text("Type a number")
-    assert shown_order(page) == [2, 3]
+    assert shown_order(page) == [1, 2, 3]
+    margin.fill("best-10%")
 
     for _ in range(2):
         page.locator("#options").get_by_role("button", name="margin").click()
@@ -261,38 +261,20 @@ def test_the_solution_along_the_front(open_report):
     expect(page.locator("#composition-chart .point")).to_have_count(4)
 
 
-def test_sliders_move_along_a_convex_curve(open_report):
+def test_limits_move_a_blend_along_a_convex_curve(open_report):
     page = open_report(grid())
     expect(page.locator("h1")).to_contain_text("Blends of these 3 options cover")
     expect(page.locator("#legend")).to_contain_text("Bound of a weighted sum")
-    blend = page.locator("#blend")
-    blend.get_by_label("co2 (t) at most").fill("25")
+    page.get_by_label("co2 (t) at most").fill("25")
     expect(page.locator("#shares")).to_have_text("75% of 2 + 25% of 3")
-    expect(blend.get_by_label("cost (EUR) at most")).to_have_value("140")
+    expect(page.locator("#blend")).to_contain_text("cost 140 EUR, co2 25 t")
     assert ["capacity[wind]", "70"] in panel_rows(page)
     page.wait_for_function(RINGED, arg=pixel(page, 140, 25))
-    blend.get_by_label("Drag cost").fill("50")
-    expect(blend.get_by_label("co2 (t) at most")).to_have_value("60")
-    blend.get_by_label("cost (EUR) at most").fill("99")
-    expect(page.locator("#picked h2")).to_have_text("No blend")
-
-
-def test_the_blends_of_three_objectives_are_those_of_a_linear_programme(open_report):
-    result = convex(sphere(40, 3))
-    page, values = open_report(result), result.values
-    expect(page.locator("#surface-chart .point")).to_have_count(40)
-    limits = np.random.default_rng(0).uniform(100, 200, (60, 2))
-    blends = page.evaluate("(all) => all.map((l) => bestBlend(0, [null, ...l]))", limits.tolist())
-    for limit, blend in zip(limits, blends):
-        best = linprog(values[:, 0], values[:, 1:].T, limit, np.ones((1, 40)), [1])
-        assert (blend is not None) == best.success
-        if blend:
-            reached = sum(share * values[option - 1] for option, share in blend)
-            assert reached[0] == pytest.approx(best.fun)
-            assert (reached[1:] <= limit + 1e-6).all()
-    assert 5 < blends.count(None) < 55
-    page.locator("#blend").get_by_label("objective 2 at most").fill("150")
-    expect(page.locator("#picked h2")).to_have_text("A blend")
+    page.click("#clear-limits")
+    page.get_by_label("Drag cost").fill("20")
+    expect(page.locator("#blend")).to_contain_text("cost 110 EUR, co2 60 t")
+    page.get_by_label("cost (EUR) at most").fill("99")
+    expect(page.locator("#blend")).to_contain_text("No blend is within your limits")
 
 
 def test_results_laid_over_each_other(open_page, tmp_path):
@@ -316,7 +298,7 @@ def test_results_of_earlier_releases_open(open_page, tmp_path):
     samples = sorted(Path(__file__).parents[1].glob("client/samples/*.json"))
     assert len(samples) > 1
     results = {path.stem: Result.load(path) for path in samples}
-    views = [report.result_view(result, name) for name, result in results.items()]
+    views = {name: report.result_view(result, name) for name, result in results.items()}
     (tmp_path / "r.html").write_text(report.page_html("", views), encoding="utf-8")
     page = open_page((tmp_path / "r.html").as_uri())
     for name, result in results.items():

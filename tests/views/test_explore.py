@@ -11,11 +11,12 @@ from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import numpy as np
+import psutil
 import pytest
 
 from approximator import verify
 from approximator.result import Result
-from tests.views.driving import downloaded, expect, fits_the_screen, pixel, row
+from tests.views.driving import downloaded, drag, expect, fits_the_screen, row
 from tests.views.results import sphere
 
 COSTS = np.arange(100, 401)
@@ -72,6 +73,7 @@ def covers(result, plans, eps):
 def test_watch_stop_go_on_refine_and_save(open_page, tmp_path):
     with explorer(tmp_path, *PROGRAM, "--out", "all.json") as (process, url):
         page = open_page(url)
+        page.add_style_tag(content="#live { position: static }")
         expect(page.locator("#activity")).to_contain_text("Searching whole front")
         expect(page.locator("#main-chart .point").first).to_be_visible()
         page.click("#stop")
@@ -83,10 +85,10 @@ def test_watch_stop_go_on_refine_and_save(open_page, tmp_path):
         expect(page.locator("h1")).to_contain_text("cover every possible one within 20%.")
         expect(page.locator("#go-on")).to_be_hidden()
 
-        page.mouse.move(*pixel(page, 170, 250))
-        page.mouse.down()
-        page.mouse.move(*pixel(page, 240, 160), steps=4)
-        page.mouse.up()
+        # The solver's process dies. The next search starts another, and keeps the answers.
+        (server,) = psutil.Process(process.pid).children()
+        server.kill()
+        drag(page, (170, 250), (240, 160))
         expect(page.locator("h1")).to_contain_text(", within 5%.")
         part = Result.load(downloaded(page, page.get_by_role("button", name="result", exact=True)))
         assert part.region == pytest.approx({"cost": 240, "co2": 250}, rel=0.02)
@@ -97,7 +99,7 @@ def test_watch_stop_go_on_refine_and_save(open_page, tmp_path):
         page.close()
 
         page = open_page(url, phone=True)
-        expect(page.locator("#tabs button")).to_have_text(
+        expect(page.locator("[data-click=openTab]")).to_have_text(
             ["Whole front", "Region 1", "All together"]
         )
         page.get_by_label("cost at most").fill("50")
@@ -131,10 +133,7 @@ def test_a_box_in_one_panel_of_three_objectives(open_page, tmp_path):
         page.wait_for_selector("body[data-ready]")
         page.add_style_tag(content="#live { position: static }")
         panel = {"chart": "matrix-chart", "axes": ("xaxis2", "yaxis2")}
-        page.mouse.move(*pixel(page, 135, -135, **panel))
-        page.mouse.down()
-        page.mouse.move(*pixel(page, 155, -160, **panel), steps=4)
-        page.mouse.up()
+        drag(page, (135, -135), (155, -160), **panel)
         expect(page.locator("h1")).to_contain_text(", within 5%.")
         part = Result.load(downloaded(page, page.get_by_role("button", name="result", exact=True)))
         page.close()
@@ -174,9 +173,7 @@ def test_only_its_own_page_is_served_and_ctrl_c_loses_nothing(tmp_path, monkeypa
             assert answer(url, f"/refine?{token}", "POST", body, Origin=own)[0] == 400
         assert answer(url, f"/refine?{token}", "POST", '{"x":' + "[" * 500_000)[0] == 400
         assert answer(url, f"/status?{token}&a={'a' * 20_000}")[0] == 400
-        while not (status := json.loads(answer(url, f"/status?{token}")[1]))["parts"][0][
-            "saveable"
-        ]:
+        while not (status := json.loads(answer(url, f"/status?{token}")[1]))["tabs"][0]["saveable"]:
             time.sleep(0.1)
         assert status["activity"].startswith("Searching")
         _, errors = interrupted(process)

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
+from importlib import resources
 from itertools import pairwise
 
 import numpy as np
@@ -178,24 +179,35 @@ def test_parallel_coordinates_put_the_best_at_the_top():
     assert heights == {1: [1, 0, 1], 2: [0.75, 0.75, 1], 3: [0, 1, 1]}
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_the_knee_covers_the_others_with_the_least_tolerance(seed):
-    rows = np.random.default_rng(seed).uniform(1, 9, (12, 3)) * [1, 1, -1]
-    signs, objectives = np.array([1, -1, 1]), [("a", "min"), ("b", "max"), ("c", "min")]
+@pytest.mark.parametrize("senses", SENSES)
+@pytest.mark.parametrize(
+    ("rows", "knee"),
+    [
+        ([(0, 9), (1, 5), (2, 1), (5, 0.5), (8, 0)], 2),
+        ([(0, 9e6), (1, 5e6), (2, 1e6), (5, 5e5), (8, 0)], 2),
+        ([(0, 8), (2, 6), (4, 4), (8, 0)], None),
+        ([(0, 8), (3.6, 3.6), (8, 0)], None),
+        ([(0, 8), (6, 6), (8, 0)], None),
+        ([(0, 8), (8, 0)], None),
+    ],
+    ids=["bent", "other units", "straight", "nearly straight", "concave", "two points"],
+)
+def test_there_is_a_knee_only_where_the_front_bends(rows, knee, senses):
+    signs = [1 if sense == "min" else -1 for sense in senses]
+    result = make_result((np.array(rows) * signs).tolist(), list(zip("xy", senses)))
+    assert tradeoffs.knee(result) == knee
+    assert tradeoffs.knee(replace(result, status="partial")) is None
 
-    def claims(times):
-        return [{"relative": 0.01 * times}, {"relative": 0.03 * times}, {"absolute": 0.05 * times}]
 
-    def enough(u, times):
-        return all(all(map(covers, u, v, claims(times))) for v in rows * signs)
-
-    least = next(t for t in np.arange(1, 900) if any(enough(u, t) for u in rows * signs))
-    knee = tradeoffs.knee(make_result(rows.tolist(), objectives, asked=claims(1)))
-    assert enough(rows[knee] * signs, least)
+def test_the_knee_of_three_objectives_is_in_the_middle_of_a_curved_front():
+    objectives, corners = [(name, "min") for name in "abc"], [(0, 9, 9), (9, 0, 9), (9, 9, 0)]
+    assert tradeoffs.knee(make_result([*corners, (4, 4, 4), (1, 7, 7)], objectives)) == 3
+    assert tradeoffs.knee(make_result([*corners, (6, 6, 6)], objectives)) is None
 
 
-def test_where_best_values_are_zero_the_knee_is_the_nearest_by_spread():
-    assert tradeoffs.knee(make_result([(0, 9), (2, 3), (8, 0)], [("a", "min"), ("b", "min")])) == 1
+def test_a_front_that_is_drawn_straight_on_log_axes_has_no_knee():
+    rows = [(10**i, 10 ** (4 - i)) for i in range(5)]
+    assert tradeoffs.knee(make_result(rows, [("a", "min"), ("b", "min")])) is None
 
 
 AWKWARD = {
@@ -291,3 +303,11 @@ def test_a_quantity_that_is_minimised_and_maximised_is_drawn_against_its_cost():
     (dots,) = result.figure().data
     assert (dots.x, dots.y) == ((5, 0, 9), (10, 11, 12))
     assert "knee:" not in result._repr_html_()
+
+
+def test_no_two_scripts_declare_the_same_function():
+    """They are joined into one, where the later function would silently replace the earlier."""
+    scripts = (resources.files("approximator.views") / "assets/script").iterdir()
+    text = "".join(script.read_text(encoding="utf-8") for script in scripts)
+    names = re.findall(r"^(?:async )?function (\w+)", text, re.MULTILINE)
+    assert len(names) == len(set(names)) > 50

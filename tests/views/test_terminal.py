@@ -166,9 +166,8 @@ def test_the_terminal_views_import_nothing_heavy():
     assert not {"plotly", "pandas", "jinja2", "rich.console"} & set(loaded)
 
 
-def test_progress_is_live_on_a_terminal_and_leaves_nothing_behind(monkeypatch):
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    with Terminal(80) as terminal, progress.progress_display(terminal.stream) as update:
+def test_progress_is_live_on_a_terminal_and_leaves_nothing_behind():
+    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 0) as update:
         terminal.wait_for("waiting for the first answer")
         update(partial())
         terminal.wait_for("17 solver calls, 4 points, proved within 14.3%")
@@ -179,10 +178,9 @@ def test_progress_is_live_on_a_terminal_and_leaves_nothing_behind(monkeypatch):
     assert terminal.data.endswith(b"\r\x1b[K")
 
 
-def test_the_solvers_own_progress_joins_the_line_until_an_answer_comes(monkeypatch, caplog):
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+def test_the_solvers_own_progress_joins_the_line_until_an_answer_comes(caplog):
     solver = logging.getLogger("oracle_server.progress")
-    with Terminal(80) as terminal, progress.progress_display(terminal.stream) as update:
+    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 0) as update:
         solver.info("iteration %d\n\x1b[2J", 900)
         terminal.wait_for(r"first solve; iteration 900\n\x1b[2J")
         update(partial())
@@ -193,11 +191,10 @@ def test_the_solvers_own_progress_joins_the_line_until_an_answer_comes(monkeypat
 
 
 def test_a_log_gets_plain_lines_on_standard_error(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_FIRST_LOG_SECONDS", 0.01)
     monkeypatch.setenv("TERM", "dumb")
     with Terminal(20) as terminal, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", terminal.stream)
-        with progress.progress_display() as update:
+        with progress.progress_display(log_seconds=0.01) as update:
             update(partial())
             terminal.wait_for("17 solver calls, 4 points, proved within 14.3%\r\n")
     assert all(line.startswith("progress: ") for line in terminal.data.decode().splitlines())
@@ -205,9 +202,8 @@ def test_a_log_gets_plain_lines_on_standard_error(monkeypatch, capsys):
     assert capsys.readouterr().out == ""
 
 
-def test_a_short_run_shows_no_progress(monkeypatch):
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 600)
-    with Terminal(80) as terminal, progress.progress_display(terminal.stream) as update:
+def test_a_short_run_shows_no_progress():
+    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 600) as update:
         update(partial())
     assert terminal.data == b""
 

@@ -1,62 +1,66 @@
-// Sliders that move along the curve or surface of a convex result, as `result.blend` does.
+// The best blend of a convex result within the reader's limits, as `result.blend` finds it.
+// A blend is a list of [solution's number, share].
 
-const BLEND_STOPS = 500;
+const blended = (values, blend) => blend.reduce((sum, [number, share]) => sum + share * values[number - 1], 0);
 
-function setUpBlend() {
-  if (!byId("blend")) return;
-  const limits = data.objectives.map(() => null);
-  const controls = data.objectives.map((objective, j) => {
-    const [low, high] = extent(objective.values);
-    const stops = Array.from({ length: BLEND_STOPS }, (_, i) => low + ((high - low) * i) / BLEND_STOPS);
-    return limitControl(objective, limitWords(objective), low < high ? [...stops, high] : [low], numeral, (limit) => move(j, limit));
+/** The objective that a blend optimises: the first without a limit, or else the first. */
+const freeObjective = (limits) => Math.max(0, limits.findIndex((limit) => !Number.isFinite(limit)));
+
+/** Null if no blend is within the limits. */
+function bestBlend(limits) {
+  const { numbers, rounding } = data.blends;
+  const columns = data.objectives.map(({ values }) => numbers.map((number) => values[number - 1]));
+  const scales = columns.map((column, j) => {
+    const [low, high] = extent(column);
+    return (value) => (data.objectives[j].sign * (value - low)) / (high - low || Math.abs(low) || 1);
   });
-  /** The first other objective gives way, and is made as good as the limits allow. */
-  function move(j, limit) {
-    const free = j === 0 ? 1 : 0;
-    [limits[j], limits[free]] = [limit, null];
-    const blend = bestBlend(free, limits);
-    controls[free].show(null);
-    controls[free].field.placeholder = "out of reach";
-    if (blend) {
-      controls[free].show(blended(data.objectives[free].values, blend));
-      controls[free].field.placeholder = "no limit";
-    }
-    showBlend(blend, free);
-  }
-  controls.forEach((control, j) => {
-    control.field.placeholder = "no limit";
-    control.show(controls.length === 2 ? data.objectives[j].values[data.knee - 1] : null);
-  });
-  byId("blend").append(...controls.map((control) => control.node));
+  const scaled = columns.map((column, j) => column.map(scales[j]));
+  // The small terms break ties in favour of a blend that no other dominates.
+  const costs = scaled[freeObjective(limits)].map((cost, i) => cost + 1e-9 * scaled.reduce((sum, row) => sum + row[i], 0));
+  const within = (eased) => {
+    const row = (limit, j) => [scaled[j], scales[j](limit + eased * data.objectives[j].sign * rounding[j])];
+    return bestShares(costs, limits.flatMap((limit, j) => (Number.isFinite(limit) ? [row(limit, j)] : [])));
+  };
+  const shares = within(0) ?? within(1);
+  return shares && shares.flatMap((share, i) => (share > 1e-12 ? [[numbers[i], share]] : []));
 }
 
-const extent = (values) => [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
-
-/** A list of [option, share], or null if no blend is within the limits. */
-function bestBlend(free, limits) {
-  const scales = data.objectives.map(({ values, sign }) => {
-    const [low, high] = extent(values);
-    return (value) => (sign * (value - low)) / (high - low || Math.abs(low) || 1);
+/** A blend's values, rounded towards worse, so that each keeps the blend when typed as a limit. */
+function blendTexts(blend) {
+  return data.objectives.map(({ values, texts, sign }, j) => {
+    const own = new Set(blend.map(([number]) => texts[number - 1]));
+    if (own.size === 1) return [...own][0];
+    const [value, limit] = [blended(values, blend), shown.limits[j]];
+    const text = roundedNumeral(value, sign);
+    return Number.isFinite(limit) && sign * parsedNumber(text) > sign * limit ? numeral(limit, 12) : text;
   });
-  const scaled = data.objectives.map(({ values }, j) => values.map(scales[j]));
-  // The small terms break ties towards a blend that no other beats.
-  const costs = scaled[free].map((cost, i) => cost + 1e-9 * scaled.reduce((sum, row) => sum + row[i], 0));
-  const shares = bestShares(costs, limits.flatMap((limit, j) => (limit === null ? [] : [[scaled[j], scales[j](limit)]])));
-  return shares && shares.flatMap((share, i) => (share > 1e-12 ? [[i + 1, share]] : []));
 }
 
-function showBlend(blend, free) {
-  Object.assign(state, { picked: [], blend });
-  soon(markPicked);
-  if (!blend) return showPanel([title("No blend"), element("p", {}, "No blend of these options is within the limits. Loosen one.")]);
-  const values = data.objectives.map((objective) => blended(objective.values, blend));
-  const part = ([option, share], i) => [i > 0 && " + ", element("span", { class: "part" }, `${numeral(100 * share, 3)}% of `, token(option))];
-  const texts = data.objectives.map((objective, j) => (values[j] === objective.best ? objective.bestText : numeral(values[j])));
-  showPanel([
-    title("A blend"),
-    element("p", { id: "shares" }, blend.map(part)),
-    objectiveTable(values, texts),
-    element("p", {}, `It is a solution too: the best blend in ${data.objectives[free].name} within the other limits.`),
-    ...variablesShown(blend),
-  ]);
+function sharesOf(blend) {
+  const part = ([number, share]) => {
+    const { kind, note } = data.solutions[number - 1];
+    return element("span", { class: "part" }, `${numeral(100 * share, 3)}% of `, kind === "end" ? `the solution with the ${note}` : token(number));
+  };
+  return blend.flatMap((each, i) => [i > 0 && " + ", part(each)]);
+}
+
+resultRenderers.push(() => {
+  const line = byId("blend");
+  if (!line) return;
+  if (!shown.limits.some(Number.isFinite)) return patch(line, ["Solutions can be blended. Set a limit to get the blend that meets it."]);
+  if (!shown.blend) return patch(line, ["No blend is within your limits. Loosen one."]);
+  const amounts = blendTexts(shown.blend).map((text, j) => `${data.objectives[j].name} ${text} ${data.objectives[j].unit}`.trim());
+  patch(line, [element("i", { class: "ring" }), "A blend within your limits reaches ", element("b", {}, amounts.join(", ")), "."]);
+});
+
+/** The panel's content for a blend. */
+function blendPanel(blend) {
+  const { name } = data.objectives[freeObjective(shown.limits)];
+  return [
+    title(false, "A blend"),
+    element("p", { id: "shares" }, sharesOf(blend)),
+    valueTable(blend, blendTexts(blend)),
+    element("p", {}, `It is a solution too. Within your limits, no blend is better in ${name}.`),
+    ...searchable(variablesShown(blend)),
+  ];
 }

@@ -2,27 +2,29 @@
 
 const MOST_BARS = 60; // With more options a stack is drawn in steps, which is much quicker.
 
-function setUpComposition() {
-  if (!byId("composition")) return;
-  const [family, along] = [byId("composition"), byId("along")];
-  family.append(...data.compositions.map(({ title }) => element("option", {}, title)));
-  family.selectedIndex = Math.max(0, data.compositions.findIndex(({ title }) => title === state.composition));
-  along.selectedIndex = state.along;
-  family.onchange = along.onchange = () => {
-    Object.assign(state, { composition: data.compositions[family.selectedIndex].title, along: along.selectedIndex });
-    drawComposition();
-  };
+/** The composition and the objective that the reader has chosen, by their positions. */
+function compositionChoice() {
+  const { family, along } = shown.choices;
+  return [Math.max(0, data.compositions.findIndex(({ title }) => title === family)), along < data.objectives.length ? along : 0];
 }
+
+resultRenderers.push(() => {
+  if (byId("composition")) [byId("composition").selectedIndex, byId("along").selectedIndex] = compositionChoice();
+});
+
+actions.chooseFamily = (list) => setChoices({ family: data.compositions[list.selectedIndex].title });
+actions.chooseAlong = (list) => setChoices({ along: list.selectedIndex });
 
 async function drawComposition() {
   const node = byId("composition-chart");
-  if (!node) return;
-  const [composition, objective] = [data.compositions[byId("composition").selectedIndex], data.objectives[state.along]];
-  const options = rows.map((_, i) => i + 1).filter((option) => !state.excluded.has(option));
+  if (!node || !isStale(node, compositionChoice(), [...shown.excluded])) return;
+  const [family, along] = compositionChoice();
+  const [composition, objective] = [data.compositions[family], data.objectives[along]];
+  const options = optionNumbers().filter((option) => !shown.excluded.has(option));
   options.sort((a, b) => objective.values[a - 1] - objective.values[b - 1]);
   const of = (values) => options.map((option) => values[option - 1]);
-  // Only along a convex curve do the places between two options stand for solutions.
-  const continuous = composition.stacked && data.convex && data.objectives.length === 2 && options.length > 1;
+  // The points between two options are solutions only on a convex curve.
+  const continuous = composition.stacked && !composition.values.flat().includes(null) && Boolean(data.blends) && data.objectives.length === 2 && options.length > 1;
   const traces = composition.stacked ? stackedTraces(composition, of, continuous) : [heatMap(composition, of)];
   for (const trace of traces) trace.x = continuous ? of(objective.values) : options.map(String);
   const every = Math.ceil(options.length / Math.max(2, node.clientWidth / 130));
@@ -41,12 +43,13 @@ async function drawComposition() {
   };
   if (composition.stacked) layout.hoverlabel = { bgcolor: "white", namelength: -1 };
   const swatch = (label, i) => legendEntry(label, "area", data.palette[i]);
-  byId("composition-legend").replaceChildren(...(composition.stacked ? composition.labels.map(swatch) : []));
+  patch(byId("composition-legend"), composition.stacked ? composition.labels.map(swatch) : []);
   const scale = composition.stacked ? "" : "Each row is shaded from its own lowest value, pale, to its highest, dark.";
   byId("composition-caption").textContent = `${scale} ${composition.caption}`;
   await plot(node, traces, layout, ({ x, pointIndex }) => (continuous ? options[pointIndex] : Number(x)));
 }
 
+/** Bars, or areas if there are many options or the curve is `continuous`. */
 function stackedTraces({ chart_labels, values }, of, continuous) {
   return values.flatMap((row, i) => {
     const [color, y] = [data.palette[i], of(row)];
@@ -67,6 +70,7 @@ function stackedTraces({ chart_labels, values }, of, continuous) {
   });
 }
 
+/** A heat map in which each row has its own scale. */
 function heatMap({ chart_labels, values }, of) {
   const shades = (row) => {
     const [low, high] = extent(row);
@@ -85,6 +89,7 @@ function heatMap({ chart_labels, values }, of) {
   };
 }
 
+/** The heat map's row labels, with each row's range if there is room. */
 function rowTicks({ chart_labels, values }, roomy) {
   const range = (row) => extent(row).map((value) => numeral(value, 3)).join(" to ");
   const ticktext = chart_labels.map((label, i) => (roomy ? `${label}  <span style="color:#5b6678">${range(values[i])}</span> ` : label));

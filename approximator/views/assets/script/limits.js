@@ -1,73 +1,94 @@
-// A limit on each objective, typed or dragged, which hides the options that are worse than it.
+// A limit on each objective, typed or dragged. The table, the charts, the blend and the explorer's
+// regions all use these limits.
 
-/** A field and a slider that are kept in step. The slider rests on `stops`, which rise. */
-function limitControl(objective, words, stops, textOf, changed) {
-  const name = `${objective.label} ${words}`;
-  const field = element("input", { type: "text", "aria-label": name, autocomplete: "off", spellcheck: "false" });
-  const slider = element("input", { type: "range", min: 0, max: stops.length - 1, "aria-label": `Drag ${objective.label}` });
-  const fault = element("small", { class: "loss", role: "alert", hidden: "" }, `Type a number, or such as best${objective.sign > 0 ? "+" : "-"}5%.`);
-  function slide(limit) {
-    const within = (stop) => limit === null || (stop - limit) * objective.sign <= 0;
-    const place = objective.sign > 0 ? stops.findLastIndex(within) : stops.findIndex(within);
-    slider.value = place >= 0 ? place : objective.sign > 0 ? 0 : stops.length - 1;
-    slider.setAttribute("aria-valuetext", field.value || "no limit");
-  }
-  function show(limit) {
-    field.value = limit === null ? "" : textOf(limit);
-    fault.hidden = true;
-    slide(limit);
-  }
-  slider.disabled = stops.length < 2;
-  slider.oninput = () => {
-    const limit = stops[slider.value];
-    show(limit);
-    changed(limit);
-  };
-  field.oninput = () => {
-    const limit = parsedLimit(field.value, objective);
-    if (Number.isNaN(limit)) return;
-    fault.hidden = true;
-    slide(limit);
-    changed(limit);
-  };
-  field.onchange = () => (fault.hidden = !Number.isNaN(parsedLimit(field.value, objective)));
-  return { node: element("div", { class: "limit" }, element("label", {}, element("span", {}, name), field), slider, fault), field, show };
-}
+const CONTINUOUS_STOPS = 200; // At most, on the slider of a convex result.
 
 const limitWords = (objective) => (objective.sign > 0 ? "at most" : "at least");
 
-function setUpLimits() {
-  if (rows.length < 2) return;
-  data.objectives.forEach((objective, j) => {
-    const texts = new Map(objective.values.map((value, i) => [value, objective.texts[i]]));
-    const stops = [...texts.keys()].sort((a, b) => a - b);
-    const control = limitControl(objective, limitWords(objective), stops, (limit) => texts.get(limit) ?? numeral(limit, 10), (limit) => {
-      state.limits[j] = limit;
-      applyLimits();
-      soon(redrawWithinLimits);
-    });
-    control.field.placeholder = "no limit";
-    control.show((state.limits[j] ??= null));
-    byId("limits").append(control.node);
-  });
-  applyLimits();
+/**
+ * The limit that `text` sets: null if it is empty, and NaN if it is invalid. A value that the page
+ * shows as within the limit is within it, so the limit moves out to include its hidden digits.
+ */
+function limitOf(text, objective) {
+  const typed = parsedLimit(text, objective);
+  if (!Number.isFinite(typed)) return typed;
+  const { sign, best, bestText, values, texts } = objective;
+  objective.rounded ??= [bestText, ...texts].map(parsedNumber);
+  const looksWithin = (_, i) => sign * objective.rounded[i] <= sign * typed;
+  return sign * [best, ...values].filter(looksWithin).reduce((limit, value) => Math.max(limit, sign * value), sign * typed);
 }
 
-function applyLimits() {
-  // A value that is shown as within a limit counts as within it.
-  const fails = (i) => (objective, j) =>
-    state.limits[j] !== null &&
-    [objective.values[i], parsedNumber(objective.texts[i])].every((value) => (value - state.limits[j]) * objective.sign > 0);
-  state.excluded = new Set(rows.flatMap((_, i) => (data.objectives.some(fails(i)) ? [i + 1] : [])));
-  rows.forEach((row, i) => (row.hidden = state.excluded.has(i + 1)));
-  const left = rows.length - state.excluded.size;
-  const narrowed = byId("shown").classList.toggle("narrowed", state.excluded.size > 0);
-  byId("shown").textContent = narrowed ? `${numeral(left)} of ${numeral(rows.length)} within your limits` : "Drag or type a limit to narrow the choice";
-  byId("export").textContent = `Export ${narrowed ? `these ${numeral(left)}` : "all"} as CSV`;
-  byId("export").disabled = left === 0;
+function isWithin(number, limits) {
+  return data.objectives.every(({ values, sign }, j) => !Number.isFinite(limits[j]) || sign * values[number - 1] <= sign * limits[j]);
 }
 
-function redrawWithinLimits() {
-  charts.forEach(hideExcluded);
-  drawComposition();
+/** The texts that an objective's slider can set, from left to right. Its loose end sets none. */
+function stopsOf(objective) {
+  if (!objective.stops) {
+    const listed = data.solutions.flatMap(({ kind }, i) => (kind === "end" ? [] : [objective.texts[i]]));
+    const between = data.blends ? [objective.bestText, ...roundValues(extent([objective.bestText, ...listed].map(parsedNumber)))] : [];
+    const byValue = new Map([...between, ...listed].map((text) => [parsedNumber(text), text]));
+    const stops = [...byValue].sort(([a], [b]) => a - b).map(([value, text]) => ({ value, text }));
+    const none = { value: objective.sign * Infinity, text: "" };
+    objective.stops = objective.sign > 0 ? [...stops, none] : [none, ...stops];
+  }
+  return objective.stops;
 }
+
+/** The texts of evenly spaced round numbers between two values. */
+function roundValues([low, high]) {
+  const least = (high - low) / CONTINUOUS_STOPS;
+  const step = [1, 2, 5, 10].map((size) => size * 10 ** Math.floor(Math.log10(least))).find((size) => size >= least);
+  if (!(step > 0 && step < Infinity)) return [];
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => numeral((first + i) * step, 12));
+}
+
+function limitControl(objective, j) {
+  const [text, limit, stops] = [shown.choices.limits[j] ?? "", shown.limits[j], stopsOf(objective)];
+  const [name, invalid] = [`${objective.label} ${limitWords(objective)}`, Number.isNaN(limit)];
+  const typed = Number.isFinite(limit) ? parsedLimit(text, objective) : objective.sign * Infinity;
+  const within = ({ value }) => objective.sign * value <= objective.sign * typed;
+  const loosest = objective.sign > 0 ? stops.findLastIndex(within) : stops.findIndex(within);
+  const position = loosest >= 0 ? loosest : objective.sign > 0 ? 0 : stops.length - 1;
+  const common = { "data-objective": j, autocomplete: "off" };
+  const field = { ...common, id: `limit-${j}`, type: "text", "data-input": "typeLimit", value: text, maxlength: LONGEST_TEXT, placeholder: "no limit" };
+  const slider = { ...common, id: `slider-${j}`, type: "range", "data-input": "dragLimit", min: 0, max: stops.length - 1, value: position };
+  const hint = `Not applied. Type a number, such as 8,000, 8k or best${objective.sign > 0 ? "+" : "-"}5%.`;
+  return element(
+    "div",
+    { class: "limit" },
+    element("label", {}, element("span", {}, name), element("input", { ...field, spellcheck: "false", "aria-invalid": String(invalid) })),
+    element("input", { ...slider, "aria-label": `Drag ${objective.label}`, "aria-valuetext": text || "no limit" }),
+    invalid && element("small", { class: "loss", role: "alert" }, hint),
+  );
+}
+
+/** Such as "cost at most 12,500 EUR and margin at least 35,100". */
+function limitsInWords() {
+  const phrase = (objective, j) => {
+    if (!Number.isFinite(shown.limits[j])) return [];
+    const amount = numeral(parsedLimit(shown.choices.limits[j], objective), 12);
+    return `${objective.name} ${limitWords(objective)} ${amount} ${objective.unit}`.trim();
+  };
+  return data.objectives.flatMap(phrase).join(" and ");
+}
+
+resultRenderers.push(() => {
+  patch(byId("limits"), data.objectives.map(limitControl));
+  byId("clear-limits").hidden = shown.limits.every((limit) => limit === null);
+  const [options, words] = [optionNumbers(), limitsInWords()];
+  const left = options.filter((number) => !shown.excluded.has(number)).length;
+  patch(byId("shown"), [words && `${numeral(left)} of ${numeral(options.length)} within your limits`]);
+  patch(byId("applied"), [words && `Your limits: ${words}.`]);
+});
+
+function setLimit(control, textOf, later) {
+  const j = Number(control.dataset.objective);
+  const limits = data.objectives.map((objective, k) => (k === j ? textOf(objective) : (shown.choices.limits[k] ?? "")));
+  setChoices({ limits }, later);
+}
+
+actions.typeLimit = (field) => setLimit(field, () => field.value, false);
+actions.dragLimit = (slider) => setLimit(slider, (objective) => stopsOf(objective)[slider.value].text, true);
+actions.clearLimits = () => setChoices({ limits: [] });

@@ -1,139 +1,153 @@
 // `approximator explore`: follows the search, and tells it to stop, go on or refine.
 
 const POLL_MILLISECONDS = 500;
+const LONGEST_RETRY_MILLISECONDS = 4000;
+const REQUEST_MILLISECONDS = 120_000; // The view of a large result takes many seconds to make.
+const USUAL_FINER = 4;
+const SAME_BOX = 0.02; // A box whose edges are within this share of an earlier box's is that box.
+const NO_CONTACT = "No contact with the explorer. This page shows its last answer, and keeps trying.";
+const LOADING = { html: "<header><h1>Loading…</h1></header>", data: { charts: {} } };
+
 const secret = new URLSearchParams(location.search).get("token");
 
-let versions = []; // Of the views that this page has.
-let opening = null; // The view to show once it has arrived.
+let activity = "Connecting…"; // What the explorer is searching. Empty while it is idle.
+let outage = ""; // Why the last poll failed.
 let refusal = ""; // Why the last order failed.
-let dragging = false;
-let wake = () => {};
+let orders = 0; // How many have been answered. A status that was asked for before one is outdated.
+let wake = () => {}; // Ends the pause between two polls.
+const refinedLimits = []; // Those of the boxes dragged so far.
 
-async function ask(path, body) {
+/** An answer of the explorer that says what is wrong with a request. */
+class Refusal extends Error {}
+
+const errorText = (error) => (error instanceof Refusal ? error.message : NO_CONTACT);
+
+async function ask(path, { body, query = [] } = {}) {
   const post = body && { method: "POST", body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
-  const response = await fetch(`${path}?${new URLSearchParams({ token: secret })}`, post);
-  if (!response.ok) throw new RangeError(await response.text());
+  const address = `${path}?${new URLSearchParams([["token", secret], ...query])}`;
+  const response = await fetch(address, { ...post, signal: AbortSignal.timeout(REQUEST_MILLISECONDS) });
+  if (!response.ok) throw new Refusal(await response.text());
   return response;
 }
 
-function say(fault) {
-  refusal = fault;
-  wake();
+/** Takes the tabs from a status. Each keeps the content that it has until a newer one is fetched. */
+function takeStatus(status) {
+  activity = status.activity;
+  views = status.tabs.map((tab) => ({ ...LOADING, ...views.find(({ key }) => key === tab.key), ...tab }));
 }
 
-const UNREACHABLE = "The explorer has ended. This page shows the last that it found.";
-const faultText = (error) => (error instanceof RangeError ? error.message : UNREACHABLE);
+function refuse(reason) {
+  refusal = reason;
+  render();
+}
 
-async function command(path, body) {
+/** Sends an order about a part, by default the one that is shown. */
+async function order(path, fields = {}) {
   refusal = "";
   try {
-    opening = (await (await ask(path, { part: shown, ...body })).json()).part;
+    const status = await (await ask(path, { body: { part: Number(view.key), ...fields } })).json();
+    orders += 1;
+    takeStatus(status);
+    if (status.opened) setState({ tab: status.opened });
+    else render();
   } catch (error) {
-    say(faultText(error));
+    refuse(errorText(error));
   }
   wake();
 }
 
-function refine(limits) {
-  if (!limits.some((limit) => limit !== null)) return say("Set a limit first, under “The options”.");
-  return command("refine", { limits, finer: Number(byId("finer").value) });
-}
+const refine = (limits) => order("refine", { limits, finer: Number(byId("finer").value) });
 
-/** A region is limited on its worse sides only. */
-function refineBox(ranges, figure) {
-  const [limits, better] = [data.objectives.map(() => null), []];
+actions.stop = () => order("stop");
+actions.goOn = () => order("go-on");
+actions.closeTab = (control) => order("close", { part: Number(control.dataset.key) });
+actions.chooseFiner = (list) => setState({ finer: Number(list.value) });
+
+actions.refine = () => {
+  if (shown.limits.some(Number.isNaN)) return refuse("A limit is not a number. Correct it first.");
+  if (!shown.limits.some(Number.isFinite)) return refuse("Set a limit first, below the chart.");
+  refine(shown.limits);
+};
+
+// The two worse sides of a box become the region's limits. `ranges` and `objectives` are by axis.
+onBox = (ranges, objectives) => {
+  const [limits, sizes] = [data.objectives.map(() => null), []];
   for (const [axis, ends] of Object.entries(ranges)) {
-    const j = figure.layout.meta.objectives[axis];
-    const [low, high] = extent(ends);
-    if (low === high) return say("Drag a box with some width and height.");
-    // A pointer is not exact, so the limit is rounded outwards to a hundredth of the box or less.
-    const step = 10 ** Math.floor(Math.log10((high - low) / 100));
-    const [from, to] = [Math.floor(low / step), Math.ceil(high / step)].map((steps) => Number((steps * step).toPrecision(15)));
-    [better[j], limits[j]] = data.objectives[j].sign > 0 ? [from, to] : [to, from];
+    const [j, [low, high]] = [objectives[axis], extent(ends)];
+    if (low === high) return refuse("Drag a box with some width and height.");
+    const { sign } = data.objectives[j];
+    const edge = sign > 0 ? high : low;
+    // A pointer is not exact, so the limit is rounded outwards, by less than 1% of the box.
+    // On a log axis an edge can be far smaller than the box, and is then rounded more finely.
+    sizes[j] = Math.min(high - low, Math.abs(edge) || Infinity);
+    const step = 10 ** Math.floor(Math.log10(sizes[j] / 100));
+    limits[j] = Number((sign * Math.ceil((sign * edge) / step) * step).toPrecision(15));
   }
-  // Along a front of two objectives, an option past one's better side limits the other.
-  for (const [j, objective] of data.objectives.length === 2 ? data.objectives.entries() : []) {
-    const { values, sign } = data.objectives[1 - j];
-    const past = values.filter((_, i) => (objective.values[i] - better[j]) * objective.sign < 0);
-    const inside = values.some((value, i) => (value - limits[1 - j]) * sign <= 0 && (objective.values[i] - limits[j]) * objective.sign <= 0);
-    if (inside) limits[1 - j] = sign * past.reduce((least, value) => Math.min(least, sign * value), sign * limits[1 - j]);
+  const isNear = (limit, j) => (limit === null || limits[j] === null ? limit === limits[j] : Math.abs(limit - limits[j]) <= SAME_BOX * sizes[j]);
+  const earlier = refinedLimits.find((each) => each.every(isNear));
+  if (!earlier) refinedLimits.push(limits);
+  refine(earlier ?? limits);
+};
+
+actions.save = async ({ dataset: { suffix } }) => {
+  try {
+    download(`${view.label.toLowerCase().replaceAll(" ", "-")}.${suffix}`, await (await ask(`file/${view.key}.${suffix}`)).blob());
+  } catch (error) {
+    refuse(errorText(error));
   }
-  return refine(limits);
-}
+};
 
-/** Picks follow their options, whose numbers change as more are found. */
-function carriedOver(next) {
-  const place = ({ objectives }, i) => objectives.map(({ values }) => values[i]).join();
-  const places = (next.objectives?.[0].values ?? []).map((_, i) => place(next, i));
-  const picked = rows.length > 1 ? state.picked.map((option) => places.indexOf(place(data, option - 1)) + 1) : [];
-  return { ...state, picked: picked.filter(Boolean), hovered: null, blend: null };
-}
-
-function showStatus({ activity, parts }) {
-  const part = parts[shown]; // There is none in the tab that has them all.
-  byId("activity").textContent = activity || (part?.state ?? "All parts together");
-  byId("live").classList.toggle("running", Boolean(activity));
+renderers.push(() => {
+  const overlay = view.key === "all";
+  patch(byId("activity"), [outage || activity || view.state || "All parts together"]);
+  byId("live").classList.toggle("running", Boolean(activity) && !outage);
   byId("stop").hidden = !activity;
-  byId("go-on").hidden = Boolean(activity) || !part?.unfinished;
-  byId("save").hidden = part?.saveable === false;
-  for (const button of byId("save").children) button.hidden = !part && button.dataset.suffix !== "html";
-  byId("refining").hidden = !(rows.length && data.objectives.length > 1);
-  const fault = refusal || (part?.fault ?? "");
-  Object.assign(byId("fault"), { textContent: fault, hidden: !fault });
+  byId("go-on").hidden = Boolean(activity) || !view.unfinished;
+  byId("save").hidden = !overlay && !view.saveable;
+  for (const control of byId("save").children) control.hidden = overlay && control.dataset.suffix !== "html";
+  byId("refining").hidden = !(data.objectives?.length > 1);
+  byId("finer").value = state.finer;
+  if (!byId("finer").value) byId("finer").value = USUAL_FINER;
+  patch(byId("fault"), [refusal || view.fault]);
+  if (view.version !== view.fetchedVersion && !outage) wake();
+});
+
+/** Fetches the view that is shown, if it has changed. Others are fetched when they are opened. */
+async function fetchView({ key, version, fetchedVersion }) {
+  if (version === fetchedVersion) return;
+  const { picks } = choicesOf(key);
+  const { html, data } = await (await ask(`view/${key}`, { query: picks.map((pick) => ["pick", pick]) })).json();
+  // A view may lack a solution that was picked while it was on its way. The next one will have it.
+  const isLost = (pick) => !picks.includes(pick) && !data.solutions?.some(({ id }) => id === pick);
+  if (choicesOf(key).picks.some(isLost)) return;
+  views = views.map((each) => (each.key === key ? { ...each, html, data, fetchedVersion: version } : each));
 }
 
-/** A view is not redrawn under the reader's hands. */
-function inUse() {
-  return dragging || document.activeElement.matches("#view input:not([type=range]), #view select");
-}
-
-async function update() {
+async function poll() {
+  const before = orders;
   const status = await (await ask("status")).json();
-  showStatus(status);
-  const stale = [...status.versions.keys()].filter((place) => status.versions[place] !== versions[place]);
-  for (const place of stale) {
-    page.views[place] = await (await ask(`view/${place}`)).json();
-    versions[place] = status.versions[place];
-  }
-  if (opening !== null && opening < status.parts.length) {
-    await show(opening);
-    opening = null;
-  } else if (page.views[shown].data !== data && !inUse()) await show(shown, carriedOver);
-  else if (stale.length) showTabs();
-  showStatus(status);
+  if (orders === before) takeStatus(status);
+  await fetchView(views.find(({ key }) => key === state.tab) ?? views[0]);
 }
 
 async function follow() {
-  for (await drawing; ; ) {
+  for (let failures = 0; ; ) {
     const start = performance.now();
     try {
-      await update();
+      await poll();
+      [outage, failures] = ["", 0];
     } catch (error) {
-      byId("live").classList.remove("running");
-      byId("activity").textContent = faultText(error);
-      for (const id of ["stop", "go-on", "save", "refining"]) byId(id).hidden = true;
-      return;
+      [outage, failures] = [errorText(error), failures + 1];
     }
-    // Drawing a large result must leave the processor to the search.
-    const pause = Math.max(POLL_MILLISECONDS, 2 * (performance.now() - start));
+    render();
+    // A large view takes long to make, and must leave the processor to the search.
+    const usual = Math.max(POLL_MILLISECONDS, 2 * (performance.now() - start));
+    const pause = failures ? Math.min(POLL_MILLISECONDS * failures, LONGEST_RETRY_MILLISECONDS) : usual;
     await new Promise((resolve) => setTimeout((wake = resolve), pause));
   }
 }
 
-async function save(suffix) {
-  try {
-    download(`${page.views[shown].label.toLowerCase().replaceAll(" ", "-")}.${suffix}`, await (await ask(`file/${shown}.${suffix}`)).blob());
-  } catch (error) {
-    say(faultText(error));
-  }
-}
-
-addEventListener("pointerdown", () => (dragging = true), true);
-for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => (dragging = false), true);
-byId("stop").onclick = () => command("stop");
-byId("go-on").onclick = () => command("go-on");
-byId("refine").onclick = () => refine(state.limits);
-byId("tabs").addEventListener("click", () => drawing.then(wake));
+// The page starts with the tab in its address, so that no choice goes to another while it loads.
+if (state.tab && state.tab !== views[0].key) views = [{ ...LOADING, key: state.tab, label: "" }];
 if (touch) byId("drag-hint").textContent = "Set";
-for (const button of byId("save").children) button.onclick = () => save(button.dataset.suffix);
 follow();

@@ -1,8 +1,8 @@
-// The best blend within limits: a linear programme with a row for each limit.
+// The best blend within limits: a linear program with a row for each limit.
 
 /**
  * Minimises costs · x over shares x >= 0 that add up to 1, where row · x <= limit for each
- * [row, limit]. Returns the shares, or null if there are none. All numbers are scaled to about 1.
+ * [row, limit]. Returns the shares, or null if there are none. The caller scales all numbers to about 1.
  *
  * This is the dual simplex method, started from the cheapest point alone, with Bland's rule.
  */

@@ -1,6 +1,6 @@
 // A model's variables, by family: those of a solution, or those that differ most between two.
 
-/** Each variable in the file: its name, its family, and its value in each option. */
+/** Each variable in the file: its name, its family, and its value in each solution. */
 function allVariables() {
   const expanded = (runs) => runs.flatMap((run) => (Array.isArray(run) ? Array(run[1]).fill(run[0]) : run));
   data.variables ??= data.families.flatMap((family) =>
@@ -11,7 +11,7 @@ function allVariables() {
 
 const leftOutCount = () => data.families.reduce((sum, family) => sum + family.left_out, 0);
 
-/** `blend` is a list of [option, share]. */
+/** The variables of a blend, or of one solution as a blend of itself. */
 function variablesShown(blend) {
   const entries = allVariables()
     .map((variable) => ({ ...variable, size: blended(variable.values, blend) }))
@@ -20,6 +20,7 @@ function variablesShown(blend) {
   return variableSection(note, entries, [], ({ size }) => [element("td", {}, numeral(size))]);
 }
 
+/** The variables that differ between two solutions. */
 function variablesCompared(a, b) {
   const entries = allVariables()
     .map((variable) => ({ ...variable, size: variable.values[b - 1] - variable.values[a - 1] }))
@@ -35,11 +36,8 @@ function variablesCompared(a, b) {
   });
 }
 
-function blended(values, blend) {
-  return blend.reduce((sum, [option, share]) => sum + share * values[option - 1], 0);
-}
-
-function variableSection(note, entries, options, cells) {
+/** A titled table of `entries` by family. `cells` makes the cells of one entry. */
+function variableSection(note, entries, numbers, cells) {
   if (!data.families.length) return [];
   const draw = (page) => {
     const groups = byFamily(page);
@@ -49,13 +47,13 @@ function variableSection(note, entries, options, cells) {
       return element("tbody", {}, headed && heading, groups.get(family).map((entry) => tableRow(entry.name, cells(entry))));
     };
     const families = data.families.filter((family) => groups.has(family)).sort((x, y) => !y.name - !x.name);
-    return element("table", { class: "variables" }, tableHead(options), families.map(body));
+    return element("table", { class: "variables" }, tableHead(numbers), families.map(body));
   };
   // A long first family must not push the others out of sight.
   const families = byFamily(entries).size;
   const first = families > 1 ? Math.min(PAGE, Math.max(20, 3 * families)) : PAGE;
   const table = entries.length > 0 && paged(inTurns(entries), draw, (entry) => entry.name, first);
-  return [sectionTitle(data.sparse ? "variables" : "numbers", note), leftOutNote(options.length > 0), table];
+  return [sectionTitle(data.sparse ? "variables" : "numbers", note), leftOutNote(numbers.length > 0), table];
 }
 
 function byFamily(entries) {
@@ -64,13 +62,14 @@ function byFamily(entries) {
   return groups;
 }
 
-/** The largest of each family, then the second largest of each: families differ in their units. */
+/** The largest of each family, then the second largest of each, since families differ in units. */
 function inTurns(entries) {
   const largestFirst = [...entries].sort((x, y) => Math.abs(y.size) - Math.abs(x.size));
   const turns = [...byFamily(largestFirst).values()].flatMap((members) => members.map((entry, turn) => [turn, entry]));
   return turns.sort(([x], [y]) => x - y).map(([, entry]) => entry);
 }
 
+/** Says how many variables the file lacks, and how much they can differ. */
 function leftOutNote(comparing) {
   if (!leftOutCount()) return false;
   const kept = allVariables().length;

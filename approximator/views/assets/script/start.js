@@ -1,0 +1,3 @@
+// Starts the page, once all other scripts have declared their parts.
+
+render();
