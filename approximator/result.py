@@ -57,15 +57,21 @@ class Result(ResultData):
         self._name_values(point)
         return point
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self, requested: bool = False) -> "pandas.DataFrame":
         """The points as a pandas frame, with a row for each. Needs the `pandas` extra.
+
+        Its columns are the objectives, the quantities and the detail. `attrs` has the "units".
+
+        Args:
+            requested: Also give a row for each of `result.requested`, and the columns `requested`,
+                `status` and `option` of the CSV file.
 
         Example:
             >>> result.to_frame().sort_values("cost")
         """
         from approximator.views.tabular import frame
 
-        return frame(self)
+        return frame(self, requested)
 
     to_pandas = to_frame
 

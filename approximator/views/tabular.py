@@ -1,13 +1,15 @@
-"""The points as a table: a row each, with the objectives first and then the detail."""
+"""The points as a table: a row each, with the objectives, the quantities and then the detail."""
 
 import csv
 import io
 import json
 import re
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from approximator.core.result_data import ResultData
 from approximator.views.details import SPARSE, is_frame_row, without_objectives
+from approximator.views.rows import Row, rows_of, with_rows
 from approximator.views.text import printable_lines
 from gap_oracle import InputError
 from gap_oracle.text import natural_key
@@ -26,7 +28,11 @@ _FORMULA = re.compile(r"""(?:^|(?<=[;\n]))(?=[^\S\n]*(?:"[^\S\n]*)?[-=+@－＝�
 
 def csv_bytes(result: ResultData) -> bytes:
     """The content of the result's CSV file."""
-    table = _table(result, without_objectives(result))
+    options = rows_of(result)
+    table = _table(result, options, without_objectives(with_rows(result, options)))
+    for name, unit in result.units.items():
+        _add(table, f"unit.{name}", "result", [unit] * len(options))
+    _add_option_names(table, options)
     file = io.StringIO()
     rows = [table.keys(), *zip(*table.values())]
     csv.writer(file).writerows([_cell(value) for value in row] for row in rows)
@@ -35,30 +41,39 @@ def csv_bytes(result: ResultData) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def frame(result: ResultData) -> "pandas.DataFrame":
-    """The points as a pandas DataFrame, with the CSV file's columns."""
+def frame(result: ResultData, requested: bool = False) -> "pandas.DataFrame":
+    """The points as a pandas DataFrame and, if `requested`, the solutions of --ends and --at."""
     try:
         import pandas
     except ImportError:
         raise InputError("to_frame needs pandas: run 'pip install pandas'") from None
-    details = without_objectives(result)
-    rows = [point.detail for point in result.points]
+    options = [row for row in rows_of(result) if requested or row.requested is None]
+    shown = with_rows(result, options)
+    details, rows = without_objectives(shown), [point.detail for point in shown.points]
     from_frame = bool(rows) and all(map(is_frame_row, rows))
     if from_frame:
         details = [{key: d[key] for key in d if key != "index"} for d in details]
-    table = _table(result, details).items()
-    built = pandas.DataFrame({_valid(name): list(map(_valid, values)) for name, values in table})
-    return _with_source_types(built, rows, len(result.objectives)) if from_frame else built
+    table = _table(result, options, details)
+    if requested:
+        _add_option_names(table, options)
+    built = pandas.DataFrame({_valid(key): list(map(_valid, table[key])) for key in table})
+    if from_frame:
+        built = _with_source_types(built, rows, len(result.objectives) + len(result.quantity_names))
+    built.attrs["units"] = result.units
+    return built
 
 
 def _with_source_types(
-    built: "pandas.DataFrame", rows: list[dict[str, Any]], objectives: int
+    built: "pandas.DataFrame", rows: list[dict[str, Any]], first: int
 ) -> "pandas.DataFrame":
-    """`built` with the column types and the index of the frame that the rows came from."""
+    """`built` with the column types and the index of the frame that the rows came from.
+
+    The cells of that frame start at the column `first`.
+    """
     import pandas
 
     types = {name: kind for row in rows for name, kind in row.get("types", {}).items()}
-    for name in built.columns[objectives:]:
+    for name in built.columns[first:]:
         # A column whose name was taken has a prefix.
         if kind := types.get(name, types.get(name.removeprefix("cells."))):
             built[name] = _typed(built[name], kind)
@@ -83,17 +98,16 @@ def _valid(value: Any) -> Any:
     return value.encode(errors="backslashreplace").decode() if type(value) is str else value
 
 
-def _table(result: ResultData, details: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    """The columns by name. A name that is already taken gets its group as a prefix."""
+def _table(
+    result: ResultData, options: list[Row], details: list[dict[str, Any]]
+) -> dict[str, list[Any]]:
+    """The columns by name. `details` has one entry for each of `options`."""
     table: dict[str, list[Any]] = {}
-
-    def add(name: str, group: str, values: list[Any]) -> None:
-        while name in table:
-            name = f"{group}.{name}"
-        table[name] = values
-
+    add, points = partial(_add, table), [row.point for row in options]
     for j, objective in enumerate(result.objectives):
-        add(objective.name, "objective", [point.values[j] for point in result.points])
+        add(objective.name, "objective", [point and point.values[j] for point in points])
+    for name in result.quantity_names:
+        add(name, "quantity", [point and point.quantities.get(name) for point in points])
     keys = list(dict.fromkeys(key for detail in details for key in detail))
     for key in keys[:_MOST_COLUMNS]:
         values = [detail.get(key) for detail in details]
@@ -104,11 +118,26 @@ def _table(result: ResultData, details: list[dict[str, Any]]) -> dict[str, list[
         if names is None or len(table) + len(names) > _MOST_COLUMNS:
             add(key, "detail", values)
             continue
-        absent = 0 if key == SPARSE else None
+        absent = [0 if key == SPARSE and point else None for point in points]
         # Each point lists other variables, so the order of first mention would be arbitrary.
         for name in sorted(names, key=natural_key) if key == SPARSE else names:
-            add(name, key, [mapping.get(name, absent) for mapping in mappings])
+            add(name, key, [mapping.get(name, own) for mapping, own in zip(mappings, absent)])
     return table
+
+
+def _add(table: dict[str, list[Any]], name: str, group: str, values: list[Any]) -> None:
+    """Add a column. A name that is already taken gets its group as a prefix."""
+    while name in table:
+        name = f"{group}.{name}"
+    table[name] = values
+
+
+def _add_option_names(table: dict[str, list[Any]], options: list[Row]) -> None:
+    """Add what each requested solution answers, and last each row's name in the printed table."""
+    if any(answers := [row.requested for row in options]):
+        _add(table, "requested", "result", [each and each.label for each in answers])
+        _add(table, "status", "result", [each and each.status for each in answers])
+    _add(table, "option", "result", [row.option for row in options])
 
 
 def _cell(value: Any) -> str:

@@ -5,18 +5,27 @@ import textwrap
 from collections.abc import Iterator
 from typing import TextIO
 
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 
 from approximator.core.result_data import ResultData
 from approximator.views import wording
-from approximator.views.columns import Column, columns_of
+from approximator.views.columns import columns_of
 from approximator.views.details import summaries
+from approximator.views.numerals import column_format
+from approximator.views.rows import Row, rows_of, with_rows
 from approximator.views.screen import BOLD, FAINT, YELLOW, Screen
+from gap_oracle.text import printable
 
 _SEPARATOR = "  "
 _LONGEST_NAME = 32
 _SHORTEST_SUMMARY = 16
 _SUMMARY_IN_A_PIPE = 80
+_STATUS_NOTES = {
+    "optimal": "",
+    "found": " (not proved best)",
+    "infeasible": " (infeasible)",
+    "unknown": " (unknown)",
+}
 
 # The cells of one column from top to bottom, padded to one width. The first two are its heading.
 Cells = list[str]
@@ -31,34 +40,62 @@ def show(result: ResultData, stream: TextIO | None = None) -> None:
 
 def _table(result: ResultData, screen: Screen) -> Iterator[str]:
     """The lines of the table. Columns that do not fit continue in another block below."""
-    if not result.points:
+    if not (options := rows_of(result)):
         return
     size = screen.size
-    numbers = _right_aligned(["#", "", *(str(n + 1) for n in range(len(result.points)))])
     name_width = min(_LONGEST_NAME, size.columns // 3) if size else _LONGEST_NAME
-    blocks = [[numbers]]
-    for column in columns_of(result):
-        cells = _cells(column, name_width, screen)
+    names = _option_names(options, name_width, screen)
+    blocks = [[names]]
+    for cells in _number_columns(result, options, name_width, screen):
         if size and len(blocks[-1]) > 1 and _width([*blocks[-1], cells]) > size.columns:
-            blocks.append([numbers])
+            blocks.append([names])
         blocks[-1].append(cells)
     room = size.columns - _width(blocks[-1]) - len(_SEPARATOR) if size else _SUMMARY_IN_A_PIPE
-    if room >= _SHORTEST_SUMMARY and any(texts := summaries(result, room)):
+    if room >= _SHORTEST_SUMMARY and any(texts := summaries(with_rows(result, options), room)):
         blocks[-1].append(["solution", "", *(screen.cut(text, room) for text in texts)])
     for block in blocks:
-        names, senses, *rows = (_SEPARATOR.join(row).rstrip() for row in zip(*block))
-        heading = [screen.styled(names, BOLD), screen.styled(senses, FAINT)]
+        titles, senses, *rows = (_SEPARATOR.join(row).rstrip() for row in zip(*block))
+        heading = [screen.styled(titles, BOLD), screen.styled(senses, FAINT)]
         yield from heading + rows
         if size and len(rows) > size.lines - 10:  # The heading has scrolled out of sight.
             yield from heading
         yield ""
 
 
-def _cells(column: Column, name_width: int, screen: Screen) -> Cells:
-    # The unit goes with the name, as `min, s` would read as minutes and seconds.
-    unit = screen.cut(column.label.removeprefix(column.name), name_width // 2)
-    heading = [screen.cut(column.name, name_width - cell_len(unit)) + unit, str(column.sense)]
-    return _right_aligned([*heading, *map(column.text, column.values)])
+def _option_names(options: list[Row], name_width: int, screen: Screen) -> Cells:
+    """Each option's number. A requested one also has its label, and any status but optimal."""
+    numbers, labels = _right_aligned(["#", "", *(row.option for row in options)]), ["", ""]
+    for row in options:
+        label = ""
+        if row.requested is not None:
+            status = _STATUS_NOTES[row.requested.status]
+            label = f" {screen.cut(printable(row.requested.label), name_width)}{status}"
+        labels.append(label)
+    width = max(map(cell_len, labels))
+    return [number + set_cell_size(label, width) for number, label in zip(numbers, labels)]
+
+
+def _number_columns(
+    result: ResultData, options: list[Row], name_width: int, screen: Screen
+) -> Iterator[Cells]:
+    """The objectives, and then the quantities."""
+    points = [row.point for row in options]
+    for j, column in enumerate(columns_of(result)):
+        # The unit goes with the name, as `min, s` would read as minutes and seconds.
+        heading = [_title(column.name, column.label, name_width, screen), str(column.sense)]
+        yield _right_aligned(heading + [column.text(p.values[j]) if p else "" for p in points])
+    for each in result.certificate.quantities:
+        name, values = printable(each.name), [p and p.quantities.get(each.name) for p in points]
+        label = f"{name} ({printable(each.unit)})" if each.unit else name
+        style = column_format(value for value in values if value is not None)
+        texts = ["" if value is None else format(value, f"z{style}") for value in values]
+        yield _right_aligned([_title(name, label, name_width, screen), "", *texts])
+
+
+def _title(name: str, label: str, width: int, screen: Screen) -> str:
+    """`label`, which is the name and its unit, with each of the two cut to fit."""
+    unit = screen.cut(label[len(name) :], width // 2)
+    return screen.cut(name, width - cell_len(unit)) + unit
 
 
 def _right_aligned(cells: list[str]) -> Cells:

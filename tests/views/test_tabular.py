@@ -22,27 +22,27 @@ def with_details(*details):
 
 def test_objectives_come_first_and_unlisted_variables_are_zero():
     assert csv_bytes(depots()).splitlines()[:3] == [
-        b"cost,margin,fleet,open[Hull],open[Leeds],open[York],ship",
-        b"10000,30000,4,0,1,0,0",
-        b"10500,36000,4,0,1,1,2.5",
+        b"cost,margin,fleet,open[Hull],open[Leeds],open[York],ship,option",
+        b"10000,30000,4,0,1,0,0,1",
+        b"10500,36000,4,0,1,1,2.5,2",
     ]
 
 
 def test_values_are_exact():
     rows = [(0.1 + 0.2, -1e-300), (2**53, 1.5e300)]
-    assert [tuple(map(float, row)) for row in read(make_result(rows))[1:]] == rows
+    assert [tuple(map(float, row[:2])) for row in read(make_result(rows))[1:]] == rows
 
 
 def test_no_points_give_a_heading_alone():
-    assert read(infeasible()) == [["cost", "margin"]]
+    assert read(infeasible()) == [["cost", "margin", "option"]]
     assert infeasible().to_frame().shape == infeasible().values.shape == (0, 2)
 
 
 def test_columns_never_share_a_name():
     result = with_details({"cost": "high", "line": 3, "cells": {"margin": "-1", "line": "red"}})
     assert read(result) == [
-        ["cost", "margin", "detail.cost", "line", "cells.line"],
-        ["1", "-1", "high", "3", "red"],
+        ["cost", "margin", "detail.cost", "line", "cells.line", "option"],
+        ["1", "-1", "high", "3", "red", "1"],
     ]
 
 
@@ -72,15 +72,15 @@ def test_the_file_is_harmless_on_a_terminal():
 
 def test_text_beyond_ascii_gets_the_mark_that_excel_needs():
     assert csv_bytes(with_details({"name": "Łódź"})).decode() == (
-        "\ufeffcost,margin,name\r\n1,-1,Łódź\r\n"
+        "\ufeffcost,margin,name,option\r\n1,-1,Łódź,1\r\n"
     )
 
 
 def test_a_huge_detail_stays_within_a_spreadsheets_limits():
     result = with_details({"blob": "x" * 10**6, "variables": {f"x{i}": 1 for i in range(20_000)}})
     heading, row = read(result)
-    assert heading == ["cost", "margin", "blob", "variables"]
-    assert all(len(cell) < 2**15 and "cut short" in cell for cell in row[2:])
+    assert heading == ["cost", "margin", "blob", "variables", "option"]
+    assert all(len(cell) < 2**15 and "cut short" in cell for cell in row[2:4])
 
 
 def test_the_frame_holds_values_as_they_are():
@@ -116,4 +116,15 @@ def test_a_frame_comes_back_with_its_types_and_its_index(index):
 
 def test_variables_are_in_natural_order_whichever_point_has_them_first():
     result = with_details({"variables": {"w[39]": 1, "x": 1}}, {"variables": {"w[4]": 1}})
-    assert list(result.to_frame())[2:] == read(result)[0][2:] == ["w[4]", "w[39]", "x"]
+    assert list(result.to_frame())[2:] == read(result)[0][2:-1] == ["w[4]", "w[39]", "x"]
+
+
+def test_the_frame_has_quantities_and_on_request_the_requested_solutions():
+    rows = [{"price": 1, "mass": 9, "seats": 2}, {"price": 7, "mass": 3, "seats": 5}]
+    senses = {"price": "min", "mass": "min"}
+    oracle = load(rows, objectives=senses, quantities={"room": "seats"}, units={"mass": "kg"})
+    result = approximate(oracle, at=["mass <= 5", "mass <= 1"])
+    assert result.to_frame()["room"].tolist() == [2, 5]
+    frame = result.to_frame(requested=True).set_index("option")
+    assert frame.loc["R1", ["price", "room", "requested"]].tolist() == [7, 5, "mass <= 5"]
+    assert (frame.loc["R2", "status"], frame.attrs["units"]) == ("infeasible", {"mass": "kg"})
