@@ -8,7 +8,6 @@ it does not depend on the solver's tolerances.
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +19,7 @@ from oracle_server.mip.context import Context
 from oracle_server.mip.history import History
 from oracle_server.mip.integer import most_sensitive_integer
 from oracle_server.mip.linear import LpResult, solve_again, solve_lp
+from oracle_server.mip.rounding import best_rounding
 from oracle_server.model.base import Floats, Indices
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Method
@@ -91,64 +91,65 @@ class _Pseudocosts:
         return int(columns[np.argmax(down * share * up * (1 - share))])
 
 
-class Tree:
-    """Best-first branch and bound with dives, on the subproblem of a context."""
+class Relaxation:
+    """Solves the LP relaxations of one subproblem's nodes."""
 
     def __init__(self, context: Context) -> None:
-        self.context = context
-        self.root = Node(context.subproblem.relaxation)
-        # Shortcuts may replace how a node is relaxed, and how its solution is rounded.
-        self.relax: Callable[[Node], LpResult] = self.solve_relaxation
-        self.round: Callable[[Floats, Indices], Floats | None] = lambda x, fractional: x
+        self._context, self._earlier = context, context.history.record(_EarlierTrees)
+
+    def solve(self, node: Node) -> LpResult:
+        """Solve the node's LP by the dual simplex method."""
+        context = self._context
+        result = solve_lp(
+            context,
+            node.program,
+            method=Method.DUAL_SIMPLEX,
+            basis=self._start_for(node),
+            cutoff=padded(context.cutoff) if node.path else math.inf,
+        )
+        if result.basis is not None and result.x is not None:
+            self._earlier.add_basis(node.path, context.model.activities(result.x), result.basis)
+        return result
+
+    def _start_for(self, node: Node) -> Any:
+        return self._earlier.nearest_basis(node.path, self._context.subproblem.caps) or node.basis
+
+
+class Tree:
+    """Best-first branch and bound with dives. It gives its solutions and bounds to its context."""
+
+    def __init__(self, context: Context, relaxation: Relaxation) -> None:
+        """Solves the root's relaxation."""
+        self._context, self._relaxation = context, relaxation
         self._earlier = context.history.record(_EarlierTrees)
-        self._pseudocosts = _Pseudocosts(self.root.program)
+        self._pseudocosts = _Pseudocosts(context.subproblem.relaxation)
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
         # A bound on all closed nodes.
         self._closed = math.inf
-        self._relaxed: LpResult | None = None
+        self.root = relaxation.solve(Node(context.subproblem.relaxation))
+        context.has_ray = self.root.has_ray
+        context.bound = max(context.bound, self.root.bound.value)
+        context.offer(self.root.x)
 
-    @property
-    def relaxed_root(self) -> LpResult:
-        """The solved relaxation of the root."""
-        if self._relaxed is None:
-            self._relaxed = self.relax(self.root)
-            self.context.has_ray = self._relaxed.has_ray
-            self.context.offer(self._relaxed.x)
-        return self._relaxed
-
-    def bounds(self) -> Iterator[float]:
-        """A bound on the whole program after each node, until no node is left."""
-        children = self._branch(self.root, self.relaxed_root)
-        while True:
+    def search(self, nodes: int, work: float = math.inf) -> None:
+        """Branch until the query is decided, or so many further nodes or so much work is spent."""
+        context, spent = self._context, self._context.solvers.work
+        if context.is_over:
+            return
+        children = self._branch(Node(context.subproblem.relaxation), self.root)
+        for visited in itertools.count():
             self._keep(children[1:])
             lowest = self._open[0][0] if self._open else math.inf
-            yield min(self._closed, lowest)
-            if not self._open:
+            context.bound = max(context.bound, min(self._closed, lowest))
+            is_spent = visited >= nodes or context.solvers.work - spent >= work
+            if not self._open or context.is_over or is_spent:
                 return
             if children and children[0].bound <= self._dive_limit(lowest):
                 children = self._visit(children[0])
             else:
                 self._keep(children[:1])
                 children = self._visit(heapq.heappop(self._open)[2])
-
-    def start_for(self, node: Node) -> Any:
-        """The basis to start the node's relaxation from."""
-        return self._earlier.nearest_basis(node.path, self.context.subproblem.caps) or node.basis
-
-    def solve_relaxation(self, node: Node) -> LpResult:
-        """Solve the node's LP by the dual simplex method."""
-        context = self.context
-        result = solve_lp(
-            context,
-            node.program,
-            method=Method.DUAL_SIMPLEX,
-            basis=self.start_for(node),
-            cutoff=padded(context.cutoff) if node.path else math.inf,
-        )
-        if result.basis is not None and result.x is not None:
-            self._earlier.add_basis(node.path, context.model.activities(result.x), result.basis)
-        return result
 
     def _keep(self, nodes: list[Node]) -> None:
         for node in nodes:
@@ -158,19 +159,19 @@ class Tree:
         """Dives find solutions and keep the basis, but visit nodes that might never be needed."""
         if lowest == -math.inf:
             return math.inf
-        if (cutoff := self.context.cutoff) < math.inf:
+        if (cutoff := self._context.cutoff) < math.inf:
             return lowest + (cutoff - lowest) / 4
-        root = self.relaxed_root.bound.value
+        root = self.root.bound.value
         return math.inf if lowest == root else lowest + (lowest - root) / 2
 
     def _visit(self, node: Node) -> list[Node]:
-        context, program = self.context, node.program
+        context, program = self._context, node.program
         if node.bound >= context.cutoff:
             return self._close(node.bound)
         if (program.lower == program.upper).all():
             context.offer(program.lower)
             return self._close(context.cost)
-        result = self.relax(node)
+        result = self._relaxation.solve(node)
         gain = min(result.bound.value, context.cutoff) - node.bound
         if math.isfinite(gain):
             self._pseudocosts.record(node.column, node.move, max(gain, 0.0))
@@ -178,7 +179,7 @@ class Tree:
 
     def _branch(self, node: Node, first: LpResult) -> list[Node]:
         """The node's two children, the nearer one first; or none, if it can be closed."""
-        context, program, bound = self.context, node.program, node.bound
+        context, program, bound = self._context, node.program, node.bound
         for result in itertools.chain([first], solve_again(context, program)):
             bound, x, column = max(bound, result.bound.value), result.x, None
             if result.has_ray or context.cancellation.is_set():
@@ -205,7 +206,7 @@ class Tree:
         fractional = np.flatnonzero(
             node.program.free_integers & (distances > tolerances.INTEGRALITY)
         )
-        self.context.offer(self.round(x, fractional))
+        self._context.offer(best_rounding(self._context.subproblem, x, fractional))
         if not len(fractional):
             return most_sensitive_integer(node.program, x)
         column = self._earlier.branches.get(node.path, -1)
@@ -216,7 +217,7 @@ class Tree:
     def _children(
         self, node: Node, result: LpResult, bound: float, column: int, value: float
     ) -> list[Node]:
-        program, rest = result.bound.reduced_cost_fixing(node.program, self.context.cutoff)
+        program, rest = result.bound.reduced_cost_fixing(node.program, self._context.cutoff)
         self._close(rest)
         if program.lower[column] == program.upper[column]:
             program = node.program

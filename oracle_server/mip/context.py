@@ -1,8 +1,10 @@
 """One query in progress: its best solution, its bound, and the solvers that work on it."""
 
+import copy
 import logging
 import math
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from oracle_server.certify.answers import Certifier, Finding
 from oracle_server.mip.history import History, Point
 from oracle_server.mip.scaled import ScaledModel
 from oracle_server.mip.subproblem import Subproblem
+from oracle_server.mip.work import work_of
 from oracle_server.model.base import Floats
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Controls, Solver, SolverChoice, SolverResult, Status
@@ -29,6 +32,8 @@ class LoadedSolvers:
 
     def __init__(self, choice: SolverChoice, threads: int) -> None:
         self.choice, self.threads = choice, threads
+        # The work of all of this thread's solves.
+        self.work = 0.0
         self._loaded: dict[object, Solver] = {}
 
     def holding(self, program: Program) -> Solver:
@@ -41,7 +46,7 @@ class LoadedSolvers:
 
 
 class Context:
-    """The state that all methods share while they work on one subproblem."""
+    """The state of one method's work on one subproblem."""
 
     def __init__(
         self,
@@ -62,10 +67,6 @@ class Context:
         self.bound = subproblem.declared_bound
         # The cost decreases without limit, if there is any solution.
         self.has_ray = False
-        # The incumbent is the best of its neighbourhood.
-        self.has_good_start = False
-        # The part of the program that reduced-cost fixing leaves, and a bound on the rest.
-        self.core: tuple[Program, float] | None = None
         # What to tell the user if the query stays undecided.
         self.reason = self._failed_check = f"{self.title}'s answer failed a check against the model"
         self._started = self._reported = time.monotonic()
@@ -79,6 +80,22 @@ class Context:
     def decided(self) -> bool:
         """Whether the bound shows that the incumbent is good enough, or that there is none."""
         return self.bound >= self.cutoff
+
+    @property
+    def is_over(self) -> bool:
+        """Whether no more work is needed or wanted."""
+        return self.decided or self.has_ray or self.cancellation.is_set()
+
+    def follow(self, bounds: Iterator[float]) -> None:
+        """Take a method's bounds, each of which costs more work, until the work is over."""
+        while not self.is_over and (bound := next(bounds, None)) is not None:
+            self.bound = max(self.bound, bound)
+
+    def fork(self) -> "Context":
+        """A context that starts from this one's incumbent and bound, and cannot change them."""
+        twin = copy.copy(self)
+        twin.met = []
+        return twin
 
     def auxiliary(self, subproblem: Subproblem, seconds: float | None = None) -> "Context":
         """A fresh context for a related subproblem, with the same solvers and history."""
@@ -105,6 +122,11 @@ class Context:
             if not any((each.activities <= point.activities).all() for each in kept):
                 kept.append(point)
         return [point for point in self.met if point in kept and point is not self.incumbent]
+
+    def add(self, point: Point) -> None:
+        """Keep a new checked solution, and consider it."""
+        self.met.append(point)
+        self.consider(point)
 
     def consider(self, point: Point) -> None:
         """Make a checked solution the incumbent, if it is within the limits and better."""
@@ -145,7 +167,9 @@ class Context:
         """Call a solver. Without a `solver`, the program stays loaded for later calls."""
         solver = solver or self.solvers.holding(program)
         controls.setdefault("cancellation", self.cancellation)
+        began = (clock := self.history.strategy.clock)()
         result = solver.solve(program, Controls(progress=self._report, **controls))
+        self.solvers.work += work_of(program, result, clock() - began)
         if result.status in (Status.FAILED, Status.STOPPED):
             self.reason = f"{solver.title} gave up: {result.remark}"
         return result
@@ -162,8 +186,7 @@ class Context:
         solution = self._certifier.check(self.model.chain.invert(candidate))
         if not solution or not self._meets_opaque_constraints(candidate, found):
             return False
-        self.met.append(point := Point(candidate, activities, solution))
-        self.consider(point)
+        self.add(Point(candidate, activities, solution))
         return True
 
     def _meets_opaque_constraints(self, candidate: Floats, found: Floats) -> bool:

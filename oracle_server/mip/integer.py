@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from oracle_server.certify import tolerances
+from oracle_server.certify.duals import NO_BOUND, DualBound
 from oracle_server.certify.solver_claims import accepted_bound, may_be_unbounded, padded
 from oracle_server.mip.context import Context, rounded
 from oracle_server.mip.linear import has_ray, solve_again
@@ -19,40 +20,70 @@ from oracle_server.solvers.base import Feature, SolverResult, Status
 
 # At most this many solves go into branching on integers that the solver leaves nearly whole.
 _MOST_BRANCHES = 200
-# A short proof is limited in nodes, and in nodes times the number of rows and variables.
-_SHORT_PROOF_NODES, _SHORT_PROOF_WORK = 1000, 2_500_000
+# A short search is limited in nodes, and in nodes times the number of rows and variables.
+_SHORT_NODES, _SHORT_WORK = 5000, 10_000_000
+# A primal heuristic's sub-MIP gets this many nodes, and this share of the query's MIP gap.
+_PART_NODES, _PART_MIP_GAP_SHARE = 200, 1 / 4
 # A cross-check gets as long as the first solve took, and at least this.
 _LEAST_CROSS_CHECK_SECONDS = 1.0
 # Refitting a nonlinear solution may be a global search, so it gets this share of the MIP gap.
 _REFIT_MIP_GAP_SHARE = 0.1
 
 
-def bounds(context: Context) -> Iterator[float]:
-    """Run the solver, and again with strict settings if that does not decide the query."""
+def bounds(
+    context: Context, root: DualBound = NO_BOUND, *, has_good_start: bool = False
+) -> Iterator[float]:
+    """Run the solver, and again with strict settings if that does not decide the query.
+
+    The reduced costs of the `root` relaxation fix what they can before the first solve.
+    """
     program = context.subproblem.program
     if context.model.dropped_entries(program.matrix, context.solvers.choice.kind.smallest).any():
         # The solver's bound would be that of another model.
         branch_and_cut(context, program)
         context.reason = f"a coefficient is too small for {context.title}; choose other units"
         return
-    core, rest = context.core or (program, math.inf)
+    core, rest = root.reduced_cost_fixing(program, context.cutoff)
     clock = context.history.strategy.clock
     began = clock()
-    bound = min(rest, _first_solve(context, program.within(core.lower, core.upper)))
+    bound = min(rest, _first_solve(context, core, has_good_start))
     if _is_plain_milp(context) and context.model.has_big_m and not context.decided:
         bound = _cross_check(context, bound, clock() - began)
     yield bound
     yield _solve(context, program, strict=True)
 
 
-def _first_solve(context: Context, program: Program) -> float:
-    """A good start often needs only a short proof. If it does not, the solver searches as usual."""
-    if context.has_good_start and context.solvers.choice.kind.heeds_bound_only:
-        nodes = min(_SHORT_PROOF_NODES, 1 + _SHORT_PROOF_WORK // context.history.size)
-        bound = branch_and_cut(context, program, node_limit=nodes, bound_only=True).bound
+def search_part(context: Context, program: Program, *, heuristics: bool) -> None:
+    """Look for a better solution in a part of the subproblem, for a primal heuristic.
+
+    A narrow MIP gap costs little here, and a better solution saves later queries.
+    """
+    whole = context.subproblem
+    part = context.auxiliary(
+        replace(
+            whole,
+            relative_gap=_PART_MIP_GAP_SHARE * whole.relative_gap,
+            absolute_gap=_PART_MIP_GAP_SHARE * whole.absolute_gap,
+        )
+    )
+    part.bound = context.bound
+    if context.incumbent:
+        part.consider(context.incumbent)
+    branch_and_cut(part, program, node_limit=_PART_NODES, short=True, bound_only=not heuristics)
+    if part.incumbent:
+        context.consider(part.incumbent)
+
+
+def _first_solve(context: Context, program: Program, has_good_start: bool) -> float:
+    """Most queries need only a short search. If one does not, the solver searches as usual."""
+    bound = -math.inf
+    if context.solvers.choice.kind.heeds_short:
+        nodes = 1 + min(_SHORT_NODES, _SHORT_WORK // context.history.size)
+        controls = {"node_limit": nodes, "short": True, "bound_only": has_good_start}
+        bound = branch_and_cut(context, program, **controls).bound
         if max(bound, context.bound) >= context.cutoff or context.cancellation.is_set():
             return bound
-    return _solve(context, program, strict=False)
+    return max(bound, _solve(context, program, strict=False))
 
 
 def _cross_check(context: Context, bound: float, seconds: float) -> float:

@@ -34,6 +34,7 @@ from oracle_server.mip.strategy import DEFAULT_STRATEGY, Strategy
 from oracle_server.mip.subproblem import Subproblem
 from oracle_server.model.base import Floats, Model, ModelObjective
 from oracle_server.solvers.base import SolverChoice
+from oracle_server.solvers.highs import Highs
 
 
 class ModelOracle(Problem):
@@ -83,7 +84,9 @@ class ModelOracle(Problem):
             evaluate,
         )
         self._convex = solvers.is_convex(model)
-        self._shortcuts = shortcuts.switched_on()
+        self._shortcuts = shortcuts.switched_on(
+            on_relaxation=model.is_linear and self._solver.kind is Highs
+        )
         self._description = Description(
             name,
             tuple(each.declared for each in self._model.objectives),

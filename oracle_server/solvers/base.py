@@ -78,7 +78,9 @@ class Controls:
     node_limit: int | None = None
     # A second try: from scratch, with no presolve and the finest tolerances.
     strict: bool = False
-    # The start is probably good enough, so skip primal heuristics and restarts.
+    # The tree will probably be small, so skip what pays only in a large one, such as restarts.
+    short: bool = False
+    # The start is probably good enough, so skip primal heuristics.
     bound_only: bool = False
     method: Method = Method.ANY
     # How large the largest values of the solution will probably be.
@@ -127,8 +129,8 @@ class Solver(ABC):
     option_rules: ClassVar[OptionRules]
     # It reads a coefficient of a row up to this size as zero.
     smallest: ClassVar[float] = 1e-12
-    # Whether `Controls.bound_only` makes it faster.
-    heeds_bound_only: ClassVar[bool] = False
+    # Whether `Controls.short` makes it faster.
+    heeds_short: ClassVar[bool] = False
     # Whether `_solve` needs cones in the form that `Lifting` gives them.
     lifts_cones: ClassVar[bool] = True
 

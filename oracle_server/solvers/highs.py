@@ -57,11 +57,17 @@ _STRICT: Options = {
     "dual_feasibility_tolerance": 1e-10,
 }
 _BOUND_ONLY: Options = {
-    "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
+}
+_SHORT: Options = {
     "mip_allow_restart": False,
+    # No strong branching, and few cuts.
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 100,
+    "mip_heuristic_run_feasibility_jump": False,
 }
 _METHODS: dict[Method, Options] = {
     Method.ANY: {},
@@ -130,7 +136,7 @@ class Highs(Solver):
         | Feature.BASIS
     )
     option_rules = _OPTION_RULES
-    heeds_bound_only = True
+    heeds_short = True
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
         super().__init__(program, options, threads)
@@ -224,6 +230,7 @@ class Highs(Solver):
             **({} if controls.node_limit is None else {"mip_max_nodes": controls.node_limit}),
             **({} if self._branches else _METHODS[controls.method]),
             **_interior_scales(self._program, controls),
+            **(_SHORT if controls.short else {}),
             **(_BOUND_ONLY if controls.bound_only else {}),
             **(_STRICT if controls.strict else {}),
             **self._options,

@@ -1,53 +1,56 @@
 """What may decide a query on an integer model before the solver's branch and cut does.
 
-A shortcut is a module with `bounds(tree)`. It offers solutions to `tree.context`, and yields bounds
-on the whole subproblem until one decides the query or it has no more. None is needed for a right
-answer, and ORACLE_SERVER_SHORTCUTS names those to keep, or `none`.
+A bounding method returns a bound on the whole subproblem, and a primal heuristic only solutions.
+None is needed for a right answer, and ORACLE_SERVER_SHORTCUTS names those to keep, or `none`.
 """
 
 import os
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from gap_oracle import InputError
-from oracle_server.mip.branching import Tree
-from oracle_server.mip.shortcuts import (
-    feasibility_first,
-    flips,
-    half_spaces,
-    lagrangian,
-    neighbourhood,
-    short_tree,
-)
+from oracle_server.mip.shortcuts import core, flips, half_spaces, neighbourhood, short_tree
+from oracle_server.mip.shortcuts.base import BoundingMethod, PrimalHeuristic
 
 SETTING = "ORACLE_SERVER_SHORTCUTS"
 
+# Each list is in the order in which its members are tried.
+BOUNDING_METHODS: dict[str, BoundingMethod] = {
+    "half-spaces": half_spaces.bound,
+    "flips": flips.bound,
+    "short-tree": short_tree.bound,
+}
+PRIMAL_HEURISTICS: dict[str, PrimalHeuristic] = {
+    "neighbourhood": neighbourhood.search,
+    "core": core.search,
+}
+# These two restate the subproblem and its relaxation, for the methods above.
+FEASIBILITY_FIRST, LAGRANGIAN = "feasibility-first", "lagrangian"
+SHORTCUTS = (FEASIBILITY_FIRST, LAGRANGIAN, *BOUNDING_METHODS, *PRIMAL_HEURISTICS)
+# The others work on the LP relaxation. That pays only with HiGHS, whose own search starts slowly.
+_FOR_ANY_SOLVER = {"half-spaces", "neighbourhood"}
+
 
 @dataclass(frozen=True)
-class Shortcut:
-    """A method that may decide a query before the solver's branch and cut."""
+class Shortcuts:
+    """The shortcuts that are switched on for one model."""
 
-    bounds: Callable[[Tree], Iterator[float]]
-    # It works on the LP relaxation, which pays only with HiGHS, whose own search starts slowly.
-    on_relaxation: bool
-
-
-# In the order in which they are tried.
-SHORTCUTS = {
-    "feasibility-first": Shortcut(feasibility_first.bounds, on_relaxation=True),
-    "lagrangian": Shortcut(lagrangian.bounds, on_relaxation=True),
-    "flips": Shortcut(flips.bounds, on_relaxation=True),
-    "half-spaces": Shortcut(half_spaces.bounds, on_relaxation=False),
-    "neighbourhood": Shortcut(neighbourhood.bounds, on_relaxation=False),
-    "short-tree": Shortcut(short_tree.bounds, on_relaxation=True),
-    "good-start": Shortcut(neighbourhood.good_start, on_relaxation=False),
-}
+    bounding_methods: tuple[BoundingMethod, ...]
+    primal_heuristics: tuple[PrimalHeuristic, ...]
+    feasibility_first: bool
+    lagrangian: bool
 
 
-def switched_on() -> list[Shortcut]:
-    """The shortcuts that the environment selects; by default, all."""
+def switched_on(*, on_relaxation: bool) -> Shortcuts:
+    """Those that the environment selects; by default, all that suit the solver and the model."""
     names = {name.strip() for name in (os.environ.get(SETTING) or ",".join(SHORTCUTS)).split(",")}
     if unknown := names - {"none", *SHORTCUTS}:
         known = ", ".join(SHORTCUTS)
         raise InputError(f"{SETTING}: there is no shortcut {min(unknown)!r}; give none, or {known}")
-    return [shortcut for name, shortcut in SHORTCUTS.items() if name in names]
+    if not on_relaxation:
+        names &= _FOR_ANY_SOLVER
+    return Shortcuts(
+        tuple(method for name, method in BOUNDING_METHODS.items() if name in names),
+        tuple(heuristic for name, heuristic in PRIMAL_HEURISTICS.items() if name in names),
+        FEASIBILITY_FIRST in names,
+        LAGRANGIAN in names,
+    )

@@ -5,40 +5,21 @@ variables. The query's own weights give a loose cutoff, or none if one objective
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
-from oracle_server.mip import integer
-from oracle_server.mip.branching import Tree
-from oracle_server.mip.shortcuts import flips, short_tree
-from oracle_server.mip.subproblem import ceiling_of
+from oracle_server.mip.subproblem import Subproblem, ceiling_of
 
 
-def bounds(tree: Tree) -> Iterator[float]:
-    """Yield infinity if no solution meets the caps."""
-    context, subproblem = tree.context, tree.context.subproblem
-    capped = np.isfinite(subproblem.caps)
-    if context.incumbent or capped.sum() < 2 or context.model.ill_scaled:
-        return
-    bounded = capped & [-math.inf < o.least and not o.is_constant for o in context.model.objectives]
-    if not bounded.any() or subproblem.absolute_gap == math.inf:
-        return
+def feasibility_problem(subproblem: Subproblem) -> Subproblem | None:
+    """The subproblem that any solution within the same limits decides, if it is worth solving."""
+    model, capped = subproblem.model, np.isfinite(subproblem.caps)
+    if capped.sum() < 2 or model.ill_scaled or subproblem.absolute_gap == math.inf:
+        return None
+    bounded = capped & [-math.inf < o.least and not o.is_constant for o in model.objectives]
+    if not bounded.any():
+        return None
     weights = np.eye(len(capped))[bounded.argmax()]
-    anything = replace(
-        subproblem,
-        weights=weights,
-        ceiling=ceiling_of(weights, subproblem.limits),
-        absolute_gap=math.inf,
-    )
-    part = context.auxiliary(anything)
-    own = Tree(part)
-    for bound in chain(flips.bounds(own), short_tree.bounds(own), integer.bounds(part)):
-        part.bound = max(part.bound, bound)
-        if part.decided or context.cancellation.is_set():
-            break
-    if part.incumbent:
-        context.consider(part.incumbent)
-    yield math.inf if part.decided and not part.incumbent else -math.inf
+    ceiling = ceiling_of(weights, subproblem.limits)
+    return replace(subproblem, weights=weights, ceiling=ceiling, absolute_gap=math.inf)

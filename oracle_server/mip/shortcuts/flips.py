@@ -5,17 +5,14 @@ from that base point, and costs at least the LP bound plus the reduced costs of 
 cheapest few thousand sets hold the best solution, or one near it, and bound all the others.
 """
 
-import math
-from collections.abc import Iterator
-from functools import partial
-
 import numpy as np
-from numpy.typing import NDArray
 
-from oracle_server.certify import tolerances
-from oracle_server.mip.branching import Tree
+from oracle_server.certify.duals import DualBound
+from oracle_server.mip.branching import Node
+from oracle_server.mip.context import Context
 from oracle_server.mip.history import Effort, History
-from oracle_server.mip.subproblem import Subproblem
+from oracle_server.mip.rounding import Sets, best_of
+from oracle_server.mip.shortcuts.base import Bound, Request
 from oracle_server.model.base import Floats, Indices
 
 # Each row can make one more variable free to flip, which doubles the number of sets.
@@ -23,26 +20,29 @@ _MOST_ROWS = 16
 _ROUNDS = (1 << 10, 1 << 13, 1 << 16, 1 << 19)
 # A set is the bits of one integer.
 _MOST_FLIPS = 64
-_MOST_ROUNDED = 6
 # The widest range of a variable.
 _LONGEST = 1024
-_BITS = (np.arange(256)[:, None] >> np.arange(8) & 1).astype(np.float64)
-
-Sets = NDArray[np.uint64]
 
 
-def bounds(tree: Tree) -> Iterator[float]:
-    """Try ever more sets. After each round, offer its best and yield a bound on every solution."""
-    context, program = tree.context, tree.context.model.program
-    tree.round = partial(_best_rounding, context.subproblem)
-    spans = program.upper - program.lower
-    if len(program.row_lower) > _MOST_ROWS or not (spans <= _LONGEST * program.integer).all():
-        return
-    bound, effort = tree.relaxed_root.bound, context.history.record(_effort)
-    yield bound.value
-    if (reduced := bound.reduced) is None or context.model.ill_scaled:
-        return
-    columns, sizes = _flips(spans)
+def bound(request: Request) -> Bound | None:
+    """Try ever more sets. Each round offers its best, and bounds every solution."""
+    model = request.subproblem.model
+    program, spans = model.program, model.program.upper - model.program.lower
+    is_small = len(program.row_lower) <= _MOST_ROWS and (spans <= _LONGEST * program.integer).all()
+    if not is_small or model.ill_scaled:
+        return None
+    context = request.new_context()
+    root = request.relaxation(context).solve(Node(request.subproblem.relaxation))
+    context.offer(root.x)
+    context.bound = max(context.bound, root.bound.value)
+    if root.bound.reduced is not None and not context.decided:
+        _enumerate(context, root.bound, root.bound.reduced)
+    return Bound(context.bound, tuple(context.met), root.bound)
+
+
+def _enumerate(context: Context, root: DualBound, reduced: Floats) -> None:
+    program, effort = context.model.program, context.history.record(_effort)
+    columns, sizes = _flips(program.upper - program.lower)
     costs = np.abs(reduced[columns]) * sizes
     order = np.argsort(costs, kind="stable")[: _MOST_FLIPS + 1]
     base = np.where(reduced < 0, program.upper, program.lower)
@@ -50,25 +50,17 @@ def bounds(tree: Tree) -> Iterator[float]:
     moves = sizes[order[:_MOST_FLIPS]] * np.where(reduced[columns] < 0, -1, 1)
     granted = effort.grant()
     for most in (size for size in _ROUNDS if size <= granted):
-        sets, budget = _cheapest_sets(costs[order], bound.budget(context.cutoff), most)
-        x, cost = _best_of(context.subproblem, base, columns, moves, sets)
+        sets, budget = _cheapest_sets(costs[order], root.budget(context.cutoff), most)
+        x, cost = best_of(context.subproblem, base, columns, moves, sets)
         context.offer(x)
-        yield min(cost, bound.value + budget)
+        context.bound = max(context.bound, min(cost, root.value + budget))
+        if context.decided or context.cancellation.is_set():
+            return
     effort.failed()
 
 
 def _effort(history: History) -> Effort:
     return Effort(_ROUNDS[0], _ROUNDS[-1], growth=4)
-
-
-def _best_rounding(subproblem: Subproblem, x: Floats, fractional: Indices) -> Floats | None:
-    """The best way to round an LP solution, if there are few enough ways to try them all."""
-    if not 0 < len(fractional) <= _MOST_ROUNDED:
-        return x
-    base = np.where(subproblem.model.program.integer, np.round(x), x)
-    base[fractional] = np.floor(x[fractional])
-    sets = np.arange(1 << len(fractional), dtype=np.uint64)
-    return _best_of(subproblem, base, fractional, np.ones(len(fractional)), sets)[0]
 
 
 def _flips(spans: Floats) -> tuple[Indices, Floats]:
@@ -94,33 +86,3 @@ def _cheapest_sets(costs: Floats, budget: float, most: int) -> tuple[Sets, float
             cheap = spent < budget
             sets, spent = sets[cheap], spent[cheap]
     return sets, budget
-
-
-def _best_of(
-    subproblem: Subproblem, base: Floats, columns: Indices, moves: Floats, sets: Sets
-) -> tuple[Floats | None, float]:
-    """The best solution that one of the sets of moves leads to, and its cost."""
-    program, count = subproblem.relaxation, len(subproblem.caps)
-    changes, start = program.matrix.dense(columns) * moves, program.matrix.times(base)
-    rows = changes.any(axis=1) | (np.arange(len(start)) >= len(start) - count)
-    sums = _sums(sets, changes[rows], start[rows])
-    # Too wide a margin can only lower the bound, as each solution is checked again.
-    margin = tolerances.SUM_NOISE * (np.abs(start[rows]) + np.abs(changes[rows]).sum(axis=1))
-    fits = (program.row_lower[rows] - margin <= sums) & (sums <= program.row_upper[rows] + margin)
-    feasible = np.flatnonzero(fits.all(axis=1))
-    costs = subproblem.costs(sums[feasible, -count:])
-    if (cost := float(costs.min(initial=math.inf))) == math.inf:
-        return None, cost
-    flipped = sets[feasible[costs.argmin()]] >> np.arange(len(columns), dtype=np.uint64) & 1
-    return base + np.bincount(columns, moves * flipped, len(base)), cost
-
-
-def _sums(sets: Sets, changes: Floats, start: Floats) -> Floats:
-    """The rows' values after each set of flips, looked up eight flips at a time."""
-    octets = sets.astype("<u8").view(np.uint8).reshape(-1, 8)
-    sums = np.tile(start, (len(sets), 1))
-    for place in range(math.ceil(int(sets.max(initial=0)).bit_length() / 8)):
-        eight = changes[:, 8 * place : 8 * place + 8].T
-        table = _BITS[: 1 << len(eight), : len(eight)] @ eight
-        sums += table.take(octets[:, place], axis=0)
-    return sums

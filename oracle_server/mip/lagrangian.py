@@ -8,7 +8,6 @@ the cap and one past it (Dantzig and Wolfe, 1960). Those vertices are often solu
 
 import math
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +15,8 @@ import numpy as np
 
 from oracle_server.certify import tolerances
 from oracle_server.certify.solver_claims import padded
-from oracle_server.mip.branching import Node, Tree
+from oracle_server.mip.branching import Node, Relaxation
+from oracle_server.mip.context import Context
 from oracle_server.mip.history import History
 from oracle_server.mip.linear import LpResult, solve_lp
 from oracle_server.model.base import Floats
@@ -27,14 +27,6 @@ from oracle_server.solvers.base import Method
 _MOST_MULTIPLIERS = 20
 # A mix is near enough to the optimum to branch on within this share of the query's MIP gap.
 _NEAR = 1 / 4
-
-
-def bounds(tree: Tree) -> Iterator[float]:
-    """Changes how the tree relaxes its nodes, and gives no bound itself."""
-    context = tree.context
-    if len(context.model.program.row_lower) >= context.history.strategy.lagrangian_rows:
-        tree.relax = _Lagrangian(tree).relax
-    return iter(())
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +53,13 @@ class _Mix:
     share: float = 1.0
 
 
-class _Lagrangian:
-    def __init__(self, tree: Tree) -> None:
-        self._tree, self._context = tree, tree.context
-        self._vertices = tree.context.history.record(_vertices)
-        subproblem, program = tree.context.subproblem, tree.root.program
+class LagrangianRelaxation(Relaxation):
+    """Solves the relaxations of one subproblem's nodes with its cap in the costs."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._vertices = context.history.record(_vertices)
+        subproblem, program = context.subproblem, context.subproblem.relaxation
         caps = program.row_upper[-len(subproblem.caps) :]
         self._capped = int(np.isfinite(caps).argmax())
         self._cap = float(caps[self._capped])
@@ -78,16 +72,16 @@ class _Lagrangian:
         self._suits = np.isfinite(caps).sum() == 1 and 2 * sum(whole) >= len(whole)
         self._suits &= subproblem.absolute_gap < math.inf
 
-    def relax(self, node: Node) -> LpResult:
+    def solve(self, node: Node) -> LpResult:
         """Solve the node's relaxation by multipliers where that suits, and otherwise as an LP."""
-        if self._suits and (dualised := self._solve(node)):
+        if self._suits and (dualised := self._by_multipliers(node)):
             return dualised
-        result = self._tree.solve_relaxation(node)
+        result = super().solve(node)
         if not node.path and self._cap == math.inf:
             self._remember(result)
         return result
 
-    def _solve(self, node: Node) -> LpResult | None:
+    def _by_multipliers(self, node: Node) -> LpResult | None:
         """None if multipliers do not settle the relaxation."""
         context, program, multiplier, bound = (
             self._context,
@@ -97,7 +91,7 @@ class _Lagrangian:
         )
         lower, upper = program.lower - tolerances.NEAR_ZERO, program.upper + tolerances.NEAR_ZERO
         vertices = [v for v in self._vertices.copy() if ((lower <= v.x) & (v.x <= upper)).all()]
-        start = node.basis or self._tree.start_for(node)
+        start = node.basis or self._start_for(node)
         best: LpResult | None = None
         for _ in range(_MOST_MULTIPLIERS):
             if vertices:

@@ -1,0 +1,133 @@
+"""The order of work on a query with integers: shortcuts that earn their time, and then the solver.
+
+A bounding method succeeds if it decides the query, and a primal heuristic if it improves the
+incumbent. Each may spend the solver's usual work on this model, times its own rate of success.
+"""
+
+import math
+from collections import defaultdict
+
+from oracle_server.certify.duals import NO_BOUND
+from oracle_server.mip import integer
+from oracle_server.mip.branching import Relaxation, Tree
+from oracle_server.mip.context import Context
+from oracle_server.mip.history import Effort, History
+from oracle_server.mip.lagrangian import LagrangianRelaxation
+from oracle_server.mip.shortcuts import Shortcuts
+from oracle_server.mip.shortcuts.base import BoundingMethod, PrimalHeuristic, Request
+from oracle_server.mip.shortcuts.feasibility_first import feasibility_problem
+from oracle_server.mip.work import Account, Average
+from oracle_server.solvers.base import Feature
+
+# The solver's work on a query until it has had one, for each of the model's rows and variables.
+_USUAL_WORK = 2e-4
+# Heuristics go first if the query's MIP gap is at least this share of the known one. Otherwise it
+# needs a better bound in any case.
+_NEARLY_DECIDED = 0.4
+# Checked branching is not worth starting for fewer nodes.
+_FEWEST_CHECKED_NODES = 100
+
+
+class _Accounts:
+    def __init__(self, history: History) -> None:
+        self.solver = Average(_USUAL_WORK * history.size)
+        self.shortcuts: defaultdict[object, Account] = defaultdict(Account)
+
+
+class Portfolio:
+    """Gives each method its turn on one subproblem, and takes its results into the context."""
+
+    def __init__(self, context: Context, shortcuts: Shortcuts) -> None:
+        self._context, self._shortcuts = context, shortcuts
+        self._accounts = context.history.record(_Accounts)
+        self._untried = list(shortcuts.primal_heuristics)
+        self._root = NO_BOUND
+        # The incumbent is the best that a heuristic's sub-MIP holds.
+        self._has_good_start = False
+
+    def run(self) -> None:
+        """Work until the subproblem is decided or no method is left."""
+        context = self._context
+        if self._shortcuts.feasibility_first and not context.incumbent:
+            self._find_any()
+        for method in self._shortcuts.bounding_methods:
+            if self._is_nearly_decided():
+                self._try_heuristics()
+            if not context.is_over:
+                self._try_bound(method)
+        self._try_heuristics()
+        if not context.is_over:
+            self._branch_with_checks()
+        if not context.is_over:
+            before = context.solvers.work
+            context.follow(integer.bounds(context, self._root, has_good_start=self._has_good_start))
+            self._accounts.solver.add(context.solvers.work - before)
+
+    def _find_any(self) -> None:
+        context = self._context
+        if not context.is_over and (anything := feasibility_problem(context.subproblem)):
+            Portfolio(part := context.auxiliary(anything), self._shortcuts).run()
+            if part.incumbent:
+                context.consider(part.incumbent)
+            elif part.decided:
+                context.bound = math.inf
+
+    def _is_nearly_decided(self) -> bool:
+        context = self._context
+        mip_gap, known = context.cost - context.cutoff, context.cost - context.bound
+        return _NEARLY_DECIDED * known <= mip_gap < math.inf
+
+    def _try_bound(self, method: BoundingMethod) -> None:
+        context, account = self._context, self._accounts.shortcuts[method]
+        before = context.solvers.work
+        if (bound := method(self._request(account))) is None:
+            return
+        for point in bound.solutions:
+            context.add(point)
+        context.bound, context.has_ray = max(context.bound, bound.value), bound.has_ray
+        if bound.root.reduced is not None:
+            self._root = bound.root
+        account.record(context.solvers.work - before, succeeded=context.decided)
+
+    def _try_heuristics(self) -> None:
+        """One that does not apply yet stays untried."""
+        for heuristic in list(self._untried):
+            if not self._context.is_over and self._try_heuristic(heuristic):
+                self._untried.remove(heuristic)
+
+    def _try_heuristic(self, heuristic: PrimalHeuristic) -> bool:
+        context, account = self._context, self._accounts.shortcuts[heuristic]
+        if not account.is_due(self._accounts.solver.value):
+            return True
+        before, cost = context.solvers.work, context.cost
+        if (solutions := heuristic(self._request(account))) is None:
+            return False
+        for point in solutions:
+            context.add(point)
+        account.record(context.solvers.work - before, succeeded=context.cost < cost)
+        self._has_good_start = context.incumbent is not None
+        return True
+
+    def _request(self, account: Account) -> Request:
+        context = self._context
+        is_large = len(context.model.program.row_lower) >= context.history.strategy.lagrangian_rows
+        relaxation = LagrangianRelaxation if self._shortcuts.lagrangian and is_large else Relaxation
+        allowance = account.allowance(self._accounts.solver.value)
+        return Request(context.subproblem, self._root, allowance, context.fork, relaxation)
+
+    def _branch_with_checks(self) -> None:
+        """On a small ill-scaled model, prefer bounds from checked duals to the solver's."""
+        context, history = self._context, self._context.history
+        has_duals = (
+            context.model.is_linear and Feature.DUALS in context.solvers.choice.kind.features
+        )
+        is_small = history.size * _FEWEST_CHECKED_NODES <= history.strategy.checked_work
+        if has_duals and is_small and context.model.ill_scaled:
+            effort = history.record(_checked_effort)
+            Tree(context, Relaxation(context)).search(effort.grant())
+            if not context.is_over:
+                effort.failed()
+
+
+def _checked_effort(history: History) -> Effort:
+    return Effort(1, history.strategy.checked_work // history.size, growth=1.5)

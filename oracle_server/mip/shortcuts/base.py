@@ -1,0 +1,45 @@
+"""What a shortcut is given, and what it returns."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from oracle_server.certify.duals import NO_BOUND, DualBound
+from oracle_server.mip.branching import Relaxation
+from oracle_server.mip.context import Context
+from oracle_server.mip.history import Point
+from oracle_server.mip.subproblem import Subproblem
+
+Solutions = tuple[Point, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A subproblem, and what is known about it."""
+
+    subproblem: Subproblem
+    # The bound of the LP relaxation with its reduced costs, once a method has solved that.
+    root: DualBound
+    # The work that the attempt is worth.
+    allowance: float
+    # Makes a context of the shortcut's own, which starts from the best solution and bound so far.
+    new_context: Callable[[], Context]
+    # Makes the solver of LP relaxations that suits the model.
+    relaxation: Callable[[Context], Relaxation]
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """What a bounding method has established."""
+
+    # No solution within the caps costs less.
+    value: float = -math.inf
+    solutions: Solutions = ()
+    root: DualBound = NO_BOUND
+    # The cost decreases without limit, if there is any solution.
+    has_ray: bool = False
+
+
+# Each returns None if it does not apply to the subproblem.
+BoundingMethod = Callable[[Request], Bound | None]
+PrimalHeuristic = Callable[[Request], Solutions | None]

@@ -1,0 +1,67 @@
+"""The work of a solve, and each shortcut's record of what its work has gained.
+
+Work is estimated from counts of pivots and nodes, so that quick runs repeat exactly on any machine.
+Its unit is about a second of one core. The rates were fitted on the corpus benchmark.
+"""
+
+from oracle_server.model.program import Program
+from oracle_server.solvers.base import SolverResult
+
+# A call with the checks of its result: a fixed part, and a part for each entry of the matrix.
+_LP_CALL, _LP_ENTRY = 7e-4, 6e-8
+_MIP_CALL, _MIP_ENTRY = 1e-2, 5e-6
+_PIVOT, _PIVOT_ENTRY = 1.5e-5, 3e-9
+# Cuts, propagation and heuristics make branch and cut take this many times as long as its pivots.
+_BRANCH_AND_CUT = 4
+# A solve that takes more seconds than this is slow, and counts with its real time.
+_SLOW_SECONDS = 1.0
+# The weight of the latest query in an average. Those before it fade.
+_LATEST = 1 / 4
+
+
+def work_of(program: Program, result: SolverResult, seconds: float) -> float:
+    """The work of one call of a solver, which took `seconds`."""
+    if seconds > _SLOW_SECONDS:
+        return seconds
+    entries = len(program.matrix.values)
+    pivots = result.iterations * (_PIVOT + _PIVOT_ENTRY * entries)
+    if program.integer.any():
+        return _MIP_CALL + _MIP_ENTRY * entries + _BRANCH_AND_CUT * pivots
+    return _LP_CALL + _LP_ENTRY * entries + pivots
+
+
+class Average:
+    """A moving average, which has the value `prior` until there is a measurement."""
+
+    def __init__(self, prior: float) -> None:
+        self.value, self._count = prior, 0
+
+    def add(self, value: float) -> None:
+        """Add a measurement."""
+        self._count += 1
+        self.value += (value - self.value) * max(1 / self._count, _LATEST)
+
+
+class Account:
+    """How often a shortcut has succeeded on this model, and the work that it has taken."""
+
+    def __init__(self) -> None:
+        self._success, self._work = Average(0.0), Average(0.0)
+        self._success.add(1 / 2)
+        # The allowances that it has not used, as they were too small for an attempt.
+        self._saved = 0.0
+
+    def allowance(self, solver_work: float) -> float:
+        """The work that an attempt is worth: the solver's, times the chance of saving it."""
+        return self._success.value * solver_work
+
+    def is_due(self, solver_work: float) -> bool:
+        """Whether a method that cannot stop early should run. One that does not pay runs rarely."""
+        self._saved += self.allowance(solver_work)
+        return self._saved >= self._work.value
+
+    def record(self, work: float, *, succeeded: bool) -> None:
+        """Record an attempt."""
+        self._success.add(succeeded)
+        self._work.add(work)
+        self._saved = 0.0
