@@ -16,7 +16,7 @@ RUNS = {
     "half-spaces": COMMITMENT,
     "neighbourhood": COMMITMENT,
     "short-tree": ("models/crew09.mop", 0.01),
-    "good-start": ("real/fixed-charge.mps.gz", 0.03, "--min=investment", "--min=operation"),
+    "core": ("corpus/crews-03.mps.gz", 0.05, "--min=cost1", "--min=cost2"),
 }
 # A run without the shortcut is stopped at this multiple of the time with it, or these seconds.
 PATIENCE, LEAST_LIMIT = 2.5, 10
@@ -44,4 +44,4 @@ def row(name: str) -> Row:
 
 
 def jobs() -> list[Job]:
-    return [partial(row, name) for name in SHORTCUTS]
+    return [partial(row, name) for name in RUNS]

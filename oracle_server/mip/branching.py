@@ -8,6 +8,7 @@ it does not depend on the solver's tolerances.
 import heapq
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -116,34 +117,33 @@ class Relaxation:
 
 
 class Tree:
-    """Best-first branch and bound with dives. It gives its solutions and bounds to its context."""
+    """Best-first branch and bound with dives. It offers its solutions to its context."""
 
-    def __init__(self, context: Context, relaxation: Relaxation) -> None:
-        """Solves the root's relaxation."""
-        self._context, self._relaxation = context, relaxation
+    def __init__(
+        self,
+        context: Context,
+        relaxation: Relaxation,
+        program: Program,
+        root: LpResult | None = None,
+    ) -> None:
+        """`root` is the solved relaxation of `program`, if that is known."""
+        self._context, self._relaxation, self._program = context, relaxation, program
         self._earlier = context.history.record(_EarlierTrees)
-        self._pseudocosts = _Pseudocosts(context.subproblem.relaxation)
+        self._pseudocosts = _Pseudocosts(program)
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
         # A bound on all closed nodes.
         self._closed = math.inf
-        self.root = relaxation.solve(Node(context.subproblem.relaxation))
-        context.has_ray = self.root.has_ray
-        context.bound = max(context.bound, self.root.bound.value)
-        context.offer(self.root.x)
+        self._root = root or relaxation.solve(Node(program))
 
-    def search(self, nodes: int, work: float = math.inf) -> None:
-        """Branch until the query is decided, or so many further nodes or so much work is spent."""
-        context, spent = self._context, self._context.solvers.work
-        if context.is_over:
-            return
-        children = self._branch(Node(context.subproblem.relaxation), self.root)
-        for visited in itertools.count():
+    def bounds(self) -> Iterator[float]:
+        """A bound on the whole program after each node, until no node is left."""
+        children = self._branch(Node(self._program), self._root)
+        while True:
             self._keep(children[1:])
             lowest = self._open[0][0] if self._open else math.inf
-            context.bound = max(context.bound, min(self._closed, lowest))
-            is_spent = visited >= nodes or context.solvers.work - spent >= work
-            if not self._open or context.is_over or is_spent:
+            yield min(self._closed, lowest)
+            if not self._open:
                 return
             if children and children[0].bound <= self._dive_limit(lowest):
                 children = self._visit(children[0])
@@ -161,7 +161,7 @@ class Tree:
             return math.inf
         if (cutoff := self._context.cutoff) < math.inf:
             return lowest + (cutoff - lowest) / 4
-        root = self.root.bound.value
+        root = self._root.bound.value
         return math.inf if lowest == root else lowest + (lowest - root) / 2
 
     def _visit(self, node: Node) -> list[Node]:

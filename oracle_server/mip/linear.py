@@ -48,7 +48,7 @@ def solve_lp(context: Context, program: Program, **controls: Any) -> LpResult:
     result = context.solve(program.relaxed(), **controls)
     lower, upper = context.model.implied
     boxed = program.within(np.maximum(program.lower, lower), np.minimum(program.upper, upper))
-    return _checked(context, context.solvers.choice, program, boxed, result)
+    return checked(context, context.solvers.choice, program, boxed, result)
 
 
 def solve_again(context: Context, program: Program) -> Iterator[LpResult]:
@@ -87,7 +87,7 @@ def _solve_strictly(
         rows *= larger
     program, boxed = (each.scaled(columns, rows, cost) for each in (program, boxed))
     solved = context.solve_once(program.relaxed(), choice, strict=True)
-    result = _checked(context, choice, program, boxed, solved, strict=True)
+    result = checked(context, choice, program, boxed, solved, strict=True)
     x = None if result.x is None else result.x * columns
     return LpResult(DualBound(result.bound.value * cost), x, has_ray=result.has_ray)
 
@@ -108,7 +108,7 @@ def _solve_exactly(context: Context, program: Program) -> LpResult:
     return LpResult(DualBound(cost), x, has_ray=cost == -math.inf)
 
 
-def _checked(
+def checked(
     context: Context,
     choice: SolverChoice,
     program: Program,

@@ -6,6 +6,7 @@ incumbent. Each may spend the solver's usual work on this model, times its own r
 
 import math
 from collections import defaultdict
+from itertools import islice
 
 from oracle_server.certify.duals import NO_BOUND
 from oracle_server.mip import integer
@@ -13,7 +14,8 @@ from oracle_server.mip.branching import Relaxation, Tree
 from oracle_server.mip.context import Context
 from oracle_server.mip.history import Effort, History
 from oracle_server.mip.lagrangian import LagrangianRelaxation
-from oracle_server.mip.shortcuts import Shortcuts
+from oracle_server.mip.linear import LpResult
+from oracle_server.mip.shortcuts import SEARCHES, Shortcuts
 from oracle_server.mip.shortcuts.base import BoundingMethod, PrimalHeuristic, Request
 from oracle_server.mip.shortcuts.feasibility_first import feasibility_problem
 from oracle_server.mip.work import Account, Average
@@ -31,6 +33,8 @@ _FEWEST_CHECKED_NODES = 100
 class _Accounts:
     def __init__(self, history: History) -> None:
         self.solver = Average(_USUAL_WORK * history.size)
+        # The work that remains when the heuristics have their last turn.
+        self.search = Average(self.solver.value)
         self.shortcuts: defaultdict[object, Account] = defaultdict(Account)
 
 
@@ -41,7 +45,7 @@ class Portfolio:
         self._context, self._shortcuts = context, shortcuts
         self._accounts = context.history.record(_Accounts)
         self._untried = list(shortcuts.primal_heuristics)
-        self._root = NO_BOUND
+        self._root: LpResult | None = None
         # The incumbent is the best that a heuristic's sub-MIP holds.
         self._has_good_start = False
 
@@ -51,16 +55,26 @@ class Portfolio:
         if self._shortcuts.feasibility_first and not context.incumbent:
             self._find_any()
         for method in self._shortcuts.bounding_methods:
+            if method not in SEARCHES:
+                self._try_bound(method)
             if self._is_nearly_decided():
                 self._try_heuristics()
-            if not context.is_over:
-                self._try_bound(method)
         self._try_heuristics()
+        if not context.is_over:
+            before = context.solvers.work
+            self._search()
+            self._accounts.search.add(context.solvers.work - before)
+
+    def _search(self) -> None:
+        context = self._context
+        for method in self._shortcuts.bounding_methods:
+            if method in SEARCHES:
+                self._try_bound(method)
         if not context.is_over:
             self._branch_with_checks()
         if not context.is_over:
-            before = context.solvers.work
-            context.follow(integer.bounds(context, self._root, has_good_start=self._has_good_start))
+            before, root = context.solvers.work, self._root.bound if self._root else NO_BOUND
+            context.follow(integer.bounds(context, root, has_good_start=self._has_good_start))
             self._accounts.solver.add(context.solvers.work - before)
 
     def _find_any(self) -> None:
@@ -80,13 +94,12 @@ class Portfolio:
     def _try_bound(self, method: BoundingMethod) -> None:
         context, account = self._context, self._accounts.shortcuts[method]
         before = context.solvers.work
-        if (bound := method(self._request(account))) is None:
+        if context.is_over or (bound := method(self._request(account))) is None:
             return
         for point in bound.solutions:
             context.add(point)
         context.bound, context.has_ray = max(context.bound, bound.value), bound.has_ray
-        if bound.root.reduced is not None:
-            self._root = bound.root
+        self._root = bound.root or self._root
         account.record(context.solvers.work - before, succeeded=context.decided)
 
     def _try_heuristics(self) -> None:
@@ -97,7 +110,7 @@ class Portfolio:
 
     def _try_heuristic(self, heuristic: PrimalHeuristic) -> bool:
         context, account = self._context, self._accounts.shortcuts[heuristic]
-        if not account.is_due(self._accounts.solver.value):
+        if not account.is_due(self._accounts.search.value):
             return True
         before, cost = context.solvers.work, context.cost
         if (solutions := heuristic(self._request(account))) is None:
@@ -112,8 +125,9 @@ class Portfolio:
         context = self._context
         is_large = len(context.model.program.row_lower) >= context.history.strategy.lagrangian_rows
         relaxation = LagrangianRelaxation if self._shortcuts.lagrangian and is_large else Relaxation
-        allowance = account.allowance(self._accounts.solver.value)
-        return Request(context.subproblem, self._root, allowance, context.fork, relaxation)
+        usual = self._accounts.solver.value
+        work = usual, account.allowance(usual)
+        return Request(context.subproblem, self._root, *work, context.fork, relaxation)
 
     def _branch_with_checks(self) -> None:
         """On a small ill-scaled model, prefer bounds from checked duals to the solver's."""
@@ -124,7 +138,8 @@ class Portfolio:
         is_small = history.size * _FEWEST_CHECKED_NODES <= history.strategy.checked_work
         if has_duals and is_small and context.model.ill_scaled:
             effort = history.record(_checked_effort)
-            Tree(context, Relaxation(context)).search(effort.grant())
+            tree = Tree(context, Relaxation(context), context.subproblem.relaxation)
+            context.follow(islice(tree.bounds(), effort.grant()))
             if not context.is_over:
                 effort.failed()
 

@@ -19,7 +19,7 @@ _BITS = (np.arange(256)[:, None] >> np.arange(8) & 1).astype(np.float64)
 def best_rounding(subproblem: Subproblem, x: Floats, fractional: Indices) -> Floats | None:
     """The best way to round an LP solution, if there are few enough ways to try them all."""
     if not 0 < len(fractional) <= _MOST_ROUNDED:
-        return x
+        return None if len(fractional) else x
     base = np.where(subproblem.model.program.integer, np.round(x), x)
     base[fractional] = np.floor(x[fractional])
     sets = np.arange(1 << len(fractional), dtype=np.uint64)

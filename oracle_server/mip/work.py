@@ -12,7 +12,7 @@ _LP_CALL, _LP_ENTRY = 7e-4, 6e-8
 _MIP_CALL, _MIP_ENTRY = 1e-2, 5e-6
 _PIVOT, _PIVOT_ENTRY = 1.5e-5, 3e-9
 # Cuts, propagation and heuristics make branch and cut take this many times as long as its pivots.
-_BRANCH_AND_CUT = 4
+_BRANCH_AND_CUT = 10
 # A solve that takes more seconds than this is slow, and counts with its real time.
 _SLOW_SECONDS = 1.0
 # The weight of the latest query in an average. Those before it fade.

@@ -33,7 +33,7 @@ def method(request, monkeypatch):
     """Small models are settled by the first method that fits, so switch off the others."""
     kept = {
         "lagrangian": "lagrangian,short-tree",
-        "neighbourhood": "half-spaces,neighbourhood,good-start",
+        "neighbourhood": "half-spaces,neighbourhood",
         "solver": "none",
     }
     monkeypatch.setenv(shortcuts.SETTING, kept.get(request.param, request.param))

@@ -8,7 +8,14 @@ import os
 from dataclasses import dataclass
 
 from gap_oracle import InputError
-from oracle_server.mip.shortcuts import core, flips, half_spaces, neighbourhood, short_tree
+from oracle_server.mip.shortcuts import (
+    core,
+    flips,
+    half_spaces,
+    neighbourhood,
+    relaxation,
+    short_tree,
+)
 from oracle_server.mip.shortcuts.base import BoundingMethod, PrimalHeuristic
 
 SETTING = "ORACLE_SERVER_SHORTCUTS"
@@ -16,9 +23,12 @@ SETTING = "ORACLE_SERVER_SHORTCUTS"
 # Each list is in the order in which its members are tried.
 BOUNDING_METHODS: dict[str, BoundingMethod] = {
     "half-spaces": half_spaces.bound,
+    "relaxation": relaxation.bound,
     "flips": flips.bound,
     "short-tree": short_tree.bound,
 }
+# These prune by the incumbent, so they come after the heuristics.
+SEARCHES = (short_tree.bound,)
 PRIMAL_HEURISTICS: dict[str, PrimalHeuristic] = {
     "neighbourhood": neighbourhood.search,
     "core": core.search,
@@ -28,6 +38,7 @@ FEASIBILITY_FIRST, LAGRANGIAN = "feasibility-first", "lagrangian"
 SHORTCUTS = (FEASIBILITY_FIRST, LAGRANGIAN, *BOUNDING_METHODS, *PRIMAL_HEURISTICS)
 # The others work on the LP relaxation. That pays only with HiGHS, whose own search starts slowly.
 _FOR_ANY_SOLVER = {"half-spaces", "neighbourhood"}
+_NEED_RELAXATION = {"flips", "short-tree", "core"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,8 @@ def switched_on(*, on_relaxation: bool) -> Shortcuts:
     if unknown := names - {"none", *SHORTCUTS}:
         known = ", ".join(SHORTCUTS)
         raise InputError(f"{SETTING}: there is no shortcut {min(unknown)!r}; give none, or {known}")
+    if names & _NEED_RELAXATION:
+        names.add("relaxation")
     if not on_relaxation:
         names &= _FOR_ANY_SOLVER
     return Shortcuts(

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from oracle_server.certify.duals import NO_BOUND, DualBound
 from oracle_server.mip.branching import Relaxation
 from oracle_server.mip.context import Context
 from oracle_server.mip.history import Point
+from oracle_server.mip.linear import LpResult
 from oracle_server.mip.subproblem import Subproblem
 
 Solutions = tuple[Point, ...]
@@ -18,9 +18,10 @@ class Request:
     """A subproblem, and what is known about it."""
 
     subproblem: Subproblem
-    # The bound of the LP relaxation with its reduced costs, once a method has solved that.
-    root: DualBound
-    # The work that the attempt is worth.
+    # The LP relaxation, once a method has solved it.
+    root: LpResult | None
+    # The solver's usual work on a query, and the share of it that this shortcut has earned.
+    solver_work: float
     allowance: float
     # Makes a context of the shortcut's own, which starts from the best solution and bound so far.
     new_context: Callable[[], Context]
@@ -35,7 +36,7 @@ class Bound:
     # No solution within the caps costs less.
     value: float = -math.inf
     solutions: Solutions = ()
-    root: DualBound = NO_BOUND
+    root: LpResult | None = None
     # The cost decreases without limit, if there is any solution.
     has_ray: bool = False
 

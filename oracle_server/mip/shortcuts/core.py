@@ -6,6 +6,7 @@ rarely needs any other (Balas and Zemel, 1980). Its cost then fixes most variabl
 
 import numpy as np
 
+from oracle_server.certify.duals import NO_BOUND
 from oracle_server.mip.integer import search_part
 from oracle_server.mip.shortcuts.base import Request, Solutions
 
@@ -17,7 +18,8 @@ _LARGEST_SHARE = 1 / 3
 
 def search(request: Request) -> Solutions | None:
     """Solve ever larger cores, until one has a solution."""
-    root, program = request.root, request.subproblem.program
+    root = request.root.bound if request.root else NO_BOUND
+    program = request.subproblem.program
     if root.reduced is None:
         return None
     context = request.new_context()

@@ -7,10 +7,8 @@ cheapest few thousand sets hold the best solution, or one near it, and bound all
 
 import numpy as np
 
-from oracle_server.certify.duals import DualBound
-from oracle_server.mip.branching import Node
+from oracle_server.certify.duals import NO_BOUND, DualBound
 from oracle_server.mip.context import Context
-from oracle_server.mip.history import Effort, History
 from oracle_server.mip.rounding import Sets, best_of
 from oracle_server.mip.shortcuts.base import Bound, Request
 from oracle_server.model.base import Floats, Indices
@@ -18,6 +16,8 @@ from oracle_server.model.base import Floats, Indices
 # Each row can make one more variable free to flip, which doubles the number of sets.
 _MOST_ROWS = 16
 _ROUNDS = (1 << 10, 1 << 13, 1 << 16, 1 << 19)
+# The work of trying one set.
+_SET_WORK = 3e-7
 # A set is the bits of one integer.
 _MOST_FLIPS = 64
 # The widest range of a variable.
@@ -29,38 +29,29 @@ def bound(request: Request) -> Bound | None:
     model = request.subproblem.model
     program, spans = model.program, model.program.upper - model.program.lower
     is_small = len(program.row_lower) <= _MOST_ROWS and (spans <= _LONGEST * program.integer).all()
-    if not is_small or model.ill_scaled:
+    root = request.root.bound if request.root else NO_BOUND
+    if not is_small or model.ill_scaled or root.reduced is None:
         return None
     context = request.new_context()
-    root = request.relaxation(context).solve(Node(request.subproblem.relaxation))
-    context.offer(root.x)
-    context.bound = max(context.bound, root.bound.value)
-    if root.bound.reduced is not None and not context.decided:
-        _enumerate(context, root.bound, root.bound.reduced)
-    return Bound(context.bound, tuple(context.met), root.bound)
+    _enumerate(context, root, root.reduced, request.allowance)
+    return Bound(context.bound, tuple(context.met))
 
 
-def _enumerate(context: Context, root: DualBound, reduced: Floats) -> None:
-    program, effort = context.model.program, context.history.record(_effort)
+def _enumerate(context: Context, root: DualBound, reduced: Floats, allowance: float) -> None:
+    program = context.model.program
     columns, sizes = _flips(program.upper - program.lower)
     costs = np.abs(reduced[columns]) * sizes
     order = np.argsort(costs, kind="stable")[: _MOST_FLIPS + 1]
     base = np.where(reduced < 0, program.upper, program.lower)
     columns = columns[order[:_MOST_FLIPS]]
     moves = sizes[order[:_MOST_FLIPS]] * np.where(reduced[columns] < 0, -1, 1)
-    granted = effort.grant()
-    for most in (size for size in _ROUNDS if size <= granted):
+    for most in _ROUNDS[:1] + tuple(n for n in _ROUNDS[1:] if n * _SET_WORK <= allowance):
         sets, budget = _cheapest_sets(costs[order], root.budget(context.cutoff), most)
         x, cost = best_of(context.subproblem, base, columns, moves, sets)
         context.offer(x)
         context.bound = max(context.bound, min(cost, root.value + budget))
         if context.decided or context.cancellation.is_set():
             return
-    effort.failed()
-
-
-def _effort(history: History) -> Effort:
-    return Effort(_ROUNDS[0], _ROUNDS[-1], growth=4)
 
 
 def _flips(spans: Floats) -> tuple[Indices, Floats]:
