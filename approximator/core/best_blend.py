@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from approximator.core import quantities
 from approximator.core.blends import blended_detail, blended_values
 from approximator.core.result_data import WITNESS_DETAIL, Point, ResultData
 from approximator.core.tolerance import Floats
@@ -52,7 +53,9 @@ def best_blend(result: ResultData, limits: Mapping[str, float]) -> Point:
     used = np.flatnonzero(shares > 0)
     parts, own = [points[i] for i in used], (shares[used] / shares[used].sum()).tolist()
     values = blended_values(own, [part.values for part in parts])
-    return Point(values, blended_detail(own, [part.detail for part in parts]))
+    detail = blended_detail(own, [part.detail for part in parts])
+    declared = result.certificate.quantities
+    return Point(values, detail, quantities.blended(declared, own, [p.quantities for p in parts]))
 
 
 def blend_ends(result: ResultData) -> dict[str, Point]:

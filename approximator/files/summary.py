@@ -1,10 +1,9 @@
 """What decides whether one result may replace another: its problem, request and strength."""
 
 import hashlib
+import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
-
-import msgspec
 
 from gap_oracle import FingerprintKind
 
@@ -80,4 +79,5 @@ class Summary:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(msgspec.json.encode(value, order="sorted")).hexdigest()
+    # The standard encoder also takes the lone surrogates that a file's name can hold.
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()

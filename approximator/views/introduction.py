@@ -3,7 +3,6 @@
 from approximator.core.result_data import ResultData
 from approximator.views import wording
 from approximator.views.columns import Column, columns_of
-from approximator.views.solutions import letter
 from approximator.views.text import counted, shortened
 from gap_oracle import Omission, Sense
 from gap_oracle.text import printable
@@ -66,11 +65,12 @@ def _without_zeros(number: str) -> str:
 
 
 def _requested(result: ResultData) -> str:
-    """What the lettered solutions are, and which requests have no solution."""
+    """What the requested solutions are, and which requests have no solution."""
     sentences = []
-    if count := sum(each.values is not None for each in result.requested):
-        letters = "A is" if count == 1 else f"Each of A to {letter(count - 1)} is"
-        sentences.append(f"{letters} the best found in one objective, alone or under a cap.")
+    if result.points and any(each.values for each in result.requested):
+        sentences.append(
+            "Each solution marked R is the best found in one objective, alone or under a cap."
+        )
     for status, start in (("infeasible", "No solution has"), ("unknown", "None was found for")):
         if labels := [each.label for each in result.requested if each.status == status]:
             sentences.append(printable(shortened(f"{start} {'; '.join(labels)}.", 600)))

@@ -1,4 +1,4 @@
-"""Adds the requested solutions to a chart of the options, as lettered squares."""
+"""Adds the requested solutions to a chart of the options, as labelled squares."""
 
 from approximator.core.result_data import ResultData
 from approximator.views import plotting

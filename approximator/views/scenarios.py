@@ -44,7 +44,7 @@ def overlay_view(
 
     A click on an option opens it in the tab whose key is at the result's position in `tabs`.
     """
-    aligned = _aligned(results, labels)
+    aligned = aligned_columns(results, labels)
     drawn = {n: columns for n, columns in enumerate(aligned) if results[n].points}
     together = [_joined(each) for each in zip(*drawn.values())]
     data = [
@@ -59,7 +59,7 @@ def overlay_view(
     return View(LABEL, html, {"charts": charts})
 
 
-def _aligned(results: Sequence[ResultData], labels: Sequence[str]) -> list[list[Column]]:
+def aligned_columns(results: Sequence[ResultData], labels: Sequence[str]) -> list[list[Column]]:
     """Each result's columns, in the first result's order. One stopped while loading has none."""
     named = [{f"{c.label} ({c.sense})": c for c in columns_of(result)} for result in results]
     first = next((n for n, columns in enumerate(named) if columns), 0)
@@ -100,12 +100,12 @@ def _traces(result: ResultData, columns: list[Column], label: str, n: int) -> li
         if result.certificate.convex:
             traces.append(plotting.lines(areas.blend_curve(x, y)) | axes | {"line": line})
         elif len(columns) == 2:
-            traces.append(plotting.lines(_steps(x, y)) | {"line": line | {"width": 1}})
+            traces.append(plotting.lines(steps(x, y)) | {"line": line | {"width": 1}})
         traces.append(dots | axes | {"x": x.values, "y": y.values})
     return traces
 
 
-def _steps(x: Column, y: Column) -> list[areas.Pair]:
+def steps(x: Column, y: Column) -> list[areas.Pair]:
     """The staircase that bounds what the options dominate."""
     first, *rest = sorted(zip(x.values, y.values), key=lambda point: x.sense.sign * point[0])
     path = [first]

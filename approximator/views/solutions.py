@@ -3,6 +3,8 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import cycle
+from string import ascii_uppercase
 from typing import Literal
 
 from approximator.core.best_blend import blend_ends
@@ -22,7 +24,7 @@ class Solution:
         kind: An option is one of the result's points, and a requested solution comes from --ends
             or --at. An "earlier" one is a reader's pick that a running search has since replaced.
             An "end" is the best in one objective, and appears only in blends.
-        token: An option's number, or a letter.
+        token: An option's number, R and a requested solution's number, or else a letter.
         note: What it is, if it is no option. It is printable.
     """
 
@@ -48,29 +50,24 @@ def solutions_of(result: ResultData, picked: Mapping[str, Point] | None = None) 
     options = enumerate(result.points, start=1)
     solutions = [Solution(solution_id(point), "option", str(n), "", point) for n, point in options]
 
-    def add(id: str, kind: Kind, note: str, point: Point) -> None:
-        token = letter(len(solutions) - len(result.points))
+    letters = cycle(ascii_uppercase)
+
+    def add(id: str, kind: Kind, token: str, note: str, point: Point) -> None:
         solutions.append(Solution(id, kind, token, printable(shortened(note, 100)), point))
 
-    for position, each in enumerate(result.requested):
+    for n, each in enumerate(result.requested, start=1):
         if (point := each.point) is not None:
-            add(solution_id(point, str(position)), "requested", requested_name(each), point)
+            add(solution_id(point, f"R{n}"), "requested", f"R{n}", requested_name(each), point)
     for id, point in (picked or {}).items():
         if all(each.id != id for each in solutions):
-            add(id, "earlier", "picked earlier", point)
+            add(id, "earlier", next(letters), "picked earlier", point)
     if result.certificate.convex and result.points:
         for name, point in blend_ends(result).items():
             if all(each.point.values != point.values for each in solutions):
-                add(solution_id(point), "end", f"best {name}", point)
+                add(solution_id(point), "end", next(letters), f"best {name}", point)
     return solutions
 
 
 def requested_name(requested: Requested) -> str:
     """Such as "best cost" or "co2 <= 2e6 (not proved)"."""
     return f"{requested.label} (not proved)" if requested.status == "found" else requested.label
-
-
-def letter(position: int) -> str:
-    """A to Z, then AA, as a spreadsheet names its columns."""
-    rest, last = divmod(position, 26)
-    return (letter(rest - 1) if rest else "") + chr(ord("A") + last)

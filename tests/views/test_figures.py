@@ -17,7 +17,7 @@ from approximator.views import tradeoffs
 from approximator.views.columns import columns_of
 from approximator.views.figures import charts_of, main_chart
 from approximator.views.report import comparison_html, report_html
-from gap_oracle import InputError, Objective
+from gap_oracle import InputError, Objective, Quantity
 from oracle_server import load
 from tests.views.results import (
     HOSTILE,
@@ -229,6 +229,7 @@ AWKWARD = {
     "ten": sphere(3, 10),
     "hostile": hostile(),
     "blends": grid(),
+    "unproved": depots(covers="found", proved=[None, None]),
     "one blend": convex(make_result([(1, 2)])),
     "blends of one objective": convex(make_result([(1,)], [("a", "min")])),
     "a flat surface": convex(make_result([(1, 2, 5), (2, 1, 5)], [(n, "min") for n in "abc"])),
@@ -311,3 +312,14 @@ def test_no_two_scripts_declare_the_same_function():
     text = "".join(script.read_text(encoding="utf-8") for script in scripts)
     names = re.findall(r"^(?:async )?function (\w+)", text, re.MULTILINE)
     assert len(names) == len(set(names)) > 50
+
+
+def test_a_blend_has_the_blend_of_each_affine_quantity():
+    result = grid()
+    points = [
+        replace(p, quantities={"wind": 10 * i, "peak": i}) for i, p in enumerate(result.points)
+    ]
+    declared = Quantity("wind", affine=True), Quantity("peak")
+    certificate = replace(result.certificate, quantities=declared)
+    blend = replace(result, points=tuple(points), certificate=certificate).blend({"co2": 25})
+    assert blend.quantities == {"wind": pytest.approx(12.5), "peak": None}

@@ -67,6 +67,8 @@ def test_skipped_rows_are_a_notice_and_keep_the_name(offers):
     result = approximate(load(offers, objectives=BOTH, bad_cells="skip"))
     assert result.problem.name == "offers"
     assert "1 row that was skipped" in result.notices[0]
+    header = report_html(result).partition("</header>")[0]
+    assert "1 row was skipped because" in header and "(line 5)" in header
 
 
 @pytest.mark.parametrize("limit", ["€1200", "1200 €", "€1,200", "€ 1,200.00"])

@@ -253,9 +253,9 @@ def test_requested_solutions_and_quantities_are_shown_with_the_options(laptop):
     expect(page.locator("#options .note")).to_have_text(["best cost", "cost <= 11000 (not proved)"])
     expect(page.locator("#options td.quantity")).to_have_text(["4", "6", "", "9", "3", "6"])
     expect(page.locator("#composition option").first).to_have_text("vans (<b>)")
-    click_on(page, 5, 9960, 25000, label="A: best cost")
+    click_on(page, 5, 9960, 25000, label="R1: best cost")
     row(page, 6).click()
-    assert picked(page) == ["A", "B"]  # B has the values of option 2.
+    assert picked(page) == ["R1", "R3"]  # R3 has the values of option 2.
     assert ["vans", "(<b>)", "3", "6", "+3"] in panel_rows(page)
     page.get_by_label("cost (EUR) at most").fill("10k")
     page.locator("#options").get_by_role("button", name="vans").click()

@@ -12,7 +12,7 @@ const secret = new URLSearchParams(location.search).get("token");
 
 let activity = "Connecting…"; // What the explorer is searching. Empty while it is idle.
 let outage = ""; // Why the last poll failed.
-let refusal = ""; // Why the last order failed.
+let refusal = null; // Why the last order failed, and the state in which it did.
 let orders = 0; // How many have been answered. A status that was asked for before one is outdated.
 let wake = () => {}; // Ends the pause between two polls.
 const refinedLimits = []; // Those of the boxes dragged so far.
@@ -37,13 +37,13 @@ function takeStatus(status) {
 }
 
 function refuse(reason) {
-  refusal = reason;
+  refusal = { reason, state };
   render();
 }
 
 /** Sends an order about a part, by default the one that is shown. */
 async function order(path, fields = {}) {
-  refusal = "";
+  refusal = null;
   try {
     const status = await (await ask(path, { body: { part: Number(view.key), ...fields } })).json();
     orders += 1;
@@ -108,7 +108,7 @@ renderers.push(() => {
   byId("refining").hidden = !(data.objectives?.length > 1);
   byId("finer").value = state.finer;
   if (!byId("finer").value) byId("finer").value = USUAL_FINER;
-  patch(byId("fault"), [refusal || view.fault]);
+  patch(byId("fault"), [refusal?.state === state ? refusal.reason : view.fault]);
   if (view.version !== view.fetchedVersion && !outage) wake();
 });
 
