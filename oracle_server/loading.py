@@ -9,7 +9,7 @@ from dataclasses import fields, replace
 from decimal import Decimal, DecimalException
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from gap_oracle import InputError, Oracle
 from gap_oracle.common.flags import PROBLEM_FLAGS
@@ -38,7 +38,7 @@ _WITHOUT_SOLVER = ("table", "path", "tree")
 def load(
     *paths: Any,
     kind: str | None = None,
-    objectives: Objectives | None = None,
+    objectives: Objectives | Sequence[str] | None = None,
     limits: Mapping[str, float] | None = None,
     solver: str | None = "auto",
     solver_options: Mapping[str, bool | int | float | str] | None = None,
@@ -57,11 +57,12 @@ def load(
     """Return the oracle of a problem in files, a live model, or a table or graph in memory.
 
     Args:
-        *paths: The problem's files; or one model, data frame, array, list of dicts, Optuna study
-            or NetworkX graph.
+        *paths: The problem's files; or one model, pymoo problem, data frame, array, list of
+            dicts, Optuna study or NetworkX graph.
         kind: The kind of problem, such as "knapsack". By default the file's ending decides.
         objectives: In order, names with "min" or "max"; or labels with a pair of a sense and a
             name or a live model's expression. By default a model's own objectives count.
+            For a pymoo problem, a list of names in place of f1, f2 and so on.
         limits: A knapsack's budgets, by column.
         solver: The solver for a model, such as "highs" or "gurobi".
         solver_options: Options for that solver, under its own names.
@@ -73,7 +74,7 @@ def load(
         cluster: The address of a Dask scheduler, or a `Client`, to solve on.
         command: A program that solves the problem, in place of `paths`.
         convex: Whether a blend of that program's solutions is a solution too.
-        fingerprint: A text that identifies that program's problem and data.
+        fingerprint: A text that identifies that program's problem and data, or a pymoo problem.
         guarantee: That program's approximation guarantee, such as 0.03 or "3%".
         heuristic: That program guarantees nothing.
         **read_options: `decimal`, `delimiter`, `encoding`, `sheet`, `header`, `bad_cells`,
@@ -95,9 +96,12 @@ def load(
             f'solver takes a name, such as "highs" or "gurobi", not a {type(solver).__name__}; '
             "give its settings as solver_options"
         )
+    is_pymoo = len(paths) == 1 and _is_pymoo_problem(paths[0])
+    is_list = is_pymoo and isinstance(objectives, list | tuple)
+    stated = dict.fromkeys(objectives or (), "min") if is_list else objectives
     spec = ProblemSpec(
         (),
-        parse_objectives(objectives),
+        parse_objectives(cast(Objectives | None, stated)),
         limits={name: _amount(name, amount) for name, amount in (limits or {}).items()},
         read=_read_options(read_options, where),
         solver=solver or "auto",
@@ -105,11 +109,10 @@ def load(
         quantities=parse_quantities(quantities),
     )
     units = parse_units(units)
-    if workers is not None and not (isinstance(workers, Integral) and 0 <= workers <= MAX_WORKERS):
-        raise InputError(f"workers takes a whole number from 0 to {MAX_WORKERS:,}, not {workers!r}")
+    _check_workers(workers)
     declared = {
         "convex": convex,
-        "fingerprint": fingerprint,
+        "fingerprint": "" if is_pymoo else fingerprint,
         "guarantee": _guarantee(guarantee),
         "heuristic": heuristic,
     }
@@ -119,6 +122,10 @@ def load(
         if paths or kind:
             raise InputError("--command takes the place of FILE and --kind; give one or the other")
         oracle = _load_command(command, declared, _by_name(spec))
+    elif is_pymoo:
+        from oracle_server.problems import pymoo
+
+        oracle = pymoo.load(paths[0], spec, fingerprint)
     elif len(paths) == 1 and not _names_files(paths[0]):
         oracle = _load_live(paths[0], kind, spec)
     else:
@@ -235,6 +242,15 @@ def _load_command(text: str, declared: Mapping[str, Any], spec: ProblemSpec) -> 
     oracle = command.load(text, senses, quantities=spec.quantities, **declared)
     spec.where.refuse_constraints(senses)
     return oracle
+
+
+def _check_workers(workers: int | None) -> None:
+    if workers is not None and not (isinstance(workers, Integral) and 0 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers takes a whole number from 0 to {MAX_WORKERS:,}, not {workers!r}")
+
+
+def _is_pymoo_problem(source: object) -> bool:
+    return any(kind.__module__ == "pymoo.core.problem" for kind in type(source).__mro__)
 
 
 def _names_files(source: object) -> bool:

@@ -16,7 +16,7 @@ from ortools.sat.python.cp_model_helper import FlatFloatExpr, LinearExpr
 from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
+from oracle_server.adapters.matrices import Adapter, Expression, live_oracle
 from oracle_server.model.base import Model, ModelObjective, Row, Special
 from oracle_server.solvers.cpsat import CpSat
 
@@ -35,7 +35,7 @@ def load(model: Any, request: Request) -> LiveOracle:
         )
     if fault := model.validate():
         raise InputError(f"CP-SAT finds this model invalid: {fault}")
-    return LiveModelOracle(_CpModel(model), request)
+    return live_oracle(_CpModel(model), request)
 
 
 class _Holder(opaque.Holder, CpSat):

@@ -13,7 +13,7 @@ from gurobipy import GRB
 from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
+from oracle_server.adapters.matrices import Adapter, Expression, live_oracle
 from oracle_server.model.base import (
     Floats,
     Indicator,
@@ -52,7 +52,7 @@ def load(model: Any, request: Request) -> LiveOracle:
             "this model sets LazyConstraints, but its callback would not run. Add those "
             'constraints to the model, and give solver_options={"LazyConstraints": 0}'
         )
-    return LiveModelOracle(adapter, request)
+    return live_oracle(adapter, request)
 
 
 class _Holder(opaque.Holder, Gurobi):

@@ -21,7 +21,7 @@ from oracle_server.adapters.arrays import (
     quadratic_of,
 )
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
+from oracle_server.adapters.matrices import Adapter, Expression, live_oracle
 from oracle_server.mip.prices import Duals
 from oracle_server.model.base import (
     Floats,
@@ -42,14 +42,14 @@ _SOS_BY_COORDINATE = not hasattr(linopy.common, "sos_weights")
 def load(model: Any, request: Request) -> LiveOracle:
     """Return the oracle of a linopy Model or a PyPSA Network."""
     if isinstance(model, linopy.Model):
-        return LiveModelOracle(LinopyAdapter(model), request)
+        return live_oracle(LinopyAdapter(model), request)
     if not hasattr(model, "optimize"):
         raise InputError(
             f"load takes a linopy Model or a PyPSA Network, not a {type(model).__name__}"
         )
     if getattr(model, "model", None) is None:
         raise InputError("this network has no model yet; call n.optimize.create_model() first")
-    return LiveModelOracle(NetworkAdapter(model), request)
+    return live_oracle(NetworkAdapter(model), request)
 
 
 class LinopyAdapter(Adapter):

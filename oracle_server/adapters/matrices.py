@@ -34,8 +34,11 @@ from oracle_server.model.base import (
     Model,
     ModelObjective,
     Quadratic,
+    with_curved_terms,
 )
+from oracle_server.model.formulas import Formula
 from oracle_server.model.posing import Names, constrained
+from oracle_server.nonlinear.oracle import NonlinearOracle, oracle_class
 from oracle_server.solvers.base import SolverChoice
 from oracle_server.spec import ObjectiveSpec, QuantitySpec, check_labels
 
@@ -46,24 +49,24 @@ _NEAR_ZERO = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Expression:
-    """`values @ x[columns] + quadratic(x) + constant`. A column may repeat."""
+    """`values @ x[columns] + quadratic(x) + formula(x) + constant`. A column may repeat."""
 
     columns: Indices
     values: Floats
     constant: float = 0.0
     quadratic: Quadratic | None = None
+    formula: Formula | None = None
 
     def at(self, x: Floats) -> float:
         """Return its value at the solution `x`."""
-        total = self.values @ x[self.columns] + self.constant
-        if self.quadratic:
-            total += self.quadratic.terms(x).sum()
-        return float(total)
+        terms = with_curved_terms(self.values * x[self.columns], x, self.quadratic, self.formula)
+        return float(terms.sum() + self.constant)
 
     def objective(self, name: str, sense: Sense, width: int) -> ModelObjective:
         """Return it as an objective of a model with `width` variables."""
         costs = np.bincount(self.columns, self.values, width).astype(np.float64)
-        return ModelObjective(name, sense, costs, float(self.constant), quadratic=self.quadratic)
+        parts = self.quadratic, self.formula
+        return ModelObjective(name, sense, costs, float(self.constant), "", *parts)
 
 
 class Adapter(ABC):
@@ -114,21 +117,31 @@ class Adapter(ABC):
 
     def choose_solver(self, model: Model, request: Request) -> SolverChoice:
         """Choose the solver for `model`, which has the requested objectives and conditions."""
-        return solvers.choose(request.solver, request.options, model)
+        return solvers.choose(request.solver, request.options, model, local=True)
 
 
-class LiveModelOracle(ModelOracle, LiveOracle):
-    """Answers queries on the arrays that an adapter has read."""
+def live_oracle(adapter: Adapter, request: Request) -> LiveOracle:
+    """Return the oracle that answers queries on the arrays that an adapter has read."""
+    model = posed(adapter, request)
+    solver = adapter.choose_solver(model, request)
+    kind = LiveModelOracle if oracle_class(model, solver) is ModelOracle else LiveNonlinearOracle
+    oracle = kind(adapter.name, model, identity=adapter.identity, solver=solver)
+    oracle.attach(adapter, request, model, solver)
+    return oracle
 
-    def __init__(self, adapter: Adapter, request: Request) -> None:
-        model = posed(adapter, request)
-        solver = adapter.choose_solver(model, request)
-        super().__init__(adapter.name, model, identity=adapter.identity, solver=solver)
+
+class _Attached(LiveOracle):
+    """Gives the oracle of a model its access to the user's own model."""
+
+    def attach(
+        self, adapter: Adapter, request: Request, model: Model, solver: SolverChoice
+    ) -> None:
+        """Keep the adapter, for which `model` was posed."""
         self._reader = LeftBehind(_Reader(adapter, request, model, solver))
         shown = [_quantity(adapter, request, each) for each in request.quantities]
         self.measures = of_variables(model.variables, shown)
         for each in model.objectives:
-            if not (each.costs.any() or each.quadratic):
+            if not (each.costs.any() or each.is_curved):
                 warn_of_constant(each.name, each.constant)
 
     def has_changed(self) -> bool:
@@ -142,6 +155,14 @@ class LiveModelOracle(ModelOracle, LiveOracle):
     def apply(self, point: Point, *, duals: bool = False) -> dict[str, float] | None:
         """Store `point` in the model, if it is a solution of the model as it now stands."""
         return self._reader.held.apply(point, duals)
+
+
+class LiveModelOracle(ModelOracle, _Attached):
+    """The oracle of a live model that is linear or quadratic."""
+
+
+class LiveNonlinearOracle(NonlinearOracle, _Attached):
+    """The oracle of a live model that has formulas, or a local solver."""
 
 
 class _Reader:
@@ -187,6 +208,11 @@ class _Reader:
         if self.has_changed():
             raise InputError("the model has changed since load; call oracle_server.load again")
         x, model = self.columns.solution(point), self._loaded
+        if oracle_class(model, self._solver) is NonlinearOracle:
+            raise InputError(
+                "there are no duals with nonlinear terms or a local solver; call apply(point), "
+                "and solve the model from there with your own solver"
+            )
         check_point(model, point, x)  # Here `where` counts, as it is part of what is solved.
         senses = {each.name: each.sense for each in model.objectives}
         optimum = priced(point, x, senses, partial(FixedModel, model, self._solver, x))
@@ -203,7 +229,7 @@ class _Reader:
             if (named := self.adapter.named(expression)) is not None:
                 return self.adapter.value(named, x)
             found = _names(self.adapter).expression(expression, expression)
-        return Expression(np.arange(len(x)), found.costs, found.constant, found.quadratic).at(x)
+        return float(found.terms(x).sum() + found.constant)
 
 
 def _digest(model: Model, identity: object) -> str:
@@ -293,7 +319,7 @@ def _check_numbers(model: Model) -> None:
     ):
         if len(places):
             raise not_finite(f"{what} {names[places[0]]}")
-    for row in (*model.special.quadratic_rows, *(each.row for each in model.special.indicators)):
+    for row in (*model.special.curved_rows, *(each.row for each in model.special.indicators)):
         if math.isnan(row.lower) or math.isnan(row.upper) or not _finite(row.values, row.quadratic):
             raise not_finite(f"a part of the row {row.name}")
     for each in model.objectives:

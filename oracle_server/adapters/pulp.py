@@ -16,7 +16,7 @@ import pulp
 from gap_oracle import InputError, Sense
 from oracle_server.adapters.arrays import bounds, by_rows, distinct, sos_of
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
+from oracle_server.adapters.matrices import Adapter, Expression, live_oracle
 from oracle_server.mip.prices import Duals
 from oracle_server.model.base import Floats, Indices, Model, Sos, Special
 
@@ -40,7 +40,7 @@ def load(model: Any, request: Request) -> LiveOracle:
                 variable.cat,
             )
             break
-    return LiveModelOracle(PulpAdapter(model, request), request)
+    return live_oracle(PulpAdapter(model, request), request)
 
 
 def _rust_key(variable: Any) -> tuple[int, int]:

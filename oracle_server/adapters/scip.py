@@ -13,7 +13,7 @@ from pyscipopt import Expr
 from gap_oracle import InputError, Sense
 from oracle_server.adapters import arrays, opaque
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import Adapter, Expression, LiveModelOracle
+from oracle_server.adapters.matrices import Adapter, Expression, live_oracle
 from oracle_server.model.base import Model, ModelObjective, Special
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Options
@@ -32,7 +32,7 @@ def load(model: Any, request: Request) -> LiveOracle:
     """Return the oracle of a PySCIPOpt Model."""
     if not isinstance(model, pyscipopt.Model):
         raise InputError(f"give the PySCIPOpt Model, not a {type(model).__name__}")
-    return LiveModelOracle(_PyScipOpt(model), request)
+    return live_oracle(_PyScipOpt(model), request)
 
 
 @dataclass(frozen=True)

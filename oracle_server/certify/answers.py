@@ -133,6 +133,8 @@ def _value(objective: ModelObjective, declared: Declaration, x: Floats) -> float
     """The objective at `x`, without the noise of floating-point arithmetic."""
     terms = objective.terms(x)
     value = math.fsum([*terms[terms != 0].tolist(), objective.constant])
+    if not math.isfinite(value):  # The point is outside the domain of a formula.
+        return value
     if declared.objective.integral:
         return float(round(value))
     size = abs(value)

@@ -132,7 +132,7 @@ class SolutionCheck:
                 fault = _outside(value, semi.lower, semi.upper)
                 yield Violation(f"{{}} {fault}, or 0", self._model.variables, semi.column)
         active = (each.row for each in special.indicators if round(x[each.column]) == each.active)
-        for row in (*active, *special.quadratic_rows):
+        for row in (*active, *special.curved_rows):
             if not self._holds(row, x):
                 fault = _outside(row.terms(x).sum(), row.lower, row.upper)
                 yield Violation("the row {} " + fault, [row.name])
@@ -141,8 +141,9 @@ class SolutionCheck:
                 yield Violation("it breaks the constraint {}", [special.cones.parts[k].name])
 
     def _holds(self, row: Row, x: Floats) -> bool:
-        terms, usual = row.terms(x), np.abs(row.terms(self._sizes)).max(initial=0)
-        allowed = self._tolerance(np.abs(terms).sum(), usual, curved=row.quadratic is not None)
+        terms, usual = row.terms(x), np.nanmax(np.abs(row.terms(self._sizes)), initial=0)
+        curved = bool(row.quadratic or row.formula)
+        allowed = self._tolerance(np.abs(terms).sum(), usual, curved=curved)
         return bool(row.lower - allowed <= terms.sum() <= row.upper + allowed)
 
     def _are_inside(self, cones: Cones, x: Floats) -> Mask:

@@ -32,7 +32,14 @@ def check_point(model: Model, point: Any, x: Floats) -> None:
         terms = each.terms(x)
         allowed = margin * (np.abs(terms).sum() + noise * np.abs(each.costs).sum())
         found = float(terms.sum() + each.constant)
-        check_value(point, each.name, each.sense, found, allowed, curved=bool(each.quadratic))
+        check_value(
+            point,
+            each.name,
+            each.sense,
+            found,
+            allowed,
+            curved=bool(each.quadratic) and not each.formula,
+        )
 
 
 def check_value(

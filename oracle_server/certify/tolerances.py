@@ -34,6 +34,9 @@ MIXED_ROW_SIZE = 1e-5
 NONLINEAR_SHARE = 1e-6
 # Replaces ROW_NOISE there. It is ten times the finest tolerance of a nonlinear solver.
 NONLINEAR_NOISE = 1e-8
+# The same two for a constraint that can only be evaluated, as shares of its usual value. They are
+# finer, as that value says less than the terms at the solution do.
+BLACK_BOX_SHARE, BLACK_BOX_NOISE = 1e-7, 1e-9
 # Solvers take a value this near to a whole number for whole, and this near to 0 for 0.
 INTEGRALITY = 1e-6
 # Solvers return values this small in place of 0. The solution is first checked with 0 there.

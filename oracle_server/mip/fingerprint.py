@@ -16,6 +16,7 @@ def model_fingerprint(model: Model, identity: object) -> str:
         [(objective.name.casefold(), objective.sense) for objective in model.objectives],
         *(np.append(objective.costs, objective.constant) for objective in model.objectives),
         *_beyond_linear(model),
+        *_formulas(model),
     )
 
 
@@ -37,6 +38,20 @@ def _beyond_linear(model: Model) -> list[object]:
         matrix = cones.matrix
         parts += ["cones", [(each.kind.name, each.size, each.exponent) for each in cones.parts]]
         parts += [matrix.rows, matrix.columns, matrix.values, cones.constants]
+    return parts
+
+
+def _formulas(model: Model) -> list[object]:
+    parts: list[object] = []
+    for row in model.special.nonlinear_rows:
+        parts += [
+            "nonlinear row",
+            *_row(row, len(model.variables)),
+            row.formula and row.formula.nodes,
+        ]
+    for place, objective in enumerate(model.objectives):
+        if objective.formula:
+            parts += ["formula", place, objective.formula.nodes]
     return parts
 
 

@@ -38,8 +38,9 @@ def function_of(variables: Sequence[str], expression: ModelObjective) -> Functio
             sorted([variables[i], variables[j]]) for i, j in zip(quadratic.first, quadratic.second)
         ]
         terms += sorted(zip(pairs, quadratic.values.tolist()))
-    digest = fingerprint("expression", terms, float(expression.constant))
-    declared = Quantity(expression.name, expression.unit, digest, affine=not quadratic)
+    named = [expression.formula.named(variables)] if expression.formula else []
+    digest = fingerprint("expression", terms, float(expression.constant), *named)
+    declared = Quantity(expression.name, expression.unit, digest, affine=not expression.is_curved)
     return Function(declared, partial(_value, expression))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gap_oracle import Sense
+from oracle_server.model.formulas import Formula
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -175,7 +176,7 @@ class Quadratic:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """`lower <= values @ x[columns] + quadratic(x) <= upper`, outside the matrix."""
+    """`lower <= values @ x[columns] + quadratic(x) + formula(x) <= upper`, outside the matrix."""
 
     name: str
     columns: Indices
@@ -183,24 +184,36 @@ class Row:
     lower: float
     upper: float
     quadratic: Quadratic | None = None
+    formula: Formula | None = None
 
     def terms(self, x: Floats) -> Floats:
         """The terms that add up to the row's activity at `x`."""
-        linear = self.values * x[self.columns]
-        return linear if self.quadratic is None else np.append(linear, self.quadratic.terms(x))
+        return with_curved_terms(self.values * x[self.columns], x, self.quadratic, self.formula)
+
+    def gradient(self, x: Floats) -> Floats:
+        """The gradient of its activity at `x`."""
+        curved = (part.gradient(x) for part in (self.quadratic, self.formula) if part)
+        return sum(curved, _sums(self.columns, self.values, len(x)))
 
     def scaled(self, columns: Floats, scale: float) -> "Row":
         """The row divided by `scale`, as a constraint on `x / columns`."""
         values = self.values * columns[self.columns] / scale
         quadratic = self.quadratic and self.quadratic.scaled(columns, scale)
-        return Row(
-            self.name, self.columns, values, self.lower / scale, self.upper / scale, quadratic
-        )
+        formula = self.formula and self.formula.scaled(columns, scale)
+        lower, upper = self.lower / scale, self.upper / scale
+        return Row(self.name, self.columns, values, lower, upper, quadratic, formula)
 
     def renumbered(self, places: Indices) -> "Row":
         """With variable `j` moved to `places[j]`."""
         quadratic = self.quadratic and self.quadratic.renumbered(places)
-        return replace(self, columns=places[self.columns], quadratic=quadratic)
+        formula = self.formula and self.formula.renumbered(places)
+        return replace(self, columns=places[self.columns], quadratic=quadratic, formula=formula)
+
+
+def with_curved_terms(linear: Floats, x: Floats, *parts: Quadratic | Formula | None) -> Floats:
+    """The linear terms of an expression at `x`, followed by those of its other parts."""
+    curved = [part.terms(x) for part in parts if part]
+    return np.concatenate([linear, *curved]) if curved else linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -296,9 +309,22 @@ class Special:
     # There are further constraints, which only the solver of the user's own model can evaluate.
     opaque: bool = False
     cones: Cones | None = None
+    # The rows that have a formula.
+    nonlinear_rows: tuple[Row, ...] = ()
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
+
+    @property
+    def curved_rows(self) -> tuple[Row, ...]:
+        """The quadratic rows, and then the nonlinear ones."""
+        return *self.quadratic_rows, *self.nonlinear_rows
+
+    def with_row(self, row: Row) -> "Special":
+        """With one more quadratic or nonlinear row."""
+        if row.formula:
+            return replace(self, nonlinear_rows=(*self.nonlinear_rows, row))
+        return replace(self, quadratic_rows=(*self.quadratic_rows, row))
 
     @property
     def is_scalable(self) -> bool:
@@ -308,7 +334,7 @@ class Special:
 
 @dataclass(frozen=True, eq=False)
 class ModelObjective:
-    """`costs @ x + quadratic(x) + constant`. `unit` is the text shown beside its values."""
+    """`costs @ x + quadratic(x) + formula(x) + constant`. `unit` is shown beside its values."""
 
     name: str
     sense: Sense
@@ -316,11 +342,21 @@ class ModelObjective:
     constant: float = 0.0
     unit: str = ""
     quadratic: Quadratic | None = None
+    formula: Formula | None = None
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether it has terms that are not linear."""
+        return bool(self.quadratic or self.formula)
 
     def terms(self, x: Floats) -> Floats:
         """The terms that add up to the value at `x`, without the constant."""
-        linear = self.costs * x
-        return linear if self.quadratic is None else np.append(linear, self.quadratic.terms(x))
+        return with_curved_terms(self.costs * x, x, self.quadratic, self.formula)
+
+    def as_row(self, name: str, lower: float = -np.inf, upper: float = np.inf) -> Row:
+        """A row of its terms, without the constant."""
+        used = np.flatnonzero(self.costs)
+        return Row(name, used, self.costs[used], lower, upper, self.quadratic, self.formula)
 
 
 @dataclass(frozen=True, eq=False)
@@ -337,17 +373,24 @@ class Model:
     matrix: Matrix
     objectives: tuple[ModelObjective, ...]
     special: Special = field(default_factory=Special)
+    # The user's initial values, from which a local solver starts.
+    start: Floats | None = None
 
     @property
     def is_linear(self) -> bool:
         """Whether it is an LP or a MILP with no special constraint."""
-        return not self.special and not any(each.quadratic for each in self.objectives)
+        return not self.special and not any(each.is_curved for each in self.objectives)
 
     @property
     def is_curved(self) -> bool:
-        """Whether it has quadratic terms, cones or opaque constraints."""
-        special, squares = self.special, any(each.quadratic for each in self.objectives)
-        return bool(squares or special.quadratic_rows or special.cones or special.opaque)
+        """Whether it has quadratic terms, formulas, cones or opaque constraints."""
+        special, curved = self.special, any(each.is_curved for each in self.objectives)
+        return bool(curved or special.curved_rows or special.cones or special.opaque)
+
+    @property
+    def is_nonlinear(self) -> bool:
+        """Whether a row or an objective has a formula."""
+        return bool(self.special.nonlinear_rows) or any(each.formula for each in self.objectives)
 
 
 def quoted(text: str) -> str:

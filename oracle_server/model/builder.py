@@ -24,6 +24,7 @@ from oracle_server.model.base import (
     Sos,
     Special,
 )
+from oracle_server.model.formulas import Formula
 
 
 def view(values: "array[Any]") -> NDArray[Any]:
@@ -37,7 +38,7 @@ def extend(values: "array[Any]", more: ArrayLike) -> None:
 
 
 class ModelBuilder:
-    """Builds a `Model`. Objectives, quadratic rows and indicator rows are rows with a mark."""
+    """Builds a `Model`. Objectives, curved rows and indicator rows are rows with a mark."""
 
     def __init__(self) -> None:
         self.variables: list[str] = []
@@ -47,6 +48,7 @@ class ModelBuilder:
         self.rows: list[str] = []
         self.row_lower = array("d")
         self.row_upper = array("d")
+        self.formulas: dict[int, Formula] = {}
         self.entry_rows = array("i")
         self.entry_columns = array("i")
         self.entry_values = array("d")
@@ -137,8 +139,9 @@ class ModelBuilder:
     def build(self) -> Model:
         """The model as it stands."""
         squares = self._quadratics()
+        curved = squares.keys() | self.formulas.keys()
         linear = np.ones(len(self.rows), dtype=bool)
-        linear[[*self.objectives, *self.dropped, *self.indicators, *squares]] = False
+        linear[[*self.objectives, *self.dropped, *self.indicators, *curved]] = False
         row_lower, row_upper = _bounds(self.row_lower), _bounds(self.row_upper)
         lower, upper = _bounds(self.lower), _bounds(self.upper)
         semicontinuous = self._extend_bounds_to_zero(lower, upper)
@@ -150,13 +153,16 @@ class ModelBuilder:
             inside = slice(*np.searchsorted(apart.columns, [places[index], places[index] + 1]))
             terms = apart.rows[inside], apart.values[inside]
             bounds = float(row_lower[index]), float(row_upper[index])
-            return Row(self.rows[index], *terms, *bounds, squares.get(index))
+            return Row(
+                self.rows[index], *terms, *bounds, squares.get(index), self.formulas.get(index)
+            )
 
         def objective(index: int, sense: Sense, constant: float) -> ModelObjective:
             costs, name = apart.column(places[index]), self.rows[index]
-            return ModelObjective(name, sense, costs, constant, quadratic=squares.get(index))
+            parts = squares.get(index), self.formulas.get(index)
+            return ModelObjective(name, sense, costs, constant, "", *parts)
 
-        constraints = sorted(squares.keys() - self.objectives.keys() - self.dropped)
+        constraints = [row(i) for i in sorted(curved - self.objectives.keys() - self.dropped)]
         return Model(
             variables=tuple(self.variables),
             lower=lower,
@@ -171,7 +177,8 @@ class ModelBuilder:
                 tuple(self.sos),
                 tuple(Indicator(*self.indicators[i], row(i)) for i in sorted(self.indicators)),
                 semicontinuous,
-                tuple(map(row, constraints)),
+                tuple(each for each in constraints if not each.formula),
+                nonlinear_rows=tuple(each for each in constraints if each.formula),
             ),
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 from gap_oracle import InputError, Sense
 from gap_oracle.common.where import Where
 from gap_oracle.text import did_you_mean
-from oracle_server.model.base import INFINITE, Model, ModelObjective, Row, quoted
+from oracle_server.model.base import INFINITE, Model, ModelObjective, quoted
 from oracle_server.spec import ObjectiveSpec, Reference, check_labels, names_in
 
 # Pyomo writes the constraint `co2` as c_u_co2_, c_l_co2_ or c_e_co2_, and a range as two rows.
@@ -60,12 +60,9 @@ def constrained(model: Model, where: Where, names: "Names") -> Model:
 
 def _limited(model: Model, expression: ModelObjective, lower: float, upper: float) -> Model:
     lower, upper = (_decimal_difference(limit, expression.constant) for limit in (lower, upper))
-    columns = np.flatnonzero(expression.costs)
     name = f"--where {expression.name}"
-    if expression.quadratic:
-        row = Row(name, columns, expression.costs[columns], lower, upper, expression.quadratic)
-        rows = (*model.special.quadratic_rows, row)
-        return replace(model, special=replace(model.special, quadratic_rows=rows))
+    if expression.is_curved:
+        return replace(model, special=model.special.with_row(expression.as_row(name, lower, upper)))
     # Even a limit on one variable is a row, so that an infeasibility report can name it.
     return replace(
         model,
@@ -128,7 +125,7 @@ class Names:
 
     @cached_property
     def _rows(self) -> tuple[str, ...]:
-        return (*self.model.rows, *(row.name for row in self.model.special.quadratic_rows))
+        return (*self.model.rows, *(row.name for row in self.model.special.curved_rows))
 
     @cached_property
     def _pyomo_rows(self) -> list[str]:
@@ -155,9 +152,9 @@ class Names:
             return ModelObjective(name, Sense.MIN, costs)
         if index < len(model.rows):
             return ModelObjective(name, Sense.MIN, model.matrix.row(index))
-        row = model.special.quadratic_rows[index - len(model.rows)]
+        row = model.special.curved_rows[index - len(model.rows)]
         np.add.at(costs, row.columns, row.values)
-        return ModelObjective(name, Sense.MIN, costs, quadratic=row.quadratic)
+        return ModelObjective(name, Sense.MIN, costs, quadratic=row.quadratic, formula=row.formula)
 
     def unknown(self, name: str) -> str:
         """Say that nothing has this name, and what may have been meant."""

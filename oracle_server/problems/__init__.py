@@ -5,7 +5,7 @@ A kind is a module here with `load(spec: ProblemSpec) -> Oracle`, and one line i
 
 # For each kind, the file endings that select it without --kind.
 KINDS: dict[str, tuple[str, ...]] = {
-    "model": (".lp", ".mps", ".mop"),
+    "model": (".lp", ".mps", ".mop", ".nl"),
     "table": (".csv", ".tsv", ".xlsx", ".parquet"),
     "knapsack": (),
     "path": (".tntp", ".gr"),

@@ -108,7 +108,7 @@ def from_function(
         raise InputError("convex=True needs restrict=FUNCTION, whose bounds make the proof")
     if isinstance(guarantee, bool) or not isinstance(guarantee, Real):
         raise InputError(f"guarantee takes a number, such as 0.03 for 3%, not {guarantee!r}")
-    declared = _declared(objectives)
+    declared = declared_objectives(objectives)
     if supports_zero_slack is None:
         supports_zero_slack = not any(objective.rounding for objective in declared)
     description = Description(
@@ -286,7 +286,8 @@ def _restrict_queries(query: GapQuery, guarantee: float) -> list[RestrictQuery]:
     ]
 
 
-def _declared(objectives: Objectives) -> tuple[Objective, ...]:
+def declared_objectives(objectives: Objectives) -> tuple[Objective, ...]:
+    """Check a user's statement of the objectives, in either of its forms."""
     if isinstance(objectives, Mapping):
         for name, sense in objectives.items():
             if sense not in tuple(Sense):

@@ -1,11 +1,11 @@
-"""A model from an .lp, .mps or .mop file."""
+"""A model from an .lp, .mps, .mop or .nl file."""
 
 from gap_oracle import InputError, Oracle, Sense
 from gap_oracle.common.where import Where
 from oracle_server.formats.models import Choice, read_model
-from oracle_server.mip.oracle import ModelOracle
 from oracle_server.mip.quantities import function_of, of_variables
 from oracle_server.model.posing import Names, mentioned_by, posed
+from oracle_server.nonlinear.oracle import oracle_class
 from oracle_server.solvers import choose
 from oracle_server.spec import ProblemSpec
 
@@ -23,8 +23,8 @@ def load(spec: ProblemSpec) -> Oracle:
     ]
     model = posed(model, spec.objectives, spec.where, str(spec.path))
     scope = spec.where.scope({each.name: each.sense for each in model.objectives})
-    solver = choose(spec.solver, spec.solver_options, model)
-    oracle = ModelOracle(spec.name, model, solver=solver).with_scope(scope)
+    solver = choose(spec.solver, spec.solver_options, model, local=True)
+    oracle = oracle_class(model, solver)(spec.name, model, solver=solver).with_scope(scope)
     return oracle.with_measures(of_variables(model.variables, shown))
 
 

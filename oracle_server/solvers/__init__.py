@@ -21,15 +21,17 @@ SOLVERS = {
     "cpsat": "CpSat",
     "clarabel": "Clarabel",
 }
+# These prove nothing, so `auto` never takes one.
+LOCAL_SOLVERS = {"ipopt": "Ipopt"}
 # The packages that are named otherwise. HiGHS checks its own release, at less cost.
-_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "cpsat": "ortools"}
+_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "cpsat": "ortools", "ipopt": "casadi"}
 _WORDS = {
     Feature.INTEGERS: "integer variables",
     Feature.SOS: "SOS constraints",
     Feature.INDICATORS: "indicator constraints",
     Feature.SEMICONTINUOUS: "semi-continuous variables",
     Feature.CONVEX_QUADRATIC: "quadratic terms",
-    Feature.NONCONVEX_QUADRATIC: "non-convex quadratic terms",
+    Feature.NONCONVEX_QUADRATIC: "non-convex quadratic terms or nonlinear ones",
     Feature.SECOND_ORDER_CONES: "second-order cones",
     Feature.OTHER_CONES: "exponential, power or semidefinite cones",
 }
@@ -37,8 +39,13 @@ _CURVED = Feature.CONVEX_QUADRATIC | Feature.SECOND_ORDER_CONES | Feature.OTHER_
 _CONVEX = Feature.CONTINUOUS | _CURVED
 
 
-def choose(name: str, options: Options, model: Model) -> SolverChoice:
-    """The solver of that name, or for `auto` the first that suits the model, with its options."""
+def choose(name: str, options: Options, model: Model, *, local: bool = False) -> SolverChoice:
+    """The solver of that name, or for `auto` the first that suits the model, with its options.
+
+    `local` says that the caller can use a local solver.
+    """
+    if name.lower() in LOCAL_SOLVERS and not local:
+        raise InputError(f"{name} does not take this kind of problem; use --solver auto")
     if name.lower() != "auto":
         return configure(solver_class(name.lower()), options, model)
     kind = _first_able(model, needs(model))
@@ -63,8 +70,9 @@ def configure(kind: type[Solver], options: Options, model: Model) -> SolverChoic
 
 def solver_class(name: str) -> type[Solver]:
     """Import a solver. Raises InputError if it is unknown, not installed or too old."""
-    if name not in SOLVERS:
-        known = ("auto", *SOLVERS)
+    classes = SOLVERS | LOCAL_SOLVERS
+    if name not in classes:
+        known = ("auto", *classes)
         hint = did_you_mean(name, known) or "."
         raise InputError(f"there is no solver {name!r}{hint} The solvers are {', '.join(known)}.")
     require_release(_PACKAGES.get(name, name))
@@ -74,8 +82,13 @@ def solver_class(name: str) -> type[Solver]:
         raise InputError(f"{name} needs the package {error.name}: {_install(name)}") from None
     except ImportError as error:
         raise InputError(f"{name} is installed but does not load: {error}") from None
-    kind: type[Solver] = getattr(module, SOLVERS[name])
+    kind: type[Solver] = getattr(module, classes[name])
     return kind
+
+
+def is_local(choice: SolverChoice) -> bool:
+    """Whether the solver's optima are only local."""
+    return choice.kind.__name__ in LOCAL_SOLVERS.values()
 
 
 def needs(model: Model) -> Feature:
@@ -90,7 +103,7 @@ def needs(model: Model) -> Feature:
         Feature.INDICATORS: special.indicators,
         Feature.SEMICONTINUOUS: special.semicontinuous,
         Feature.CONVEX_QUADRATIC: (terms or special.quadratic_rows) and convex,
-        Feature.NONCONVEX_QUADRATIC: not convex,
+        Feature.NONCONVEX_QUADRATIC: not convex or model.is_nonlinear,
         Feature.SECOND_ORDER_CONES: ConeKind.SECOND_ORDER in cones,
         Feature.OTHER_CONES: cones - {ConeKind.SECOND_ORDER},
     }

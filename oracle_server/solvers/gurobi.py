@@ -8,13 +8,14 @@ from typing import Any
 
 import gurobipy as gp
 import numpy as np
-from gurobipy import GRB
+from gurobipy import GRB, nlfunc
 from scipy import sparse
 
 from oracle_server.model.base import Floats, Model, Quadratic, Row
 from oracle_server.model.program import Program
 from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Method, Solver, SolverResult, Status
+from oracle_server.solvers.factorable import Factorable
 from oracle_server.solvers.gurobi_environments import PARAMETERS as PARAMETERS
 from oracle_server.solvers.gurobi_environments import Environment, lease, parameter_key
 from oracle_server.solvers.interrupts import interruptible
@@ -147,6 +148,7 @@ class Gurobi(Solver):
                 model.addGenConstrIndicator(
                     x[rule.column], rule.active, self._linear(rule.row), sense, limit
                 )
+        _Factorable(model, self._x).add_rows(program.special.nonlinear_rows)
 
     def _linear(self, row: Row) -> gp.LinExpr:
         return gp.LinExpr(row.values.tolist(), [self._x[j] for j in row.columns])
@@ -310,3 +312,24 @@ class Gurobi(Solver):
         values = self._read(attribute, self._rows)
         height = len(program.row_lower) + len(program.special.quadratic_rows)
         return None if values is None else np.bincount(self._origins, values, height).astype(float)
+
+
+class _Factorable(Factorable):
+    """Gurobi's nonlinear constraints, each of which sets a variable equal to an expression."""
+
+    def __init__(self, model: gp.Model, x: list[Any]) -> None:
+        super().__init__(x)
+        self._model = model
+
+    def variable(self, lower: float, upper: float, integer: bool = False) -> Any:
+        return self._model.addVar(lower, upper, vtype="I" if integer else "C")
+
+    def constrain(self, expression: Any, lower: float, upper: float) -> None:
+        self._model.addConstr(self.variable(lower, upper) == expression)
+
+    def function(self, name: str, argument: Any) -> Any:
+        if name != "abs":
+            return getattr(nlfunc, name)(argument)
+        size = self.variable(0.0, math.inf)
+        self._model.addGenConstrAbs(size, self._named(argument))
+        return size

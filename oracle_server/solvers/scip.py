@@ -12,13 +12,14 @@ import numpy as np
 import pyscipopt
 from pyscipopt import Eventhdlr, Expr
 from pyscipopt import Model as ScipModel
-from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_STAGE, ExprCons, Term
+from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_STAGE, ExprCons, Term, buildGenExprObj
 
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import INFINITE, Floats, Indices, Model, Quadratic
 from oracle_server.model.program import Program
 from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Solver, SolverResult, Status
+from oracle_server.solvers.factorable import Factorable
 from oracle_server.solvers.interrupts import interruptible
 from oracle_server.solvers.options import (
     CHANGES_MODEL,
@@ -177,6 +178,8 @@ class _BranchAndBound:
                 if limit < math.inf:
                     side = ExprCons(self._sum(row.columns, sign * row.values), rhs=limit)
                     scip.addConsIndicator(side, x[rule.column], rule.active)
+        if rows := program.special.nonlinear_rows:
+            _Factorable(scip, self._x).add_rows(rows)
 
     def _change(self, new: Program) -> None:
         scip, old = self._scip, self._program
@@ -262,6 +265,24 @@ class _BranchAndBound:
             pointer = unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))
             address = ctypes.c_void_p(pointer(self._scip.to_ptr(False), b"scip"))
             ctypes.CDLL(pyscipopt.scip.__file__).SCIPinterruptLP(address, 1)
+
+
+class _Factorable(Factorable):
+    """General expressions, as PySCIPOpt would multiply polynomial ones out."""
+
+    def __init__(self, scip: Any, x: list[Any]) -> None:
+        super().__init__([buildGenExprObj(each) for each in x])
+        self._scip = scip
+
+    def variable(self, lower: float, upper: float, integer: bool = False) -> Any:
+        kind = "I" if integer else "C"
+        return buildGenExprObj(self._scip.addVar(vtype=kind, lb=_finite(lower), ub=_finite(upper)))
+
+    def constrain(self, expression: Any, lower: float, upper: float) -> None:
+        self._scip.addCons(ExprCons(expression, _finite(lower), _finite(upper)))
+
+    def function(self, name: str, argument: Any) -> Any:
+        return abs(argument) if name == "abs" else getattr(pyscipopt, name)(argument)
 
 
 class _Stopper(Eventhdlr):

@@ -136,7 +136,7 @@ def test_what_pyomo_holds_and_no_solver_takes_is_refused_by_name(pyo, m):
         with pytest.raises(InputError, match=words):
             load(m, objectives=objectives or {"x[1]": "max"})
 
-    refused(r"wave.*sin\(x\[1\]\).*from_function", wave=("min", pyo.sin(m.x[1])))
+    refused("step: Expr_if", step=("min", pyo.Expr_if(m.x[1] >= 1, m.x[2], 0)))
     refused("x is indexed", x="min")
     m.price = pyo.Param(mutable=True, initialize=1)
     m.priced = pyo.Constraint(expr=m.price * m.x[1] <= 3)
@@ -144,8 +144,6 @@ def test_what_pyomo_holds_and_no_solver_takes_is_refused_by_name(pyo, m):
     refused("row priced")
     m.price.clear()
     refused("row priced")
-    m.priced.set_value(pyo.log(m.x[2]) <= 1)
-    refused(r"row priced has the nonlinear term log\(x\[2\]\)")
     m.priced.deactivate()
     m.either = Disjunction(expr=[[m.x[1] <= 1], [m.x[2] >= 4, m.x[1] <= 3]])
     refused(r"either.*gdp\.bigm")

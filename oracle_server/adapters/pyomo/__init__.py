@@ -3,7 +3,7 @@
 from typing import Any
 
 from oracle_server.adapters.base import LiveOracle, Request
-from oracle_server.adapters.matrices import LiveModelOracle
+from oracle_server.adapters.matrices import live_oracle
 from oracle_server.adapters.pyomo import components
 from oracle_server.adapters.pyomo.adapter import PyomoAdapter
 
@@ -15,4 +15,4 @@ def load(model: Any, request: Request) -> LiveOracle:
     components.check_block(model)
     if not request.objectives:
         components.check_own_objectives(model)
-    return LiveModelOracle(PyomoAdapter(model, request), request)
+    return live_oracle(PyomoAdapter(model, request), request)

@@ -20,12 +20,12 @@ from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import OrderedVarRecorder
 
 from gap_oracle import InputError, Sense
-from gap_oracle.text import abridged
 from oracle_server.adapters import arrays
 from oracle_server.adapters.base import Request
 from oracle_server.adapters.matrices import Adapter, Expression, not_finite
 from oracle_server.adapters.pyomo import components, suffixes
 from oracle_server.adapters.pyomo.components import active, members, model_of
+from oracle_server.adapters.pyomo.formulas import Formulas
 from oracle_server.mip.prices import Duals
 from oracle_server.model.base import Floats, Indices, Model, Row, Special
 
@@ -37,6 +37,10 @@ class _WalkedRow(NamedTuple):
     terms: Any
     lower: float
     upper: float
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.terms.quadratic and self.terms.nonlinear is None
 
 
 class PyomoAdapter(Adapter):
@@ -56,6 +60,7 @@ class PyomoAdapter(Adapter):
         self._walked: dict[int, Any] = {}
         recorder = OrderedVarRecorder(self._seen, {}, components.ORDER)
         self._walker = QuadraticRepnVisitor({}, var_recorder=recorder)
+        self._formulas = Formulas(self._seen)
         with PauseGC():
             self.model = self._read()
 
@@ -63,13 +68,18 @@ class PyomoAdapter(Adapter):
         rows = [self._walk_row(each) for each in active(self._block, Constraint)]
         objectives = active(self._block, Objective)
         given = [each for _, each in self._request.expressions()]
-        for each in (*objectives, *given, *map(self.named, self._request.names())):
+        named = [*given, *map(self.named, self._request.names())]
+        needed = set(map(id, named if self._request.objectives else objectives + named))
+        for each in (*objectives, *named):
             with suppress(InputError):  # It is refused later, under its label, if it is needed.
-                self._walked[id(each)] = self._terms(each)
+                # A nonlinear objective that is not needed must not add its variables.
+                if (terms := self._terms(each)).nonlinear is None or id(each) in needed:
+                    self._walked[id(each)] = terms
         sets = list(suffixes.ordered_sets(self._block))
         self._choose_columns([*(row.terms for row in rows), *self._walked.values()], sets)
 
-        linear = [row for row in rows if not row.terms.quadratic]
+        linear = [row for row in rows if row.is_linear]
+        curved = [self._curved(row) for row in rows if not row.is_linear]
         constraints = self._linear_rows = [row.constraint for row in linear]
         self._quadratic_rows = [row.constraint for row in rows if row.terms.quadratic]
         limits = [(v.value, v.value) if v.fixed else v.bounds for v in self._variables]
@@ -98,20 +108,29 @@ class PyomoAdapter(Adapter):
                     arrays.sos_of(name, kind, self._columns(map(id, variables)), weights)
                     for name, kind, variables, weights in sets
                 ),
-                quadratic_rows=tuple(self._quadratic(row) for row in rows if row.terms.quadratic),
+                quadratic_rows=tuple(row for row in curved if not row.formula),
+                nonlinear_rows=tuple(row for row in curved if row.formula),
+            ),
+            start=np.nan_to_num(
+                _floats([v.value or 0 for v in self._variables]), posinf=0, neginf=0
             ),
         )
+
+    def _walk(self, body: Any) -> Any:
+        """The walker's terms, with a formula in place of their nonlinear part."""
+        terms = self._walker.walk_expression(body)
+        if terms.nonlinear is not None:
+            terms.nonlinear = self._formulas.of(terms.nonlinear)
+        return terms
 
     def _walk_row(self, constraint: Any) -> _WalkedRow:
         try:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            terms = self._walker.walk_expression(body)
+            terms = self._walk(body)
             constant = float(terms.constant)
-        except (ValueError, TypeError, ArithmeticError) as error:
+        except (InputError, ValueError, TypeError, ArithmeticError) as error:
             reason = " ".join(str(error).split())
             raise InputError(f"the row {constraint.name} cannot be read: {reason}") from None
-        if terms.nonlinear is not None:
-            raise _nonlinear(f"the row {constraint.name}", terms)
         if not math.isfinite(constant):
             raise not_finite(f"a constant of the row {constraint.name}")
         lower = -math.inf if lower is None else lower - constant
@@ -120,7 +139,7 @@ class PyomoAdapter(Adapter):
     def _choose_columns(self, walked: list[Any], sets: list[suffixes.OrderedSet]) -> None:
         used: set[int] = set()
         for terms in walked:
-            used.update(terms.linear, *(terms.quadratic or ()))
+            used.update(_variable_ids(terms))
         found = {identity: v for identity, v in self._seen.items() if identity in used}
         in_sets = [variable for each in sets for variable in each.variables]
         fixed = [v for v in active(self._block, Var) if v.fixed and v.value is not None]
@@ -131,10 +150,12 @@ class PyomoAdapter(Adapter):
     def _columns(self, ids: Iterable[int]) -> Indices:
         return np.fromiter(map(self._column.__getitem__, ids), np.intp)
 
-    def _quadratic(self, row: _WalkedRow) -> Row:
+    def _curved(self, row: _WalkedRow) -> Row:
         body = self._converted(row.terms)
         name = row.constraint.name
-        return Row(name, body.columns, body.values, row.lower, row.upper, body.quadratic)
+        return Row(
+            name, body.columns, body.values, row.lower, row.upper, body.quadratic, body.formula
+        )
 
     def _own_objective(self, objective: Any) -> Expression:
         try:
@@ -150,7 +171,8 @@ class PyomoAdapter(Adapter):
             _floats(list(products.values())),
         )
         values = _floats([*terms.linear.values(), terms.constant])
-        return Expression(self._columns(terms.linear), values[:-1], values[-1], quadratic)
+        formula = terms.nonlinear and terms.nonlinear.renumbered(self._column)
+        return Expression(self._columns(terms.linear), values[:-1], values[-1], quadratic, formula)
 
     def _terms(self, expression: Any) -> Any:
         if id(expression) in self._walked:
@@ -159,17 +181,14 @@ class PyomoAdapter(Adapter):
         if model_of(body) is not None:
             self._check_own(body)
         try:
-            terms = self._walker.walk_expression(body)
+            return self._walk(body)
         except (ValueError, TypeError, ArithmeticError) as error:
             raise InputError(" ".join(str(error).split())) from None
-        if terms.nonlinear is not None:
-            raise _nonlinear("it", terms)
-        return terms
 
     def expression(self, expression: Any) -> Expression:
         """Convert a scalar expression, objective, variable or constraint body."""
         terms = self._terms(expression)
-        for identity in {*terms.linear}.union(*(terms.quadratic or ())):
+        for identity in _variable_ids(terms):
             self._check_own(self._seen[identity])
         return self._converted(terms)
 
@@ -260,11 +279,9 @@ def _body(expression: Any) -> Any:
     return expression
 
 
-def _nonlinear(what: str, terms: Any) -> InputError:
-    return InputError(
-        f"{what} has the nonlinear term {abridged(str(terms.nonlinear))}; state it "
-        "with Piecewise, or call a nonlinear solver yourself through oracle_server.from_function"
-    )
+def _variable_ids(terms: Any) -> set[int]:
+    in_formula = terms.nonlinear.columns if terms.nonlinear else ()
+    return {*terms.linear, *in_formula}.union(*(terms.quadratic or ()))
 
 
 def _floats(numbers: list[Any]) -> Floats:

@@ -1,4 +1,4 @@
-"""Reads LP and MPS files into a model."""
+"""Reads LP, MPS and AMPL .nl files into a model."""
 
 import logging
 import re
@@ -27,6 +27,10 @@ log = logging.getLogger(__name__)
 
 def read_model(path: Path, encoding: str | None = None, choice: Choice | None = None) -> Model:
     """Read a file. `choice` tells which objectives the user asks for, if not the file's own."""
+    if ending_of(path) == ".nl":
+        from oracle_server.formats.models.nl import read_nl
+
+        return read_nl(path, encoding)
     try:
         return _read(path, encoding, choice or Choice()).build()
     except LineError as error:

@@ -6,6 +6,7 @@ from gap_oracle.errors import InputError
 
 # By distribution name. A test compares these with the lower bounds in pyproject.toml.
 OLDEST = {
+    "casadi": "3.6.5",
     "clarabel": "0.10.0",
     "cplex": "22.1.2.0",
     "cvxpy": "1.6.0",

@@ -1,0 +1,1 @@
+"""Queries on nonlinear problems: local solvers find the points, and global ones prove bounds."""

@@ -1,0 +1,198 @@
+"""Local solves from several starts: the known solutions next to the query, and random points."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gap_oracle import Cancellation
+from oracle_server.model.base import Floats
+from oracle_server.nonlinear.functions import Functions, Goal
+
+# Takes the goal, the start, and the local optima of that goal that are known. Gives its iterates.
+LocalSolver = Callable[[Goal, Floats, Sequence[Floats], Cancellation], Iterable[Floats]]
+
+# Each random start is the most promising of this many random points.
+_DRAWS = 8
+# The random starts of a query that has no cap, or no solution yet, as a multiple of the usual.
+_THOROUGH = 4
+# After a random start that gains nothing, one more query goes without any, up to this many.
+_LONGEST_PAUSE = 3
+# A gain counts if it exceeds the query's gap and this share of the score.
+_LEAST_GAIN = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solution and its costs."""
+
+    x: Floats
+    costs: Floats
+
+
+class Multistart:
+    """Searches for the best solution of each query, and keeps those that no other dominates.
+
+    Args:
+        solver: None only draws random points.
+        starts: The random starts of every query. By default they are made while they pay.
+    """
+
+    def __init__(
+        self, functions: Functions, solver: LocalSolver | None, seed: int, starts: int | None = None
+    ) -> None:
+        self._functions, self._solver, self._starts = functions, solver, starts
+        self._random = np.random.default_rng(seed)
+        self._known: list[Point] = []
+        self._reported: set[Point] = set()
+        self._pause = self._paused = 0
+        self._lock = threading.RLock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lock cannot be pickled."""
+        return vars(self) | {"_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    def search(self, goal: Goal, cancellation: Cancellation) -> Point | None:
+        """The best solution that is known after the local solves."""
+        with self._lock:
+            ends: list[Floats] = []
+            if not self._known and (start := self._functions.box.start) is not None:
+                self._descend(goal, self._functions.box.inside(start), ends, cancellation)
+            for neighbour in self._neighbours(goal):
+                self._descend(goal, neighbour.x, ends, cancellation)
+            self._start_at_random(goal, ends, cancellation)
+            return self.best(goal)
+
+    def polish(self, goal: Goal, x: Floats, cancellation: Cancellation) -> Point | None:
+        """The best solution that is known after a local solve from another solver's point."""
+        with self._lock:
+            self._descend(goal, self._functions.box.inside(x), [], cancellation)
+            return self.best(goal)
+
+    def best(self, goal: Goal) -> Point | None:
+        """The known solution of least score within the goal's limits."""
+        known, costs = self._table(goal)
+        scores = np.where((costs <= goal.limits).all(axis=1), costs @ goal.weights, np.inf)
+        return known[scores.argmin()] if np.isfinite(scores).any() else None
+
+    def nearest(self, goal: Goal) -> Point | None:
+        """A known solution next to the goal, within its limits or not."""
+        with self._lock:
+            return next(iter(self._neighbours(goal)), None)
+
+    def unreported(self) -> list[Point]:
+        """The known solutions that no earlier call has returned."""
+        with self._lock:
+            new = [each for each in self._known if each not in self._reported]
+            self._reported = set(self._known)
+            return new
+
+    def _start_at_random(self, goal: Goal, ends: list[Floats], cancellation: Cancellation) -> None:
+        is_open = self.best(goal) is None or not np.isfinite(goal.caps).any()
+        left = (1 if self._starts is None else self._starts) * (_THOROUGH if is_open else 1)
+        may_pause = self._starts is None and not is_open
+        for attempt in range(left):
+            if cancellation.is_set() or self._is_met(goal):
+                return
+            before = self._score(goal)
+            start = self._draw(goal, anywhere=attempt % 2 == 1)
+            if may_pause and self._paused < self._pause and not self._has_gained(goal, before):
+                self._paused += 1
+                return
+            if start is not None:
+                self._descend(goal, start, ends, cancellation)
+            pause = min(self._pause + 1, _LONGEST_PAUSE)
+            self._pause, self._paused = 0 if self._has_gained(goal, before) else pause, 0
+
+    def _draw(self, goal: Goal, *, anywhere: bool) -> Floats | None:
+        """Evaluate some random points, and return the one that comes nearest to a gain."""
+        points = [self._random_point(goal, anywhere=anywhere) for _ in range(_DRAWS)]
+        pairs = [(x, found) for x in points if (found := self._functions.evaluate(x))]
+        if not pairs:
+            return None
+        costs = np.array([found.costs for _, found in pairs])
+        violations = np.array([found.violations for _, found in pairs])
+        shares = violations / np.maximum(violations.max(axis=0), np.finfo(float).tiny)
+        distances = self._distances(goal, costs) + shares.max(axis=1, initial=0)
+        for x, _ in pairs:
+            self._keep(x)
+        return pairs[distances.argmin()][0]
+
+    def _random_point(self, goal: Goal, *, anywhere: bool) -> Floats:
+        """A point of the box, or a known solution with a few of its variables drawn anew."""
+        box, random = self._functions.box, self._random
+        x = box.sample(random)
+        if anywhere or not self._known:
+            return x
+        parents = self._neighbours(goal) if random.random() < 0.5 else self._known
+        # Optima often lie on bounds, which a uniform draw never meets.
+        bound = np.where(random.random(len(x)) < 0.5, box.lower, box.upper)
+        x = np.where(np.isfinite(bound) & (random.random(len(x)) < 0.25), bound, x)
+        changed = random.permutation(len(x)) < random.geometric(0.5)
+        return np.where(changed, x, parents[random.integers(len(parents))].x)
+
+    def _neighbours(self, goal: Goal) -> list[Point]:
+        """The best solution within the caps, and the nearest of those outside that score less."""
+        (known, costs), best = self._table(goal), self.best(goal)
+        neighbours = [best] if best else []
+        if (better := np.flatnonzero(costs @ goal.weights < self._score(goal))).size:
+            neighbours.append(known[better[self._distances(goal, costs)[better].argmin()]])
+        return neighbours
+
+    def _distances(self, goal: Goal, costs: Floats) -> Floats:
+        """How far each row of costs is from a gain, in shares of the objectives' known ranges."""
+        spans = np.ptp(np.vstack([self._table(goal)[1], costs]), axis=0)
+        spans = np.where(spans > 0, spans, 1.0)
+        excess: Floats = ((costs - goal.caps) / spans).max(axis=1)
+        if not goal.weights.any():
+            return excess
+        scores = costs @ goal.weights
+        best = self._score(goal) if self.best(goal) else scores.max()
+        return np.maximum(excess, (scores - best) / (spans @ goal.weights))
+
+    def _descend(
+        self, goal: Goal, start: Floats, ends: list[Floats], cancellation: Cancellation
+    ) -> None:
+        """One local solve. `ends` holds the solutions at which this query's earlier ones ended."""
+        self._keep(start)
+        if self._solver is None or cancellation.is_set() or self._is_met(goal):
+            return
+        iterates = list(self._solver(goal, start, ends, cancellation))
+        # An earlier iterate counts only if the later ones have left the feasible set.
+        for x in reversed(iterates):
+            if (costs := self._keep(x)) is not None and (costs <= goal.limits).all():
+                if x is iterates[-1]:
+                    ends.append(x)
+                return
+
+    def _keep(self, x: Floats) -> Floats | None:
+        """The costs of `x` if it is a solution. It is stored unless a known one is as good."""
+        if (costs := self._functions.feasible_costs(x)) is None:
+            return None
+        known = np.array([each.costs for each in self._known]).reshape(-1, len(costs))
+        if not (known <= costs).all(axis=1).any():
+            worse = (known >= costs).all(axis=1)
+            kept = [each for each, drop in zip(self._known, worse) if not drop]
+            self._known = [*kept, Point(x, costs)]
+        return costs
+
+    def _table(self, goal: Goal) -> tuple[list[Point], Floats]:
+        known = self._known
+        return known, np.array([each.costs for each in known]).reshape(-1, len(goal.caps))
+
+    def _score(self, goal: Goal) -> float:
+        return float(best.costs @ goal.weights) if (best := self.best(goal)) else math.inf
+
+    def _has_gained(self, goal: Goal, before: float) -> bool:
+        score = self._score(goal)
+        return before - score > max(goal.gap(score), _LEAST_GAIN * abs(score))
+
+    def _is_met(self, goal: Goal) -> bool:
+        """Whether the goal takes any solution, and one is known."""
+        return not goal.weights.any() and self.best(goal) is not None

@@ -1,0 +1,134 @@
+"""One local solve with SciPy's sequential quadratic programming, scaled at its start."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gap_oracle import Cancellation
+from oracle_server.model.base import Floats
+from oracle_server.nonlinear.functions import Evaluation, Functions, Goal
+
+_MOST_ITERATIONS = 60
+# In units of a function's change over a long step: how exactly constraints are met, how far inside
+# its cap an objective is kept, and the range of precisions for the score.
+_FEASIBILITY, _CAP_MARGIN = 1e-9, 1e-8
+_FINEST, _COARSEST = 1e-11, 1e-4
+# The score converges to this share of the query's gap.
+_GAP_SHARE = 0.05
+# Stands for the score where a function has no value, so that the line search steps back.
+_PENALTY = 1e10
+# A variable this many units from a bound is put on it.
+_NEAR_BOUND = 1e-12
+# A solve that comes within this many units of a known local optimum would end there too.
+_SAME_POINT = 1e-2
+
+
+def descend(
+    functions: Functions,
+    goal: Goal,
+    start: Floats,
+    ends: Sequence[Floats],
+    cancellation: Cancellation,
+) -> Iterator[Floats]:
+    """Yield the iterates from `start`, with the integers fixed. `ends` are known local optima."""
+    from scipy.optimize import minimize  # The import is slow, and linear models never need it.
+
+    box, at_start = functions.box, functions.evaluate(start)
+    if at_start is None or (box.integer | (box.lower == box.upper)).all():
+        return
+    problem = _Scaled(functions, goal, start, at_start)
+    iterates: list[Floats] = []
+
+    def note(step: Floats) -> None:
+        iterates.append(x := problem.point(step))
+        near = _SAME_POINT * box.units(x)
+        if cancellation.is_set() or any((np.abs(x - end) <= near).all() for end in ends):
+            raise _StopError
+
+    constraints = [
+        {"type": kind, "fun": problem.value, "jac": problem.gradient, "args": (part,)}
+        for part, kind in ((1, "ineq"), (2, "eq"))
+        if len(problem.undefined[part])
+    ]
+    try:
+        with warnings.catch_warnings(action="ignore"):  # It warns of steps past a bound.
+            result = minimize(
+                lambda step: problem.value(step, 0)[0],
+                np.zeros(len(problem.units)),
+                jac=lambda step: problem.gradient(step, 0)[0],
+                method="SLSQP",
+                bounds=problem.bounds,
+                constraints=constraints,
+                callback=note,
+                options={"maxiter": _MOST_ITERATIONS, "ftol": problem.precision},
+            )
+        iterates.append(problem.point(result.x))
+    except _StopError:
+        pass
+    yield from iterates
+
+
+class _StopError(Exception):
+    """Ends a solve early. Older releases of SciPy have no other way to stop SLSQP."""
+
+
+class _Scaled:
+    """The score, the inequalities and the equations, as functions of the step from the start."""
+
+    def __init__(self, functions: Functions, goal: Goal, start: Floats, first: Evaluation) -> None:
+        self._functions, self._start, box = functions, start, functions.box
+        self._free = free = ~box.integer & (box.lower < box.upper)
+        self.units = box.units(start)[free]
+        self.bounds = (np.array([box.lower - start, box.upper - start])[:, free] / self.units).T
+        self._capped, self._weights = np.isfinite(goal.caps), goal.weights
+        slopes = self._combined(functions.gradients(start))
+        norms = [np.linalg.norm(each[:, free] * self.units, axis=1) for each in slopes]
+        values = self._combined(first)
+        # Where a gradient vanishes, the function's value gives its scale.
+        sizes = [np.maximum(norm, 1e-3 * np.abs(value)) for norm, value in zip(norms, values)]
+        score, slacks, residuals = (np.where(each > 0, each, 1.0) for each in sizes)
+        wanted = _GAP_SHARE * goal.gap(values.costs[0]) / score[0]
+        self.precision = float(np.clip(wanted, _FINEST, _COARSEST))
+        # SLSQP has one tolerance, so the constraints are magnified to make it finer for them.
+        finer = max(self.precision / _FEASIBILITY, 1.0)
+        self._factors = 1 / score, finer / slacks, finer / residuals
+        # A cap that the start only just meets may leave no room for a margin.
+        caps, costs = goal.caps[self._capped], first.costs[self._capped]
+        inner = caps - _CAP_MARGIN * slacks[: len(caps)]
+        caps = np.where(costs <= caps, np.maximum(inner, costs), inner)
+        self._offsets = 0.0, np.append(caps, np.zeros(len(first.slacks))), 0.0
+        self.undefined = np.full(1, _PENALTY), -np.ones(len(slacks)), np.ones(len(residuals))
+        self._slopes = np.zeros(len(self.units)), slopes
+
+    def point(self, step: Floats) -> Floats:
+        """The variables after this step."""
+        x, (least, most) = self._start.copy(), self.bounds.T
+        below, above = step < least + _NEAR_BOUND, step > most - _NEAR_BOUND
+        moved = np.where(below, -np.inf, np.where(above, np.inf, step * self.units))
+        x[self._free] += np.where(step == 0, 0.0, moved)
+        return self._functions.box.inside(x)
+
+    def value(self, step: Floats, part: int) -> Floats:
+        """The values of one part of an `Evaluation`."""
+        if (found := self._evaluate(step)) is None:
+            return self.undefined[part]
+        scaled: Floats = (self._combined(found)[part] + self._offsets[part]) * self._factors[part]
+        return scaled
+
+    def gradient(self, step: Floats, part: int) -> Floats:
+        """Their gradients."""
+        if not np.array_equal(step, self._slopes[0]):
+            if self._evaluate(step) is None:
+                raise _StopError
+            self._slopes = step.copy(), self._combined(self._functions.gradients(self.point(step)))
+        slopes = self._slopes[1][part][:, self._free]
+        return np.ascontiguousarray(slopes * self.units * self._factors[part][:, None])
+
+    def _evaluate(self, step: Floats) -> Evaluation | None:
+        return self._functions.evaluate(self.point(step)) if np.isfinite(step).all() else None
+
+    def _combined(self, each: Evaluation) -> Evaluation:
+        """With the score in place of the costs, and the capped costs among the inequalities."""
+        slacks = np.concatenate([-each.costs[self._capped], each.slacks])
+        return Evaluation(self._weights[None] @ each.costs, slacks, each.residuals)
