@@ -26,6 +26,7 @@ LANES = (1,), (2,), (4, 8, 16)
 CROWD = 1000
 
 SLEEPER = """
+import random
 import time
 from dataclasses import replace
 from oracle_server import load
@@ -34,7 +35,7 @@ table = load({front!r}, objectives={objectives!r})
 
 def slowly(answers):
     for answer in answers:
-        time.sleep({sleep})
+        time.sleep({sleep} * random.uniform(1 - {spread}, 1 + {spread}))
         yield answer
 
 class Sleeper:
@@ -59,13 +60,19 @@ class Work:
     eps: float
     restrict: bool
     target: float  # The speed-up with 8 replicas.
+    sleep: float = SLEEP
+    spread: float = 0.0  # The share by which a solve's time varies.
 
     def source(self) -> str:
         case = judge.case(self.file)
         objectives = {f"f{j + 1}": sense for j, sense in enumerate(case["senses"])}
         front = str(judge.DATA / case["front"])
         return SLEEPER.format(
-            front=front, objectives=objectives, restrict=self.restrict, sleep=SLEEP
+            front=front,
+            objectives=objectives,
+            restrict=self.restrict,
+            sleep=self.sleep,
+            spread=self.spread,
         )
 
     def run(self, addresses: Sequence[str]) -> Result:
@@ -78,6 +85,25 @@ class Work:
 
 WORKS = (
     Work("`cover`, `items3d50`, 2%", "knapsack/items3d50.csv", "cover", 0.02, True, 4),
+    Work(
+        "`cover`, `items3d50`, 3.8%, solves of 0.1 s",
+        "knapsack/items3d50.csv",
+        "cover",
+        0.038,
+        True,
+        5,
+        0.1,
+    ),
+    Work(
+        "The same, with solves of 0.01 to 0.19 s",
+        "knapsack/items3d50.csv",
+        "cover",
+        0.038,
+        True,
+        5,
+        0.1,
+        0.9,
+    ),
     Work(
         "`sweep`, Gap alone, `knapsack750`, 1%", "models/knapsack750.mop", "sweep", 0.01, False, 3
     ),

@@ -7,6 +7,7 @@ single solutions that can replace two neighbours.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 import numpy as np
 
@@ -23,8 +24,9 @@ from gap_oracle import Outcome, Query, Vector
 # On a continuous front each exchange can uncover a thin box, without end. Exchanges therefore stop
 # after this many queries for each of the 2^d vertices of each point's covered box.
 _EXCHANGE_BUDGET = 2
-# Shrinking may take as many calls as the first cover took, and this many more.
-_SHRINKING_CALLS = 30
+# Shrinking may take as many calls as the first cover took, and this many more. Beyond a few workers
+# it gets a smaller share, because idle workers have been shrinking the cover all along.
+_SHRINKING_CALLS, _FEW_WORKERS = 30, 2
 # A replacement for two points seldom exists where the best known one needs more than this level.
 _HOPELESS_LEVEL = 1.3
 # Up to this size, one point less is worth trying the pairs of so many other covers.
@@ -44,9 +46,8 @@ def _cover(task: Task) -> Step[list[Vector]]:
         yield from ideal_point(task, Bisection(task.slack_units, task.slack_units / 4))
     search = BoxSearch(task)
     best = yield from _complete(search, task.start)
-    budget = task.ledger.recorded + (task.ledger.recorded - before) + _SHRINKING_CALLS
-    if task.warm_start:  # The heuristic has already spent its calls on a small cover.
-        budget = task.ledger.recorded
+    share = min(1, _FEW_WORKERS / task.workers)
+    budget = task.ledger.recorded + int(share * (task.ledger.recorded - before)) + _SHRINKING_CALLS
     points, expected = best, 0
     while not search.open_boxes(points) and task.ledger.recorded + expected < budget:
         best, before = min(best, points, key=len), task.ledger.recorded
@@ -77,7 +78,9 @@ def _complete(search: BoxSearch, start: Sequence[Vector]) -> Step[list[Vector]]:
             task.offer(points)
         if task.max_points is not None and len(points) > 1.3 * task.max_points + 1:
             raise TooManyPointsError
-        optional = _replacement_queries(search, wanted, points)
+        optional = chain(
+            _replacement_queries(search, wanted, points), _spare_queries(search, points)
+        )
         if not (yield from search.examine(search.open_boxes(points), optional)):
             return points
     return (yield from any_cover(task, points))
@@ -87,8 +90,10 @@ def _seek_replacements(search: BoxSearch, points: list[Vector]) -> Step[bool]:
     """Ask for replacements of pairs, and tell whether the cover may now be smaller."""
     task, covering = search.task, Covering(search.thresholds, points)
     before = task.ledger.recorded
-    replies = yield from ask(task, list(_replacement_queries(search, covering.reduce(), points)))
-    found = any(reply.outcome is Outcome.FOUND for reply in replies)
+    queries = list(_replacement_queries(search, covering.reduce(), points))
+    spare = islice(_spare_queries(search, points), -len(queries) % task.workers)
+    replies = yield from ask(task, [*queries, *spare])
+    found = any(reply.outcome is Outcome.FOUND for reply in replies[: len(queries)])
     return len(covering.points) < len(points) or (found and task.ledger.recorded > before)
 
 
@@ -96,21 +101,35 @@ def _smaller_cover(
     search: BoxSearch, points: list[Vector], budget: int
 ) -> Step[list[Vector] | None]:
     """Fewer points that cover the known solutions, by local search and from random covers."""
-    task, random = search.task, np.random.default_rng(0)
-    for _ in range(_OTHER_COVERS):
+    task, others = search.task, _other_covers(search, points)
+    while True:
         covering = Covering(search.thresholds, points)
         covering.improve_by_local_search()
         if len(covering.points) < len(points):
             return covering.points
-        if task.ledger.recorded >= budget or not 2 < len(points) <= _SMALL_COVER:
-            break
-        known = list(task.ledger.solutions)
-        other = Covering(
-            search.thresholds, [known[i] for i in random.choice(len(known), len(points))]
-        )
-        wanted = other.reduce()
-        yield from ask(task, list(_replacement_queries(search, wanted, other.points)))
-    return None
+        queries: dict[Query, None] = {}
+        while task.ledger.recorded < budget and len(queries) < task.workers:
+            if (more := next(others, None)) is None:
+                break
+            queries |= dict.fromkeys(more)
+        if not queries:
+            return None
+        yield from ask(task, list(queries))
+
+
+def _other_covers(search: BoxSearch, points: list[Vector]) -> Iterator[Iterator[Query]]:
+    """For random covers of the known solutions, the queries that would replace their pairs."""
+    random = np.random.default_rng(0)
+    for _ in range(_OTHER_COVERS if 2 < len(points) <= _SMALL_COVER else 0):
+        known = list(search.task.ledger.solutions)
+        start = [known[i] for i in random.choice(len(known), len(points))]
+        other = Covering(search.thresholds, start)
+        yield _replacement_queries(search, other.reduce(), other.points)
+
+
+def _spare_queries(search: BoxSearch, points: list[Vector]) -> Iterator[Query]:
+    """Work for workers that would be idle."""
+    return chain.from_iterable(_other_covers(search, points))
 
 
 def _replacement_queries(

@@ -40,6 +40,8 @@ class Reply:
 
 
 EMPTY = Reply(Outcome.NONE)
+# The solve has not ended yet. Compare with `is`.
+UNDER_WAY = Reply(Outcome.UNKNOWN)
 
 
 class Ledger(Facts):

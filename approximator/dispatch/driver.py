@@ -10,13 +10,13 @@ from functools import partial
 
 from approximator.core.exchange import Exchange, shown
 from approximator.core.faults import ContractError, described
-from approximator.core.ledger import Ledger, Reply
+from approximator.core.ledger import UNDER_WAY, Ledger, Reply
 from approximator.core.result_data import Calls
 from approximator.core.stop import Stop, StoppedError
 from approximator.core.tolerance import Tolerance
 from approximator.dispatch.outage import Outage
 from approximator.dispatch.sessions import uncached
-from approximator.dispatch.threads import Threads
+from approximator.dispatch.threads import WAIT_SECONDS, Threads
 from gap_oracle import (
     MAX_BATCH,
     Answer,
@@ -40,6 +40,8 @@ _CALLS_PER_WORKER = 8
 # A call that fails later than this was being solved. One that fails sooner was refused.
 _SOLVING_SECONDS = 1.0
 _MOST_LOSSES = 3
+# A round that need not wait still gathers the answers that follow each other this closely.
+_GATHER_SECONDS = 0.01
 # A solve ends this many seconds before the run's time limit, so that its answer still arrives.
 _ANSWER_SECONDS = 0.25
 # Under a time limit, queries share a request only while they take less than this on average. A
@@ -52,6 +54,8 @@ class _Call:
     queries: list[Query]
     sent: list[Query]
     started: float
+    # Seconds for each solve, apart from the run's time limit.
+    time_budget: float
     answers: dict[int, Answer] = field(default_factory=dict)
 
 
@@ -91,6 +95,8 @@ class Driver:
         self._counts: Counter[str] = Counter()
         # The time that the answers from a server's cache took when they were solved.
         self.saved_seconds = 0.0
+        # How many solves have used up their time budget.
+        self.stalls = 0
         self._outage = Outage(retry_for, stop.clock)
         self._losses: Counter[Query] = Counter()
         self._size = 1  # Queries to a request, in this round.
@@ -128,22 +134,32 @@ class Driver:
         self._cancellation.set()
         self._threads.close()
 
-    def send(self, queries: Sequence[Query], time_budget: float = 0.0) -> list[Reply]:
+    def send(
+        self, queries: Sequence[Query], time_budget: float = 0.0, *, wait: bool = True
+    ) -> list[Reply]:
         """One round. Each answer reaches the ledger as it arrives, whatever happens next.
 
-        `time_budget` is the seconds that each solve may take, or 0 for no limit.
+        `time_budget` is the seconds that each solve may take, or 0 for no limit. Without `wait`,
+        the round ends once there is an answer and an idle worker. Its other solves go on, and have
+        the reply UNDER_WAY. A query that is under way is not sent again.
         """
         self._time_budget = time_budget or math.inf
-        pending = deque(sorted(dict.fromkeys(queries), key=lambda q: isinstance(q, GapQuery)))
+        under_way = {query for call in self._threads.under_way for query, _ in _unanswered(call)}
+        new = [query for query in dict.fromkeys(queries) if query not in under_way]
+        pending = deque(sorted(new, key=lambda query: isinstance(query, GapQuery)))
         replies: dict[Query, Reply] = {}
-        self._size, before = self._call_size(len(pending)), self.sent
+        self._size, before = self._call_size(len(pending)) if wait else 1, self.sent
         try:
             while pending or self._threads.busy:
                 self._dispatch(pending)
-                self._receive(pending, replies)
+                is_idle = not pending and self._threads.busy < self._description.concurrency
+                may_end, answered = is_idle and bool(replies) and not wait, len(replies)
+                self._receive(pending, replies, _GATHER_SECONDS if may_end else WAIT_SECONDS)
+                if may_end and len(replies) == answered and not pending:
+                    break
         finally:
             self._counts["rounds"] += self.sent > before
-        return [replies[query] for query in queries]
+        return [replies.get(query, UNDER_WAY) for query in queries]
 
     def _call_size(self, queries: int) -> int:
         slow = self._stop.elapsed() > _QUICK_SECONDS * self.sent
@@ -171,7 +187,9 @@ class Driver:
             self._start(queries)
 
     def _start(self, queries: list[Query]) -> None:
-        call = _Call(queries, list(map(self._outward, queries)), self._stop.elapsed())
+        call = _Call(
+            queries, list(map(self._outward, queries)), self._stop.elapsed(), self._time_budget
+        )
         self._counts["gap" if isinstance(queries[0], GapQuery) else "restrict"] += len(queries)
         self._counts["rpcs"] += 1
         self._threads.start(call, partial(self._ask, call.sent))
@@ -196,9 +214,9 @@ class Driver:
         restricts = [query for query in queries if isinstance(query, RestrictQuery)]
         return self._oracle.restrict(restricts, self._parameters, self._cancellation)
 
-    def _receive(self, pending: deque[Query], replies: dict[Query, Reply]) -> None:
-        """Handle all that has arrived, or wait a moment for something."""
-        for event in self._threads.events():
+    def _receive(self, pending: deque[Query], replies: dict[Query, Reply], seconds: float) -> None:
+        """Handle all that has arrived, or wait up to `seconds` for something."""
+        for event in self._threads.events(seconds):
             call = event.job
             if call is not None and event.item is not None:
                 self._record(call, event.item, replies)
@@ -228,7 +246,7 @@ class Driver:
     def _keep_if_cut_short(self, call: _Call, answer: Answer, pending: deque[Query]) -> None:
         """A query that the run's time limit left undecided stays pending, and the run ends."""
         query, budget = call.queries[answer.index], call.sent[answer.index].time_budget
-        was_limited = answer.outcome is Outcome.UNKNOWN and 0 < budget < self._time_budget
+        was_limited = answer.outcome is Outcome.UNKNOWN and 0 < budget < call.time_budget
         if was_limited and self._stop.elapsed() >= call.started + budget:
             self._out_of_time = True
             pending.append(query)
@@ -243,11 +261,12 @@ class Driver:
         if (first := call.answers.get(answer.index)) is not None:
             both = f"{described(Exchange(sent, first))}, then {described(Exchange(sent, answer))}"
             raise ContractError(f"the oracle answered index {answer.index} twice\n{both}")
-        used_up = sent.time_budget == self._time_budget <= self._stop.elapsed() - call.started
+        used_up = sent.time_budget == call.time_budget <= self._stop.elapsed() - call.started
         stalled = used_up and answer.outcome is Outcome.UNKNOWN
         asked = replace(query, time_budget=sent.time_budget) if stalled else query
         replies[query] = self._ledger.record(asked, sent, answer)
         call.answers[answer.index] = answer
+        self.stalls += stalled
         self.saved_seconds += answer.saved_seconds
         self._outage.end()
 

@@ -16,7 +16,7 @@ from gap_oracle import OracleError, ParetoError
 Job = TypeVar("Job")
 Item = TypeVar("Item")
 
-_WAIT_SECONDS = 0.05
+WAIT_SECONDS = 0.05
 _GRACE_SECONDS = 0.3
 
 
@@ -51,21 +51,21 @@ class Threads(Generic[Job, Item]):
             self._threads.append(threading.Thread(target=self._work, name="oracle", daemon=True))
             self._threads[-1].start()
 
-    def next_event(self, wait: bool = True) -> Event[Job, Item] | None:
-        """The next event, or None if none arrives within a short wait."""
+    def next_event(self, seconds: float = WAIT_SECONDS) -> Event[Job, Item] | None:
+        """The next event, or None if none arrives within `seconds`."""
         try:
-            event = self._events.get(wait, _WAIT_SECONDS)
+            event = self._events.get(timeout=seconds)
         except Empty:
             return None
         if event.item is None:
             self.under_way.discard(event.job)
         return event
 
-    def events(self) -> Iterator[Event[Job, Item]]:
-        """The events that have arrived, after waiting a moment for the first."""
-        wait = bool(self.under_way)
-        while (event := self.next_event(wait)) is not None:
-            wait = False
+    def events(self, seconds: float) -> Iterator[Event[Job, Item]]:
+        """The events that have arrived, after waiting up to `seconds` for the first."""
+        seconds = seconds if self.under_way else 0.0
+        while (event := self.next_event(seconds)) is not None:
+            seconds = 0.0
             yield event
 
     def close(self) -> None:

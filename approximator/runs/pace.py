@@ -6,6 +6,7 @@ from collections import deque
 from approximator.core.stop import Stop
 
 _RECENT_SOLVES = 12
+_QUICK_SOLVE_SECONDS = 0.05
 # This is long enough for the root node of most MIPs that are solved in seconds.
 _FIRST_BUDGET_SECONDS = 4.0
 # The budget stays this many times as long as any solve that has finished, so only outliers stall.
@@ -32,13 +33,8 @@ class Pace:
         self.stalls = self.overruns = 0
 
     def record(self, seconds: float, queries: int, stalled: bool, saved: float = 0.0) -> None:
-        """Record a round of so many queries.
-
-        The solve time that a server's cache has `saved` counts as spent. A repeated run then makes
-        the same decisions, so it asks the queries that are stored.
-        """
-        seconds += saved / min(queries, self._workers)
-        each = seconds / math.ceil(queries / self._workers)
+        """Record a round of so many queries, or 0 if it did not wait for all of them."""
+        each = seconds / math.ceil(queries / self._workers) if queries else 0.0
         self.waited += seconds
         self.stalls += stalled
         self.overruns += stalled or each > self.time_budget
@@ -56,6 +52,14 @@ class Pace:
     def solve_seconds(self) -> float:
         """The mean time of the latest solves, or 0 if it is not known."""
         return sum(self._recent) / max(1, len(self._recent))
+
+    def solves_are_quick(self) -> bool:
+        """Whether the client's own work would outweigh any gain from planning around them."""
+        return self.solve_seconds() < _QUICK_SOLVE_SECONDS
+
+    def overlap_pays(self) -> bool:
+        """Whether to plan anew whenever a worker is idle, and not only between rounds."""
+        return self._workers > 1 and not self.solves_are_quick()
 
     def calls_left(self, sent: int) -> float:
         """An estimate of the calls that the limits allow after the `sent` so far."""

@@ -9,7 +9,7 @@ from approximator.core.ledger import Ledger, Reply
 from approximator.core.stop import Stop
 from approximator.dispatch.driver import Driver
 from approximator.runs.pace import Pace
-from approximator.search.steps import Step
+from approximator.search.steps import Overlapping, Step
 from approximator.search.task import CallBudget
 from gap_oracle import Query
 
@@ -79,12 +79,15 @@ class Runner:
             log.debug("phase: %s", phase.name)
         if not (queries := phase.next_round()):
             return
-        rounding, start = self._ledger.rounding_seen, self._stop.elapsed()
-        saved_before = self._driver.saved_seconds
-        phase.replies = self._driver.send(queries, time_budget)
-        stalled = any(reply.stalled for reply in phase.replies)
-        saved = self._driver.saved_seconds - saved_before
-        self._pace.record(self._stop.elapsed() - start, len(queries), stalled, saved)
+        rounding, start, stalls = (
+            self._ledger.rounding_seen,
+            self._stop.elapsed(),
+            self._driver.stalls,
+        )
+        overlaps = isinstance(queries, Overlapping) and self._pace.overlap_pays()
+        phase.replies = self._driver.send(queries, time_budget, wait=not overlaps)
+        seconds, stalled = self._stop.elapsed() - start, self._driver.stalls > stalls
+        self._pace.record(seconds, 0 if overlaps else len(queries), stalled)
         self.call_budget.calls_left = self._pace.calls_left(self._driver.sent)
         if self._ledger.rounding_seen != rounding or self._is_outdated():
             raise RestartError

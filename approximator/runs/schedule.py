@@ -32,6 +32,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from approximator import algorithms
@@ -48,9 +49,15 @@ from approximator.runs.pace import Pace
 from approximator.runs.phase import Phase, RestartError, Runner, never
 from approximator.runs.request import Request
 from approximator.runs.tolerances import RunTolerances
-from approximator.search import box_splitting, coarse_to_fine, ends, shrinking, staircase
+from approximator.search import (
+    box_splitting,
+    coarse_to_fine,
+    dichotomic,
+    ends,
+    shrinking,
+    staircase,
+)
 from approximator.search.counterexamples import any_cover
-from approximator.search.dichotomic import approximate_hull
 from approximator.search.enumeration import enumerate_front
 from approximator.search.levels import proved_level
 from approximator.search.lexicographic import answer_targets
@@ -68,10 +75,10 @@ _OFFERS_KEPT = 3
 _HEURISTIC_PASSES = 3
 # On two objectives, the cover comes first once solves take longer than this on average.
 _SLOW_SOLVE_SECONDS = 1.0
-# It also does if the time limit leaves fewer solves than this for each missing point. With quick
-# solves it never does, since the client's own work would outweigh the gain.
+# It also does if the time limit leaves fewer solves than this for each point that is missing.
 _SOLVES_IN_RESERVE = 5
-_QUICK_SOLVE_SECONDS = 0.05
+# The hull is found at a narrow MIP gap only while solves take less than this.
+_SLOW_SUM_SECONDS = 0.4
 # A pass of "hull" and "cover" ends after so many stalls, and the next one has a longer budget.
 _STALLS_PER_PASS = 6
 
@@ -281,21 +288,28 @@ class Schedule:
     def _cover_first(self, task: Task) -> None:
         """Prove the tolerance at wide MIP gaps, in passes with ever longer time budgets."""
         pace, earlier_stalls = self._pace, 0
-
-        def has_stalled_often() -> bool:
-            return pace.stalls >= earlier_stalls + _STALLS_PER_PASS
-
         while self._ledger.solutions:
-            for phase in _covering_phases(task):
-                self._run(phase, until=has_stalled_often, budgeted=True)
-            if (
-                pace.stalls == earlier_stalls
-                or proved_level(task, list(task.ledger.solutions)) <= 1
-            ):
+            self._cover_once(task, most_stalls=earlier_stalls + _STALLS_PER_PASS)
+            known = list(task.ledger.solutions)
+            if pace.stalls == earlier_stalls or proved_level(task, known) <= 1:
                 return
             earlier_stalls = pace.stalls
             pace.extend_budget()
             self._find_ends(task)
+
+    def _cover_once(self, task: Task, most_stalls: int) -> None:
+        """Weighted sums come before caps, as they are easier and help the solves under caps."""
+        run = partial(self._run, until=lambda: self._pace.stalls >= most_stalls, budgeted=True)
+        if task.dimensions != 2:
+            run(Phase("cover", coarse_to_fine.cover_with_wide_gaps(task)))
+            return
+        narrow = Phase("hull", dichotomic.approximate_hull(task, dichotomic.NARROW))
+        run(
+            narrow,
+            until=lambda: bool(self._pace.stalls) or self._pace.solve_seconds() > _SLOW_SUM_SECONDS,
+        )
+        run(Phase("hull", dichotomic.approximate_hull(task, dichotomic.WIDE)))
+        run(Phase("cover", box_splitting.cover_with_easy_solves(task)))
 
     def _shrink(self, task: Task) -> list[Vector] | None:
         """Offer a smaller cover. Returns it if it is proved to keep the promise on size."""
@@ -335,9 +349,10 @@ class Schedule:
         if self._pace.stalls or task.dimensions != 2:
             return bool(self._pace.stalls)
         each, remaining = self._pace.solve_seconds(), self._stop.remaining()
-        if each < _QUICK_SOLVE_SECONDS or remaining == math.inf or each > _SLOW_SOLVE_SECONDS:
+        if self._pace.solves_are_quick() or remaining == math.inf:
             return each > _SLOW_SOLVE_SECONDS
-        return remaining < _SOLVES_IN_RESERVE * each * staircase.points_missing(task)
+        reserve = _SOLVES_IN_RESERVE * each * staircase.points_missing(task)
+        return each > _SLOW_SOLVE_SECONDS or remaining < reserve
 
     def _keep_within_limit(self, task: Task, until: Callable[[], bool]) -> None:
         """Cover within the limit at first, and whenever the calls that it allows have halved.
@@ -397,13 +412,3 @@ class Schedule:
             return until()
 
         return self._run(phase, paused, budgeted=until is not never)
-
-
-def _covering_phases(task: Task) -> list[Phase[None]]:
-    """Weighted sums come before caps, because they are easier and bound the solves under caps."""
-    if task.dimensions != 2:
-        return [Phase("cover", coarse_to_fine.cover_with_wide_gaps(task))]
-    return [
-        Phase("hull", approximate_hull(task)),
-        Phase("cover", box_splitting.cover_with_easy_solves(task)),
-    ]

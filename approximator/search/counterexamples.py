@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from approximator.core.geometry import at_most, holders, local_upper_bounds, slices, table, vectors
+from approximator.core.ledger import UNDER_WAY
 from approximator.core.space import replaced
 from approximator.core.tolerance import Floats
 from approximator.search.covering import Covering, Thresholds
@@ -36,6 +37,7 @@ class BoxSearch:
         self.task = task
         self.thresholds = Thresholds(task, task.limit_slack(_QUERY_SLACK_SHARE * task.slack_units))
         self._tries: Counter[Vector] = Counter()
+        self._under_way: dict[Vector, Query] = {}
         self.examined = 0
         self._improving = not task.oracle.supports_restrict
 
@@ -58,7 +60,7 @@ class BoxSearch:
         """
         task = self.task
         most = _TRIES_PER_BOX + (task.dimensions if task.ledger.why_unknown else 0)
-        boxes = [box for box in boxes if self._tries[box] < most]
+        boxes = [box for box in boxes if self._tries[box] < most or box in self._under_way]
         size, found, before = _batch_size(task, len(boxes)), [], self.examined
         # Neighbouring boxes often hold the same solution, so the order is random.
         left = table(boxes, task.dimensions)[np.random.default_rng(0).permutation(len(boxes))]
@@ -69,9 +71,13 @@ class BoxSearch:
             if idle and self.examined > before:
                 break  # Choosing the points anew will bring more boxes to fill the round.
             corners = np.ascontiguousarray(task.ledger.corners().T)
-            queries = [self._query(box, corners) for box in batch]
-            replies = yield from ask(task, [*queries, *islice(optional, idle)])
-            self.examined += len(batch)
+            queries = [self._under_way.pop(box, None) or self._query(box, corners) for box in batch]
+            replies = yield from ask(task, [*queries, *islice(optional, idle)], wait=False)
+            for box, query, reply in zip(batch, queries, replies):
+                if reply is UNDER_WAY:
+                    self._under_way[box] = query
+                else:
+                    self.examined += 1
             new = [reply.point for reply in replies if reply.point is not None]
             found += new
             # A box with a solution in it will be split, so there is nothing left to ask of it.
@@ -169,9 +175,7 @@ def _batch_size(task: Task, boxes: int) -> int:
     """Small batches save calls, as each settles boxes of the next. Large ones save rounds."""
     if not task.oracle.supports_restrict:
         return max(16, 8 * task.workers, min(boxes // 3, 256))
-    # Several a worker, so that a slow call holds up few others.
-    fewest = 1 if task.workers == 1 else min(2 * task.workers, 16)
-    return task.workers * max(1, max(fewest, min(boxes // 8, 256)) // task.workers)
+    return task.workers * max(1, min(boxes // 8, 256) // task.workers)
 
 
 def any_cover(task: Task, start: Sequence[Vector] = ()) -> Step[list[Vector]]:

@@ -4,6 +4,7 @@ A weighted sum has no cap, so it is the easiest solve, and its bound is a half-s
 half-spaces lie near the front, the oracle can later answer a cap with any good solution.
 """
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 from approximator.core.geometry import vectors
@@ -12,25 +13,46 @@ from approximator.search import staircase
 from approximator.search.staircase import Box
 from approximator.search.steps import Step, ask
 from approximator.search.task import Task
-from gap_oracle import Query
+from gap_oracle import Query, Vector
 
-# The MIP gap of each weighted sum, in units.
-MIP_GAP = 0.15
-# The search ends when the half-spaces lie within this many units of the hull.
-_TARGET_DEPTH = 0.3
+# Where the front is far less certain than the target, the MIP gap is this share of that
+# uncertainty, up to one unit.
+_GAP_SHARE = 1 / 16
 
 
-def approximate_hull(task: Task) -> Step[None]:
+@dataclass(frozen=True)
+class Precision:
+    """In units: the MIP gap of a weighted sum, and the depth at which the search ends."""
+
+    mip_gap: float
+    depth: float
+
+
+# A narrow gap saves solves under caps later. A wide one is better where weighted sums are slow.
+NARROW, WIDE = Precision(0.15, 0.3), Precision(0.4, 0.6)
+
+
+def approximate_hull(task: Task, precision: Precision) -> Step[None]:
     """Ask along the normal of each edge of the solutions' hull, the deepest edges first."""
     asked: set[Query] = set()
+    stalled: set[Vector] = set()
     while True:
-        depths = {edge: _depth(task, edge) for edge in _hull_edges(task)}
+        depths = {edge: _depth(task, edge, precision.depth) for edge in _hull_edges(task)}
         deep = sorted((edge for edge in depths if depths[edge]), key=depths.__getitem__)
-        queries = [staircase.weighted_sum(task, edge, MIP_GAP) for edge in reversed(deep)]
-        if not (queries := [query for query in queries if query not in asked][: task.workers]):
+        sums = [
+            staircase.weighted_sum(task, edge, _mip_gap(depths[edge], precision))
+            for edge in reversed(deep)
+        ]
+        queries = [each for each in sums if each not in asked and each.weights not in stalled]
+        if not (queries := queries[: task.workers]):
             return
         asked.update(queries)
-        yield from ask(task, queries)
+        replies = yield from ask(task, queries)
+        stalled.update(query.weights for query, reply in zip(queries, replies) if reply.stalled)
+
+
+def _mip_gap(depth: float, precision: Precision) -> float:
+    return min(max(precision.mip_gap, _GAP_SHARE * depth), 1.0)
 
 
 def _hull_edges(task: Task) -> list[Box]:
@@ -38,14 +60,14 @@ def _hull_edges(task: Task) -> list[Box]:
     return [Box(left, right) for left, right in pairwise(hull)]
 
 
-def _depth(task: Task, edge: Box) -> float:
+def _depth(task: Task, edge: Box, target: float) -> float:
     """Roughly how many units below `edge` a solution may lie, or 0 if that is within the target."""
     if edge.is_covered(task, 1.0):
         return 0.0
     middle = [(a + b) / 2 for a, b in zip(edge.left, edge.right)]
-    depth, most = _TARGET_DEPTH, max(edge.sides(task))
+    depth, most = target, max(edge.sides(task))
     while depth < most and not task.ledger.is_empty(
         tuple([each.shift(value, -depth) for each, value in zip(task.tolerances, middle)])
     ):
         depth *= 1.3
-    return depth if depth > _TARGET_DEPTH else 0.0
+    return depth if depth > target else 0.0

@@ -37,7 +37,7 @@ def shrink(task: Task) -> Step[list[Vector] | None]:
 
 def prove_size(task: Task, count: int) -> Step[bool]:
     """Whether `count` witnesses are found."""
-    if task.slack_units < dichotomic.MIP_GAP:  # The known bounds are too loose for this slack.
+    if task.slack_units < dichotomic.NARROW.mip_gap:  # The known bounds are too loose.
         return False
     finer = [each.in_units(1 - task.slack_units) for each in task.tolerances]
     threshold = inf

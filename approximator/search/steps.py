@@ -24,15 +24,22 @@ class TooManyPointsError(Exception):
     """The cover at this tolerance needs more than `Task.max_points` points."""
 
 
-def ask(task: Task, queries: Sequence[Query]) -> Step[list[Reply]]:
-    """The replies to `queries`. Only those that the ledger cannot answer go out."""
+class Overlapping(list[Query]):
+    """A batch whose sender can go on while some of its solves are still under way."""
+
+
+def ask(task: Task, queries: Sequence[Query], *, wait: bool = True) -> Step[list[Reply]]:
+    """The replies to `queries`. Only those that the ledger cannot answer go out.
+
+    Without `wait`, some replies may be UNDER_WAY. Asking the same query again then gets the answer.
+    """
     ledger = task.ledger
     if task.oracle.guarantee:
         queries = [within_guarantee(task, query) for query in queries]
     known = [ledger.infer(query) for query in queries]
     unknown = [query for query, reply in zip(queries, known) if reply is None]
     ledger.inferred += len(queries) - len(unknown)
-    fresh = iter((yield unknown) if unknown else ())
+    fresh = iter((yield unknown if wait else Overlapping(unknown)) if unknown else ())
     if task.oracle.guarantee:
         check_signs(task)
     return [reply or next(fresh) for reply in known]

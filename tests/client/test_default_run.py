@@ -1,7 +1,9 @@
 """What the default run adds to its algorithm: early proofs, slow solves and many workers."""
 
+import itertools
 import logging
 import math
+import threading
 import zlib
 
 import numpy as np
@@ -259,5 +261,38 @@ class Batching(ListOracle):
 def test_sixteen_workers_are_kept_busy(values, options, speed_up):
     alone = approximate(ListOracle(values, restrict=True), **options)
     oracle = Batching(values, restrict=True, concurrency=16)
-    approximate(oracle, **options)
+    run_on(FakeClock(), oracle, **options)
     assert speed_up * sum(math.ceil(size / 16) for size in oracle.sizes) <= calls(alone)
+
+
+def test_eight_workers_are_kept_busy_on_a_cover_of_ten_points():
+    values = fronts.solutions("concave", 3, 1, 1000)
+    alone = approximate(ListOracle(values, restrict=True), eps=0.15)
+    oracle = Batching(values, restrict=True, concurrency=8)
+    assert len(run_on(FakeClock(), oracle, eps=0.15).points) <= len(alone.points) <= 12
+    assert 5 * sum(math.ceil(size / 8) for size in oracle.sizes) <= calls(alone)
+
+
+class Straggling(ListOracle):
+    """Solves take 0.1 s, but the 20th ends only after 15 more have begun."""
+
+    def __init__(self, values):
+        super().__init__(values, restrict=True, concurrency=4)
+        self.clock, self.begun, self.overtaken = FakeClock(), itertools.count(1), threading.Event()
+
+    def restrict(self, queries, parameters, cancellation):
+        for answer in super().restrict(queries, parameters, cancellation):
+            number = next(self.begun)
+            self.clock.seconds += 0.1
+            if number == 35:
+                self.overtaken.set()
+            assert number != 20 or self.overtaken.wait(30)
+            yield answer
+
+
+def test_a_slow_solve_does_not_hold_up_the_other_workers():
+    oracle = Straggling(fronts.solutions("concave", 3, 1, 1000))
+    result = run_on(oracle.clock, oracle, eps=0.15)
+    assert result.status == "complete"
+    assert len(set(oracle.asked)) == len(oracle.asked)
+    truth.check(result, oracle)
