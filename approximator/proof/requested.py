@@ -8,6 +8,7 @@ from approximator.core.space import replaced
 from approximator.core.targets import OPTIMAL_GAP, Target, is_within_gap, proved
 from approximator.proof.confirmation import require
 from gap_oracle import Vector
+from gap_oracle.rules import solver_rounding
 
 # A bound that comes from a half-space may move by this share with another release of BLAS.
 _ARITHMETIC_ERROR = 1e-12
@@ -64,4 +65,6 @@ def _check_claim(
     if row.status == "optimal" and point is not None:
         meets = is_within_gap(space.axes[axis], point[axis], claimed, OPTIMAL_GAP)
         require(meets, f"{fault}: its bound is too far from its value")
-    return replaced(space.above(limits), axis, claimed)
+    # The bound touches a solution, which a solver may return for a corner within its rounding.
+    rounding = 0.0 if space.axes[axis].integral else solver_rounding(claimed)
+    return replaced(space.above(limits), axis, claimed - rounding)

@@ -34,8 +34,8 @@ def is_frame_row(detail: Mapping[str, Any]) -> bool:
 
 
 def without_objectives(result: ResultData) -> list[dict[str, Any]]:
-    """Each point's detail, without the entries that only repeat an objective."""
-    names = {objective.name for objective in result.objectives}
+    """Each point's detail, without the entries that only repeat an objective or a quantity."""
+    names = {*(objective.name for objective in result.objectives), *result.quantity_names}
     return [
         {
             key: _without(value, names) if key in _BUILT_IN and isinstance(value, dict) else value

@@ -9,9 +9,8 @@ from rich.cells import cell_len, set_cell_size
 
 from approximator.core.result_data import ResultData
 from approximator.views import wording
-from approximator.views.columns import columns_of
+from approximator.views.columns import columns_of, quantity_columns_of
 from approximator.views.details import summaries
-from approximator.views.numerals import column_format
 from approximator.views.rows import Row, rows_of, with_rows
 from approximator.views.screen import BOLD, FAINT, YELLOW, Screen
 from gap_oracle.text import printable
@@ -84,12 +83,9 @@ def _number_columns(
         # The unit goes with the name, as `min, s` would read as minutes and seconds.
         heading = [_title(column.name, column.label, name_width, screen), str(column.sense)]
         yield _right_aligned(heading + [column.text(p.values[j]) if p else "" for p in points])
-    for each in result.certificate.quantities:
-        name, values = printable(each.name), [p and p.quantities.get(each.name) for p in points]
-        label = f"{name} ({printable(each.unit)})" if each.unit else name
-        style = column_format(value for value in values if value is not None)
-        texts = ["" if value is None else format(value, f"z{style}") for value in values]
-        yield _right_aligned([_title(name, label, name_width, screen), "", *texts])
+    for quantity in quantity_columns_of(result):
+        heading = [_title(printable(quantity.key), quantity.label, name_width, screen), ""]
+        yield _right_aligned(heading + [quantity.text(p) if p else "" for p in points])
 
 
 def _title(name: str, label: str, width: int, screen: Screen) -> str:
