@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from approximator.files.output import write_output
-from approximator.result import PICTURES, Result, output_suffix, static_plot
+from approximator.result import PICTURES, Result, output_suffix, require_matplotlib
 from approximator.views import report, scenarios, tabular
 from approximator.views.pages import render
 from approximator.views.text import shortened
@@ -53,6 +53,14 @@ class Comparison:
 
     def __post_init__(self) -> None:
         scenarios.aligned_columns(self.results, self._labels)  # It refuses other objectives.
+        first: dict[str, tuple[str, str]] = {}
+        for label, result in zip(self._labels, self.results):
+            for each in result.certificate.quantities:
+                other, unit = first.setdefault(each.name, (label, each.unit))
+                if unit != each.unit:
+                    raise InputError(
+                        f"{each.name} is in {each.unit!r} for {label}, but in {unit!r} for {other}"
+                    )
 
     @property
     def _labels(self) -> list[str]:
@@ -83,7 +91,10 @@ class Comparison:
         Example:
             >>> comparison.plot().set_title("Gas prices")
         """
-        return static_plot().plot(self.results, self._labels, ax)
+        require_matplotlib()
+        from approximator.views.static_plot import plot
+
+        return plot(self.results, self._labels, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table (.csv), the report (.html) or the figure (.png, .svg or .pdf).
@@ -102,7 +113,9 @@ class Comparison:
         elif suffix == ".html":
             content = report.tabbed_html(self.results, self._labels).encode()
         else:
-            content = static_plot().picture(self.results, self._labels, suffix)
+            from approximator.views.static_plot import picture
+
+            content = picture(self.results, self._labels, suffix)
         if notice := write_output(path, content, self.results):
             log.warning("%s", printable(notice))
 

@@ -16,6 +16,7 @@ from approximator.views.text import counted
 from gap_oracle import InputError
 from gap_oracle.text import abridged, natural_key, printable
 
+FORMATS = ".csv", ".json", ".sol"
 _DIGITS = 10
 _HEADINGS = {"objective": "objectives", "quantity": "quantities", SPARSE: "variables that are not 0"}
 # Longer names do not push the values of all other rows to the right.
@@ -89,14 +90,12 @@ class Option:
         return "".join(f"{printable(line)}\n" for line in lines)
 
     def render(self, suffix: str) -> bytes:
-        """The content of a file with this ending. Raises InputError for any other."""
+        """The content of a file whose ending is one of `FORMATS`."""
         if suffix == ".csv":
             return csv_content([Entry._fields, *self.entries()])
         if suffix == ".json":
             return (json.dumps(self._document(), indent=1) + "\n").encode()
-        if suffix == ".sol":
-            return self._start().encode()
-        raise InputError(f"an option cannot be written as {suffix!r}; use .csv, .json or .sol")
+        return self._start().encode()
 
     def _document(self) -> dict[str, Any]:
         result, point, request = self.result, self.point, self.request
@@ -117,9 +116,10 @@ class Option:
         variables = self.point.detail.get(SPARSE)
         if not _is_numeric(variables):
             raise InputError("a .sol file needs the variables of a model; write .csv or .json")
-        # A detail lists no zeros. Gurobi takes a missing variable as open, so those known are added.
-        known = (*self.result.points, *self.result.certificate.solutions, *self.result.requested)
-        others = ((each.detail or {}).get(SPARSE) for each in known)
+        # A detail lists no zeros. Gurobi takes a missing variable as open, so known ones are added.
+        details = [each.detail or {} for each in self.result.requested]
+        details += [each.detail for each in self.result.facts.solutions]
+        others = (detail.get(SPARSE) for detail in details)
         zeros = {name: 0 for each in others if isinstance(each, dict) for name in each}
         lines = [f"=obj= {self.point.values[0]!r}\n"]
         for name, value in (zeros | variables).items():

@@ -135,7 +135,7 @@ def _scatter(ax: Axes, drawn: list[_Series], markers: dict[str, str]) -> None:
             ax.plot(*zip(*_outline(each)), color=each.colour, linestyle=each.dash, linewidth=1)
         colours = each.colour if shades is None else shades.to_rgba(points[:, 2])
         size = float(np.clip(1500 / max(len(points), 1), 6, 28))
-        ax.scatter(*points.T[:2], size, color=colours, marker=each.marker, zorder=3)
+        ax.scatter(points[:, 0], points[:, 1], size, color=colours, marker=each.marker, zorder=3)
         for name, point in each.requested:
             colour = each.colour if shades is None else shades.to_rgba(point[2])
             ax.plot(*point[:2], **_requested_style(markers[name], colour))
@@ -173,10 +173,10 @@ def _parallel(ax: Axes, drawn: list[_Series], markers: dict[str, str]) -> None:
 
     for each in drawn:
         opacity = float(np.clip(20 / max(len(each.points), 1), 0.15, 0.8))
-        style = {"color": each.colour, "linestyle": each.dash, "marker": each.marker}
+        style: dict[str, Any] = {"color": each.colour, "linestyle": each.dash, "marker": each.marker}
         ax.plot(places, heights(each.points), linewidth=1, markersize=3, alpha=opacity, **style)
         for name, point in each.requested:
-            line = {"linestyle": "-", "color": "black", "linewidth": 1}
+            line: dict[str, Any] = {"linestyle": "-", "color": "black", "linewidth": 1}
             ax.plot(places, heights(point), **_requested_style(markers[name], each.colour) | line)
     size = "small" if len(columns) < 7 else "x-small"
     for place, column in zip(places.tolist(), columns):

@@ -151,7 +151,7 @@ def test_show_refuses_what_it_cannot_give(tmp_path, capsys):
     for arguments, message in (
         ((result, "--option", 0), "has 4 options"),
         ((result, "--option", "R2"), "it is infeasible"),
-        ((result, "--option", 1, "--out", result), "would overwrite the result"),
+        ((result, "--option", 1, "--out", result), "would overwrite the input"),
         ((result, "--option", 1, "--out", tmp_path / "a.html"), ".csv, .json or .sol"),
         ((tmp_path / "space.json", "--option", 1, "--out", tmp_path / "a.sol"), "'a b'"),
         ((tmp_path / "row.json", "--option", 1, "--out", tmp_path / "a.sol"), "of a model"),
