@@ -36,8 +36,8 @@ _INCHES = 6.4, 4.2
 # So that the figure can be read in greyscale, too.
 _MARKERS, _DASHES = "os^v<>", ("-", "--", "-.", ":")
 _REQUESTED_MARKERS = "D*PXph"
-# Positive values that span this ratio get a logarithmic scale.
-_WIDE_RATIO = 1000
+# Positive values get a logarithmic scale if a quarter of them are this far below the largest.
+_WIDE_RATIO = 100
 _LONGEST_LABEL = 60
 # Users' text is neither Matplotlib's mathtext nor TeX.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -106,7 +106,8 @@ def _all_values(drawn: list[_Series]) -> Floats:
 
 
 def _is_wide(values: Floats) -> bool:
-    return bool(0 < values.min() * _WIDE_RATIO < values.max())
+    """One small value, such as a solver's zero, does not call for a logarithmic scale."""
+    return bool(values.min() > 0 and np.quantile(values, 0.25) * _WIDE_RATIO < values.max())
 
 
 def _axis_label(column: Column) -> str:
@@ -125,8 +126,9 @@ def _scatter(ax: Axes, drawn: list[_Series], markers: dict[str, str]) -> None:
     ):
         if _is_wide(own):
             set_scale("log")
-        else:  # Long numbers need room.
-            axis.set_major_locator(MaxNLocator(4 if np.abs(own).max() >= 1e6 else 6, steps=[1, 2, 5]))
+        else:
+            most = 4 if np.abs(own).max() >= 1e9 else 6  # Long numbers need room.
+            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5], min_n_ticks=3))
             axis.set_major_formatter(FuncFormatter(_tick))
         axis.set_label_text(_axis_label(column), **_PLAIN)
     for each in drawn:
