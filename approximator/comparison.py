@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from approximator.files.output import write_output
 from approximator.result import PICTURES, Result, output_suffix, require_matplotlib
 from approximator.views import report, scenarios, tabular
+from approximator.views.compared import joined_table, overlay_figure
 from approximator.views.pages import render
 from approximator.views.text import shortened
 from gap_oracle import InputError
@@ -66,13 +67,17 @@ class Comparison:
     def _labels(self) -> list[str]:
         return [printable(shortened(name, 60)) for name in self.names]
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self, requested: bool = False) -> "pandas.DataFrame":
         """The rows of every result, after a `scenario` column. Needs the `pandas` extra.
+
+        Args:
+            requested: Also give the requested solutions, as `Result.to_frame` does.
 
         Example:
             >>> comparison.to_frame().groupby("scenario")["cost"].min()
         """
-        return tabular.comparison_frame(self.results, self.names)
+        joined, rows = joined_table(self.results, self.names)
+        return tabular.frame(joined, requested, rows)
 
     def figure(self) -> "plotly.graph_objects.Figure":
         """The results laid over each other, as a Plotly figure.
@@ -80,7 +85,7 @@ class Comparison:
         Example:
             >>> comparison.figure().show()
         """
-        return scenarios.overlay_figure(self.results, self._labels)
+        return overlay_figure(self.results, self._labels)
 
     def plot(self, ax: "matplotlib.axes.Axes | None" = None) -> "matplotlib.axes.Axes":
         """Draw the results with Matplotlib, and return the axes. Needs the `plot` extra.
@@ -109,7 +114,7 @@ class Comparison:
         """
         suffix = output_suffix(path := Path(path), (".csv", ".html", *PICTURES))
         if suffix == ".csv":
-            content = tabular.comparison_csv(self.results, self.names)
+            content = tabular.csv_bytes(*joined_table(self.results, self.names))
         elif suffix == ".html":
             content = report.tabbed_html(self.results, self._labels).encode()
         else:

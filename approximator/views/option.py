@@ -11,6 +11,7 @@ from rich.cells import cell_len
 
 from approximator.core.result_data import Point, Requested, ResultData
 from approximator.views.details import SPARSE, value_text
+from approximator.views.rows import rows_of
 from approximator.views.tabular import csv_content
 from approximator.views.text import counted
 from gap_oracle import InputError
@@ -18,7 +19,11 @@ from gap_oracle.text import abridged, natural_key, printable
 
 FORMATS = ".csv", ".json", ".sol"
 _DIGITS = 10
-_HEADINGS = {"objective": "objectives", "quantity": "quantities", SPARSE: "variables that are not 0"}
+_HEADINGS = {
+    "objective": "objectives",
+    "quantity": "quantities",
+    SPARSE: "variables that are not 0",
+}
 # Longer names do not push the values of all other rows to the right.
 _NAME_WIDTH = 48
 # A solver splits each line of a .sol file at white space, and may take # for a comment.
@@ -47,14 +52,11 @@ class Option:
     def of(cls, result: ResultData, name: str) -> "Option":
         """The option of this name, such as "3" or "R1". Raises InputError if there is none."""
         name = name.strip().upper()
-        for number, point in enumerate(result.points, 1):
-            if name == str(number):
-                return cls(result, name, point)
-        for number, each in enumerate(result.requested, 1):
-            if name == f"R{number}":
-                if each.point is None:
-                    raise InputError(f"{name}, {each.label}, has no solution: it is {each.status}")
-                return cls(result, name, each.point, each)
+        for row in rows_of(result):
+            if row.option == name and row.point:
+                return cls(result, name, row.point, row.requested)
+            if row.option == name and (asked := row.requested):
+                raise InputError(f"{name}, {asked.label}, has no solution: it is {asked.status}")
         has = counted(len(result.points), "option") + (", from 1" if result.points else "")
         has += f", and requested solutions up to R{len(result.requested)}" * bool(result.requested)
         raise InputError(f"there is no option {abridged(name)!r}; this result has {has}")
@@ -103,7 +105,9 @@ class Option:
         return {
             "option": self.name if request else int(self.name),
             **({"label": request.label, "status": request.status} if request else {}),
-            "problem": {key: getattr(problem, key) for key in ("name", "fingerprint", "parameters")},
+            "problem": {
+                key: getattr(problem, key) for key in ("name", "fingerprint", "parameters")
+            },
             "objectives": [each.name for each in result.objectives],
             "values": point.values,
             "quantities": point.quantities,

@@ -175,7 +175,11 @@ def _parallel(ax: Axes, drawn: list[_Series], markers: dict[str, str]) -> None:
 
     for each in drawn:
         opacity = float(np.clip(20 / max(len(each.points), 1), 0.15, 0.8))
-        style: dict[str, Any] = {"color": each.colour, "linestyle": each.dash, "marker": each.marker}
+        style: dict[str, Any] = {
+            "color": each.colour,
+            "linestyle": each.dash,
+            "marker": each.marker,
+        }
         ax.plot(places, heights(each.points), linewidth=1, markersize=3, alpha=opacity, **style)
         for name, point in each.requested:
             line: dict[str, Any] = {"linestyle": "-", "color": "black", "linewidth": 1}
@@ -218,6 +222,8 @@ def _legend(ax: Axes, series: list[_Series], markers: dict[str, str], *, is_colo
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "frameon": False}
     place: dict[str, Any] = {"loc": "best"} if len(series[0].columns) == 2 else above
     # Matplotlib would drop a label that starts with an underscore, so the texts are set afterwards.
-    legend = ax.legend([line for _, line in entries], [" "] * len(entries), fontsize="small", **place)
+    legend = ax.legend(
+        [line for _, line in entries], [" "] * len(entries), fontsize="small", **place
+    )
     for text, (name, _) in zip(legend.get_texts(), entries):
         text.set(text=printable(shortened(name, _LONGEST_LABEL)), **_PLAIN)

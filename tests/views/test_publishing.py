@@ -103,8 +103,17 @@ def test_a_comparison_has_the_rows_of_each_scenario(tmp_path):
     assert frame[["cost", "margin", "fleet", "ship"]].iloc[-1].tolist() == [5, 7, 2, 0]
     comparison.save(tmp_path / "table.csv")
     written = pandas.read_csv(tmp_path / "table.csv")
-    assert written["scenario"].iloc[-1] == "'=2040" and written["option"].tolist() == [1, 2, 3, 4, 1]
-    assert [trace.name for trace in comparison.figure().data if trace.showlegend] == ["2030", "=2040"]
+    assert written["scenario"].iloc[-1] == "'=2040" and written["option"].tolist() == [
+        1,
+        2,
+        3,
+        4,
+        1,
+    ]
+    assert [trace.name for trace in comparison.figure().data if trace.showlegend] == [
+        "2030",
+        "=2040",
+    ]
 
 
 def test_results_that_cannot_be_compared_are_refused():
