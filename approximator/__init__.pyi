@@ -1,4 +1,6 @@
 from .api import approximate as approximate
+from .comparison import Comparison as Comparison
+from .comparison import compare as compare
 from .connection.remote import connect as connect
 from .errors import InputError as InputError
 from .errors import OracleError as OracleError

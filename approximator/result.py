@@ -1,9 +1,10 @@
 """A result as users hold it: its data, and the ways to show and save it."""
 
+import importlib.util
 import io
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -17,10 +18,13 @@ from gap_oracle import InputError
 from gap_oracle.text import printable
 
 if TYPE_CHECKING:
+    import matplotlib.axes
     import pandas
     import plotly.graph_objects
 
 log = logging.getLogger(__name__)
+
+PICTURES = ".png", ".svg", ".pdf"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -85,14 +89,28 @@ class Result(ResultData):
 
         return main_figure(self)
 
+    def plot(self, ax: "matplotlib.axes.Axes | None" = None) -> "matplotlib.axes.Axes":
+        """Draw a static figure with Matplotlib, and return the axes. Needs the `plot` extra.
+
+        Args:
+            ax: The axes to draw in. By default, those of a new figure.
+
+        Example:
+            >>> result.plot().set_title("2030")
+        """
+        require_matplotlib()
+        from approximator.views.static_plot import plot
+
+        return plot([self], [""], ax)
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result (.json), its points (.csv) or the report (.html), atomically.
+        """Write the result (.json), its points (.csv), the report (.html) or `plot`'s figure.
 
         A file that the problem was read from is refused. Anything else that would be lost is first
         copied to NAME.previous.EXT, and a warning is logged.
 
         Args:
-            path: The file. Its ending chooses the format.
+            path: The file. Its ending chooses the format. A figure is .png, .svg or .pdf.
 
         Example:
             >>> result.save("report.html")
@@ -111,6 +129,10 @@ class Result(ResultData):
             from approximator.views.report import report_html
 
             return report_html(self).encode()
+        if suffix in PICTURES:
+            from approximator.views.static_plot import picture
+
+            return picture([self], [""], suffix)
         return self.to_json().encode()
 
     def __str__(self) -> str:
@@ -128,12 +150,21 @@ class Result(ResultData):
         return notebook_html(self)
 
 
-def output_suffix(path: Path) -> str:
-    """The ending of `path` in lower case. Raises InputError if it names no format."""
+def output_suffix(path: Path, known: Sequence[str] = (".json", ".csv", ".html", *PICTURES)) -> str:
+    """The ending of `path` in lower case. Raises InputError unless that format can be written."""
     suffix = path.suffix.lower()
-    if suffix not in (".json", ".csv", ".html"):
-        raise InputError(f"cannot tell what to write to {path}: end it in .json, .csv or .html")
+    if suffix not in known:
+        endings = f"{', '.join(known[:-1])} or {known[-1]}"
+        raise InputError(f"cannot tell what to write to {path}: end it in {endings}")
+    if suffix in PICTURES:
+        require_matplotlib()
     return suffix
+
+
+def require_matplotlib() -> None:
+    """Raise InputError if Matplotlib is not installed."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError("a figure needs Matplotlib: run \"pip install 'succinct-pareto[plot]'\"")
 
 
 def schema() -> dict[str, Any]:

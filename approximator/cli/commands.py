@@ -15,6 +15,7 @@ from approximator.connection.flags import connect_from
 from approximator.core.faults import OtherProblemError
 from approximator.core.stop import NEVER, Stop
 from gap_oracle import InputError, MissingParameterError, Oracle, ParetoError
+from gap_oracle.common.inputs import input_digests
 from gap_oracle.common.where import parse_caps, parse_conditions
 from gap_oracle.text import printable
 
@@ -102,20 +103,41 @@ def _verify(args: Namespace, asks: bool) -> None:
 
 def report(args: Namespace) -> int:
     """Print stored results, or write them to the files of --out."""
+    from approximator.comparison import Comparison
     from approximator.result import Result
-    from approximator.views import terminal
+    from approximator.views import scenarios, terminal
 
     results = [Result.load(path) for path in args.results]
     for path in args.out:
         if len(results) == 1:
             results[0].save(path)
         else:
-            _save_comparison(results, args.results, Path(path))
+            Comparison(tuple(scenarios.labels_of(args.results)), tuple(results)).save(path)
         print(f"wrote {printable(path)}")
     for path, result in zip(args.results, () if args.out else results):
         if len(results) > 1:
             print(f"{printable(path)}:", flush=True)
         terminal.show(result)
+    return 0
+
+
+def show(args: Namespace) -> int:
+    """Print one option of a stored result, or write it to the files of --out."""
+    from approximator.files.output import content_digest, refuse_input, write_output
+    from approximator.result import Result, output_suffix
+    from approximator.views.option import FORMATS, Option
+    from approximator.views.screen import Screen
+
+    option = Option.of(Result.load(args.result), args.option)
+    for path in map(Path, args.out):
+        refuse_input(path, input_digests([args.result]))
+        content = option.render(output_suffix(path, FORMATS))
+        # An option's number may mean another solution in a later result, so its content counts.
+        if notice := write_output(path, content, [option.result], part=content_digest(content)):
+            _note(notice)
+        print(f"wrote {printable(str(path))}")
+    if not args.out:
+        Screen(sys.stdout).write(option.text())
     return 0
 
 
@@ -151,6 +173,7 @@ COMMANDS = {
     "explore": explore,
     "verify": verify,
     "report": report,
+    "show": show,
     "describe": describe,
     "check-oracle": check_oracle,
 }
@@ -190,16 +213,6 @@ def _restartable_oracle(args: Namespace, stack: ExitStack) -> Callable[[Stop], O
         return _start_oracle(args, current)(stop)
 
     return connect
-
-
-def _save_comparison(results: list["Result"], labels: list[str], path: Path) -> None:
-    from approximator.files.output import write_output
-    from approximator.views.report import comparison_html
-
-    if path.suffix.lower() != ".html":
-        raise InputError(f"several results make one report, so --out {path} must end in .html")
-    if notice := write_output(path, comparison_html(results, labels).encode(), results):
-        _note(notice)
 
 
 def _stop_signals() -> list[signal.Signals]:

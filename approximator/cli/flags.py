@@ -20,7 +20,8 @@ commands:
   run           solve a problem from files, or one that an oracle serves
   explore       solve it live in a browser, and refine the parts that matter
   verify        check the proof in a result
-  report        turn a result into an HTML report, or its points into a CSV file
+  report        turn results into an HTML report, a figure or a CSV file
+  show          print one option of a result, or write it to a file
   describe      print the problem that an oracle serves
   check-oracle  test an oracle against the contract
 
@@ -82,6 +83,7 @@ def parser() -> CommandLine:
             "explore": _explore(),
             "verify": _verify(),
             "report": _report(),
+            "show": _show(),
             "describe": _describe(),
             "check-oracle": _check_oracle(),
         }
@@ -120,7 +122,7 @@ def _add_run_flags(parser: Parser) -> None:
     _repeatable(add, "--eps", "[NAME=]SHARE", "relative tolerance, as 1%% (the default) or 0.01")
     add("--points", metavar="K", type=int, help="the best K points, and the tolerance they reach")
     add("--time-limit", metavar="SECONDS", help="stop then, with what is proved so far")
-    _repeatable(add, "--out", "FILE", "write the result (.json), points (.csv) or report (.html)")
+    _repeatable(add, "--out", "FILE", "write the result (.json), .csv, .html, .png, .svg or .pdf")
 
     add = parser.add_argument_group("the result").add_argument
     _repeatable(add, "--within", "[NAME=]AMOUNT", "absolute tolerance")
@@ -176,8 +178,23 @@ def _report() -> Parser:
     )
     text = "several are laid over each other"
     report.add_argument("results", nargs="+", metavar="RESULT.json", help=text)
-    _repeatable(report.add_argument, "--out", "FILE", "a report (.html) or the points (.csv)")
+    text = "a report (.html), the points (.csv) or a figure (.png, .svg, .pdf)"
+    _repeatable(report.add_argument, "--out", "FILE", text)
     return report
+
+
+def _show() -> Parser:
+    show = Parser(
+        prog="approximator show",
+        description="Print one option of a result, whole.",
+        epilog="examples:\n  approximator show result.json --option 3\n"
+        "  approximator show result.json --option R1 --out start.sol",
+    )
+    show.add_argument("result", metavar="RESULT.json")
+    text = "its number in the table, such as 3, or R1 for a requested solution"
+    show.add_argument("--option", metavar="N", required=True, help=text)
+    _repeatable(show.add_argument, "--out", "FILE", "write .csv, .json, or a solver's start (.sol)")
+    return show
 
 
 def _describe() -> Parser:

@@ -29,6 +29,7 @@ class _Record:
 
     content_digest: str
     summaries: tuple[Summary, ...]
+    part: str = ""
 
 
 def write_output(
@@ -36,6 +37,7 @@ def write_output(
     content: bytes,
     results: Sequence["ResultData"],
     *,
+    part: str = "",
     supersedes: str = "",
     like: Path | None = None,
 ) -> str | None:
@@ -48,6 +50,7 @@ def write_output(
         path: The file. One that a problem was read from is refused with InputError.
         content: Its new content.
         results: The results that it shows.
+        part: Identifies what it shows of them, if not all. Only the same part needs no copy.
         supersedes: The `content_digest` of this run's own checkpoint, which needs no copy.
         like: A file whose permissions a new file gets.
 
@@ -56,7 +59,7 @@ def write_output(
     """
     check_writable(path)
     refuse_input(path, [digest for each in results for digest in each.problem.inputs])
-    new = _Record(content_digest(content), tuple(map(Summary.of, results)))
+    new = _Record(content_digest(content), tuple(map(Summary.of, results)), part)
     copy = keep_copy(path) if path.exists() and _would_be_lost(path, new, supersedes) else None
     replace_file(path, content, like)
     with suppress(OSError):  # Without a record, the next run keeps a copy.
@@ -84,7 +87,7 @@ def _would_be_lost(path: Path, new: _Record, supersedes: str) -> bool:
         old = msgspec.json.decode(_record_path(path).read_bytes(), type=_Record)
     except (OSError, msgspec.DecodeError):
         return True
-    if old.content_digest != digest or len(old.summaries) != len(new.summaries):
+    if (old.content_digest, old.part, len(old.summaries)) != (digest, new.part, len(new.summaries)):
         return True
     return not all(
         ours.same_job(theirs) and ours.as_good_as(theirs)

@@ -88,6 +88,8 @@ class Option:
             lines += ["", _HEADINGS.get(group, group)]
             for name, entry in rows:
                 padding, value = " " * (width - cell_len(name)), value_text(entry.value, _DIGITS)
+                if group in _HEADINGS and type(entry.value) is int:  # Others may be years or ids.
+                    value = f"{entry.value:,}"
                 lines.append(f"  {name}{padding}  {value} {entry.unit}".rstrip())
         return "".join(f"{printable(line)}\n" for line in lines)
 

@@ -14,6 +14,8 @@ class Row:
     # None where a request has no solution.
     point: Point | None
     requested: Requested | None = None
+    # In a comparison, the name of the result that it comes from.
+    scenario: str | None = None
 
 
 def rows_of(result: ResultData) -> list[Row]:

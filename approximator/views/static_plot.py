@@ -39,6 +39,8 @@ _REQUESTED_MARKERS = "D*PXph"
 # Positive values get a logarithmic scale if a quarter of them are this far below the largest.
 _WIDE_RATIO = 100
 _LONGEST_LABEL = 60
+# About this many small characters fit across the figure.
+_LINE_LENGTH = 76
 # Users' text is neither Matplotlib's mathtext nor TeX.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Text stays text, in fonts that journals take, and the same figure always gives the same bytes.
@@ -96,7 +98,7 @@ def plot(results: Sequence[ResultData], labels: Sequence[str], ax: Axes | None) 
         ax.set_axis_off()
         return ax
     (_scatter if len(drawn[0].columns) in (2, 3) else _parallel)(ax, drawn, markers)
-    _legend(ax, series, markers, is_coloured=len(drawn[0].columns) != 3)
+    _legend(ax, series, markers, objectives=len(drawn[0].columns))
     return ax
 
 
@@ -185,11 +187,11 @@ def _parallel(ax: Axes, drawn: list[_Series], markers: dict[str, str]) -> None:
             line: dict[str, Any] = {"linestyle": "-", "color": "black", "linewidth": 1}
             ax.plot(places, heights(point), **_requested_style(markers[name], each.colour) | line)
     size = "small" if len(columns) < 7 else "x-small"
-    for place, column in zip(places.tolist(), columns):
+    for place in places.tolist():
         ax.plot([place, place], [0, 1], color="0.4", linewidth=0.8, zorder=1)
         ax.text(place, 1.04, numeral(best[place], 4), ha="center", va="bottom", size=size)
         ax.text(place, -0.04, numeral(worst[place], 4), ha="center", va="top", size=size)
-    width = 72 // len(columns)
+    width = _LINE_LENGTH // len(columns)
     names = [textwrap.fill(_axis_label(column), width) for column in columns]
     ax.set_xticks(places, names, size=size, **_PLAIN)
     ax.set_yticks([0, 1], ["worst", "best"])
@@ -204,23 +206,26 @@ def _requested_style(marker: str, colour: Any) -> dict[str, Any]:
     return edge | {"marker": marker, "markersize": size, "linestyle": "none", "zorder": 4}
 
 
-def _legend(ax: Axes, series: list[_Series], markers: dict[str, str], *, is_coloured: bool) -> None:
+def _legend(ax: Axes, series: list[_Series], markers: dict[str, str], objectives: int) -> None:
     entries = []
     for each in series:
         status = each.result.status
         name = (each.label or "options") + ("" if status == "complete" else f" ({status})")
         style = {"color": each.colour, "linestyle": each.dash, "linewidth": 1}
         if each.label or markers or status != "complete":
-            look: dict[str, Any] = style if is_coloured else {"color": "0.4", "linestyle": "none"}
+            look: dict[str, Any] = (
+                style if objectives != 3 else {"color": "0.4", "linestyle": "none"}
+            )
             entries.append((name, Line2D([], [], marker=each.marker, markersize=5, **look)))
     if len(set(markers.values())) < len(markers):
         markers = {"requested solutions": _REQUESTED_MARKERS[0]}
     entries += [(n, Line2D([], [], **_requested_style(m, "white"))) for n, m in markers.items()]
     if not entries:
         return
-    # Parallel coordinates leave no free corner.
-    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "frameon": False}
-    place: dict[str, Any] = {"loc": "best"} if len(series[0].columns) == 2 else above
+    # Only a front of two objectives leaves a corner free.
+    across = max(1, _LINE_LENGTH // max(len(name) + 8 for name, _ in entries))
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": across, "frameon": False}
+    place: dict[str, Any] = {"loc": "best"} if objectives == 2 else above
     # Matplotlib would drop a label that starts with an underscore, so the texts are set afterwards.
     legend = ax.legend(
         [line for _, line in entries], [" "] * len(entries), fontsize="small", **place

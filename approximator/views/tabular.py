@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -26,28 +27,34 @@ _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?%?", re.ASCII)
 _FORMULA = re.compile(r"""(?:^|(?<=[;\n]))(?=[^\S\n]*(?:"[^\S\n]*)?[-=+@－＝＋＠])""")
 
 
-def csv_bytes(result: ResultData) -> bytes:
-    """The content of the result's CSV file."""
-    options = rows_of(result)
+def csv_bytes(result: ResultData, options: list[Row] | None = None) -> bytes:
+    """The content of the result's CSV file, or of one with these rows in the result's columns."""
+    options = options or rows_of(result)
     table = _table(result, options, without_objectives(with_rows(result, options)))
     for name, unit in result.units.items():
         _add(table, f"unit.{name}", "result", [unit] * len(options))
     _add_option_names(table, options)
+    return csv_content([table.keys(), *zip(*table.values())])
+
+
+def csv_content(rows: Iterable[Iterable[Any]]) -> bytes:
+    """The content of a CSV file in which no cell is a formula."""
     file = io.StringIO()
-    rows = [table.keys(), *zip(*table.values())]
     csv.writer(file).writerows([_cell(value) for value in row] for row in rows)
     text = file.getvalue()
     # Excel reads UTF-8 only after a byte-order mark. Scripts are better off without one.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def frame(result: ResultData, requested: bool = False) -> "pandas.DataFrame":
+def frame(
+    result: ResultData, requested: bool = False, options: list[Row] | None = None
+) -> "pandas.DataFrame":
     """The points as a pandas DataFrame and, if `requested`, the solutions of --ends and --at."""
     try:
         import pandas
     except ImportError:
         raise InputError("to_frame needs pandas: run 'pip install pandas'") from None
-    options = [row for row in rows_of(result) if requested or row.requested is None]
+    options = [row for row in options or rows_of(result) if requested or row.requested is None]
     shown = with_rows(result, options)
     details, rows = without_objectives(shown), [point.detail for point in shown.points]
     from_frame = bool(rows) and all(map(is_frame_row, rows))
@@ -58,7 +65,10 @@ def frame(result: ResultData, requested: bool = False) -> "pandas.DataFrame":
         _add_option_names(table, options)
     built = pandas.DataFrame({_valid(key): list(map(_valid, table[key])) for key in table})
     if from_frame:
-        built = _with_source_types(built, rows, len(result.objectives) + len(result.quantity_names))
+        own = (
+            len(result.objectives) + len(result.quantity_names) + (options[0].scenario is not None)
+        )
+        built = _with_source_types(built, rows, own)
     built.attrs["units"] = result.units
     return built
 
@@ -104,6 +114,8 @@ def _table(
     """The columns by name. `details` has one entry for each of `options`."""
     table: dict[str, list[Any]] = {}
     add, points = partial(_add, table), [row.point for row in options]
+    if any(row.scenario is not None for row in options):
+        add("scenario", "result", [row.scenario for row in options])
     for j, objective in enumerate(result.objectives):
         add(objective.name, "objective", [point and point.values[j] for point in points])
     for name in result.quantity_names:

@@ -140,7 +140,9 @@ def show(*arguments):
 
 
 def test_show_gives_all_of_one_option(tmp_path, capsys):
-    requested().save(result := tmp_path / "result.json")
+    cost, margin = requested().objectives
+    stored = replace(requested(), objectives=(replace(cost, unit="EUR"), margin))
+    stored.save(result := tmp_path / "result.json")
     assert show(result, "--option", 2) == 0
     printed = capsys.readouterr().out
     for line in "cost +10,500 EUR", "vans +6 <b>", r"open\[York\] +1", "ship +2.5":
@@ -196,7 +198,8 @@ def read_by_scip(model, start):
     scip = pytest.importorskip("pyscipopt").Model()
     scip.hideOutput()
     scip.readProblem(model)
-    assert scip.checkSol(solution := scip.readSolFile(start), original=True)
+    solution = scip.readSolFile(start)
+    assert scip.checkSol(solution, original=True)
     return {variable.name: solution[variable] for variable in scip.getVars()}
 
 
