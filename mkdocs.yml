@@ -35,6 +35,7 @@ nav:
   - choosing.md
   - How to:
       - how-to/model.md
+      - how-to/publish.md
       - how-to/gurobi.md
       - how-to/table.md
       - how-to/program.md
