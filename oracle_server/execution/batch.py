@@ -9,9 +9,10 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from gap_oracle import Answer, Cancellation, GapQuery, OracleUnavailableError, Outcome, Query
+from oracle_server.execution.cache import InstanceCache
 from oracle_server.execution.executor import (
     GRACE_SECONDS,
     POLL_SECONDS,
@@ -23,9 +24,6 @@ from oracle_server.execution.executor import (
     out_of_time,
 )
 from oracle_server.execution.sharing import SharedTurn
-
-if TYPE_CHECKING:  # It imports NumPy, which a server without a cache does not need.
-    from oracle_server.execution.cache import InstanceCache
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +64,7 @@ class Batch:
         known: Mapping[int, Answer],
         encode: Callable[[Answer], bytes],
         cancellation: Cancellation,
-        cache: "InstanceCache | None",
+        cache: InstanceCache | None,
         fresh: bool,
     ) -> None:
         self._cache, self._fresh = cache, fresh
@@ -244,7 +242,7 @@ class Batch:
                 self._request, self._singly = replace(self._request, whole=False), True
         return None
 
-    def _run_shared(self, queries: dict[int, Query], cache: "InstanceCache") -> None:
+    def _run_shared(self, queries: dict[int, Query], cache: InstanceCache) -> None:
         """Solve the queries that need it, for every caller that asks the same meanwhile."""
 
         def deliver(answer: Answer, seconds: float) -> None:

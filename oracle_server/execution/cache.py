@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from math import inf
+from typing import TYPE_CHECKING
 
 from gap_oracle import (
     Answer,
@@ -19,10 +20,13 @@ from gap_oracle import (
     Outcome,
     Parameters,
     Query,
+    Solution,
     rules,
 )
-from oracle_server.execution.inference import Facts, solutions_of
 from oracle_server.execution.sharing import SharedTurn
+
+if TYPE_CHECKING:
+    from oracle_server.execution.inference import Facts
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +39,7 @@ _INSTANCE_BYTES = 8192
 class _Store:
     """One instance's answers as pickles, which are compact and of a known size. Oldest first."""
 
-    facts: Facts
+    facts: "Facts"
     size: int
     answers: OrderedDict[bytes, bytes] = field(default_factory=OrderedDict)
     why_infeasible: str = ""
@@ -65,6 +69,9 @@ class Cache:
     def store(self, name: str, objectives: Sequence[Objective]) -> _Store:
         """An instance's store, which becomes the most recently used. The caller holds the lock."""
         if name not in self._stores:
+            # It imports NumPy, which a server that stores nothing does not need.
+            from oracle_server.execution.inference import Facts
+
             self._stores[name] = store = _Store(Facts(objectives), 0)
             self.resize(store, _INSTANCE_BYTES + 4 * len(name) + store.facts.size)
         self._stores.move_to_end(name)
@@ -151,12 +158,13 @@ class InstanceCache:
         if answer.outcome is Outcome.UNKNOWN or rules.lenient_fault(self.objectives, query, answer):
             return
         store, (_, key) = self.cache.store(self.name, self.objectives), self.key(query)
-        if store.facts.contradict(query, answer):
+        values = [each.values for each in _solutions(answer)]
+        if store.facts.contradict(query, answer, values):
             log.warning("an answer contradicts earlier ones, so those of its instance are dropped")
             self.cache.forget(self.name)
         elif key not in store.answers:
             before = store.facts.size
-            store.facts.add(query, answer, key)
+            store.facts.add(query, answer, values, key)
             self.cache.resize(store, store.facts.size - before)
             self._keep(store, key, answer)
             if answer.outcome is Outcome.NONE and answer.reason:
@@ -177,8 +185,13 @@ class InstanceCache:
         key, position = inferred.source
         if (source := _load(store, key)) is None:  # It has been dropped.
             return None
-        answer = Answer(0, Outcome.FOUND, solutions_of(source)[position], inferred.bound)
+        answer = Answer(0, Outcome.FOUND, _solutions(source)[position], inferred.bound)
         return None if rules.answer_fault(self.objectives, query, answer) else answer
+
+
+def _solutions(answer: Answer) -> tuple[Solution, ...]:
+    own = () if answer.solution is None else (answer.solution,)
+    return own + answer.further_solutions
 
 
 def _load(store: _Store, key: bytes) -> Answer | None:

@@ -7,7 +7,6 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from gap_oracle import (
     MAX_BATCH,
@@ -23,14 +22,12 @@ from gap_oracle import (
 from gap_oracle.rules import description_fault
 from gap_oracle.validation import check_objective_count
 from oracle_server.execution.batch import Batch
+from oracle_server.execution.cache import Cache
 from oracle_server.execution.executor import (
     POLL_SECONDS,
     Executor,
     Turn,
 )
-
-if TYPE_CHECKING:
-    from oracle_server.execution.cache import Cache
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +47,7 @@ class Dispatcher:
         executor: Executor,
         workers: int | None = None,
         time_limit: float | None = None,
-        cache: "Cache | None" = None,
+        cache: Cache | None = None,
     ) -> None:
         self.executor = executor
         self._cache = cache

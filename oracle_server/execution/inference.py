@@ -18,13 +18,12 @@ from gap_oracle import (
     Outcome,
     Query,
     RestrictQuery,
-    Solution,
     Vector,
     rules,
 )
 
 Floats = NDArray[np.float64]
-# The key of an answer, and a position in its `solutions_of`.
+# The key of an answer, and a position among its solutions.
 Source = tuple[bytes, int]
 
 # Each lookup scans the facts, so only the latest so many of each kind take part.
@@ -56,12 +55,12 @@ class Facts:
         """The bytes that it holds."""
         return self._solutions.size + self._corners.size + self._bounds.size
 
-    def add(self, query: Query, answer: Answer, key: bytes) -> None:
-        """Record what a valid answer other than UNKNOWN proves."""
+    def add(self, query: Query, answer: Answer, solutions: Sequence[Vector], key: bytes) -> None:
+        """Record what a valid answer other than UNKNOWN proves, given its solutions' values."""
         if answer.outcome is Outcome.NONE:
             self._corners.append(self._corner(query))
-        for position, solution in enumerate(solutions_of(answer)):
-            self._solutions.append(self._minimised(solution.values), (key, position))
+        for position, values in enumerate(solutions):
+            self._solutions.append(self._minimised(values), (key, position))
         if isinstance(query, RestrictQuery) and (bound := _finite_bound(answer)) is not None:
             self._bounds.append((*self._corner(query), *query.weights, bound))
 
@@ -76,10 +75,9 @@ class Facts:
             return Inferred(Outcome.NONE)
         return inferred
 
-    def contradict(self, query: Query, answer: Answer) -> bool:
+    def contradict(self, query: Query, answer: Answer, solutions: Sequence[Vector]) -> bool:
         """Whether a new answer and the facts disagree by more than a solver's rounding."""
-        found_now = (self._minimised(each.values) for each in solutions_of(answer))
-        if any(self._is_empty(self._shifted(values, 1)) for values in found_now):
+        if any(self._is_empty(self._shifted(self._minimised(each), 1)) for each in solutions):
             return True
         if answer.outcome is Outcome.NONE:
             return self._solutions.at_most(self._shifted(self._corner(query), -1)).size > 0
@@ -184,12 +182,6 @@ class _Table:
     def _where(self, compare: np.ufunc, limits: Vector) -> NDArray[np.intp]:
         holds = compare(self.columns[: len(limits)], np.array(limits)[:, None])
         return np.flatnonzero(holds.all(axis=0))
-
-
-def solutions_of(answer: Answer) -> tuple[Solution, ...]:
-    """An answer's own solution, if it has one, and then its further ones."""
-    own = () if answer.solution is None else (answer.solution,)
-    return own + answer.further_solutions
 
 
 def _finite_bound(answer: Answer) -> float | None:

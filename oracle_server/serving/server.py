@@ -7,13 +7,14 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from gap_oracle import InputError, Oracle, wire
 from gap_oracle.common.settings import File, join_address, quiet_grpc
+from oracle_server.execution.cache import Cache
 from oracle_server.execution.dispatcher import MAX_WORKERS, Dispatcher, overview
 from oracle_server.execution.executor import Executor
 from oracle_server.execution.offloaded import executor_of
@@ -23,9 +24,6 @@ from oracle_server.serving.metrics import Gauges, PrometheusMetrics
 from oracle_server.serving.security import TokenCheck, server_credentials
 from oracle_server.serving.service import MAX_CALLS, Service
 from oracle_server.serving.settings import allow_forking, host_and_port
-
-if TYPE_CHECKING:
-    from oracle_server.execution.cache import Cache
 
 MAX_QUEUE = 32_768
 CACHE_MIB = 256
@@ -194,13 +192,11 @@ def serve(
         )
 
 
-def _cache(mebibytes: float | None) -> "Cache | None":
+def _cache(mebibytes: float | None) -> Cache | None:
     if mebibytes == 0:
         return None
     if mebibytes is not None and not 0 < mebibytes < math.inf:
         raise InputError(f"--cache takes a number of MiB, or 0 for none, not {mebibytes}")
-    from oracle_server.execution.cache import Cache
-
     return Cache((mebibytes or CACHE_MIB) * 2**20, trusting=mebibytes is not None)
 
 

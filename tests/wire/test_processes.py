@@ -213,7 +213,7 @@ def test_a_model_is_read_outside_the_server_and_a_table_within(processes, table)
 def test_progress_reaches_the_servers_log_and_the_client(processes, reach, caplog):
     server = processes.server(FILE)
     ask(reach(server.address), PROGRESS)
-    assert server.line("gap 12%") == "info: gap 12%"
+    assert server.line("gap 12%").partition(" ")[2] == "info: gap 12%"
     with caplog.at_level(logging.INFO), private_server([FILE], [], None) as private:
         worker = pid_of(private.connect(Cancellation()), PROGRESS)
         eventually(lambda: ("oracle_server.progress", 20, "gap 12%") in caplog.record_tuples)
