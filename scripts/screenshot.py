@@ -14,6 +14,7 @@ from playwright.sync_api import sync_playwright
 ROOT = Path(__file__).resolve().parents[1]
 PICTURE = ROOT / "docs" / "images" / "report.png"
 RUN = ["run", str(ROOT / "examples" / "live_pypsa.py"), "--eps", "2%", "--within", "co2=5000"]
+UNITS = ["--unit", "cost=EUR", "--unit", "co2=t"]
 WIDTH = 1200
 
 
@@ -24,15 +25,19 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         report = Path(folder) / "report.html"
         command = Path(sys.executable).with_name("approximator")
-        subprocess.run([command, *RUN, "--out", report], check=True)
+        subprocess.run([command, *RUN, *UNITS, "--out", report], check=True)
         browser = driver.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": WIDTH, "height": 900})
         page.goto(report.as_uri())
         page.wait_for_selector("body[data-ready]")
-        for row in ('tr[data-option="3"]', "#options tr:has(.knee)"):
+        for row in ('tr[data-option="3"]', 'tr[data-option="9"]'):
             page.dispatch_event(row, "click")
-        # End the picture, and the panel beside the charts, where the second card ends.
-        first, second = (page.locator("main section").nth(n).bounding_box() for n in (0, 1))
+        page.fill("#limit-1", "250k")
+        page.locator("#limit-1").blur()
+        page.wait_for_selector("body[data-ready]")
+        page.evaluate("scrollTo(0, 0)")
+        # End the picture, and the panel beside the chart, where the table ends.
+        first, second = (page.locator(card).bounding_box() for card in ("#trade-off", "#table"))
         assert first is not None and second is not None
         bottom = second["y"] + second["height"]
         page.add_style_tag(content=f"aside {{ max-height: {bottom - first['y']}px }}")

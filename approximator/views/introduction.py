@@ -14,8 +14,8 @@ def introduction(result: ResultData) -> dict[str, str]:
     """Short paragraphs by heading: what the options are, how sure that is, and what is left out."""
     paragraphs = {
         "The choice": _choice(result),
-        "Requested": _requested(result),
         "How sure": _certainty(result),
+        "Requested": _requested(result),
         "Left out": _left_out(result),
     }
     if count := len(other_notices(result)):

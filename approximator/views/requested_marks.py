@@ -5,6 +5,7 @@ from approximator.views import plotting
 from approximator.views.columns import columns_of
 from approximator.views.plotting import Spec, hover_line, inert
 from approximator.views.solutions import solutions_of
+from gap_oracle import Sense
 
 
 def with_requested(chart: Spec, result: ResultData) -> Spec:
@@ -25,7 +26,8 @@ def with_requested(chart: Spec, result: ResultData) -> Spec:
         "mode": "markers+text",
         "customdata": [number for number, _ in numbered],
         "text": [each.token for _, each in numbered],
-        "textposition": "middle left",
+        # The options' labels are on the worse side.
+        "textposition": "middle left" if columns[0].sense is Sense.MIN else "middle right",
         "cliponaxis": False,
         "hovertext": hovers,
         "hoverinfo": "text",

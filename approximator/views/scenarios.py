@@ -20,7 +20,7 @@ from gap_oracle.text import printable
 LABEL = "All together"
 # All but the first marker are outlines, each larger than the last, so equal points stay visible.
 _SYMBOLS = ("square-open", "diamond-open", "circle-open")
-_GROWTH = 3  # In pixels.
+_GROWTH = 5  # In pixels.
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
@@ -89,7 +89,7 @@ def _traces(result: ResultData, columns: list[Column], label: str, n: int) -> li
     count = len(result.points)
     texts = [f"{inert(label)}<br>{text}" for text in plotting.hover_texts(columns, None)]
     marker = plotting.marker(count * len(columns), largest=8) | _style(n)
-    marker["size"] += _GROWTH * min(n, 2 * len(_SYMBOLS))
+    marker["size"] += _GROWTH * min(n, len(_SYMBOLS) + 1)
     dots = plotting.option_dots(texts, marker) | {"ids": list(map(solution_id, result.points))}
     if len(columns) == 1:
         return [dots | {"x": columns[0].values, "y": [f"{n + 1}. {inert(label)}"] * count}]
