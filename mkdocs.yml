@@ -59,6 +59,7 @@ nav:
       - results.md
       - flags.md
       - python.md
+      - limits.md
   - Servers:
       - server.md
       - deploy.md

@@ -51,11 +51,6 @@ def report_html(result: ResultData) -> str:
     return page_html(title, {"1": result_view(result, name)})
 
 
-def comparison_html(results: Sequence[ResultData], paths: Sequence[str]) -> str:
-    """As `tabbed_html`, with each result named after its file."""
-    return tabbed_html(results, scenarios.labels_of(paths))
-
-
 def tabbed_html(results: Sequence[ResultData], labels: Sequence[str]) -> str:
     """A tab with the results laid over each other, then a tab with the report of each."""
     room = ROOM // len(results)

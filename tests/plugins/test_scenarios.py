@@ -138,6 +138,13 @@ def test_an_instance_that_is_built_differently_again_is_refused(tmp_path):
         list(oracle.gap([GapQuery((1, 1), (1, 1))], {"gas_price": "0"}, Cancellation()))
 
 
+def test_build_may_return_a_model(tmp_path):
+    pytest.importorskip("pulp")
+    text = MODEL.replace("oracle_server.load(m, objectives=objectives)", "m")
+    oracle = oracle_server.load(written(tmp_path, text), objectives={"wind": "max"}, workers=0)
+    assert approximator.approximate(oracle).values.tolist() == [[1]]
+
+
 def test_build_does_not_count_beside_an_oracle(tmp_path):
     oracle = oracle_server.load(written(tmp_path, FUNCTION + "oracle = build('here')"))
     assert oracle.describe({}).parameters == ()

@@ -7,6 +7,7 @@ import pytest
 
 from approximator.result import Result
 from approximator.views import report
+from approximator.views.scenarios import labels_of
 from gap_oracle import Objective
 from tests.views.driving import (
     RINGED,
@@ -280,7 +281,9 @@ def test_limits_move_a_blend_along_a_convex_curve(open_report):
 def test_results_laid_over_each_other(open_page, tmp_path):
     swapped = [Objective("margin", "max"), Objective("cost", "min", unit="EUR")]
     dearer = make_result([(39000, 17000), (31000, 11000)], swapped, [{"site": "Hull"}] * 2)
-    html = report.comparison_html([depots(), dearer], ["runs/base.json", "runs/<b>dear.json"])
+    html = report.tabbed_html(
+        [depots(), dearer], labels_of(["runs/base.json", "runs/<b>dear.json"])
+    )
     (tmp_path / "r.html").write_text(html, encoding="utf-8")
     page = open_page((tmp_path / "r.html").as_uri())
     expect(page.locator("#tabs button")).to_have_text(["All together", "base", "<b>dear"])

@@ -16,7 +16,8 @@ from approximator.core.result_data import Certificate, HalfSpace
 from approximator.views import tradeoffs
 from approximator.views.columns import columns_of
 from approximator.views.figures import charts_of, main_chart
-from approximator.views.report import comparison_html, report_html
+from approximator.views.report import report_html, tabbed_html
+from approximator.views.scenarios import labels_of
 from gap_oracle import InputError, Objective, Quantity
 from oracle_server import load
 from tests.views.results import (
@@ -251,7 +252,7 @@ def test_every_view_takes_an_awkward_result(name):
     assert drawn == set(range(1, len(result.points) + 1))
     for axis in (figure.layout.xaxis, figure.layout.yaxis) if result.points else ():
         assert -math.inf < axis.range[0] < axis.range[1] < math.inf
-    for page in (report_html(result), comparison_html([result] * 2, "ab"), result._repr_html_()):
+    for page in (report_html(result), tabbed_html([result] * 2, "ab"), result._repr_html_()):
         visible = " ".join(Page(page.partition("<script")[0]).texts)
         assert not re.search(r"\b(None|nan|inf)\b", visible)
     assert result.to_frame().shape[0] == len(result.points)
@@ -281,7 +282,7 @@ def test_a_notebook_gets_the_claim_and_the_points_as_plain_html():
 
 def test_only_results_with_the_same_objectives_are_compared():
     with pytest.raises(InputError, match=r"b/r has the objectives .*co2.*, but a/r has .*margin"):
-        comparison_html([depots(), grid()], ["runs/a/r.json", "runs/b/r.json"])
+        tabbed_html([depots(), grid()], labels_of(["runs/a/r.json", "runs/b/r.json"]))
 
 
 def test_huge_details_keep_the_report_small_enough_to_mail():
