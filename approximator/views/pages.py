@@ -39,7 +39,7 @@ def page_html(title: str, views: Mapping[str, View], live: bool = False) -> str:
     if live or any(view.data["charts"] for view in views.values()):
         import plotly.offline
 
-        tabs = [
+        tabs: list[dict[str, Any]] = [
             {"key": key, "label": view.label, "data": view.data, "html": view.html}
             for key, view in views.items()
         ]
