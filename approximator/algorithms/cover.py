@@ -46,8 +46,10 @@ def _cover(task: Task) -> Step[list[Vector]]:
         yield from ideal_point(task, Bisection(task.slack_units, task.slack_units / 4))
     search = BoxSearch(task)
     best = yield from _complete(search, task.start)
-    share = min(1, _FEW_WORKERS / task.workers)
-    budget = task.ledger.recorded + int(share * (task.ledger.recorded - before)) + _SHRINKING_CALLS
+    allowed = (task.ledger.recorded - before + _SHRINKING_CALLS) * min(
+        1, _FEW_WORKERS / task.workers
+    )
+    budget = task.ledger.recorded + int(allowed)
     points, expected = best, 0
     while not search.open_boxes(points) and task.ledger.recorded + expected < budget:
         best, before = min(best, points, key=len), task.ledger.recorded

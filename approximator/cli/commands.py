@@ -95,10 +95,16 @@ def _verify(args: Namespace, asks: bool) -> None:
         connect = _start_oracle(args, stack) if asks else None
         from approximator.proof import verification
         from approximator.result import Result
+        from approximator.views.progress import progress_display
         from approximator.views.verdict import show_verdict
 
         result = Result.load(args.result)
-        show_verdict(result, verification.verify(result, connect(NEVER) if connect else None))
+        if connect is None:
+            verdict = verification.verify(result)
+        else:
+            with progress_display() as line:
+                verdict = verification.verify(result, connect(NEVER), line.count_answers)
+        show_verdict(result, verdict)
 
 
 def report(args: Namespace) -> int:
@@ -229,8 +235,8 @@ def _solve(args: Namespace, connect: Callable[[], Oracle | None], stop: Stop) ->
 
     earlier = _earlier(args)
     request, outputs = _request(args, earlier), Outputs(args.out)
-    with progress_display() as progress:
-        return run(connect, request, stop, outputs, earlier, progress)
+    with progress_display() as line:
+        return run(connect, request, stop, outputs, earlier, line.update)
 
 
 def _earlier(args: Namespace) -> "Earlier | None":

@@ -23,6 +23,7 @@ from approximator.result import Result
 from approximator.runs import inexact, region
 from approximator.runs.conclusion import RunMetadata, conclude, conclude_unproved, empty_result
 from approximator.runs.outputs import Outputs
+from approximator.runs.penalties import penalty_notices
 from approximator.runs.rechecks import self_check
 from approximator.runs.request import Request
 from approximator.runs.resume import FINGERPRINT_HINT, Earlier
@@ -74,6 +75,7 @@ def run(
             result = _ActiveRun(oracle, description, request, stop, outputs, progress).execute(
                 earlier
             )
+    result = replace(result, notices=(*result.notices, *penalty_notices(result)))
     grace = Grace(stop, max(_OUTPUT_SECONDS, _OUTPUT_SHARE * stop.elapsed()))
     try:
         return replace(result, notices=(*result.notices, *outputs.finish(result, grace)))

@@ -4,7 +4,7 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import cycle
 from typing import TextIO
@@ -21,16 +21,17 @@ _FRAME_SECONDS = 0.125
 # The pause between a log's lines grows up to this, so that a run of days writes only hundreds.
 _LONGEST_LOG_SECONDS = 600.0
 _FRESH_SECONDS = 30.0  # How long the solver's last line is shown.
+_COVER_PROVED = "cover proved, stopping now loses only the search for fewer points"
 _ERASE = "\r\x1b[K"
 
 
 @contextmanager
 def progress_display(
     stream: TextIO | None = None, quiet_seconds: float = 1.0, log_seconds: float = 5.0
-) -> Iterator[Callable[[ResultData], None]]:
+) -> Iterator["ProgressLine"]:
     """Show progress during the block, on standard error by default.
 
-    Yields a function that takes snapshots of the run. A thread keeps the time running between them.
+    Yields the line, which takes snapshots of the run. A thread keeps the time running between them.
     A terminal shows nothing for `quiet_seconds`, and a log gets its first line after `log_seconds`.
     """
     with progress_line() as line:
@@ -38,7 +39,7 @@ def progress_display(
         thread = threading.Thread(target=display.run, name="progress", daemon=True)
         thread.start()
         try:
-            yield line.update
+            yield line
         finally:
             display.finished.set()
             thread.join(timeout=1)  # A stream that nobody reads must not hold the result back.
@@ -81,6 +82,13 @@ class ProgressLine(logging.Handler):
         if (found := len(known_in_region(snapshot))) > len(snapshot.points):
             points += f" of {found:,} found"
         self._state, self._stale_at = f"{wording.calls(snapshot)}, {points}, {state}", 0.0
+        if _has_cover(snapshot):  # This comes first, because a terminal cuts the end of the line.
+            self._state = f"{_COVER_PROVED}; {self._state}"
+
+    def count_answers(self, answers: int) -> None:
+        """Take the number of answers that `verify` has had."""
+        if (state := f"{counted(answers, 'solver call')}, confirming the proof") != self._state:
+            self._state, self._stale_at = state, 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
         """Take the solver's latest report from its log."""
@@ -94,6 +102,16 @@ class ProgressLine(logging.Handler):
         # The solver's words are long, and a terminal cuts the end of the line.
         state = self._state or ("first solve" if solver else "waiting for the first answer")
         return f"{duration(now - self._start)}, {state}{'; ' * bool(solver)}{solver}"
+
+
+def _has_cover(snapshot: ResultData) -> bool:
+    """Whether the tolerance asked for is proved, and no other work is due but to save points."""
+    request = snapshot.certificate.request
+    has_other_work = request.get("polish") or request.get("exact") or not snapshot.points
+    return not has_other_work and all(
+        each.asked and each.proved and max(each.proved.values()) <= max(each.asked.values())
+        for each in snapshot.objectives
+    )
 
 
 class _Display:

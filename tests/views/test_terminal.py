@@ -167,12 +167,12 @@ def test_the_terminal_views_import_nothing_heavy():
 
 
 def test_progress_is_live_on_a_terminal_and_leaves_nothing_behind():
-    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 0) as update:
+    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 0) as line:
         terminal.wait_for("waiting for the first answer")
-        update(partial())
+        line.update(partial())
         terminal.wait_for("17 solver calls, 4 points, proved within 14.3%")
         early = depots(proved=[None, None])
-        update(replace(early, points=early.points[:1]))
+        line.update(replace(early, points=early.points[:1]))
         terminal.wait_for("1 point of 4 found, no tolerance proved yet")
     assert b"\n" not in terminal.data
     assert terminal.data.endswith(b"\r\x1b[K")
@@ -180,10 +180,10 @@ def test_progress_is_live_on_a_terminal_and_leaves_nothing_behind():
 
 def test_the_solvers_own_progress_joins_the_line_until_an_answer_comes(caplog):
     solver = logging.getLogger("oracle_server.progress")
-    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 0) as update:
+    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 0) as line:
         solver.info("iteration %d\n\x1b[2J", 900)
         terminal.wait_for(r"first solve; iteration 900\n\x1b[2J")
-        update(partial())
+        line.update(partial())
         terminal.wait_for("proved within 14.3%\r")
     assert b"\n" not in terminal.data
     assert not caplog.records
@@ -194,18 +194,28 @@ def test_a_log_gets_plain_lines_on_standard_error(monkeypatch, capsys):
     monkeypatch.setenv("TERM", "dumb")
     with Terminal(20) as terminal, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", terminal.stream)
-        with progress.progress_display(log_seconds=0.01) as update:
-            update(partial())
+        with progress.progress_display(log_seconds=0.01) as line:
+            line.update(partial())
             terminal.wait_for("17 solver calls, 4 points, proved within 14.3%\r\n")
-    assert all(line.startswith("progress: ") for line in terminal.data.decode().splitlines())
+    assert all(text.startswith("progress: ") for text in terminal.data.decode().splitlines())
     assert b"\x1b" not in terminal.data
     assert capsys.readouterr().out == ""
 
 
 def test_a_short_run_shows_no_progress():
-    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 600) as update:
-        update(partial())
+    with Terminal(80) as terminal, progress.progress_display(terminal.stream, 600) as line:
+        line.update(partial())
     assert terminal.data == b""
+
+
+def test_the_line_says_when_the_cover_is_proved_and_how_far_verify_is():
+    line = progress.ProgressLine()
+    line.update(partial())
+    assert "cover proved" not in line.text()
+    line.update(depots())
+    assert "cover proved, stopping now loses only the search for fewer points" in line.text()[:78]
+    line.count_answers(7)
+    assert line.text().endswith("7 solver calls, confirming the proof")
 
 
 def solutions(*details):
