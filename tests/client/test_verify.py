@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from approximator import OracleError, approximate, verify
+from gap_oracle import GapQuery
 from tests.client import fronts
 from tests.client.oracles import ListOracle
 
@@ -158,3 +159,23 @@ def test_a_half_space_that_denies_a_solution_fails(tmp_path):
 def verified(document, folder, oracle=None):
     (folder / "result.json").write_text(json.dumps(document))
     return verify(folder / "result.json", oracle)
+
+
+def test_bounds_confirm_the_empty_corners_with_no_gap_query():
+    oracle = ListOracle(fronts.curve(300), restrict=True)
+    result = approximate(oracle, eps=0.05)
+    oracle.asked.clear()
+    assert verify(result, oracle).confirmed == (len(result.points), len(result.certificate.empty))
+    assert sum(isinstance(query, GapQuery) for query in oracle.asked) <= len(result.points)
+    assert len(oracle.asked) <= result.calls.restrict
+
+
+@pytest.mark.parametrize("moved", [0.9, 1.1])
+def test_bounds_expose_an_oracle_whose_front_has_moved(moved):
+    result = approximate(ListOracle(fronts.curve(300), restrict=True, bounds="none"), eps=0.05)
+    fingerprint = result.problem.fingerprint
+    other = ListOracle(
+        moved * fronts.curve(300), None, "exact", True, "none", fingerprint=fingerprint
+    )
+    with pytest.raises(OracleError, match="FOUND to the empty corner" if moved < 1 else "NONE"):
+        verify(result, other)
