@@ -4,7 +4,6 @@ import argparse
 import logging
 import os
 import re
-import shlex
 import signal
 import sys
 import time
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from gap_oracle import Description, InputError, OracleError
 from gap_oracle.common.flags import Parser, add_problem_flags, exit_code_of
+from gap_oracle.common.processes import split_words
 from gap_oracle.common.settings import Settings, count, seconds
 from oracle_server.serving import logs
 from oracle_server.serving.credentials import Credentials
@@ -54,7 +54,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     options = parser.parse_intermixed_args(arguments)
     if not _names_a_problem(options):
         try:
-            problem = shlex.split(os.environ.get(f"{PREFIX}PROBLEM", ""))
+            problem = split_words(os.environ.get(f"{PREFIX}PROBLEM", ""))
         except ValueError as error:
             raise InputError(f"{PREFIX}PROBLEM: {str(error).lower()}") from None
         options = parser.parse_intermixed_args([*problem, *arguments])

@@ -1,5 +1,6 @@
 """Running a command line: its errors and warnings become short messages."""
 
+import io
 import logging
 import os
 import sys
@@ -32,6 +33,10 @@ def execute(arguments: Sequence[str] | None) -> int:
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
     args = parser().parse(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # On Windows a pipe has a code page that lacks most characters. JSON is UTF-8 everywhere.
+        encoding = "utf-8" if getattr(args, "json", False) else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     from approximator.cli import commands
 
     return commands.COMMANDS[args.command](args)

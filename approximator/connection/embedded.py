@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gap_oracle import (
@@ -167,11 +168,21 @@ def private_server(
 
 def _as_argument(path: str, stack: ExitStack) -> str:
     if path in ("/dev/stdin", "-"):  # The server's own standard input tells it when to end.
-        descriptor = os.dup(0)
-        stack.callback(os.close, descriptor)
-        os.set_inheritable(descriptor, True)
-        return f"/dev/fd/{descriptor}"
+        return _path_of_stdin(stack)
     return os.path.join(os.curdir, path) if path.startswith("-") else path
+
+
+def _path_of_stdin(stack: ExitStack) -> str:
+    if sys.platform == "win32":  # No path names a descriptor there, so the input is copied.
+        import tempfile
+
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "stdin")
+        copy.write_bytes(sys.stdin.buffer.read())
+        return str(copy)
+    descriptor = os.dup(0)
+    stack.callback(os.close, descriptor)
+    os.set_inheritable(descriptor, True)
+    return f"/dev/fd/{descriptor}"
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:

@@ -3,12 +3,15 @@
 import filecmp
 import os
 import shutil
+import time
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
 from gap_oracle import InputError
+
+_RETRY_SECONDS = 0.01, 0.03, 0.1, 0.3, 0.5
 
 
 def replace_file(path: Path, content: bytes, like: Path | None = None) -> None:
@@ -20,7 +23,7 @@ def replace_file(path: Path, content: bytes, like: Path | None = None) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        _replace(draft, target)
     except OSError as error:
         raise _unwritable(path, error.strerror) from None
     finally:
@@ -52,21 +55,42 @@ def check_writable(path: Path) -> None:
             raise _unwritable(path, "it is not a plain file")
         if target.exists() and not os.access(target, os.W_OK):
             raise _unwritable(path, "it is read-only")
+        if target.exists() and _is_locked(target):
+            raise _unwritable(path, "another program has it open")
         draft.touch(exist_ok=False)
         draft.unlink()
     except OSError as error:
         raise _unwritable(path, error.strerror) from None
 
 
+def _is_locked(file: Path) -> bool:
+    """On Windows a program such as Excel locks the files that it shows."""
+    try:
+        file.open("ab").close()
+    except PermissionError:
+        return True
+    return False
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows cannot replace a file while it is open, as it briefly is under a virus scanner."""
+    for seconds in _RETRY_SECONDS:
+        with suppress(PermissionError):
+            return os.replace(draft, target)
+        time.sleep(seconds)
+    return os.replace(draft, target)
+
+
 def _copy(original: Path, copy: Path) -> None:
-    with original.open("rb") as source, _create(copy, original) as file:
-        try:
+    file = _create(copy, original)
+    try:
+        with file, original.open("rb") as source:
             shutil.copyfileobj(source, file)
             file.flush()
             os.fsync(file.fileno())
-        except OSError:
-            copy.unlink()
-            raise
+    except OSError:
+        copy.unlink()  # Windows deletes only a closed file.
+        raise
 
 
 def _create(path: Path, like: Path | None) -> BinaryIO:

@@ -1,11 +1,20 @@
 """Lines of text for a stream, whatever its width and encoding."""
 
 import os
+import sys
 from typing import TextIO
 
 from rich.cells import cell_len, set_cell_size
 
 BOLD, FAINT, YELLOW = "1", "2", "1;33"
+
+
+def _obeys_escape_codes() -> bool:
+    if sys.platform == "win32":
+        from rich.console import detect_legacy_windows
+
+        return not detect_legacy_windows()
+    return os.environ.get("TERM") != "dumb"
 
 
 class Screen:
@@ -14,7 +23,7 @@ class Screen:
     def __init__(self, stream: TextIO) -> None:
         self.stream = stream
         self._encoding = getattr(stream, "encoding", None) or "utf-8"
-        self.interactive = stream.isatty() and os.environ.get("TERM") != "dumb"
+        self.interactive = stream.isatty() and _obeys_escape_codes()
         self.unicode = self._encoding.lower().startswith("utf")
 
     @property

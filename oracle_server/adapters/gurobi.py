@@ -58,7 +58,7 @@ def load(model: Any, request: Request) -> LiveOracle:
 class _Holder(opaque.Holder, Gurobi):
     def _blank(self, environment: gp.Env, width: int) -> gp.Model:
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "rest.mps")).write_text(self._rest)
+            (path := Path(folder, "rest.mps")).write_text(self._rest, "utf-8")
             return gp.read(str(path), environment)
 
 
@@ -225,4 +225,4 @@ def _rest(model: Any) -> str:
         # The user's names may repeat or hold spaces.
         copy.Params.IgnoreNames = 1
         copy.write(str(path := Path(folder, "rest.mps")))
-        return path.read_text()
+        return path.read_text("utf-8")

@@ -49,7 +49,7 @@ class _Holder(opaque.Holder, Scip):
         scip: Any = pyscipopt.Model()
         scip.hideOutput()
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "rest.cip")).write_text(self._rest.text)
+            (path := Path(folder, "rest.cip")).write_text(self._rest.text, "utf-8")
             scip.readProblem(str(path))
         variables = {variable.name: variable for variable in scip.getVars()}
         constraints = {constraint.name: constraint for constraint in scip.getConss(False)}
@@ -203,4 +203,4 @@ def _as_cip(model: Any) -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rest.cip")
         model.writeProblem(str(path), genericnames=True, verbose=False)
-        return path.read_text()
+        return path.read_text("utf-8")

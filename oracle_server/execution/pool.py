@@ -33,7 +33,7 @@ from gap_oracle import (
     Query,
     Vector,
 )
-from gap_oracle.common.processes import OWN_SESSION, how_it_ended
+from gap_oracle.common.processes import how_it_ended
 from oracle_server.base import usable_cores
 from oracle_server.execution import reaper, worker
 from oracle_server.execution.executor import (
@@ -101,7 +101,7 @@ class Worker:
                 [sys.executable, "-c", _SCRIPT, str(handle), *map(os.fspath, sys.path)],
                 env=(_ONE_THREAD if reusable else {}) | dict(os.environ),
                 stdin=subprocess.DEVNULL,
-                **inherit | OWN_SESSION,
+                **inherit | reaper.WATCHED,
             )
 
         def reap() -> int:

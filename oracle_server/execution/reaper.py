@@ -1,7 +1,8 @@
 """Ends child processes with all that they started, even after this process has been killed.
 
 A small helper process, the reaper, is told of each child that starts or ends. Its input closes
-however this process ends, and it then kills the children that are left.
+however this process ends, and it then kills the children that are left. Windows has job objects
+for this, and needs no reaper.
 """
 
 import os
@@ -12,6 +13,13 @@ from contextlib import suppress
 from typing import Any
 
 from gap_oracle.common.processes import OWN_SESSION
+
+# Options for `subprocess.Popen`, for a child that is then given to `watch`.
+WATCHED = dict(OWN_SESSION)
+if sys.platform == "win32":
+    from oracle_server.execution import windows_jobs
+
+    WATCHED["creationflags"] |= windows_jobs.CREATE_SUSPENDED
 
 # It imports nothing until it has work to do, so that it starts in a few milliseconds.
 _SCRIPT = """
@@ -33,6 +41,9 @@ _reaper: "subprocess.Popen[bytes] | None" = None
 def watch(pid: int) -> None:
     """Make sure that a child, which leads its own session, does not outlive this process."""
     global _reaper
+    if sys.platform == "win32":
+        windows_jobs.enclose(pid)
+        return
     with _lock:
         _watched.add(pid)
         if _reaper is not None and _reaper.poll() is None:
@@ -51,6 +62,9 @@ def watch(pid: int) -> None:
 
 def kill(pids: set[int] | None = None) -> None:
     """Kill these watched children, or all of them, with every process that they started."""
+    if sys.platform == "win32":
+        windows_jobs.kill(pids)
+        return
     with _lock:
         if doomed := set(_watched) if pids is None else _watched & pids:
             kill_families(doomed)
@@ -86,9 +100,7 @@ def kill_families(leaders: set[int]) -> None:
 
 
 def _sessions(leaders: set[int], pids: list[int]) -> set[int]:
-    """The members of the leaders' sessions. Windows has no sessions."""
-    if sys.platform == "win32":
-        return leaders
+    """The members of the leaders' sessions."""
     members = set()
     for pid in pids:
         with suppress(OSError):

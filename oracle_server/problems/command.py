@@ -20,7 +20,7 @@ from gap_oracle import (
     RestrictQuery,
     Sense,
 )
-from gap_oracle.common.processes import how_it_ended
+from gap_oracle.common.processes import how_it_ended, split_words
 from gap_oracle.details import MAX_DEPTH
 from gap_oracle.text import abridged, printable
 from oracle_server.problems.function import FunctionProblem, from_function
@@ -52,12 +52,8 @@ def load(
 
 
 def _arguments(command: str) -> tuple[str, ...]:
-    words = shlex.shlex(command, posix=True)
-    words.whitespace_split, words.commenters = True, ""
-    if os.name == "nt":  # There a backslash separates folders.
-        words.escape = ""
     try:
-        arguments = tuple(words)
+        arguments = tuple(split_words(command))
     except ValueError as error:
         raise InputError(f"--command {command!r}: {str(error).lower()}") from None
     if not arguments:
@@ -66,10 +62,10 @@ def _arguments(command: str) -> tuple[str, ...]:
     if shutil.which(first) is None:
         if not os.path.isfile(first):
             hint = "no such program"
-        elif os.access(first, os.X_OK):
+        elif shutil.which(os.path.abspath(first)):
             hint = f"it is not on PATH; write {shlex.quote(f'./{first}')}"
         else:
-            hint = "it is not executable; run chmod +x on it, or put its interpreter before it"
+            hint = "it is not executable; put its interpreter before it, or run chmod +x on it"
         raise InputError(f"--command: cannot run {first!r}: {hint}")
     return arguments
 
@@ -108,7 +104,7 @@ class _Command:
         except OSError as error:
             raise InputError(
                 f"cannot start {self.label}: {error.strerror}; "
-                "if it is a script, its first line must name an interpreter, as #!/bin/sh does"
+                "if it is a script, put its interpreter before it, or in a line like #!/bin/sh"
             ) from None
         try:
             return self._answer(_last_line(output))

@@ -42,9 +42,11 @@ class _Client(logging.Handler):
 
 def main() -> None:
     """Load the problem and serve it."""
-    threading.Thread(target=_exit_at_end_of, args=[os.dup(0)], daemon=True).start()
-    with open(os.devnull) as nothing:
+    pipe = os.dup(0)
+    with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
+    # The read starts last: on Windows it holds up every other use of the same pipe.
+    threading.Thread(target=_exit_at_end_of, args=[pipe], daemon=True).start()
     client = _Client(logs.reserve_stdout())
     logs.configure("text", "warning")
     logging.getLogger("oracle_server.serving.service").disabled = True  # The client reports it.

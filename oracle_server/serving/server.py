@@ -1,7 +1,6 @@
 """Serves an oracle on a port, together with health checks, reflection and metrics."""
 
 import math
-import os
 import socket
 import threading
 from collections.abc import Sequence
@@ -12,11 +11,11 @@ from typing import Self
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
-from gap_oracle import InputError, Oracle, wire
+from gap_oracle import Cancellation, InputError, Oracle, wire
 from gap_oracle.common.settings import File, join_address, quiet_grpc
 from oracle_server.execution.cache import Cache
 from oracle_server.execution.dispatcher import MAX_WORKERS, Dispatcher, overview
-from oracle_server.execution.executor import Executor
+from oracle_server.execution.executor import POLL_SECONDS, Executor
 from oracle_server.execution.offloaded import executor_of
 from oracle_server.serving import reflection
 from oracle_server.serving.credentials import Credentials
@@ -68,7 +67,12 @@ class Server:
 
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the server has stopped or `timeout` has passed, and tell whether it has."""
-        return self._stopped.wait(timeout)
+        limit = Cancellation(timeout)
+        # On Windows, Ctrl-C is noticed only between waits.
+        while not self._stopped.wait(min(limit.remaining(), POLL_SECONDS)):
+            if limit.is_set():
+                return False
+        return True
 
     def reload(self) -> bool:
         """Read the tokens and certificates again, as SIGHUP does. No call is dropped.
@@ -250,12 +254,14 @@ def _bind_fault(host: str, port: int) -> str | None:
     except (socket.gaierror, UnicodeError):
         return "no such host"
     except OSError as error:
-        return os.strerror(error.errno or 0).lower()
+        return str(error.strerror).partition(" (while")[0].lower()
     return None
 
 
 def _socket_file_fault(path: str) -> str | None:
     """gRPC would replace the socket file of a server that is still running."""
+    if not hasattr(socket, "AF_UNIX"):
+        return "this system has no socket files"
     with socket.socket(socket.AF_UNIX) as probe:
         try:
             probe.connect(path)

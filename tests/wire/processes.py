@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -10,6 +11,7 @@ import urllib.request
 from pathlib import Path
 
 import psutil
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(sys.executable).parent
@@ -18,6 +20,17 @@ SERVER = [sys.executable, "-m", "oracle_server"] if os.name == "nt" else [BIN / 
 CLIENT = [sys.executable, "-m", "approximator"] if os.name == "nt" else [BIN / "approximator"]
 # Only a failing test waits this long, so it can be generous to a loaded machine.
 PATIENCE = 60
+# On Windows only a process that shares a console can send Ctrl-C to the others on it.
+PRESS_CTRL_C = """
+import ctypes, sys
+kernel = ctypes.WinDLL("kernel32")
+kernel.FreeConsole()
+assert kernel.AttachConsole(int(sys.argv[1]))
+kernel.SetConsoleCtrlHandler(None, True)
+assert kernel.GenerateConsoleCtrlEvent(0, 0)
+"""
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs signals, forks or a shell")
 
 
 def eventually(condition, what="the condition"):
@@ -54,6 +67,7 @@ class Process:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # A console of its own.
         )
         self.pid = self._popen.pid
         self.send_signal = self._popen.send_signal
@@ -112,6 +126,12 @@ class Process:
         message = self.stderr[self.stderr.index("error: ") :]
         assert len(message.splitlines()) <= 2, message
         return message
+
+    def press_ctrl_c(self):
+        if os.name == "nt":
+            subprocess.run([sys.executable, "-c", PRESS_CTRL_C, str(self.pid)], check=True)
+        else:
+            self.send_signal(signal.SIGINT)
 
     def kill(self):
         self._popen.kill()

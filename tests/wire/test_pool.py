@@ -144,7 +144,7 @@ def test_workers_end_with_a_script_that_they_never_import(processes, tmp_path, e
     )
     script = processes.start(sys.executable, tmp_path / "script.py", env={"PYTHONPATH": PATH})
     children = script.line("children").split()[1:]
-    assert len(children) == 2  # The reaper and one worker.
+    assert len(children) == (1 if os.name == "nt" else 2)  # One worker, and any reaper.
     if ending == "kill":
         script.kill()
         all_end(children)

@@ -18,10 +18,11 @@ from oracle_server import from_function
 from oracle_server.execution.offloaded import OffloadedFunction
 from tests.wire import front, unruly
 from tests.wire.oracles import OBJECTIVES, ask, outcomes
-from tests.wire.processes import PATIENCE, ROOT, eventually, is_running, metrics
+from tests.wire.processes import PATIENCE, ROOT, eventually, is_running, metrics, posix_only
 
 FILE = unruly.__file__
 PATH = os.pathsep.join([str(ROOT), *sys.path])
+ABORTED = "died (Aborted)" if os.name == "posix" else "ended with exit code 3"
 SOUND, CRASH, EXIT, MEMORY, HANG, LOCK, PROGRESS, BRIEF = (
     GapQuery((what, 1), (what, 1)) for what in range(1, 9)
 )
@@ -47,7 +48,7 @@ def all_end(pids):
 def test_a_crash_costs_its_query_alone(processes, reach):
     server = processes.server(FILE)
     remote = reach(server.address)
-    for query, fate in (CRASH, "(Aborted)"), (EXIT, "exit code 7"), (MEMORY, "out of memory"):
+    for query, fate in (CRASH, ABORTED), (EXIT, "exit code 7"), (MEMORY, "out of memory"):
         # By then a turn holds many quick queries.
         answers = ask(remote, *[SOUND] * 40, query, *[SOUND] * 40)
         lost = answers.pop(40)
@@ -80,13 +81,22 @@ def test_a_crash_in_a_whole_batch_is_traced_to_its_query(processes, reach, tmp_p
     assert answers[3].reason == "4"
 
 
-def test_three_replicas_outlive_a_query_that_crashes(processes, shared_data):
-    servers = [processes.server(shared_data / "faults/crashes.py") for _ in range(3)]
+def test_three_replicas_outlive_a_query_that_crashes(processes, tmp_path):
+    (tmp_path / "crashes.py").write_text(
+        "import os, oracle_server\n"
+        "from tests.wire.front import best\n"
+        "def restrict(limits, weights):\n"
+        "    point = best(limits, weights)\n"
+        "    return os.abort() if point and 2000 <= point[0] <= 3000 else point\n"
+        "oracle = oracle_server.from_function({'a': 'min', 'b': 'min'}, restrict=restrict)\n"
+    )
+    environment = {"PYTHONPATH": PATH}
+    servers = [processes.server(tmp_path / "crashes.py", env=environment) for _ in range(3)]
     client = processes.client("--oracle", ",".join(server.address for server in servers))
     result = client.result(exit_code=3)
-    assert "died (Aborted), on " in result["reason"]
+    assert f"{ABORTED}, on " in result["reason"]
     assert result["points"]
-    assert not any(20 <= point["values"][0] <= 30 for point in result["points"])
+    assert not any(2000 <= point["values"][0] <= 3000 for point in result["points"])
     assert [server.poll() for server in servers] == [None] * 3
 
 
@@ -117,9 +127,10 @@ def test_a_cancelled_call_replaces_a_stuck_worker(processes, reach):
     all_end(pids)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+@posix_only
+@pytest.mark.parametrize("stop", ["SIGTERM", "SIGKILL"])
 def test_a_held_lock_delays_neither_probes_nor_the_end(processes, reach, dial, reserve, stop):
-    page = reserve()
+    stop, page = signal.Signals[stop], reserve()
     server = processes.server(FILE, "--drain", 0.1, "--metrics-listen", page)
     with ThreadPoolExecutor() as pool:
         call = pool.submit(ask, reach(server.address), LOCK)
@@ -134,6 +145,7 @@ def test_a_held_lock_delays_neither_probes_nor_the_end(processes, reach, dial, r
     all_end(pids)
 
 
+@posix_only
 def test_a_worker_that_dies_while_idle_costs_nothing(processes, reach):
     remote = reach(processes.server(FILE).address)
     os.kill(first := pid_of(remote), signal.SIGKILL)
@@ -141,6 +153,7 @@ def test_a_worker_that_dies_while_idle_costs_nothing(processes, reach):
     assert pid_of(remote) != first
 
 
+@posix_only
 def test_a_server_that_can_start_no_worker_exits(processes, reach):
     server = processes.server(FILE)
     detail = ask(reach(server.address), SOUND)[0].solution.detail
@@ -149,6 +162,7 @@ def test_a_server_that_can_start_no_worker_exits(processes, reach):
     all_end([detail["pid"]])
 
 
+@posix_only
 def test_workers_start_only_when_needed_and_the_last_one_is_used_again(processes, reach):
     server = processes.server(FILE, "--workers", 3)
     remote = reach(server.address)
@@ -176,6 +190,7 @@ LOADING = {
 }
 
 
+@posix_only
 @pytest.mark.parametrize("leaves", LOADING)
 def test_a_file_runs_once_unless_it_leaves_what_a_fork_breaks(processes, reach, tmp_path, leaves):
     file = tmp_path / "solver.py"
@@ -200,9 +215,10 @@ def test_a_file_runs_once_unless_it_leaves_what_a_fork_breaks(processes, reach, 
 
 def test_a_crash_while_loading_is_named(processes, tmp_path):
     (tmp_path / "bad.py").write_text("import os; os.abort()")
-    assert "died (Aborted) while loading" in processes.client(tmp_path / "bad.py").error()
+    assert f"{ABORTED} while loading" in processes.client(tmp_path / "bad.py").error()
 
 
+@posix_only
 def test_a_model_is_read_outside_the_server_and_a_table_within(processes, table):
     model, quick = processes.server(ROOT / "examples/depots.lp"), processes.server(*table)
     assert model.address != quick.address

@@ -9,7 +9,7 @@ import pytest
 
 from tests.wire import front
 from tests.wire.oracles import ANY, outcomes
-from tests.wire.processes import eventually, is_running
+from tests.wire.processes import eventually, is_running, posix_only
 
 
 def holder(process):
@@ -29,6 +29,7 @@ def on_hangup(stack):
     )
 
 
+@posix_only
 def test_a_run_under_nohup_outlives_its_terminal(processes, gated, on_hangup):
     on_hangup(signal.SIG_IGN)
     client = processes.client(gated.file, env=gated.closed_at(6))
@@ -38,15 +39,21 @@ def test_a_run_under_nohup_outlives_its_terminal(processes, gated, on_hangup):
     front.assert_complete(client.result())
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize(
+    "stop", ["Ctrl-C", *(pytest.param(name, marks=posix_only) for name in ("SIGTERM", "SIGHUP"))]
+)
 def test_a_signal_gives_a_partial_result_and_ends_the_server(
     processes, gated, tmp_path, on_hangup, stop
 ):
-    on_hangup(signal.SIG_DFL)
+    if stop == "SIGHUP":
+        on_hangup(signal.SIG_DFL)
     out = tmp_path / "out.json"
     client = processes.client(gated.file, "--out", out, env=gated.closed_at(6, deaf=True))
     server = holder(client)
-    client.send_signal(stop)
+    if stop == "Ctrl-C":
+        client.press_ctrl_c()
+    else:
+        client.send_signal(signal.Signals[stop])
     result = client.result(exit_code=3)
     front.assert_true(result)
     assert result["status"] == "partial"
@@ -57,7 +64,7 @@ def test_a_signal_gives_a_partial_result_and_ends_the_server(
 def test_a_signal_while_loading(processes, gated):
     client = processes.client(gated.file, env=gated.closed_at(0))
     server = holder(client)
-    client.send_signal(signal.SIGINT)
+    client.press_ctrl_c()
     assert client.result(exit_code=3)["points"] == []
     assert not is_running(server)
 
@@ -96,6 +103,7 @@ def test_a_killed_client_takes_its_server_along_and_can_resume(processes, gated,
     assert resumed["calls"]["restrict"] < fresh["calls"]["restrict"]
 
 
+@posix_only
 def test_a_killed_client_ends_a_solver_that_holds_the_interpreter(processes, tmp_path):
     (tmp_path / "greedy.py").write_text(
         "import ctypes, os, subprocess\n"
@@ -110,6 +118,7 @@ def test_a_killed_client_ends_a_solver_that_holds_the_interpreter(processes, tmp
     eventually(lambda: not any(map(is_running, pids)))
 
 
+@posix_only
 def test_a_private_server_that_dies_is_not_waited_for(processes, gated, tmp_path):
     out = tmp_path / "out.json"
     client = processes.client(gated.file, "--out", out, "--retry-for", 600, env=gated.closed_at(6))

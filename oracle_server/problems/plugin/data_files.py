@@ -15,7 +15,9 @@ from typing import Any
 from oracle_server.problems.plugin import failures
 
 # What libraries read there differs from machine to machine, and replicas must agree.
-_SYSTEM_FOLDERS = ("/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
+_SYSTEM_FOLDERS: tuple[str, ...] = ("/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
+if sys.platform == "win32":
+    _SYSTEM_FOLDERS = (os.environ.get("SYSTEMROOT", "C:/Windows"),)
 
 _watchers: list[set[str]] = []
 

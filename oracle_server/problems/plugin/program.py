@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import IO, Any
 
 from gap_oracle import Cancellation
-from gap_oracle.common.processes import OWN_SESSION
 from oracle_server.execution import reaper
 
 MOST_OUTPUT_MIB = 64
@@ -38,7 +37,7 @@ def run(arguments: Sequence[str], stdin: bytes, cancellation: Cancellation) -> O
     # Windows finds a script such as solve.bat by its bare name only through `which`.
     program = shutil.which(arguments[0]) or arguments[0]
     process = subprocess.Popen(
-        [program, *arguments[1:]], bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, **OWN_SESSION
+        [program, *arguments[1:]], bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, **reaper.WATCHED
     )
     waiter = _in_thread(process.wait)
     try:

@@ -1,7 +1,9 @@
 """Starting child processes and reporting their end, in the same way on every system."""
 
+import shlex
 import signal
 import subprocess
+import sys
 from typing import Any
 
 # Options for `subprocess.Popen`, with which Ctrl-C in the terminal reaches only the parent.
@@ -10,6 +12,15 @@ OWN_SESSION: dict[str, Any] = {
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
 }
 _WINDOWS_EXCEPTIONS = 0xC0000000
+
+
+def split_words(command: str) -> list[str]:
+    """Split a command line as a shell would. Raise ValueError if a quotation is not closed."""
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if sys.platform == "win32":  # There a backslash separates folders.
+        words.escape = ""
+    return list(words)
 
 
 def how_it_ended(exit_code: int) -> str:
