@@ -12,10 +12,20 @@ RELEASE_TESTS ?= tests/adapters tests/solvers
 SHORT_TESTS := tests/adapters/test_own_solves.py tests/solvers/test_runs.py -k "own_solve or leak"
 # The trial licence in gurobipy 12 has expired. With a licence of your own, give GUROBIPY=gurobipy.
 GUROBIPY ?= gurobipy>=13.0.0
-RESOLUTION_oldest := --resolution lowest-direct '$(GUROBIPY)'
-RESOLUTION_newest := --upgrade
+PYTHON_oldest = $(PYTHON)
+PACKAGES_oldest := --extra integrations --resolution lowest-direct '$(GUROBIPY)'
+# The newest Python for which the required packages have wheels, with the optional ones that do too.
+PYTHON_newest-python = $$(scripts/python-of 3.15)
+PACKAGES_newest-python := --upgrade --extra scip --extra gurobi --extra clarabel --extra pandas \
+	--extra parquet hypothesis pulp pyomo pytest pytest-xdist
+# The newest Python for which CPLEX, OR-Tools, CVXPY and PyPSA have wheels.
+PYTHON_newest-solvers = $$(scripts/python-of 3.14)
+PACKAGES_newest-solvers := --upgrade --extra integrations
+WINDOWS_TESTS ?= $(addprefix tests/wire/test_,portable.py pool.py processes.py stopping.py)
+WITH_UV := PATH="$$PATH:$(abspath $(BIN))"
 
-.PHONY: demo test test-oldest test-oldest-short test-newest test-slurm check docs fuzz bench protos schema lock
+.PHONY: demo test test-oldest test-oldest-short test-newest test-newest-python test-newest-solvers
+.PHONY: test-windows test-slurm check check-install docs fuzz bench protos schema lock
 
 demo: $(VENV)/.installed
 	$(BIN)/approximator run examples/depots.lp --eps 1%
@@ -23,15 +33,24 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
 
-# Both ignore the lock, and use an environment of their own.
-test-oldest test-newest: test-%: | $(BIN)/uv
-	$(BIN)/uv venv --quiet --clear --python $(PYTHON) .venv-$*
+test-newest: test-newest-python test-newest-solvers
+test-newest-python: RELEASE_TESTS += tests/client tests/models tests/tables
+
+# Each ignores the lock, and has an environment of its own. uv leaves compiling to the first import.
+test-oldest test-newest-python test-newest-solvers: test-%: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python "$(PYTHON_$*)" .venv-$*
 	$(BIN)/uv pip install --quiet --python .venv-$* --editable . \
-		--requirements pyproject.toml --extra integrations $(RESOLUTION_$*)
-	.venv-$*/bin/pytest -n auto --dist worksteal $(RELEASE_TESTS)
+		--requirements pyproject.toml $(PACKAGES_$*)
+	PYTHONDONTWRITEBYTECODE= .venv-$*/bin/pytest -n auto --dist worksteal $(RELEASE_TESTS)
 
 test-oldest-short:
 	$(MAKE) test-oldest RELEASE_TESTS='$(SHORT_TESTS)'
+
+test-windows: | $(BIN)/uv
+	$(WITH_UV) scripts/test-windows $(WINDOWS_TESTS) $(ARGS)
+
+check-install: | $(BIN)/uv
+	$(WITH_UV) scripts/check-install "$(PYTHON_newest-python)" $(PYTHON)
 
 test-slurm: $(VENV)/.installed-dev
 	$(BIN)/pytest tests/wire/on_slurm.py

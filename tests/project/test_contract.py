@@ -10,11 +10,11 @@ from gap_oracle.v1 import oracle_pb2
 
 
 @pytest.fixture
-def released(shared_data, tmp_path):
-    includes = shared_data.parent, Path(protoc.__file__).with_name("_proto")
+def released(tmp_path):
+    includes = Path(__file__).parent, Path(protoc.__file__).with_name("_proto")
     out = tmp_path / "released.pb"
     flags = [*(f"-I{folder}" for folder in includes), f"--descriptor_set_out={out}"]
-    assert protoc.main(["protoc", *flags, "oracle.proto"]) == 0
+    assert protoc.main(["protoc", *flags, "released.proto"]) == 0
     return descriptor_pb2.FileDescriptorSet.FromString(out.read_bytes()).file[0]
 
 
