@@ -8,7 +8,6 @@ import argparse
 import itertools
 import math
 import random
-import shlex
 import sys
 from collections.abc import Collection, Sequence
 from decimal import Decimal, InvalidOperation
@@ -16,6 +15,7 @@ from pathlib import Path
 
 from gap_oracle import MAX_OBJECTIVES, InputError, Vector
 from gap_oracle.common.flags import Parser, exit_code_of
+from gap_oracle.text import shell_word
 
 Points = dict[str, Vector]
 
@@ -251,7 +251,7 @@ def _write(args: argparse.Namespace) -> int:
     except OSError as error:
         raise InputError(f"cannot write {args.out}: {error.strerror}") from error
     flags = " ".join(f"--min {column}" for column in _columns(points)) + f" --eps {args.eps}"
-    print(f"Wrote {len(points)} points. Try: approximator run {shlex.quote(str(args.out))} {flags}")
+    print(f"Wrote {len(points)} points. Try: approximator run {shell_word(str(args.out))} {flags}")
     return 0
 
 

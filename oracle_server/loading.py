@@ -3,7 +3,6 @@
 import importlib
 import math
 import os
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from decimal import Decimal, DecimalException
@@ -14,7 +13,7 @@ from typing import Any, cast
 from gap_oracle import InputError, Oracle
 from gap_oracle.common.flags import PROBLEM_FLAGS
 from gap_oracle.common.where import Where, parse_conditions
-from gap_oracle.text import did_you_mean
+from gap_oracle.text import did_you_mean, shell_word
 from oracle_server.base import Problem
 from oracle_server.execution import pool
 from oracle_server.execution.dispatcher import MAX_WORKERS
@@ -158,7 +157,7 @@ def load_from_flags(paths: Sequence[str], flags: Sequence[tuple[str, str]]) -> O
             if value in objectives:
                 raise InputError(
                     f"{flag} {value}: that objective is already named; name it once, "
-                    f"or label each use, as in {flag} LABEL={shlex.quote(value)}"
+                    f"or label each use, as in {flag} LABEL={shell_word(value)}"
                 )
             objectives[value] = flag.removeprefix("--")
         elif flag in repeated:

@@ -1,7 +1,6 @@
 """What the user said about a problem: its files, objectives and flags."""
 
 import re
-import shlex
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -10,6 +9,7 @@ from typing import Any, Self, TypeVar
 
 from gap_oracle import InputError, Quantity, Sense
 from gap_oracle.common.where import Where
+from gap_oracle.text import shell_word
 from gap_oracle.validation import check_objective_count
 
 T = TypeVar("T")
@@ -248,7 +248,7 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
-                flag = f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
+                flag = f"--{name.replace('_', '-')} {shell_word(str(value))}"
                 raise InputError(f"{flag}: give {' or '.join(map(repr, choices))}")
 
     @property

@@ -1,7 +1,5 @@
 """Which requests a solver with a guarantee can serve, and what a run says about its solver."""
 
-import shlex
-
 from approximator import algorithms
 from approximator.core.assumptions import Assumptions
 from approximator.core.ledger import Ledger
@@ -10,6 +8,7 @@ from approximator.runs.request import Request
 from approximator.search.task import GUARANTEE_HEADROOM, Task
 from approximator.views.numerals import rounded_up
 from gap_oracle import Description, InputError
+from gap_oracle.text import shell_word
 
 
 def check_request(request: Request, oracle: Description) -> None:
@@ -38,7 +37,7 @@ def check_amounts(task: Task, algorithm: str) -> None:
         if not tolerance.relative and tolerance.amount < least:
             # Values that have not been found yet may be larger by the guarantee.
             amount = rounded_up(least * (1 + task.oracle.guarantee), 3).replace(",", "")
-            enough = f"--within {shlex.quote(axis.name)}={amount}"
+            enough = f"--within {shell_word(axis.name)}={amount}"
             raise _too_fine(task.oracle, algorithm, f"{tolerance} in {axis.name}", enough)
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shlex
 import tempfile
 import time
 from collections.abc import Collection, Iterable
@@ -18,7 +17,7 @@ from approximator.files.state import prune, state_folder
 from approximator.files.summary import Summary
 from approximator.result import Result, output_suffix
 from gap_oracle import InputError
-from gap_oracle.text import printable
+from gap_oracle.text import printable, shell_word
 
 log = logging.getLogger(__name__)
 
@@ -104,7 +103,7 @@ class Outputs:
     def _note_unwritten(self, path: Path, result: Result, reason: str) -> None:
         self._keep_after = 0.0
         kept = self._result_paths[0] if self._result_paths else self._keep_in_state_folder(result)
-        command = shlex.join(["approximator", "report", str(kept), "--out", str(path)])
+        command = f"approximator report {shell_word(str(kept))} --out {shell_word(str(path))}"
         hint = f"; to write it, run {command}" if kept else ""
         self._notices.append(f"{path} was not written ({reason}){hint}")
 
@@ -133,7 +132,7 @@ class Outputs:
             return None
         if self._state_checkpoint is None:
             self._state_checkpoint = path
-            hint = f"; to continue from them, add --resume {shlex.quote(str(path))}"
+            hint = f"; to continue from them, add --resume {shell_word(str(path))}"
             text = f"this run's answers are kept in {path}{hint * bool(result.problem.fingerprint)}"
             log.warning("%s", printable(text))
         return path

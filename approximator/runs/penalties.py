@@ -5,7 +5,6 @@ negligible before an objective jumps, and their sum is proportional to its rise 
 """
 
 import re
-import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, Context
@@ -16,6 +15,7 @@ from approximator.core.result_data import ObjectiveResult, Point, ResultData
 from approximator.core.tolerance import Floats
 from approximator.views.details import SPARSE
 from approximator.views.text import counted
+from gap_oracle.text import shell_word
 
 # A jump is a step by the first factor, which reaches the second within one more step.
 _FIRST_STEP, _JUMP = 10, 100
@@ -54,7 +54,7 @@ def penalty_notices(result: ResultData) -> Iterator[str]:
             yield (
                 f"{objective.name} jumps from {sign * last:.3g} to {sign * values[cut]:.3g}, so "
                 f"{options} may pay a penalty on {' or '.join(names)}. "
-                f"To exclude such plans, add --where {shlex.quote(condition)}"
+                f"To exclude such plans, add --where {shell_word(condition)}"
             )
 
 

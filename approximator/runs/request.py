@@ -3,7 +3,6 @@
 import logging
 import math
 import operator
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +13,7 @@ from approximator.core.tolerance import DEFAULT_EPS, FINEST_RELATIVE, Tolerance,
 from approximator.dispatch.driver import RETRY_SECONDS
 from gap_oracle import Description, InputError, Objective, Parameters
 from gap_oracle.common.where import Condition
-from gap_oracle.text import did_you_mean, printable
+from gap_oracle.text import did_you_mean, printable, shell_word
 from gap_oracle.validation import check_objective_count
 
 log = logging.getLogger(__name__)
@@ -130,7 +129,7 @@ class Request:
             least = _LEAST_HEADROOM * objective.rounding
             if not tolerance.relative and tolerance.amount <= least and self.points is None:
                 raise InputError(
-                    f"--within {shlex.quote(objective.name)}={tolerance} is too near the solver's "
+                    f"--within {shell_word(objective.name)}={tolerance} is too near the solver's "
                     f"rounding of {objective.rounding:g} to be proved; give more than {least:g}"
                 )
 

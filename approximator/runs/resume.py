@@ -1,7 +1,6 @@
 """The results that a run resumes: whether they are of its problem, and how far they are trusted."""
 
 import os
-import shlex
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from approximator.core.tolerance import Tolerance, Tolerances
 from approximator.result import Result
 from approximator.runs.outputs import read_if_there, sidecar
 from gap_oracle import Description, FingerprintKind, InputError, Scope, Vector
+from gap_oracle.text import shell_word
 
 FINGERPRINT_HINT = "give --command a --fingerprint TEXT, or from_function a fingerprint="
 
@@ -179,7 +179,7 @@ class Earlier:
                 f"{self.label} cannot be resumed: without a fingerprint in both runs, nothing "
                 f"shows that it is the same problem\n{hint}"
             )
-        pairs = [shlex.quote(f"{key}={value}") for key, value in problem.parameters.items()]
+        pairs = [shell_word(f"{key}={value}") for key, value in problem.parameters.items()]
         return InputError(
             f"{self.label} is from another problem: {_named(problem.name, problem.scope)} with "
             f"fingerprint {problem.fingerprint[:12]}, not {_named(oracle.name, oracle.scope)} "

@@ -1,7 +1,6 @@
 """One run, from a request and an oracle to a result, including runs that stop or fail."""
 
 import math
-import shlex
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -32,6 +31,7 @@ from approximator.runs.stored_answers import StoredAnswers
 from approximator.runs.targets import RunTargets
 from gap_oracle import Description, Oracle, OracleError, ParetoError, Scope, Vector
 from gap_oracle.rules import ROUNDING_HINT
+from gap_oracle.text import shell_word
 
 Progress = Callable[[Result], None]
 
@@ -239,7 +239,7 @@ class _ActiveRun:
         result = _without_claims(result) if broken else result
         kept = self._outputs.salvage(result) if self._ledger.recorded else None
         if kept is not None and isinstance(error, OracleError) and not broken:
-            hint = f"once the oracle works again, add --resume {shlex.quote(str(kept))}"
+            hint = f"once the oracle works again, add --resume {shell_word(str(kept))}"
             if not self._description.fingerprint:
                 hint = f"they cannot be resumed, so next time {FINGERPRINT_HINT}"
             cause = " ".join(str(error).splitlines())

@@ -3,7 +3,6 @@
 Near zero a relative tolerance shrinks to nothing, so there it becomes an absolute one.
 """
 
-import shlex
 from operator import itemgetter
 
 from approximator.core.ledger import Ledger
@@ -11,6 +10,7 @@ from approximator.core.tolerance import Tolerance, Tolerances
 from approximator.runs.request import Request
 from approximator.search.levels import ROUNDING_HEADROOM
 from gap_oracle import InputError, Sense
+from gap_oracle.text import shell_word
 
 # A value within this many times its declared rounding counts as zero.
 _ROUNDINGS_AROUND_ZERO = 4
@@ -143,9 +143,9 @@ class RunTolerances:
         limit = f"{name} <= best+30%" if sense is Sense.MIN else f"{name} >= best-30%"
         return (
             " If zero comes from doing nothing, as with a penalty on unmet demand, rule that out "
-            f"with a constraint or a region: --where {shlex.quote(limit)}, or where={limit!r}."
+            f"with a constraint or a region: --where {shell_word(limit)}, or where={limit!r}."
         )
 
 
 def _within(name: str, amount: str) -> str:
-    return f"--within {shlex.quote(name)}={amount}, or within={{{name!r}: {amount}}} in Python"
+    return f"--within {shell_word(name)}={amount}, or within={{{name!r}: {amount}}} in Python"

@@ -4,7 +4,6 @@ import io
 import logging
 import os
 import re
-import shlex
 import stat
 from collections.abc import Iterator
 from itertools import islice
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from gap_oracle import InputError
+from gap_oracle.text import shell_word
 from oracle_server.spec import InputLimits, unpacked_name
 
 _LIMITS = InputLimits()
@@ -142,7 +142,7 @@ def _decode_as(data: bytes, path: Path, encoding: str) -> str:
         ) from None
     except (LookupError, ValueError):
         raise InputError(
-            f"--encoding {shlex.quote(encoding)}: no such text encoding; "
+            f"--encoding {shell_word(encoding)}: no such text encoding; "
             "try utf-8, cp1250 or shift_jis"
         ) from None
 

@@ -4,7 +4,6 @@ import json
 import math
 import os
 import re
-import shlex
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from gap_oracle import (
 )
 from gap_oracle.common.processes import how_it_ended, split_words
 from gap_oracle.details import MAX_DEPTH
-from gap_oracle.text import abridged, printable
+from gap_oracle.text import abridged, printable, shell_word
 from oracle_server.problems.function import FunctionProblem, from_function
 from oracle_server.problems.plugin import program, returns
 from oracle_server.problems.plugin.quantities import measures_of
@@ -63,7 +62,7 @@ def _arguments(command: str) -> tuple[str, ...]:
         if not os.path.isfile(first):
             hint = "no such program"
         elif shutil.which(os.path.abspath(first)):
-            hint = f"it is not on PATH; write {shlex.quote(f'./{first}')}"
+            hint = f"it is not on PATH; write {shell_word(f'./{first}')}"
         else:
             hint = "it is not executable; put its interpreter before it, or run chmod +x on it"
         raise InputError(f"--command: cannot run {first!r}: {hint}")

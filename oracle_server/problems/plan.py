@@ -1,7 +1,6 @@
 """A query plan or workflow: one option per step. Its time is its longest chain of steps."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
@@ -10,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from gap_oracle import InputError, Oracle, Sense
-from gap_oracle.text import abridged, did_you_mean
+from gap_oracle.text import abridged, did_you_mean, shell_word
 from oracle_server import solvers
 from oracle_server.formats.tables.cells import folded
 from oracle_server.formats.tables.quantities import shown_columns
@@ -105,7 +104,7 @@ def _time_objective(
         named = [each for each in objectives if _TIME.fullmatch(folded(table.find(each.name)))]
         unclear = [each for each in objectives if _may_be_time(table, each, workflow)]
         if len(named) != 1 and unclear:
-            flag = shlex.quote(f"time={table.find(unclear[0].name)}")
+            flag = shell_word(f"time={table.find(unclear[0].name)}")
             raise InputError(
                 f"{table.place}: no column is called 'time', so all would be summed, even over "
                 f"steps that run side by side\nName the time, as in --min {flag}; or, to sum all "
@@ -114,7 +113,7 @@ def _time_objective(
     if len(named) > 1:
         raise InputError("a plan's time is named twice; give it one --min")
     if named and named[0].sense is Sense.MAX:
-        flag = f"--max {shlex.quote(named[0].name)}"
+        flag = f"--max {shell_word(named[0].name)}"
         raise InputError(f"{flag}: a plan's time can only be minimised; give --min")
     return named[0] if named else None
 

@@ -2,12 +2,15 @@
 
 import difflib
 import re
+import shlex
+import sys
 from collections.abc import Iterable
 
 # Controls, which drive terminals; line separators and direction overrides, which disguise what
 # stands beside them; and lone surrogates, which no encoding can write.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _DIGITS = re.compile("[0-9]+")
+_PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 
 
 def printable(text: str) -> str:
@@ -18,6 +21,13 @@ def printable(text: str) -> str:
 def abridged(text: str, length: int = 60) -> str:
     """`text` in at most `length` characters."""
     return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def shell_word(text: str) -> str:
+    """`text` as one word of a command that the user can paste. cmd.exe has only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    return text if _PLAIN_ON_WINDOWS.fullmatch(text) else '"' + text.replace('"', '""') + '"'
 
 
 def natural_key(name: str) -> str:

@@ -11,6 +11,7 @@ import pytest
 from approximator import Result
 from approximator.files.atomic import replace_file
 from gap_oracle import Cancellation, InputError, Outcome, RestrictQuery
+from gap_oracle.text import shell_word
 from oracle_server import load
 from oracle_server.cli import parse
 from tests.wire import front
@@ -80,6 +81,12 @@ def test_a_script_without_its_interpreter_is_refused_with_the_cure(tmp_path, mon
 def test_a_path_in_the_environment_keeps_its_separators(tmp_path, monkeypatch):
     monkeypatch.setenv("ORACLE_SERVER_PROBLEM", str(tmp_path / "model.lp"))
     assert parse([]).files == [str(tmp_path / "model.lp")]
+
+
+def test_the_systems_shell_reads_a_quoted_hint_as_it_was_meant(tmp_path):
+    words = [sys.executable, "-Sc", "import sys; print(sys.argv[1:])", str(tmp_path), "cost <= 8"]
+    printed = subprocess.check_output(" ".join(map(shell_word, words)), shell=True, text=True)
+    assert printed.strip() == str(words[3:])
 
 
 def test_a_file_that_someone_is_reading_is_replaced(tmp_path):

@@ -1,7 +1,6 @@
 """Turns a table of arcs or edges into a network with numbered nodes and one cost per objective."""
 
 import math
-import shlex
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gap_oracle import InputError, Scope, Sense
-from gap_oracle.text import did_you_mean
+from gap_oracle.text import did_you_mean, shell_word
 from oracle_server.formats.networks.directions import directions_of, lists_two_way_links_once
 from oracle_server.formats.networks.nodes import END_NAMES, end_columns, number_nodes
 from oracle_server.formats.tables.quantities import ShownColumns, shown_columns
@@ -57,7 +56,7 @@ class Network:
         """Return the number of the node that the parameter `role` names."""
         if (number := self.numbers.get(unicodedata.normalize("NFC", name.strip()))) is not None:
             return number
-        given = shlex.quote(f"{role}={name}")
+        given = shell_word(f"{role}={name}")
         raise InputError(f"{given}: {self.place} has no such node{self._nearest(name)}")
 
     def _nearest(self, name: str) -> str:

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -10,6 +9,7 @@ from itertools import chain, islice, repeat
 from pathlib import Path
 
 from gap_oracle import InputError
+from gap_oracle.text import shell_word
 from oracle_server.formats.source import check_lines, line_batches
 from oracle_server.formats.tables.cells import (
     BLOCK_ROWS,
@@ -82,7 +82,7 @@ def _spelled(delimiter: str) -> str:
     mark = _DELIMITERS.get(delimiter.lower(), delimiter.replace("\\t", "\t"))
     if len(mark) != 1 or mark in '"\r\n\0' or mark.isalnum():
         raise InputError(
-            f"--delimiter {shlex.quote(delimiter)}: "
+            f"--delimiter {shell_word(delimiter)}: "
             "give comma, semicolon, tab, bar, space or one such character"
         )
     return mark

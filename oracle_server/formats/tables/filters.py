@@ -2,14 +2,13 @@
 
 import logging
 import re
-import shlex
 import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
 from gap_oracle.common.where import Condition
-from gap_oracle.text import abridged, did_you_mean
+from gap_oracle.text import abridged, did_you_mean, shell_word
 from oracle_server.formats.tables.cells import RowMask
 from oracle_server.formats.tables.table import Table
 
@@ -90,7 +89,7 @@ def check_region(table: Table, condition: Condition, column: str) -> None:
         return
     limit = _limit(table, condition, column)
     if not condition.compare(limit, condition.number()):
-        exact = shlex.quote(f"{condition.name} {condition.operator} {limit!r}")
+        exact = shell_word(f"{condition.name} {condition.operator} {limit!r}")
         remark = f"is a float32 just outside {condition}; to include it, give --where {exact}"
         table.refuse(column, table.numbers_or_nan(column) == limit, remark)
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from gap_oracle import InputError
 from gap_oracle.common import durations
+from gap_oracle.text import shell_word
 from oracle_server.formats.tables.cells import BLOCK_ROWS, Column, RowMask, Sheet
 from oracle_server.formats.tables.numerals import COMMA, POINT, Form, Numerals, is_numeral
 
@@ -31,7 +31,7 @@ _POINT_CURRENCIES = "$£¥₹"  # Of countries that write a decimal point.
 def decimal_mark(flag: str | None) -> str | None:
     """Convert the value of --decimal to its character."""
     if flag is not None and flag.lower() not in _MARKS:
-        raise InputError(f"--decimal {shlex.quote(flag)}: give 'point' or 'comma'")
+        raise InputError(f"--decimal {shell_word(flag)}: give 'point' or 'comma'")
     return flag and _MARKS[flag.lower()]
 
 

@@ -1,14 +1,13 @@
 """Calls a user's function with the arguments that its signature asks for."""
 
 import inspect
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import NoReturn
 
 from gap_oracle import Cancellation, GapQuery, InputError, Parameters, Query, RestrictQuery
-from gap_oracle.text import did_you_mean
+from gap_oracle.text import did_you_mean, shell_word
 
 _EXTRAS = ("query", "parameters", "cancellation")
 
@@ -85,7 +84,7 @@ class _Parameters(dict[str, str]):
     """A missing parameter is the caller's mistake, not a crash of the solver."""
 
     def __missing__(self, key: str) -> NoReturn:
-        flag = f"--param {shlex.quote(str(key))}=VALUE"
+        flag = f"--param {shell_word(str(key))}=VALUE"
         raise _MissingParameterError(f"the parameter {key!r} is missing; add {flag}")
 
 
