@@ -36,9 +36,8 @@ def compare(results: Mapping[str, Result | str | os.PathLike[str]]) -> "Comparis
     Example:
         >>> approximator.compare({"2030": first, "2040": "second.json"}).save("figure.pdf")
     """
-    taken = Result | str | os.PathLike
     if not (isinstance(results, Mapping) and results) or not all(
-        isinstance(each, taken) for each in results.values()
+        isinstance(each, Result | str | os.PathLike) for each in results.values()
     ):
         raise InputError('compare takes results or their files by name, as in {"2030": result}')
     loaded = (each if isinstance(each, Result) else Result.load(each) for each in results.values())
