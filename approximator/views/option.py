@@ -61,9 +61,15 @@ class Option:
         has += f", and requested solutions up to R{len(result.requested)}" * bool(result.requested)
         raise InputError(f"there is no option {abridged(name)!r}; this result has {has}")
 
+    @property
+    def units(self) -> dict[str, str]:
+        """By name. A result of an older format has them only in its certificate."""
+        declared = self.result.certificate.declared
+        return {each.name: each.unit for each in declared if each.unit} | self.result.units
+
     def entries(self) -> Iterator[Entry]:
         """The objectives, the quantities and all of the detail."""
-        units = self.result.units
+        units = self.units
         for objective, value in zip(self.result.objectives, self.point.values):
             yield Entry("objective", objective.name, value, units.get(objective.name, ""))
         for name, amount in self.point.quantities.items():
@@ -113,7 +119,7 @@ class Option:
             "objectives": [each.name for each in result.objectives],
             "values": point.values,
             "quantities": point.quantities,
-            "units": result.units,
+            "units": self.units,
             "detail": point.detail,
         }
 

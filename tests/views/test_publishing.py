@@ -140,9 +140,7 @@ def show(*arguments):
 
 
 def test_show_gives_all_of_one_option(tmp_path, capsys):
-    cost, margin = requested().objectives
-    stored = replace(requested(), objectives=(replace(cost, unit="EUR"), margin))
-    stored.save(result := tmp_path / "result.json")
+    requested().save(result := tmp_path / "result.json")
     assert show(result, "--option", 2) == 0
     printed = capsys.readouterr().out
     for line in "cost +10,500 EUR", "vans +6 <b>", r"open\[York\] +1", "ship +2.5":
