@@ -19,7 +19,7 @@ from benchmarks.table import Job, Row
 from benchmarks.wire import BATCH, resident_mib, row, send
 from tests.wire.processes import eventually, metrics
 
-SLOW_MODEL, SLOW_EPS = "models/zimpl30.mop", 0.02
+SLOW_MODEL, SLOW_EPS = "corpus/miplib-dcmulti.mps.gz", 0.05
 SMALL_CACHE_MIB = 8
 RUNS = 4
 
@@ -86,11 +86,13 @@ def run(address: str, eps: float, **options: object) -> Result:
         return approximate(oracle, eps=eps)
 
 
-def repeated(file: str, eps: float) -> tuple[list[Result], list[int], list[float], float]:
+def repeated(
+    file: str, eps: float, *flags: str
+) -> tuple[list[Result], list[int], list[float], float]:
     """Two runs on one server: their results, solves and seconds, and the time of a solve."""
     results, solves, seconds = [], [], []
     with ExitStack() as stack:
-        server = Server(stack, judge.instance(file), "--workers=1")
+        server = Server(stack, judge.instance(file), "--workers=1", *flags)
         for _ in range(2):
             started = time.perf_counter()
             results.append(run(server.address, eps))
@@ -100,9 +102,11 @@ def repeated(file: str, eps: float) -> tuple[list[Result], list[int], list[float
 
 
 def repeat() -> Row:
-    _, (first, second), (slow, quick), each = repeated(SLOW_MODEL, SLOW_EPS)
+    _, (first, second), (slow, quick), each = repeated(
+        SLOW_MODEL, SLOW_EPS, "--min=cost1", "--min=cost2"
+    )
     return row(
-        f"A repeat of `{Path(SLOW_MODEL).stem}` at {SLOW_EPS:.0%}, with solves of {each:.2f} s",
+        f"A repeat of `dcmulti` at {SLOW_EPS:.0%}, with solves of {each:.2f} s",
         f"solves: {first}, then {second}; {slow / quick:.0f} times as fast",
         {
             "solves of 0.1 s or more": each >= 0.1,
