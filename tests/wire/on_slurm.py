@@ -58,7 +58,7 @@ def restrict(limits, weights):
         time.sleep(0.2)
     return (point := neighbour.best(limits, weights)) and (point, {"job": int(job)})
 
-oracle = from_function({"cost": "min", "time": "min"}, restrict=restrict)
+oracle = from_function({"cost": "min", "time": "min"}, restrict=restrict, fingerprint="v1")
 """
 
 
