@@ -17,7 +17,7 @@ LocalSolver = Callable[[Goal, Floats, Sequence[Floats], Cancellation], Iterable[
 
 # Each random start is the most promising of this many random points.
 _DRAWS = 8
-# The random starts of a query that has no cap, or no solution yet, as a multiple of the usual.
+# A query that decides where the front ends gets this many times the usual random starts.
 _THOROUGH = 4
 # After a random start that gains nothing, one more query goes without any, up to this many.
 _LONGEST_PAUSE = 3
@@ -94,10 +94,11 @@ class Multistart:
             return new
 
     def _start_at_random(self, goal: Goal, ends: list[Floats], cancellation: Cancellation) -> None:
-        is_open = self.best(goal) is None or not np.isfinite(goal.caps).any()
-        left = (1 if self._starts is None else self._starts) * (_THOROUGH if is_open else 1)
-        may_pause = self._starts is None and not is_open
-        for attempt in range(left):
+        is_empty, caps = self.best(goal) is None, np.isfinite(goal.caps).sum()
+        is_end = not self._known or caps <= is_empty
+        starts = (1 if self._starts is None else self._starts) * (_THOROUGH if is_end else 1)
+        may_pause = self._starts is None and not is_end and not is_empty
+        for attempt in range(starts):
             if cancellation.is_set() or self._is_met(goal):
                 return
             before = self._score(goal)

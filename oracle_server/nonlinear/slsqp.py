@@ -9,7 +9,10 @@ from gap_oracle import Cancellation
 from oracle_server.model.base import Floats
 from oracle_server.nonlinear.functions import Evaluation, Functions, Goal
 
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = 100
+# An iterate makes progress if each earlier one has a worse score, or a violation that is larger by
+# this factor. A solve ends after so many that make none, as at a local minimum of the violation.
+_PROGRESS, _MOST_IDLE = 1.25, 4
 # In units of a function's change over a long step: how exactly constraints are met, how far inside
 # its cap an objective is kept, and the range of precisions for the score.
 _FEASIBILITY, _CAP_MARGIN = 1e-9, 1e-8
@@ -39,11 +42,13 @@ def descend(
         return
     problem = _Scaled(functions, goal, start, at_start)
     iterates: list[Floats] = []
+    progress = _Filter(problem.precision)
 
     def note(step: Floats) -> None:
         iterates.append(x := problem.point(step))
         near = _SAME_POINT * box.units(x)
-        if cancellation.is_set() or any((np.abs(x - end) <= near).all() for end in ends):
+        is_known = any((np.abs(x - end) <= near).all() for end in ends)
+        if is_known or cancellation.is_set() or progress.has_stalled(*problem.merits(step)):
             raise _StopError
 
     constraints = [
@@ -73,6 +78,25 @@ class _StopError(Exception):
     """Ends a solve early. Older releases of SciPy have no other way to stop SLSQP."""
 
 
+class _Filter:
+    """The scores and violations of the iterates, as in Fletcher and Leyffer's filter method."""
+
+    def __init__(self, precision: float) -> None:
+        self._precision, self._idle = precision, 0
+        self._entries: list[tuple[float, float]] = []
+
+    def has_stalled(self, score: float, violation: float) -> bool:
+        """Add an iterate, and tell whether too many since the last progress have made none."""
+        # An infeasible iterate has to gain more, or a solve could creep along without end.
+        needed = max(self._precision, 0.1 * violation)
+        if all(score + needed < s or _PROGRESS * violation < v for s, v in self._entries):
+            self._entries.append((score, violation))
+            self._idle = 0
+        else:
+            self._idle += 1
+        return self._idle >= _MOST_IDLE
+
+
 class _Scaled:
     """The score, the inequalities and the equations, as functions of the step from the start."""
 
@@ -91,7 +115,7 @@ class _Scaled:
         wanted = _GAP_SHARE * goal.gap(values.costs[0]) / score[0]
         self.precision = float(np.clip(wanted, _FINEST, _COARSEST))
         # SLSQP has one tolerance, so the constraints are magnified to make it finer for them.
-        finer = max(self.precision / _FEASIBILITY, 1.0)
+        self._finer = finer = max(self.precision / _FEASIBILITY, 1.0)
         self._factors = 1 / score, finer / slacks, finer / residuals
         # A cap that the start only just meets may leave no room for a margin.
         caps, costs = goal.caps[self._capped], first.costs[self._capped]
@@ -115,6 +139,11 @@ class _Scaled:
             return self.undefined[part]
         scaled: Floats = (self._combined(found)[part] + self._offsets[part]) * self._factors[part]
         return scaled
+
+    def merits(self, step: Floats) -> tuple[float, float]:
+        """The score and the largest violation, in units of their change over a long step."""
+        scaled = Evaluation(*(self.value(step, part) for part in range(3)))
+        return float(scaled.costs[0]), float(scaled.violations.max(initial=0)) / self._finer
 
     def gradient(self, step: Floats, part: int) -> Floats:
         """Their gradients."""
