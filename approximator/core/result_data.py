@@ -118,6 +118,8 @@ class Calls:
     inferred: Count = 0
     rounds: Count = 0
     rpcs: Count = 0
+    # Of the user's functions. It is written only if the oracle counts them.
+    evaluations: Count = 0
 
     def __add__(self, other: "Calls") -> "Calls":
         return Calls(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
@@ -270,6 +272,7 @@ class ResultData:
 
     def _fields(self) -> dict[str, Any]:
         own = {each.name: getattr(self, each.name) for each in fields(self)}
+        own["calls"] = {k: v for k, v in vars(self.calls).items() if v or k != "evaluations"}
         return {k: v for k, v in own.items() if v is not None or k not in _OPTIONAL_FIELDS}
 
     def __repr__(self) -> str:

@@ -268,6 +268,7 @@ class Driver:
         call.answers[answer.index] = answer
         self.stalls += stalled
         self.saved_seconds += answer.saved_seconds
+        self._counts["evaluations"] += answer.evaluations
         self._outage.end()
 
     def _note_loss(

@@ -185,7 +185,9 @@ def calls(result: ResultData) -> str:
 def effort(result: ResultData) -> str:
     """Such as "17 solver calls in 9 rounds, 3.1 s"."""
     rounds = counted(result.calls.rounds, "round")
-    return f"{calls(result)} in {rounds}, {duration(result.seconds)}"
+    count = result.calls.evaluations
+    evaluations = f", {counted(count, 'evaluation')}" if count else ""
+    return f"{calls(result)} in {rounds}{evaluations}, {duration(result.seconds)}"
 
 
 def method(result: ResultData) -> str:

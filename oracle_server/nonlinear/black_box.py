@@ -29,7 +29,12 @@ class BlackBox(Functions):
         self._first_error: Exception | None = None
         # By how much each constraint may be missed.
         self._allowed: Floats | None = None
-        self.evaluations = 0
+        self.evaluations = self._reported = 0
+
+    def unreported_evaluations(self) -> int:
+        """The number of evaluations since the last call."""
+        before, self._reported = self._reported, self.evaluations
+        return self._reported - before
 
     def failure_everywhere(self, most: int, cancellation: Cancellation) -> Exception | None:
         """Find the size of each constraint, or return the first error if `most` points all fail."""

@@ -17,12 +17,14 @@ LocalSolver = Callable[[Goal, Floats, Sequence[Floats], Cancellation], Iterable[
 
 # Each random start is the most promising of this many random points.
 _DRAWS = 8
-# A query that decides where the front ends gets this many times the usual random starts.
+# A query that decides where the front or a piece of it ends gets so many times the starts.
 _THOROUGH = 4
 # After a random start that gains nothing, one more query goes without any, up to this many.
 _LONGEST_PAUSE = 3
 # A gain counts if it exceeds the query's gap and this share of the score.
 _LEAST_GAIN = 1e-6
+# A cap does not bind if the solution is this share of the objective's known range inside it.
+_CLEAR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ class Multistart:
 
     def _start_at_random(self, goal: Goal, ends: list[Floats], cancellation: Cancellation) -> None:
         is_empty, caps = self.best(goal) is None, np.isfinite(goal.caps).sum()
-        is_end = not self._known or caps <= is_empty
+        is_end = not self._known or caps <= is_empty or self._is_at_gap(goal)
         starts = (1 if self._starts is None else self._starts) * (_THOROUGH if is_end else 1)
         may_pause = self._starts is None and not is_end and not is_empty
         for attempt in range(starts):
@@ -126,12 +128,16 @@ class Multistart:
         return pairs[distances.argmin()][0]
 
     def _random_point(self, goal: Goal, *, anywhere: bool) -> Floats:
-        """A point of the box, or a known solution with a few of its variables drawn anew."""
+        """A point of the box, one between the neighbours, or a solution with some new values."""
         box, random = self._functions.box, self._random
         x = box.sample(random)
         if anywhere or not self._known:
             return x
-        parents = self._neighbours(goal) if random.random() < 0.5 else self._known
+        neighbours = self._neighbours(goal)
+        if len(neighbours) == 2 and random.random() < 0.25:
+            first, second = (each.x for each in neighbours)
+            return box.inside(first + random.random() * (second - first))
+        parents = neighbours if random.random() < 0.5 else self._known
         # Optima often lie on bounds, which a uniform draw never meets.
         bound = np.where(random.random(len(x)) < 0.5, box.lower, box.upper)
         x = np.where(np.isfinite(bound) & (random.random(len(x)) < 0.25), bound, x)
@@ -193,6 +199,13 @@ class Multistart:
     def _has_gained(self, goal: Goal, before: float) -> bool:
         score = self._score(goal)
         return before - score > max(goal.gap(score), _LEAST_GAIN * abs(score))
+
+    def _is_at_gap(self, goal: Goal) -> bool:
+        """Whether no cap binds the best solution, although one excludes a better solution."""
+        if len(neighbours := self._neighbours(goal)) < 2:
+            return False
+        spans = np.ptp(self._table(goal)[1], axis=0)
+        return bool((goal.caps - neighbours[0].costs > _CLEAR * spans).all())
 
     def _is_met(self, goal: Goal) -> bool:
         """Whether the goal takes any solution, and one is known."""

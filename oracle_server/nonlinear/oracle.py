@@ -206,7 +206,12 @@ class NonlinearOracle(Problem):
         remark = {
             Status.OPTIMAL: f"{title}'s answer failed a check against the model",
             Status.UNBOUNDED_OR_INFEASIBLE: _UNBOUNDED.format(title),
-        }.get(result.status, "the solve was stopped" if cancellation.is_set() else f"{title} gave up: {result.remark}")
+        }.get(
+            result.status,
+            "the solve was stopped"
+            if cancellation.is_set()
+            else f"{title} gave up: {result.remark}",
+        )
         x = (
             None
             if result.x is None or not np.isfinite(result.x).all()

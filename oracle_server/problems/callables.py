@@ -54,7 +54,7 @@ def from_callables(
 
     Each query is solved by SLSQP, from the neighbouring solutions and from random points. The
     result covers what was found, and proves nothing. A point at which a function raises an error
-    or returns NaN is infeasible. `oracle.evaluations` counts the points that were evaluated.
+    or returns NaN is infeasible. `result.calls.evaluations` counts the evaluations.
 
     Args:
         objectives: Names, each with "min" or "max" and a function of a 1-D array.
@@ -64,7 +64,7 @@ def from_callables(
         x0: A point to start from, which helps where few points are feasible.
         seed: Chooses the random points.
         starts: The random starts of every solve. Raise it if there are many local optima. By
-            default there is one, as long as that finds better solutions, and fewer otherwise.
+            default there is one at most, and four at an end of the front or a gap in it.
         name: The problem's name in results.
         fingerprint: Text that changes whenever the problem does. Resuming a run needs one.
         quantities: Further numbers to report for every solution, each a function of the array.
@@ -141,7 +141,8 @@ class CallablesProblem(FunctionProblem):
         best = self._search.search(Goal.of(self._description.objectives, query), cancellation)
         further = [self._solution(each) for each in self._search.unreported() if each is not best]
         outcome, solution = (Outcome.FOUND, self._solution(best)) if best else (Outcome.NONE, None)
-        return Answer(0, outcome, solution, further_solutions=tuple(further))
+        count = self._functions.unreported_evaluations()
+        return Answer(0, outcome, solution, further_solutions=tuple(further), evaluations=count)
 
     solve_restrict = solve_gap
 

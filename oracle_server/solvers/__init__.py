@@ -31,7 +31,8 @@ _WORDS = {
     Feature.INDICATORS: "indicator constraints",
     Feature.SEMICONTINUOUS: "semi-continuous variables",
     Feature.CONVEX_QUADRATIC: "quadratic terms",
-    Feature.NONCONVEX_QUADRATIC: "non-convex quadratic terms or nonlinear ones",
+    Feature.NONCONVEX_QUADRATIC: "non-convex quadratic terms",
+    Feature.NONLINEAR: "nonlinear terms",
     Feature.SECOND_ORDER_CONES: "second-order cones",
     Feature.OTHER_CONES: "exponential, power or semidefinite cones",
 }
@@ -103,7 +104,8 @@ def needs(model: Model) -> Feature:
         Feature.INDICATORS: special.indicators,
         Feature.SEMICONTINUOUS: special.semicontinuous,
         Feature.CONVEX_QUADRATIC: (terms or special.quadratic_rows) and convex,
-        Feature.NONCONVEX_QUADRATIC: not convex or model.is_nonlinear,
+        Feature.NONCONVEX_QUADRATIC: not convex,
+        Feature.NONLINEAR: model.is_nonlinear,
         Feature.SECOND_ORDER_CONES: ConeKind.SECOND_ORDER in cones,
         Feature.OTHER_CONES: cones - {ConeKind.SECOND_ORDER},
     }

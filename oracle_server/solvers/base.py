@@ -26,6 +26,8 @@ class Feature(Flag):
     # In the costs and in rows.
     CONVEX_QUADRATIC = auto()
     NONCONVEX_QUADRATIC = auto()
+    # Rows with formulas.
+    NONLINEAR = auto()
     SECOND_ORDER_CONES = auto()
     # Exponential, power and semidefinite cones.
     OTHER_CONES = auto()

@@ -86,7 +86,7 @@ class Cplex(Solver):
     """CPLEX. The model is changed in place between solves, which keeps the basis."""
 
     title = "CPLEX"
-    features = ~(Feature.NONCONVEX_QUADRATIC | Feature.OTHER_CONES)
+    features = ~(Feature.NONCONVEX_QUADRATIC | Feature.NONLINEAR | Feature.OTHER_CONES)
     option_rules = _OPTION_RULES
     smallest = 1e-13
 

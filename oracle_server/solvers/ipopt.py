@@ -32,6 +32,7 @@ class Ipopt(Solver):
 
     title = "Ipopt"
     features = Feature.CONTINUOUS | Feature.CONVEX_QUADRATIC | Feature.NONCONVEX_QUADRATIC
+    features |= Feature.NONLINEAR
     option_rules = OptionRules(harmless="*")
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:

@@ -44,6 +44,8 @@ _ALWAYS = {
     "lp/threads": 1,
     # This presolver fails on integers whose bounds have shrunk to 0 and 1.
     "constraints/cardinality/maxprerounds": 0,
+    # From its default of 1e-9, a failed check would ask SoPlex for 1e-12, which prints a complaint.
+    "propagating/obbt/dualfeastol": 1e-7,
 }
 # See https://www.scipopt.org/doc/html/PARAMETERS.php
 _OPTION_RULES = OptionRules(

@@ -257,6 +257,7 @@ class Answer:
         reason: For people: why the solver gave up, or why nothing is feasible.
         further_solutions: Other feasible solutions that were met, within the limits or not.
         saved_seconds: For an answer from a server's cache, how long its solve took.
+        evaluations: At how many points the solve evaluated the user's functions, if that is known.
 
     Example:
         ```python
@@ -271,3 +272,4 @@ class Answer:
     reason: str = ""
     further_solutions: tuple[Solution, ...] = ()
     saved_seconds: float = field(default=0.0, compare=False)
+    evaluations: int = field(default=0, compare=False)

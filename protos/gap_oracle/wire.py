@@ -214,6 +214,7 @@ def encode_answer(answer: Answer, as_json: bool) -> pb.Answer:
         reason=valid_text(answer.reason),
         further_solutions=[_encode_solution(each, as_json) for each in answer.further_solutions],
         saved_seconds=answer.saved_seconds,
+        evaluations=answer.evaluations,
     )
 
 
@@ -226,7 +227,8 @@ def decode_answer(message: pb.Answer) -> Answer:
     bound = message.bound if message.HasField("bound") else None
     further = tuple(map(_decode_solution, message.further_solutions))
     saved = message.saved_seconds if 0 < message.saved_seconds < math.inf else 0.0
-    return Answer(message.index, outcome, solution, bound, message.reason, further, saved)
+    effort = saved, message.evaluations
+    return Answer(message.index, outcome, solution, bound, message.reason, further, *effort)
 
 
 def _encode_solution(solution: Solution, as_json: bool) -> pb.Solution:

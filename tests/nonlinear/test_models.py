@@ -21,7 +21,23 @@ PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "ipopt": "casadi"}
 # Each is defined from 0.1 to 0.9.
 FUNCTIONS = {
     name: getattr(pyo, name)
-    for name in "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh atanh".split()
+    for name in [
+        "exp",
+        "log",
+        "log10",
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asin",
+        "acos",
+        "atan",
+        "asinh",
+        "atanh",
+    ]
 } | {
     "acosh": lambda x: pyo.acosh(1 + x),
     "abs": lambda x: abs(x - 0.4),
@@ -78,7 +94,9 @@ def test_bounds_are_true_and_tight_for_each_function(name, solver):
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
 def test_the_global_solver_finds_what_local_solves_miss(solver):
     m = curve(lambda x: x - 5 * pyo.exp(-(((x - 0.777) / 1e-3) ** 2)))
-    answer = ask(loaded(m, solver), RestrictQuery((math.inf, -math.inf), (1.0, 0.0), absolute_gap=0.01))
+    answer = ask(
+        loaded(m, solver), RestrictQuery((math.inf, -math.inf), (1.0, 0.0), absolute_gap=0.01)
+    )
     assert answer.solution.values[0] == pytest.approx(0.777 - 5, abs=0.01)
     for limit, outcome in (-4.0, Outcome.FOUND), (-4.3, Outcome.NONE):
         query = GapQuery((limit + 0.01, -math.inf), (limit, -math.inf))
@@ -168,14 +186,14 @@ def test_conditions_infeasibility_and_unboundedness():
 
 def test_what_is_not_supported_is_refused_by_name():
     m = curve(pyo.exp)
-    with pytest.raises(InputError, match="HiGHS takes no .*nonlinear"):
+    with pytest.raises(InputError, match=r"HiGHS takes no .*nonlinear"):
         load(m, solver="highs")
     m.enthalpy = pyo.ExternalFunction(lambda x: x)
     m.row = pyo.Constraint(expr=m.enthalpy(m.x) <= 1)
-    with pytest.raises(InputError, match="row row.*external function enthalpy"):
+    with pytest.raises(InputError, match=r"row row.*external function enthalpy"):
         load(m)
     m.row.deactivate()
-    with pytest.raises(InputError, match="Ipopt rejects.*tolerance"):
+    with pytest.raises(InputError, match=r"Ipopt rejects.*tolerance"):
         loaded(m, "ipopt", solver_options={"tolerance": 1})
     m.x.domain = pyo.Integers
     with pytest.raises(InputError, match="Ipopt takes no integer"):

@@ -17,7 +17,8 @@ from tests.nonlinear.test_models import FUNCTIONS, pyo
 
 HEADER = "g3 1 1 0\n 2 1 1 0 0\n 1 1\n 0 0\n 2 2 2\n 0 0 1 1\n 0 0 0 0 0\n 0 1\n 0 0\n 1 0 0 0 0\n"
 # Minimise max(v2, 3, x1) + x0 subject to v2 ** 2 <= 50, where v2 = 2 * x0 + x1.
-BODY = "V2 1 0\n0 2.0\nv1\nC0\no77\nv2\nO0 0\no12\n3\nv2\ns3\nv1\nr\n1 50.0\nb\n0 0.0 4.0\n2 1.0\nG0 1\n0 1.0\n"
+BODY = "V2 1 0\n0 2.0\nv1\nC0\no77\nv2\nO0 0\no12\n3\nv2\ns3\nv1\n"
+BODY += "r\n1 50.0\nb\n0 0.0 4.0\n2 1.0\nG0 1\n0 1.0\n"
 
 
 def written(model, folder, names=True):
@@ -100,8 +101,12 @@ def binary(order):
 
 @pytest.mark.parametrize(
     "data",
-    [(HEADER + BODY).encode(), (HEADER + BODY).replace("\n", "\t# o1\r\n").encode("utf-8-sig")]
-    + [binary("<"), binary(">")],
+    [
+        (HEADER + BODY).encode(),
+        (HEADER + BODY).replace("\n", "\t# o1\r\n").encode("utf-8-sig"),
+        binary("<"),
+        binary(">"),
+    ],
     ids=["text", "windows", "little-endian", "big-endian"],
 )
 def test_the_forms_of_the_format(data, tmp_path):
@@ -140,7 +145,7 @@ def test_a_file_that_is_cut_short_or_has_stale_names_is_refused(tmp_path):
             read_model(tmp_path / "m.nl")
     (tmp_path / "m.nl").write_text(HEADER + BODY)
     (tmp_path / "m.col").write_text("a\nb\nc\n")
-    with pytest.raises(InputError, match="m.col has 3"):
+    with pytest.raises(InputError, match=r"m.col has 3"):
         read_model(tmp_path / "m.nl")
 
 

@@ -661,6 +661,7 @@ class Answer(_message.Message):
     REASON_FIELD_NUMBER: _builtins.int
     FURTHER_SOLUTIONS_FIELD_NUMBER: _builtins.int
     SAVED_SECONDS_FIELD_NUMBER: _builtins.int
+    EVALUATIONS_FIELD_NUMBER: _builtins.int
     index: _builtins.int
     """The query's position in its request."""
     outcome: Global___Outcome.ValueType
@@ -672,6 +673,8 @@ class Answer(_message.Message):
     """For a stored answer: how long its solve took. A client plans by the time of solves, so with
     this a run that is repeated asks the same queries again.
     """
+    evaluations: _builtins.int
+    """At how many points this solve evaluated the user's functions, if the oracle counts them."""
     @_builtins.property
     def solution(self) -> Global___Solution:
         """Set with FOUND. With UNKNOWN, any feasible solution met on the way."""
@@ -690,10 +693,11 @@ class Answer(_message.Message):
         reason: _builtins.str = ...,
         further_solutions: _abc.Iterable[Global___Solution] | None = ...,
         saved_seconds: _builtins.float = ...,
+        evaluations: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "solution", b"solution"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "further_solutions", b"further_solutions", "index", b"index", "outcome", b"outcome", "reason", b"reason", "saved_seconds", b"saved_seconds", "solution", b"solution"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "evaluations", b"evaluations", "further_solutions", b"further_solutions", "index", b"index", "outcome", b"outcome", "reason", b"reason", "saved_seconds", b"saved_seconds", "solution", b"solution"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
