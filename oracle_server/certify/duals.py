@@ -53,12 +53,9 @@ def dual_bound(program: Program, duals: Floats) -> DualBound:
     The rounding of each sum is charged against it. The one exception: on a variable with no bound,
     a reduced cost that is mere rounding counts as 0.
     """
-    matrix, duals = program.matrix, _signed(program, duals)
+    duals = _signed(program, duals)
     rows = least_terms(duals, program.row_lower, program.row_upper)
-    products = matrix.values * duals[matrix.rows]
-    reduced = program.costs - matrix.column_sums(products)
-    sizes = np.abs(program.costs) + matrix.column_sums(np.abs(products))
-    error = tolerances.EPSILON * (2 + matrix.column_sums(products != 0)) * sizes
+    reduced, sizes, error = reduced_costs(program, duals)
     noise = np.minimum(tolerances.REDUCED_COST_SHARE * sizes, tolerances.REDUCED_COST_NOISE)
     columns = np.minimum(
         least_terms(reduced - error, program.lower, program.upper),
@@ -74,6 +71,15 @@ def dual_bound(program: Program, duals: Floats) -> DualBound:
         return NO_BOUND
     rounding = tolerances.EPSILON * (4 + math.log2(len(terms))) * np.abs(terms).sum()
     return DualBound(float(terms.sum() - rounding), certain)
+
+
+def reduced_costs(program: Program, duals: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each variable's reduced cost, the size of its terms, and a bound on its rounding error."""
+    matrix = program.matrix
+    products = matrix.values * duals[matrix.rows]
+    sizes = np.abs(program.costs) + matrix.column_sums(np.abs(products))
+    error = tolerances.EPSILON * (2 + matrix.column_sums(products != 0)) * sizes
+    return program.costs - matrix.column_sums(products), sizes, error
 
 
 def convex_bound(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from oracle_server.certify import tolerances
-from oracle_server.certify.duals import NO_BOUND, DualBound, dual_bound
+from oracle_server.certify.duals import NO_BOUND, DualBound, dual_bound, reduced_costs
 from oracle_server.certify.rays import (
     check_farkas_ray,
     check_primal_ray,
@@ -25,11 +25,14 @@ from oracle_server.model.scaling import (
     cost_scale,
     linear_row_scales,
     narrow_column_scales,
+    powers_of_two,
 )
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status
 from oracle_server.solvers.highs import Highs
 
 INFEASIBLE = DualBound(math.inf)
+# A solver's duals leave reduced costs of up to this many times the rounding error of their sums.
+_ROUNDING_MARGIN = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,25 @@ def solve_lp(context: Context, program: Program, **controls: Any) -> LpResult:
     result = context.solve(program.relaxed(), **controls)
     lower, upper = context.model.implied
     boxed = program.within(np.maximum(program.lower, lower), np.minimum(program.upper, upper))
-    return checked(context, context.solvers.choice, program, boxed, result)
+    found = checked(context, context.solvers.choice, program, boxed, result)
+    pays_penalty = tolerances.FAR < abs(result.bound) < math.inf
+    is_large = math.prod(program.matrix.shape) > context.history.strategy.exact_size
+    if found.bound.value == -math.inf and result.duals is not None and pays_penalty and is_large:
+        return replace(found, bound=_bound_in_larger_units(boxed, result.duals, result.bound))
+    return found
+
+
+def _bound_in_larger_units(program: Program, duals: Floats, claimed: float) -> DualBound:
+    """The bound where the duals are so large that their rounding alone fails the check.
+
+    Solving again cannot help with that, and would end in the check at the coarse scale. So the cost
+    is rescaled at once, by only as much as the rounding needs.
+    """
+    error = float(reduced_costs(program, duals)[2].max())
+    needed = powers_of_two(np.array([_ROUNDING_MARGIN * error / tolerances.REDUCED_COST_NOISE]))[0]
+    scale = max(1.0, min(float(needed), coarse_scales(program)[1]))
+    larger = replace(program, costs=program.costs / scale, offset=program.offset / scale)
+    return DualBound(scale * _best_bound(larger, duals / scale, claimed / scale).value)
 
 
 def solve_again(context: Context, program: Program) -> Iterator[LpResult]:

@@ -9,6 +9,7 @@ import numpy as np
 from oracle_server.certify import tolerances
 from oracle_server.mip.objectives import ScaledObjective, scale_objective
 from oracle_server.model.base import Floats, Mask, Matrix, Model, Row, quoted
+from oracle_server.model.bounds import with_implied_bounds
 from oracle_server.model.program import Program
 from oracle_server.model.transformations import Chain, transform
 from oracle_server.solvers.base import Feature, Solver
@@ -41,7 +42,9 @@ class ScaledModel:
         """Whether a nearly whole variable can move a row as far as a continuous one does."""
         matrix = self.program.matrix
         sizes, integer = np.abs(matrix.values), self.program.integer[matrix.columns]
-        smallest = matrix.row_minima(np.where(integer, np.inf, sizes))
+        smallest = matrix.row_minima(
+            np.where(integer | self._pinned[matrix.columns], np.inf, sizes)
+        )
         return bool((integer & (sizes > tolerances.WIDE_RANGE * smallest[matrix.rows])).any())
 
     @cached_property
@@ -51,11 +54,21 @@ class ScaledModel:
         matrix = program.matrix.above(np.array([each.costs for each in self.objectives]))
         sizes = np.abs(matrix.values)
         sides = np.abs(np.r_[program.row_lower, program.row_upper, program.lower, program.upper])
+        small = sizes * tolerances.WIDE_RANGE < matrix.row_maxima(sizes)[matrix.rows]
         return bool(
-            (sizes * tolerances.WIDE_RANGE < matrix.row_maxima(sizes)[matrix.rows]).any()
+            (small & ~self._pinned[matrix.columns]).any()
             or (np.abs(program.matrix.values) > tolerances.WIDE_RANGE).any()
             or (sides[np.isfinite(sides)] > tolerances.FAR).any()
         )
+
+    @cached_property
+    def _pinned(self) -> Mask:
+        """The variables that the rows fix. Scaling shrinks their terms, which change nothing."""
+        if not self.program.integer.any():
+            return self.program.lower == self.program.upper
+        boxed = with_implied_bounds(self.program, margin=0.0)
+        pinned: Mask = boxed.lower == boxed.upper
+        return pinned
 
     def activities(self, x: Floats) -> Floats:
         """The activity of each objective."""

@@ -70,8 +70,12 @@ def solve_by_the_quickest_method(context: Context) -> Iterator[LpResult]:
     distances = {each: _distance(subproblem, each, scales) for each in solved}
     nearest = sorted((e for e in distances if distances[e] < math.inf), key=distances.__getitem__)
     start, reach = next((each for each in nearest if each.basis), None), earlier.reach(rows)
-    if rows < strategy.interior_rows:
-        yield _solve(context, _simplex_from(subproblem, start), basis=start and start.basis)
+    # A penalty slows the interior-point method, and spoils its duals.
+    if rows < (
+        strategy.costly_crossover_rows if context.model.ill_scaled else strategy.interior_rows
+    ):
+        result = _solve(context, _simplex_from(subproblem, start), basis=start and start.basis)
+        yield from _then_refactorised(context, result)
         return
     if start and distances[start] <= reach:
         yield from _warm(context, start, distances[start])
@@ -99,8 +103,13 @@ def _warm(context: Context, start: _Solved, distance: float) -> Iterator[LpResul
     result = _solve(context, method, basis=start.basis, cancellation=patience)
     earlier.simplex_seconds += clock() - began
     earlier.simplex_distance += distance * (result.x is not None)
+    yield from _then_refactorised(context, result)
+
+
+def _then_refactorised(context: Context, result: LpResult) -> Iterator[LpResult]:
+    """The result, and then that of a fresh factorisation, without the errors of many pivots."""
     yield result
-    if result.basis:  # A fresh factorisation clears the errors of many pivots.
+    if result.basis:
         yield solve_lp(context, context.subproblem.program, basis=result.basis, strict=True)
 
 

@@ -10,28 +10,26 @@ from oracle_server.certify.duals import NO_BOUND
 from oracle_server.mip.integer import search_part
 from oracle_server.mip.shortcuts.base import Request, Solutions
 
-# The first core has this many integers for each row. One without a solution grows by this factor.
+# The first core has this many integers for each row. Each further one grows by this factor.
 _INTEGERS_PER_ROW, _GROWTH = 2, 3
 # A core with a larger share of the integers that may still be needed saves too little.
 _LARGEST_SHARE = 1 / 3
 
 
 def search(request: Request) -> Solutions | None:
-    """Solve ever larger cores, until one has a solution."""
+    """Solve ever larger cores, while the allowance lasts and they stay small."""
     root = request.root.bound if request.root else NO_BOUND
-    program = request.subproblem.program
     if root.reduced is None:
         return None
-    context = request.new_context()
+    context, program = request.new_context(), request.subproblem.program
     prices = np.sort(np.abs(root.reduced[program.free_integers]))
-    largest = _LARGEST_SHARE * (prices <= root.budget(context.cutoff)).sum()
-    if (size := _INTEGERS_PER_ROW * (len(program.row_lower) + 1)) > largest:
-        return None
-    while size <= largest and not context.cancellation.is_set():
+    size, before = _INTEGERS_PER_ROW * (len(program.row_lower) + 1), context.solvers.work
+    while size < len(prices) and not context.is_over:
         core = root.reduced_cost_fixing(program, root.value + prices[size])[0]
-        if core.free_integers.sum() <= largest:  # Ties can leave many more than `size`.
-            search_part(context, core, heuristics=True)
-            if context.incumbent:
-                break
+        # Ties can leave many more integers free than `size`.
+        free, needed = core.free_integers.sum(), (prices <= root.budget(context.cutoff)).sum()
+        if free > _LARGEST_SHARE * needed or context.solvers.work - before > request.allowance:
+            break
+        search_part(context, core, heuristics=True)
         size *= _GROWTH
-    return tuple(context.met)
+    return tuple(context.met) if context.solvers.work > before else None
