@@ -53,7 +53,7 @@ def bounds(
     yield _solve(context, program, strict=True)
 
 
-def search_part(context: Context, program: Program, *, heuristics: bool) -> None:
+def search_part(context: Context, program: Program) -> None:
     """Look for a better solution in a part of the subproblem, for a primal heuristic.
 
     A narrow MIP gap costs little here, and a better solution saves later queries.
@@ -69,7 +69,7 @@ def search_part(context: Context, program: Program, *, heuristics: bool) -> None
     part.bound = context.bound
     if context.incumbent:
         part.consider(context.incumbent)
-    branch_and_cut(part, program, node_limit=_PART_NODES, short=True, bound_only=not heuristics)
+    branch_and_cut(part, program, node_limit=_PART_NODES, short=True, bound_only=True)
     if part.incumbent:
         context.consider(part.incumbent)
 

@@ -66,7 +66,8 @@ class ScaledModel:
         """The variables that the rows fix. Scaling shrinks their terms, which change nothing."""
         if not self.program.integer.any():
             return self.program.lower == self.program.upper
-        boxed = with_implied_bounds(self.program, margin=0.0)
+        with np.errstate(invalid="ignore"):  # An infinite side times the margin.
+            boxed = with_implied_bounds(self.program, margin=0.0)
         pinned: Mask = boxed.lower == boxed.upper
         return pinned
 

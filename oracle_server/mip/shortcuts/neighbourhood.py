@@ -31,7 +31,7 @@ def search(request: Request) -> Solutions | None:
         if free.sum() > searched:
             searched = free.sum()
             part = program.fixing(program.integer & ~free, parents[0])
-            search_part(context, part, heuristics=False)
+            search_part(context, part)
     return None if searched < 0 else tuple(context.met)
 
 
