@@ -1,13 +1,17 @@
 """The shortcuts that rest on caps and on earlier answers: each decides the query it is made for."""
 
 import math
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pytest
 
-from gap_oracle import Outcome, RestrictQuery
+from gap_oracle import InputError, Outcome, RestrictQuery, Sense
 from oracle_server.mip import integer, shortcuts
+from oracle_server.mip.scaled import scale
+from oracle_server.mip.work import Account
+from oracle_server.model.builder import ModelBuilder
+from oracle_server.solvers.highs import Highs
 from tests.models.random_models import ask, build, check, integer_model
 
 ITEMS = 14
@@ -52,3 +56,65 @@ def test_a_neighbourhood_and_a_half_space_need_no_full_solve(monkeypatch):
     monkeypatch.setattr(integer, "bounds", None)
     answer = ask(oracle, RestrictQuery((1020, math.inf), (0.0, 1.0), absolute_gap=10))
     assert (answer.solution.values, round(answer.bound)) == ((1020, 980), 980)
+
+
+def covering(seed):
+    """Cover 4 rows with some of 60 columns, and the values of all covers by up to 4 of them."""
+    draw = np.random.default_rng(seed)
+    matrix, costs = draw.random((4, 60)) < 0.3, draw.integers(50, 100, (2, 60))
+    sets = np.array(list(combinations_with_replacement(range(60), 4)))
+    first = np.column_stack([np.ones(len(sets), bool), np.diff(sets) > 0])
+    covers = matrix[:, sets].any(axis=2).all(axis=0)
+    values = (costs[:, sets[covers]] * first[covers]).sum(axis=2).T
+    costs, sides = np.column_stack([costs, [0, 0]]), [(1, math.inf)] * 4
+    oracle = build(costs, ["min"] * 2, 1.0 * matrix, sides, [(0, 1)] * 60, [True] * 60)
+    return oracle, values
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_core_and_a_tree_without_the_fixed_columns_give_exact_answers(seed, monkeypatch):
+    monkeypatch.setenv(shortcuts.SETTING, "core,short-tree")
+    oracle, values = covering(seed)
+    for cap in range(values[:, 1].min() - 5, values[:, 1].min() + 60, 5):
+        answer = ask(oracle, RestrictQuery((math.inf, cap), (1.0, 0.0)))
+        if len(inside := values[values[:, 1] <= cap, 0]):
+            assert answer.solution.values[0] == inside.min() == math.ceil(answer.bound)
+        else:
+            assert answer.outcome is Outcome.NONE
+
+
+def test_a_shortcut_that_fails_runs_ever_more_rarely_and_one_that_pays_every_time():
+    def attempts(succeeded):
+        account, due = Account(), []
+        for _ in range(40):
+            due.append(account.is_due(solver_work=1.0))
+            if due[-1]:
+                account.record(0.3, succeeded=succeeded)
+        return due
+
+    assert all(attempts(True))
+    assert sum(attempts(False)[:20]) > sum(attempts(False)[20:]) > 0
+
+
+def test_a_removed_shortcut_is_refused(monkeypatch):
+    monkeypatch.setenv(shortcuts.SETTING, "good-start")
+    with pytest.raises(InputError, match="no shortcut 'good-start'"):
+        knapsack(0, 2)
+
+
+def test_variables_that_the_rows_fix_do_not_make_a_model_ill_scaled():
+    """The first row leaves `x` no room, and `z` has the coefficient `size` beside a binary."""
+
+    def scaled(size):
+        builder = ModelBuilder()
+        for name, lower, upper in ("x", 0, 1), ("y", 1, 2), ("z", 0, 1), ("open", 0, 1):
+            builder.add_variable(name, lower, upper, integer=name == "open")
+        builder.add_row("full", [(0, 1.0), (1, 1.0)], -math.inf, 1)
+        builder.add_row("needs", [(0, 1.0), (2, size), (3, -1.0)], -math.inf, 0)
+        builder.add_objective("f", Sense.MIN, [(2, -1.0), (3, 1.0)], 0.0)
+        return scale(builder.build(), Highs)
+
+    assert not scaled(1.0).ill_scaled
+    assert not scaled(1.0).has_big_m
+    assert scaled(1e-6).ill_scaled
+    assert scaled(1e-6).has_big_m
