@@ -1,7 +1,7 @@
 """Gather the site's sources in build/docs. The pages in docs/ are written to be read in a clone.
 
 README.md and CONTRIBUTING.md become pages, a linked source file is copied in as text, and
-`<!-- help: COMMAND -->` becomes that command's help.
+the mark in flags.md becomes the help of every command.
 """
 
 import os
@@ -11,21 +11,25 @@ import subprocess
 import sys
 from pathlib import Path
 
+from approximator.cli.commands import COMMANDS
+
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 SOURCES = ROOT / "build" / "docs"
 ROOT_PAGES = ROOT / "README.md", ROOT / "CONTRIBUTING.md"
 LINK = re.compile(r"\[([^\[\]]*)\]\((?!https?:|#)([^)#\s]+)(#[^)]*)?\)")
-HELP = re.compile(r"<!-- help: (.*) -->")
+HELP_MARK = "<!-- help of every command -->"
 
 
 def place(path: Path) -> Path:
+    """Where a file of the repository goes among the site's sources."""
     if path.is_relative_to(DOCS):
         return SOURCES / path.relative_to(DOCS)
     return SOURCES / (path.name if path in ROOT_PAGES else f"source/{path.relative_to(ROOT)}.txt")
 
 
 def help_of(command: str) -> str:
+    """A section that holds the command's help."""
     program, *arguments = command.split()
     text = subprocess.check_output(
         [Path(sys.executable).with_name(program), *arguments, "--help"],
@@ -36,6 +40,8 @@ def help_of(command: str) -> str:
 
 
 def fitted(page: Path) -> str:
+    """The page's text for the site. The source files that it links to are copied in."""
+
     def relink(link: re.Match[str]) -> str:
         target = (page.parent / link[2]).resolve()
         if target.is_dir():
@@ -46,10 +52,14 @@ def fitted(page: Path) -> str:
         return f"[{link[1]}]({os.path.relpath(place(target), place(page).parent)}{link[3] or ''})"
 
     text = LINK.sub(relink, page.read_text()).replace('src="docs/', 'src="')
-    return HELP.sub(lambda mark: help_of(mark[1]), text)
+    if HELP_MARK not in text:
+        return text
+    commands = *(f"approximator {name}" for name in COMMANDS), "oracle-server"
+    return text.replace(HELP_MARK, "\n".join(map(help_of, commands)))
 
 
 def main() -> None:
+    """Fill build/docs afresh."""
     shutil.rmtree(SOURCES, ignore_errors=True)
     shutil.copytree(DOCS, SOURCES)
     for page in *ROOT_PAGES, *DOCS.rglob("*.md"):

@@ -5,7 +5,8 @@ A page's blocks run in order, in one folder:
 - A block with `title="NAME"` is saved as that file.
 - Python blocks with no console block between them are one script.
 - Each `$ ` line of a console block is a command. One that ends in `&` is a server, which is left
-  running once its port is open. A claim that the block shows must be in the command's output.
+  running once its port is open. The lines shown after a command must be lines of its output, in
+  that order, apart from spacing.
 """
 
 import contextlib
@@ -95,9 +96,20 @@ def run_console(text, ports, servers):
         if line.endswith("&"):
             servers.enter_context(serving(line.removesuffix("&")))
             continue
-        output = " ".join(run(["sh", "-c", line]).split())
-        for claim in shown:
-            assert not claim.startswith("These ") or claim in output
+        assert_shown(shown, run(["sh", "-c", line]))
+
+
+def assert_shown(shown, output):
+    printed = (line.split() for line in output.splitlines())
+    for line in filter(str.strip, shown):
+        assert line.split() in printed, f"{line}\nis not next in\n{output}"
+
+
+@pytest.mark.parametrize("shown", [["1 20", "2 11"], ["2 10", "1 20"], ["1 2"]])
+def test_output_that_differs_from_the_page_is_noticed(shown):
+    assert_shown(["1   20", "", "2   10"], "cost\n1 20\n2 10\n")
+    with pytest.raises(AssertionError):
+        assert_shown(shown, "cost\n1 20\n2 10\n")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
@@ -106,6 +118,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     skip_without_the_tools(code)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "200")  # So that no line of output is wrapped.
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     ports = free_ports(code)
     with contextlib.ExitStack() as servers:
