@@ -2,6 +2,9 @@
 
 Promise: none on size. It is the baseline. It asks Gap at every node of a grid with two lines per
 tolerance, in large batches, and keeps the nondominated answers.
+
+The paper takes each objective's range as known. Declared bounds can be very loose, so this grid
+spans the solutions found.
 """
 
 import math

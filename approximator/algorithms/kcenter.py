@@ -3,6 +3,9 @@
 Promise: 1 + ε is at most the best possible for K points, to the power O(log* K). It finds a fine
 cover and solves the asymmetric K-centre problem on it. The distance from u to v is the number of
 units within which u covers v.
+
+The paper starts from a fine grid, which would have millions of nodes. A fine cover is enough for
+the theorem.
 """
 
 from dataclasses import replace

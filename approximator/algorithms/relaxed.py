@@ -3,6 +3,9 @@
 Promise: no more points than the smallest cover at (1 - slack) times the tolerance, in O(k log) Gap
 calls. On a grid that is fine enough for the slack, ZAG finds the best y that is not yet covered,
 and ZIG the best x among the solutions that cover it.
+
+Unlike the paper's grid, this one has no edges, because the pseudocode steps past them. The solution
+of each YES is kept, because the same query may later be answered NO.
 """
 
 import math

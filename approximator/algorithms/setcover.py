@@ -3,6 +3,9 @@
 Promise: at most 1 + ln n times the points of the smallest cover at (1 - slack) times the tolerance,
 where n is the size of the fine cover. It finds a cover within half the slack, and covers that by
 greedy set cover within the rest of the tolerance.
+
+The paper starts from a fine grid, which would have millions of nodes. A fine cover is enough for
+the theorem.
 """
 
 from dataclasses import replace

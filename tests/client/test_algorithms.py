@@ -1,4 +1,12 @@
-"""Every algorithm in the table against brute force, on each shape of front and each oracle."""
+"""Every algorithm in the table against brute force, on each shape of front and each oracle.
+
+The paper's theorems are tested here, and its lower bounds in tests/plugins/test_hard_instances.py:
+
+- 8, 11, 12, 16 and 19, on size: test_it_covers_and_keeps_its_promise
+- 8, 12 and 18, on calls: test_calls_follow_the_output_and_not_the_solutions
+- 13 and 14: test_it_finds_the_best_few_points
+- 22: test_the_centres_are_near_a_radius_that_is_enough
+"""
 
 import itertools
 import math
