@@ -125,6 +125,7 @@ def theorem_21(eps: float, arcs: Collection[tuple[int, int]], radius: int = 1) -
     powers = [1.0]
     for _ in nodes:  # Not `**`: each power must cover the one before, to the last bit.
         powers.append(powers[-1] * ratio)
+    # The paper rounds the exponent down, which would let a centre reach beyond the radius.
     return {f"p{u}": tuple(powers[-(-distance[u, v] // radius)] for v in nodes) for u in nodes}
 
 
