@@ -32,41 +32,32 @@ plugins:
 nav:
   - Home: README.md
   - Tutorial: tutorial.md
-  - choosing.md
   - How to:
       - how-to/model.md
-      - how-to/publish.md
-      - how-to/gurobi.md
+      - how-to/nonlinear.md
       - how-to/table.md
+      - networks.md
       - how-to/program.md
       - how-to/slow.md
-      - how-to/cluster.md
+      - how-to/publish.md
+      - deploy.md
   - Inputs:
       - problems.md
       - live-models.md
       - model-files.md
-      - tables.md
-      - networks.md
-      - selection.md
-      - writing-an-oracle.md
       - solvers.md
+      - writing-an-oracle.md
   - Runs:
       - running.md
-      - regions.md
-      - requested.md
-      - convex.md
       - report.md
       - results.md
+      - server.md
       - flags.md
       - python.md
       - limits.md
-  - Servers:
-      - server.md
-      - deploy.md
-  - Inside:
+  - Background:
+      - choosing.md
       - algorithms.md
-      - hard-instances.md
-      - models.md
       - performance.md
       - architecture.md
       - CONTRIBUTING.md
