@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,11 @@ LocalSolver = Callable[[Goal, Floats, Sequence[Floats], Cancellation], Iterable[
 _DRAWS = 8
 # A query that decides where the front or a piece of it ends gets so many times the starts.
 _THOROUGH = 4
-# After a random start that gains nothing, one more query goes without any, up to this many.
-_LONGEST_PAUSE = 3
+# There, at most this many variables of the best solution are also tried on their bounds.
+_MOST_AXES = 30
+# A random start that gains nothing lengthens the pause before the next by so many queries for each
+# variable, as the cost of a start grows with those.
+_PAUSE_EACH = 1 / 8
 # A gain counts if it exceeds the query's gap and this share of the score.
 _LEAST_GAIN = 1e-6
 # A cap does not bind if the solution is this share of the objective's known range inside it.
@@ -49,8 +53,11 @@ class Multistart:
         self._functions, self._solver, self._starts = functions, solver, starts
         self._random = np.random.default_rng(seed)
         self._known: list[Point] = []
+        # Their costs, one in each row.
+        self._costs = np.zeros((0, 1))
         self._reported: set[Point] = set()
-        self._pause = self._paused = 0
+        # How many queries are to go without a random start, and how many have.
+        self._pause, self._paused = 0.0, 0
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,8 +73,7 @@ class Multistart:
             ends: list[Floats] = []
             if not self._known and (start := self._functions.box.start) is not None:
                 self._descend(goal, self._functions.box.inside(start), ends, cancellation)
-            for neighbour in self._neighbours(goal):
-                self._descend(goal, neighbour.x, ends, cancellation)
+            self._start_at_neighbours(goal, ends, cancellation)
             self._start_at_random(goal, ends, cancellation)
             return self.best(goal)
 
@@ -95,29 +101,60 @@ class Multistart:
             self._reported = set(self._known)
             return new
 
+    def _start_at_neighbours(
+        self, goal: Goal, ends: list[Floats], cancellation: Cancellation
+    ) -> None:
+        """One start is enough where it ends between the two neighbours, as on a smooth front."""
+        neighbours = [each.x for each in self._neighbours(goal)]
+        for start in neighbours:
+            self._descend(goal, start, ends, cancellation)
+            if ends and not self._is_at_gap(goal):
+                units = np.maximum(self._functions.box.units(start), np.finfo(float).tiny)
+                to_end, to_other = (np.abs(x - neighbours[-1]) / units for x in (ends[0], start))
+                if to_end.max() < to_other.max():
+                    return
+
     def _start_at_random(self, goal: Goal, ends: list[Floats], cancellation: Cancellation) -> None:
+        """Start from random points until so many in a row have gained nothing."""
         is_empty, caps = self.best(goal) is None, np.isfinite(goal.caps).sum()
         is_end = not self._known or caps <= is_empty or self._is_at_gap(goal)
         starts = (1 if self._starts is None else self._starts) * (_THOROUGH if is_end else 1)
-        may_pause = self._starts is None and not is_end and not is_empty
-        for attempt in range(starts):
-            if cancellation.is_set() or self._is_met(goal):
+        failures, may_pause = 0, self._starts is None and not is_end
+        for attempt in range(_THOROUGH * starts):
+            if failures == starts or cancellation.is_set() or self._is_met(goal):
                 return
-            before = self._score(goal)
-            start = self._draw(goal, anywhere=attempt % 2 == 1)
-            if may_pause and self._paused < self._pause and not self._has_gained(goal, before):
+            before, anywhere = self._score(goal), attempt % 2 == 1
+            neighbours = self._neighbours(goal)
+            points = [self._random_point(neighbours, anywhere=anywhere) for _ in range(_DRAWS)]
+            if is_end and not failures:
+                points += self._along_axes(goal)
+            start = self._most_promising(goal, points)
+            if may_pause and self._paused + 1 <= self._pause and not self._has_gained(goal, before):
                 self._paused += 1
                 return
             if start is not None:
                 self._descend(goal, start, ends, cancellation)
-            pause = min(self._pause + 1, _LONGEST_PAUSE)
-            self._pause, self._paused = 0 if self._has_gained(goal, before) else pause, 0
+            has_gained = self._has_gained(goal, before)
+            failures = 0 if has_gained else failures + 1
+            if may_pause:
+                longer = self._pause + _PAUSE_EACH * len(self._functions.box.lower)
+                self._pause, self._paused = self._pause / 2 if has_gained else longer, 0
 
-    def _draw(self, goal: Goal, *, anywhere: bool) -> Floats | None:
-        """Evaluate some random points, and return the one that comes nearest to a gain."""
-        points = [self._random_point(goal, anywhere=anywhere) for _ in range(_DRAWS)]
-        pairs = [(x, found) for x in points if (found := self._functions.evaluate(x))]
-        if not pairs:
+    def _along_axes(self, goal: Goal) -> list[Floats]:
+        """The best solution with one variable on a bound, for each variable and each bound."""
+        box, best = self._functions.box, self.best(goal) or self.nearest(goal)
+        if best is None:
+            return []
+        axes = self._random.permutation(len(best.x))[:_MOST_AXES]
+        moves = [(j, bound[j]) for j in axes for bound in (box.lower, box.upper)]
+        places = np.arange(len(best.x))
+        return [np.where(places == j, end, best.x) for j, end in moves if math.isfinite(end)]
+
+    def _most_promising(self, goal: Goal, points: list[Floats]) -> Floats | None:
+        """Evaluate the points, and return the new one that comes nearest to a gain."""
+        old = [each.x.tobytes() for each in self._neighbours(goal)]
+        new = (x for x in points if x.tobytes() not in old)
+        if not (pairs := [(x, found) for x in new if (found := self._functions.evaluate(x))]):
             return None
         costs = np.array([found.costs for _, found in pairs])
         violations = np.array([found.violations for _, found in pairs])
@@ -127,13 +164,12 @@ class Multistart:
             self._keep(x)
         return pairs[distances.argmin()][0]
 
-    def _random_point(self, goal: Goal, *, anywhere: bool) -> Floats:
+    def _random_point(self, neighbours: list[Point], *, anywhere: bool) -> Floats:
         """A point of the box, one between the neighbours, or a solution with some new values."""
         box, random = self._functions.box, self._random
         x = box.sample(random)
         if anywhere or not self._known:
             return x
-        neighbours = self._neighbours(goal)
         if len(neighbours) == 2 and random.random() < 0.25:
             first, second = (each.x for each in neighbours)
             return box.inside(first + random.random() * (second - first))
@@ -182,16 +218,16 @@ class Multistart:
         """The costs of `x` if it is a solution. It is stored unless a known one is as good."""
         if (costs := self._functions.feasible_costs(x)) is None:
             return None
-        known = np.array([each.costs for each in self._known]).reshape(-1, len(costs))
+        known = self._costs.reshape(-1, len(costs))
         if not (known <= costs).all(axis=1).any():
-            worse = (known >= costs).all(axis=1)
-            kept = [each for each, drop in zip(self._known, worse) if not drop]
-            self._known = [*kept, Point(x, costs)]
+            kept = ~(known >= costs).all(axis=1)
+            self._known = [*compress(self._known, kept.tolist()), Point(x, costs)]
+            self._costs = np.vstack([known[kept], costs])
         return costs
 
     def _table(self, goal: Goal) -> tuple[list[Point], Floats]:
-        known = self._known
-        return known, np.array([each.costs for each in known]).reshape(-1, len(goal.caps))
+        with self._lock:
+            return self._known, self._costs.reshape(-1, len(goal.caps))
 
     def _score(self, goal: Goal) -> float:
         return float(best.costs @ goal.weights) if (best := self.best(goal)) else math.inf

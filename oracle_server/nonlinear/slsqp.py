@@ -2,14 +2,18 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from gap_oracle import Cancellation
 from oracle_server.model.base import Floats
+from oracle_server.nonlinear.domain import cut_between
 from oracle_server.nonlinear.functions import Evaluation, Functions, Goal
 
 _MOST_ITERATIONS = 100
+# A solve that has met a point without values is repeated with a cut, at most this often.
+_MOST_CUTS = 2
 # An iterate makes progress if each earlier one has a worse score, or a violation that is larger by
 # this factor. A solve ends after so many that make none, as at a local minimum of the violation.
 _PROGRESS, _MOST_IDLE = 1.25, 4
@@ -35,47 +39,58 @@ def descend(
     cancellation: Cancellation,
 ) -> Iterator[Floats]:
     """Yield the iterates from `start`, with the integers fixed. `ends` are known local optima."""
+    for _ in range(_MOST_CUTS + 1):
+        box, at_start = functions.box, functions.evaluate(start)
+        if at_start is None or (box.integer | (box.lower == box.upper)).all():
+            return
+        problem = _Scaled(functions, goal, start, at_start)
+        iterates = _solve(problem, ends, cancellation)
+        yield from iterates
+        start = next((x for x in reversed(iterates) if functions.evaluate(x)), start)
+        if problem.obstacle is None or cancellation.is_set():
+            return
+        if (with_cut := cut_between(functions, start, problem.obstacle)) is None:
+            return
+        functions = with_cut
+
+
+def _solve(problem: "_Scaled", ends: Sequence[Floats], cancellation: Cancellation) -> list[Floats]:
     from scipy.optimize import minimize  # The import is slow, and linear models never need it.
 
-    box, at_start = functions.box, functions.evaluate(start)
-    if at_start is None or (box.integer | (box.lower == box.upper)).all():
-        return
-    problem = _Scaled(functions, goal, start, at_start)
     iterates: list[Floats] = []
     progress = _Filter(problem.precision)
 
-    def note(step: Floats) -> None:
+    def slope(step: Floats) -> Floats:
+        """SLSQP asks for a gradient at each iterate, and at no point of a line search."""
         iterates.append(x := problem.point(step))
-        near = _SAME_POINT * box.units(x)
+        near = _SAME_POINT * problem.box.units(x)
         is_known = any((np.abs(x - end) <= near).all() for end in ends)
         if is_known or cancellation.is_set() or progress.has_stalled(*problem.merits(step)):
             raise _StopError
+        return problem.gradient(step, 0).ravel()
 
     constraints = [
         {"type": kind, "fun": problem.value, "jac": problem.gradient, "args": (part,)}
         for part, kind in ((1, "ineq"), (2, "eq"))
         if len(problem.undefined[part])
     ]
-    try:
-        with warnings.catch_warnings(action="ignore"):  # It warns of steps past a bound.
-            result = minimize(
-                lambda step: problem.value(step, 0)[0],
-                np.zeros(len(problem.units)),
-                jac=lambda step: problem.gradient(step, 0)[0],
-                method="SLSQP",
-                bounds=problem.bounds,
-                constraints=constraints,
-                callback=note,
-                options={"maxiter": _MOST_ITERATIONS, "ftol": problem.precision},
-            )
+    # SciPy warns of steps past a bound.
+    with suppress(_StopError), warnings.catch_warnings(action="ignore"):
+        result = minimize(
+            lambda step: problem.value(step, 0)[0],
+            np.zeros(len(problem.units)),
+            jac=slope,
+            method="SLSQP",
+            bounds=problem.bounds,
+            constraints=constraints,
+            options={"maxiter": _MOST_ITERATIONS, "ftol": problem.precision},
+        )
         iterates.append(problem.point(result.x))
-    except _StopError:
-        pass
-    yield from iterates
+    return iterates
 
 
 class _StopError(Exception):
-    """Ends a solve early. Older releases of SciPy have no other way to stop SLSQP."""
+    """Ends a solve early."""
 
 
 class _Filter:
@@ -101,7 +116,10 @@ class _Scaled:
     """The score, the inequalities and the equations, as functions of the step from the start."""
 
     def __init__(self, functions: Functions, goal: Goal, start: Floats, first: Evaluation) -> None:
-        self._functions, self._start, box = functions, start, functions.box
+        self._functions, self._start = functions, start
+        self.box = box = functions.box
+        # The last point without values that a line search has met.
+        self.obstacle: Floats | None = None
         self._free = free = ~box.integer & (box.lower < box.upper)
         self.units = box.units(start)[free]
         self.bounds = (np.array([box.lower - start, box.upper - start])[:, free] / self.units).T
@@ -131,7 +149,7 @@ class _Scaled:
         below, above = step < least + _NEAR_BOUND, step > most - _NEAR_BOUND
         moved = np.where(below, -np.inf, np.where(above, np.inf, step * self.units))
         x[self._free] += np.where(step == 0, 0.0, moved)
-        return self._functions.box.inside(x)
+        return self.box.inside(x)
 
     def value(self, step: Floats, part: int) -> Floats:
         """The values of one part of an `Evaluation`."""
@@ -155,7 +173,11 @@ class _Scaled:
         return np.ascontiguousarray(slopes * self.units * self._factors[part][:, None])
 
     def _evaluate(self, step: Floats) -> Evaluation | None:
-        return self._functions.evaluate(self.point(step)) if np.isfinite(step).all() else None
+        if not np.isfinite(step).all():
+            raise _StopError
+        if (found := self._functions.evaluate(x := self.point(step))) is None:
+            self.obstacle = x
+        return found
 
     def _combined(self, each: Evaluation) -> Evaluation:
         """With the score in place of the costs, and the capped costs among the inequalities."""

@@ -1,0 +1,62 @@
+"""Keeps a local solve where the functions have values, by cuts that follow the edge of that set."""
+
+import numpy as np
+
+from oracle_server.model.base import Floats
+from oracle_server.nonlinear.functions import Evaluation, Functions
+
+# In units: how far inside the edge is measured from, and how far from there it is looked for.
+_DEPTH, _REACH = 1e-3, 0.1
+_BISECTIONS = 20
+# A cut lies this share of the way from the edge to where it was measured from.
+_MARGIN = 1e-2
+
+
+class WithCut(Functions):
+    """Functions with the further constraint `normal @ x <= limit`, which only steers a solve."""
+
+    def __init__(self, functions: Functions, normal: Floats, limit: float) -> None:
+        self._functions, self._normal, self._limit = functions, normal, limit
+        self.box = functions.box
+
+    def evaluate(self, x: Floats) -> Evaluation | None:
+        """The functions, and the slack of the cut."""
+        found, slack = self._functions.evaluate(x), self._limit - self._normal @ x
+        return found and found._replace(slacks=np.append(found.slacks, slack))
+
+    def gradients(self, x: Floats) -> Evaluation:
+        """Their gradients."""
+        slopes = self._functions.gradients(x)
+        return slopes._replace(slacks=np.vstack([slopes.slacks, -self._normal]))
+
+    def feasible_costs(self, x: Floats) -> Floats | None:
+        """The cut excludes no solution."""
+        return self._functions.feasible_costs(x)
+
+
+def cut_between(functions: Functions, inside: Floats, outside: Floats) -> WithCut | None:
+    """Cut along the plane that meets the edge on each axis through a point just inside it."""
+    box, step = functions.box, outside - inside
+    units = box.units(inside)
+    edge = inside + _share_with_values(functions, inside, step) * step
+    length = np.abs(step[units > 0] / units[units > 0]).max()
+    base, normal = box.inside(edge - _DEPTH * step / length), np.zeros(len(step))
+    if functions.evaluate(base) is None:
+        return None
+    for j in np.flatnonzero(~box.integer):
+        for sign in 1, -1:
+            move = box.inside(base + sign * _REACH * units * (np.arange(len(base)) == j)) - base
+            if functions.evaluate(base + move) is None:
+                share = max(_share_with_values(functions, base, move), 0.5**_BISECTIONS)
+                normal[j] = 1 / (share * move[j])
+                break
+    return WithCut(functions, normal, float(normal @ base) + 1 - _MARGIN) if normal.any() else None
+
+
+def _share_with_values(functions: Functions, start: Floats, step: Floats) -> float:
+    """How much of the step can be taken, by bisection."""
+    share = 0.0
+    for level in range(1, _BISECTIONS + 1):
+        if functions.evaluate(start + (share + 0.5**level) * step):
+            share += 0.5**level
+    return share
