@@ -34,6 +34,7 @@ NAMES = [
         "algorithms",
     ),
     "inexact",
+    "nonlinear",
 ]
 COUNTS_ONLY = {"algorithms", "inexact"}
 # No row should take nearly this long. It keeps a job that hangs from holding up the others.
