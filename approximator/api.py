@@ -61,7 +61,8 @@ def approximate(
         time_limit: Stop after so many seconds.
         max_calls: Stop after so many queries.
         resume: An earlier result of the same problem, or its file.
-        out: Files for the result (.json), the points (.csv) or the report (.html).
+        out: Files for the result (.json), the points (.csv), the report (.html) or a figure
+            (.png, .svg or .pdf).
         progress: Receives a partial result about once a second.
         retry_for: How many seconds to wait for an oracle that has become unreachable.
         blend: For a convex problem, find few points whose blends cover.
