@@ -17,7 +17,7 @@ PROBLEM_FLAGS = {
     "--where": ("CONDITION", "only solutions with, say, 'cost <= 8000'; repeatable"),
     "--show": ("[LABEL=]NAME", "also report this variable, row or column; repeatable"),
     "--unit": ("NAME=TEXT", "the unit of an objective or of a --show; repeatable"),
-    "--solver": ("NAME", "auto (default), highs, scip, gurobi, cplex, cpsat or clarabel"),
+    "--solver": ("NAME", "auto (default), highs, scip, gurobi, cplex, cpsat, clarabel or ipopt"),
     "--solver-option": ("KEY=VALUE", "an option under the solver's own name; repeatable"),
     "--cluster": ("ADDRESS", "solve on the workers of this Dask scheduler"),
     "--command": ("TEXT", "a program that solves each query, in place of FILE"),
