@@ -71,12 +71,13 @@ class BoxSearch:
             if idle and self.examined > before:
                 break  # Choosing the points anew will bring more boxes to fill the round.
             corners = np.ascontiguousarray(task.ledger.corners().T)
-            queries = [self._under_way.pop(box, None) or self._query(box, corners) for box in batch]
+            queries = [self._under_way.get(box) or self._query(box, corners) for box in batch]
             replies = yield from ask(task, [*queries, *islice(optional, idle)], wait=False)
             for box, query, reply in zip(batch, queries, replies):
                 if reply is UNDER_WAY:
                     self._under_way[box] = query
                 else:
+                    self._under_way.pop(box, None)
                     self.examined += 1
             new = [reply.point for reply in replies if reply.point is not None]
             found += new
