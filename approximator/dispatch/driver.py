@@ -261,8 +261,9 @@ class Driver:
         if (first := call.answers.get(answer.index)) is not None:
             both = f"{described(Exchange(sent, first))}, then {described(Exchange(sent, answer))}"
             raise ContractError(f"the oracle answered index {answer.index} twice\n{both}")
-        used_up = sent.time_budget == call.time_budget <= self._stop.elapsed() - call.started
-        stalled = used_up and answer.outcome is Outcome.UNKNOWN
+        stalled = answer.outcome is Outcome.UNKNOWN and (
+            sent.time_budget == call.time_budget <= self._stop.elapsed() - call.started
+        )
         asked = replace(query, time_budget=sent.time_budget) if stalled else query
         replies[query] = self._ledger.record(asked, sent, answer)
         call.answers[answer.index] = answer
