@@ -17,7 +17,7 @@ PACKAGES_oldest := --extra integrations --resolution lowest-direct '$(GUROBIPY)'
 # The newest Python for which the required packages have wheels, with the optional ones that do too.
 PYTHON_newest-python = $$(scripts/python-of 3.15)
 PACKAGES_newest-python := --upgrade --extra scip --extra gurobi --extra clarabel --extra pandas \
-	--extra parquet hypothesis pulp pyomo pytest pytest-xdist
+	--extra parquet hypothesis jsonschema pulp pyomo pytest pytest-xdist
 # The newest Python for which CPLEX, OR-Tools, CVXPY and PyPSA have wheels.
 PYTHON_newest-solvers = $$(scripts/python-of 3.14)
 PACKAGES_newest-solvers := --upgrade --extra integrations
