@@ -18,8 +18,8 @@ BIN = Path(sys.executable).parent
 # Under Wine the packages are unpacked without their scripts.
 SERVER = [sys.executable, "-m", "oracle_server"] if os.name == "nt" else [BIN / "oracle-server"]
 CLIENT = [sys.executable, "-m", "approximator"] if os.name == "nt" else [BIN / "approximator"]
-# Only a failing test waits this long, so it can be generous to a loaded machine.
-PATIENCE = 60
+# Only a failing test waits this long, so it can be generous to a loaded machine and to Wine.
+PATIENCE = 300 if os.name == "nt" else 60
 # On Windows only a process that shares a console can send Ctrl-C to the others on it.
 PRESS_CTRL_C = """
 import ctypes, sys

@@ -156,10 +156,10 @@ def test_a_worker_that_dies_while_idle_costs_nothing(processes, reach):
 @posix_only
 def test_a_server_that_can_start_no_worker_exits(processes, reach):
     server = processes.server(FILE)
-    detail = ask(reach(server.address), SOUND)[0].solution.detail
-    os.kill(detail["parent"], signal.SIGKILL)
+    worker = pid_of(reach(server.address))
+    psutil.Process(worker).parent().kill()
     assert "the oracle's process was killed" in server.error()
-    all_end([detail["pid"]])
+    all_end([worker])
 
 
 @posix_only

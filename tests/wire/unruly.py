@@ -36,7 +36,7 @@ def gap(accept):
         logging.getLogger("oracle_server.progress").info("gap %d%%", 12)
     elif what == BRIEF:
         time.sleep(0.2)
-    return (0, 0), {"pid": os.getpid(), "parent": os.getppid()}
+    return (0, 0), {"pid": os.getpid()}
 
 
 oracle = from_function({"cost": "min", "time": "min"}, gap=gap)
