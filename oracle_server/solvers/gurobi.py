@@ -281,7 +281,7 @@ class Gurobi(Solver):
         status, remark = _STATUSES.get(name, Status.FAILED), name.lower().replace("_", " ")
         x = self._read("X", self._x) if model.SolCount else None
         bound = programs.unclipped(getattr(model, "ObjBound", -math.inf))
-        if model.IsMIP:
+        if model.IsMIP or program.special.nonlinear_rows:
             return SolverResult(status, remark, x, bound)
         if status is Status.INFEASIBLE and programs.is_linear(program):
             ray = self._per_row("FarkasDual", program)

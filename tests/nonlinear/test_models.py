@@ -93,7 +93,11 @@ def test_bounds_are_true_and_tight_for_each_function(name, solver):
 
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
 def test_the_global_solver_finds_what_local_solves_miss(solver):
-    m = curve(lambda x: x - 5 * pyo.exp(-(((x - 0.777) / 1e-3) ** 2)))
+    m = curve(lambda x: x)
+    m.y = pyo.Var(range(2), bounds=(0, 1))
+    # A narrow well, with no slope that leads to it.
+    distance = abs(m.x - 0.777) + abs(m.y[0] - 0.3) + abs(m.y[1] - 0.6)
+    m.f.expr -= 50 * (0.05 - distance + abs(0.05 - distance))
     answer = ask(
         loaded(m, solver), RestrictQuery((math.inf, -math.inf), (1.0, 0.0), absolute_gap=0.01)
     )
