@@ -135,7 +135,10 @@ def test_a_running_search_says_so_and_keeps_every_choice(start):
 
     # Picks that the search replaces stay all the same, also after a reload.
     whole = explorer.exploration.parts[0]
-    others = replace(whole.result, points=(Point((1e5, 99), {}), Point((2e5, 9), {})))
+    others = replace(
+        whole.result,
+        points=(Point((100_000.1234, 399.12345), {}), Point((200_000.1234, 101.12345), {})),
+    )
     explorer.exploration.parts = {0: replace(whole, result=others, version=-1)}
     expect(page.locator("#picks .token")).to_have_text(["A", "B"])
     page.reload()

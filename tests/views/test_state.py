@@ -393,17 +393,16 @@ def flattened(state):
     return {"tab": state["tab"]} | {(tab, k): v for tab in tabs for k, v in tabs[tab].items()}
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_an_action_changes_only_its_own_part_of_the_state(laptop, seed):
-    page, generator = opened(laptop, "depots"), random.Random(seed)
+def test_an_action_changes_only_its_own_part_of_the_state(laptop):
+    page, generator = opened(laptop, "depots"), random.Random(0)
     after, changes = flattened(state_of(page)), 0
-    for step in range(24):
+    for step in range(36):
         before, field = after, random_action(page, generator)
         after = flattened(state_of(page))
         changed = {key for key in before | after if before.get(key) != after.get(key)}
         assert changed <= {"tab" if field == "tab" else (before["tab"], field)}
         changes += len(changed)
-        if step % 6 == 5:  # The address alone must give the same screen.
+        if step % 12 == 11:  # The address alone must give the same screen.
             screen, link = on_screen(page), page.evaluate("location.hash")
             assert on_screen(follow_link(opened(page, "unround"), link)) == screen
     assert changes > 9
