@@ -20,23 +20,10 @@ from benchmarks.table import DOCS, Job, Row, markdown, publish
 
 # Each is a module with `jobs()`.
 NAMES = [
-    "requested",
-    *("corpus", "convex", "integer", "models", "workers", "wire", "reading", "adapters", "report"),
-    *(
-        "cases",
-        "networks",
-        "tables",
-        "client",
-        "growth",
-        "replicas",
-        "service",
-        "shortcuts",
-        "algorithms",
-    ),
-    "inexact",
-    "nonlinear",
+    *("corpus", "convex", "integer", "models", "requested", "shortcuts", "cases", "networks"),
+    *("tables", "wire", "client", "growth", "algorithms", "inexact", "nonlinear", "reading"),
+    *("adapters", "report", "service", "workers", "replicas"),
 ]
-COUNTS_ONLY = {"algorithms", "inexact"}
 # No row should take nearly this long. It keeps a job that hangs from holding up the others.
 JOB_SECONDS = 300
 NOTABLE_STEAL = 0.02
@@ -66,11 +53,9 @@ class Measurement:
 
     def text(self) -> str:
         notes = [f"Failed, so not measured: `{title}`.\n" for title in self.failed]
-        if self.name not in COUNTS_ONLY and (share := self._stolen()) >= NOTABLE_STEAL:
-            notes.append(f"The host withheld {share:.0%} of the processor time.\n")
         return "\n".join([markdown(self.rows), *notes])
 
-    def _stolen(self) -> float:
+    def stolen_share(self) -> float:
         """A virtual machine's host may take the cores, which slows two processes more than one."""
         before, after = self.began, psutil.cpu_times()
         stolen = getattr(after, "steal", 0) - getattr(before, "steal", 0)
@@ -110,6 +95,8 @@ def measure(name: str, only: str, publishing: bool) -> bool:
             plot.draw(run.rows, DOCS / "images" / f"{name}.png")
             publish(name, f"{run.text()}\n![The runs of this table](images/{name}.png)\n")
     print(f"\n## {name}, in {time.perf_counter() - started:.0f} s\n\n{run.text()}")
+    if (share := run.stolen_share()) >= NOTABLE_STEAL:
+        print(f"The machine was not quiet: its host took {share:.0%} of the processor time.")
     for lack in sorted(run.lacking):
         print(f"Left out for lack of {lack}")
     return not run.failed
