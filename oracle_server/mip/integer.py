@@ -22,8 +22,9 @@ from oracle_server.solvers.base import Feature, SolverResult, Status
 _MOST_BRANCHES = 200
 # A short search is limited in nodes, and in nodes times the number of rows and variables.
 _SHORT_NODES, _SHORT_WORK = 5000, 10_000_000
-# A primal heuristic's sub-MIP gets this many nodes, and this share of the query's MIP gap.
-_PART_NODES, _PART_MIP_GAP_SHARE = 200, 1 / 4
+# A primal heuristic's sub-MIP gets this many nodes, this share of the query's MIP gap, and at most
+# this relative one.
+_PART_NODES, _PART_MIP_GAP_SHARE, _PART_MIP_GAP = 200, 1 / 8, 1e-3
 # A cross-check gets as long as the first solve took, and at least this.
 _LEAST_CROSS_CHECK_SECONDS = 1.0
 # Refitting a nonlinear solution may be a global search, so it gets this share of the MIP gap.
@@ -62,7 +63,7 @@ def search_part(context: Context, program: Program) -> None:
     part = context.auxiliary(
         replace(
             whole,
-            relative_gap=_PART_MIP_GAP_SHARE * whole.relative_gap,
+            relative_gap=min(_PART_MIP_GAP_SHARE * whole.relative_gap, _PART_MIP_GAP),
             absolute_gap=_PART_MIP_GAP_SHARE * whole.absolute_gap,
         )
     )

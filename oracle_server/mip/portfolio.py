@@ -46,7 +46,7 @@ class Portfolio:
         self._accounts = context.history.record(_Accounts)
         self._untried = list(shortcuts.primal_heuristics)
         self._root: LpResult | None = None
-        # The incumbent is the best that a heuristic's sub-MIP holds.
+        # A heuristic has searched around the incumbent.
         self._has_good_start = False
 
     def run(self) -> None:
@@ -132,9 +132,8 @@ class Portfolio:
     def _branch_with_checks(self) -> None:
         """On a small ill-scaled model, prefer bounds from checked duals to the solver's."""
         context, history = self._context, self._context.history
-        has_duals = (
-            context.model.is_linear and Feature.DUALS in context.solvers.choice.kind.features
-        )
+        features = context.solvers.choice.kind.features
+        has_duals = context.model.is_linear and Feature.DUALS in features
         is_small = history.size * _FEWEST_CHECKED_NODES <= history.strategy.checked_work
         if has_duals and is_small and context.model.ill_scaled:
             effort = history.record(_checked_effort)

@@ -13,6 +13,8 @@ _MIP_CALL, _MIP_ENTRY = 1e-2, 5e-6
 _PIVOT, _PIVOT_ENTRY = 1.5e-5, 3e-9
 # Cuts, propagation and heuristics make branch and cut take this many times as long as its pivots.
 _BRANCH_AND_CUT = 10
+# The least share of a model's work that its presolved form is taken to need.
+_LEAST_LEFT = 1 / 4
 # A solve that takes more seconds than this is slow, and counts with its real time.
 _SLOW_SECONDS = 1.0
 # The weight of the latest query in an average. Those before it fade.
@@ -26,7 +28,9 @@ def work_of(program: Program, result: SolverResult, seconds: float) -> float:
     entries = len(program.matrix.values)
     pivots = result.iterations * (_PIVOT + _PIVOT_ENTRY * entries)
     if program.integer.any():
-        return _MIP_CALL + _MIP_ENTRY * entries + _BRANCH_AND_CUT * pivots
+        # Presolve removes the fixed integers, and much of the model with them.
+        left = max(float(program.free_integers.sum() / program.integer.sum()), _LEAST_LEFT)
+        return _MIP_CALL + left * (_MIP_ENTRY * entries + _BRANCH_AND_CUT * pivots)
     return _LP_CALL + _LP_ENTRY * entries + pivots
 
 
@@ -56,9 +60,12 @@ class Account:
         return self._success.value * solver_work
 
     def is_due(self, solver_work: float) -> bool:
-        """Whether a method that cannot stop early should run. One that does not pay runs rarely."""
+        """Whether a heuristic should run. One that does not pay runs rarely.
+
+        Its successes have already lowered `solver_work`, so that is weighed by their odds.
+        """
         self._saved += self.allowance(solver_work)
-        return self._saved >= self._work.value
+        return self._saved >= self._work.value * (1 - self._success.value)
 
     def record(self, work: float, *, succeeded: bool) -> None:
         """Record an attempt."""

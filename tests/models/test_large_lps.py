@@ -101,3 +101,30 @@ def test_a_penalty_that_no_solution_uses_changes_nothing(algorithm, penalty):
     for weights in (1, 0), (1, 50), (1, 500):
         best = least(energy_system(1e6), weights)
         assert best * (1 - 1e-9) <= (result.values @ weights).min() <= best * 1.1
+
+
+def test_a_solution_that_pays_a_penalty_is_proved_without_a_cold_solve():
+    """Lines of any size join two towns. The demand that the plant cannot meet costs 1e9."""
+    builder, costs, demands = ModelBuilder(), [], np.linspace(5, 9, HOURS)
+    size = builder.add_variable("size")
+    for hour, demand in enumerate(demands):
+        names = "made", "sent", "returned", "unmet", "dumped"
+        made, sent, returned, unmet, dumped = (builder.add_variable(f"{n}{hour}") for n in names)
+        builder.add_row("", [(made, 1), (size, -1)], upper=0)
+        builder.add_row("", [(made, 1), (sent, -1), (returned, 1), (dumped, -1)], 0, 0)
+        builder.add_row("", [(sent, 1), (returned, -1), (unmet, 1)], demand, demand)
+        costs += [(made, 1.1), (unmet, 1e9 + 0.1)]
+    builder.add_objective("cost", Sense.MIN, costs)
+    builder.add_objective("size", Sense.MIN, [(size, 1)])
+    solves = []
+
+    class Recording(Highs):
+        def solve(self, program, controls):
+            solves.append(controls.strict)
+            return super().solve(program, controls)
+
+    oracle = ModelOracle("", builder.build(), solver=SolverChoice(Recording))
+    answer = ask(oracle, RestrictQuery((INF, 4), (1, 0), 1e-6))
+    best = HOURS * 4 * 1.1 + (demands - 4).sum() * (1e9 + 0.1)
+    assert best * (1 - 2e-6) <= answer.bound <= best * (1 + 1e-12)
+    assert solves == [False]

@@ -89,7 +89,7 @@ def test_a_shortcut_that_fails_runs_ever_more_rarely_and_one_that_pays_every_tim
         for _ in range(40):
             due.append(account.is_due(solver_work=1.0))
             if due[-1]:
-                account.record(0.3, succeeded=succeeded)
+                account.record(0.6, succeeded=succeeded)
         return due
 
     assert all(attempts(True))

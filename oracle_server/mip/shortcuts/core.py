@@ -31,10 +31,8 @@ def search(request: Request) -> Solutions | None:
         core = root.reduced_cost_fixing(program, root.value + prices[size])[0]
         # Ties can leave many more integers free than `size`.
         free, needed = core.free_integers.sum(), (prices <= root.budget(context.cutoff)).sum()
-        if (
-            not 0 < free <= _LARGEST_SHARE * needed
-            or context.solvers.work - before > request.allowance
-        ):
+        is_spent = context.solvers.work - before > request.allowance
+        if is_spent or not 0 < free <= _LARGEST_SHARE * needed:
             break
         end = context.solvers.work + request.allowance / _CORES
         for least in Tree(context, CoreRelaxation(context, core), core).bounds():

@@ -27,10 +27,10 @@ def bound(request: Request) -> Bound | None:
         context.bound, spent = max(context.bound, min(least, rest)), context.solvers.work - before
         if context.is_over or nodes >= most_nodes or spent > _MOST_WORK * request.solver_work:
             break
+        if spent <= request.allowance:
+            continue
         progress = (least - root) / (context.cutoff - root)
-        if spent > request.allowance and not _will_close(
-            nodes, progress, request.solver_work / spent
-        ):
+        if not _will_close(nodes, progress, request.solver_work / spent):
             break
     return Bound(context.bound, tuple(context.met), has_ray=context.has_ray)
 
@@ -39,10 +39,8 @@ def _tree(request: Request, context: Context, root: LpResult) -> tuple[Tree, flo
     """A tree, and a bound on the part of the subproblem that it leaves out."""
     program = request.subproblem.relaxation
     core, rest = root.bound.reduced_cost_fixing(program, context.cutoff)
-    free = int((core.lower < core.upper).sum())
-    if 0 < free <= _LARGEST_CORE * len(core.lower) and len(core.lower) > _WIDE * len(
-        core.row_lower
-    ):
+    rows, columns = core.matrix.shape
+    if 0 < (core.lower < core.upper).sum() <= _LARGEST_CORE * columns and columns > _WIDE * rows:
         return Tree(context, CoreRelaxation(context, core), core), rest
     return Tree(context, request.relaxation(context), program, root), math.inf
 
