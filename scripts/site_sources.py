@@ -1,7 +1,7 @@
 """Gather the site's sources in build/docs. The pages in docs/ are written to be read in a clone.
 
 README.md and CONTRIBUTING.md become pages, a linked source file is copied in as text, and
-the mark in flags.md becomes the help of every command.
+the marks in flags.md and python.md become every command's help and every public name.
 """
 
 import os
@@ -11,6 +11,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import approximator
+import gap_oracle
+import oracle_server
 from approximator.cli.commands import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -18,7 +21,6 @@ DOCS = ROOT / "docs"
 SOURCES = ROOT / "build" / "docs"
 ROOT_PAGES = ROOT / "README.md", ROOT / "CONTRIBUTING.md"
 LINK = re.compile(r"\[([^\[\]]*)\]\((?!https?:|#)([^)#\s]+)(#[^)]*)?\)")
-HELP_MARK = "<!-- help of every command -->"
 
 
 def place(path: Path) -> Path:
@@ -39,6 +41,28 @@ def help_of(command: str) -> str:
     return f"## `{command}`\n\n```text\n{text}```\n"
 
 
+def every_help() -> str:
+    """The help of every command."""
+    commands = *(f"approximator {name}" for name in COMMANDS), "oracle-server"
+    return "\n".join(map(help_of, commands))
+
+
+def every_name() -> str:
+    """An mkdocstrings entry for each public name, as it finds none in a lazily loaded package."""
+    return "\n\n".join(
+        f"::: {package.__name__}.{name}"
+        for package in (approximator, oracle_server)
+        for name in sorted(package.__all__, key=str.swapcase)  # Functions come before classes.
+        if name not in gap_oracle.__all__  # The page lists that package whole.
+    )
+
+
+REFERENCES = {
+    "<!-- help of every command -->": every_help,
+    "<!-- every public name -->": every_name,
+}
+
+
 def fitted(page: Path) -> str:
     """The page's text for the site. The source files that it links to are copied in."""
 
@@ -52,10 +76,10 @@ def fitted(page: Path) -> str:
         return f"[{link[1]}]({os.path.relpath(place(target), place(page).parent)}{link[3] or ''})"
 
     text = LINK.sub(relink, page.read_text()).replace('src="docs/', 'src="')
-    if HELP_MARK not in text:
-        return text
-    commands = *(f"approximator {name}" for name in COMMANDS), "oracle-server"
-    return text.replace(HELP_MARK, "\n".join(map(help_of, commands)))
+    for mark, reference in REFERENCES.items():
+        if mark in text:
+            text = text.replace(mark, reference())
+    return text
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ import contextlib
 import itertools
 import os
 import re
+import runpy
 import shutil
 import signal
 import socket
@@ -130,6 +131,13 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 run([sys.executable, "-c", text])
             else:
                 run_console(text, ports, servers)
+
+
+def test_the_reference_has_the_lazily_loaded_names():
+    sources = runpy.run_path(str(ROOT / "scripts/site_sources.py"))
+    page = sources["fitted"](ROOT / "docs/python.md")
+    for name in "approximator.Result", "approximator.connect", "oracle_server.from_function":
+        assert f"::: {name}\n" in page
 
 
 def anchors(page):
