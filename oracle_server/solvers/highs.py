@@ -289,13 +289,14 @@ def _set(highs: Any, name: str, value: object) -> bool:
 
 def _run(highs: Any, controls: Controls, incumbents: deque[Floats] | None) -> SolverResult:
     """Run HiGHS. Branch and cut adds each of its solutions to `incumbents`; an LP has None."""
-    branches = incumbents is not None
+    branches, columns = incumbents is not None, highs.getNumCol()
     polled, due, proved = -math.inf, time.monotonic() + 1, -math.inf
 
     def interrupt(kind: int, _message: str, state: Any, reply: Any, _data: None) -> None:
         nonlocal polled, due, proved
         if incumbents is not None and kind == int(_SOLUTION):
-            incumbents.append(np.array(state.mip_solution))
+            # While it runs, HiGHS has a further column for each semi-continuous variable.
+            incumbents.append(np.array(state.mip_solution[:columns]))
             return
         # Simplex and crossover call back several times a pivot.
         if (now := time.monotonic()) < polled + _POLL_SECONDS and not branches:
