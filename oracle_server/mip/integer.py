@@ -80,7 +80,11 @@ def _first_solve(context: Context, program: Program, has_good_start: bool) -> fl
     bound = -math.inf
     if context.solvers.choice.kind.heeds_short:
         nodes = 1 + min(_SHORT_NODES, _SHORT_WORK // context.history.size)
-        controls = {"node_limit": nodes, "short": True, "bound_only": has_good_start}
+        controls: dict[str, Any] = {
+            "node_limit": nodes,
+            "short": True,
+            "bound_only": has_good_start,
+        }
         bound = branch_and_cut(context, program, **controls).bound
         if max(bound, context.bound) >= context.cutoff or context.cancellation.is_set():
             return bound

@@ -64,10 +64,10 @@ class ScaledModel:
     @cached_property
     def _pinned(self) -> Mask:
         """The variables that the rows fix. Scaling shrinks their terms, which change nothing."""
-        if not self.program.integer.any():
-            return self.program.lower == self.program.upper
-        with np.errstate(invalid="ignore"):  # An infinite side times the margin.
-            boxed = with_implied_bounds(self.program, margin=0.0)
+        boxed = self.program
+        if boxed.integer.any():
+            with np.errstate(invalid="ignore"):  # An infinite side times the margin.
+                boxed = with_implied_bounds(boxed, margin=0.0)
         pinned: Mask = boxed.lower == boxed.upper
         return pinned
 
