@@ -1,3 +1,5 @@
+"""The entry point of `python -m approximator`."""
+
 import sys
 
 from approximator.cli import main
