@@ -81,7 +81,7 @@ def _complete(search: BoxSearch, start: Sequence[Vector]) -> Step[list[Vector]]:
         if task.max_points is not None and len(points) > 1.3 * task.max_points + 1:
             raise TooManyPointsError
         optional = chain(
-            _replacement_queries(search, wanted, points), _spare_queries(search, points)
+            _replacement_queries(search, wanted, points), _filler_queries(search, points)
         )
         if not (yield from search.examine(search.open_boxes(points), optional)):
             return points
@@ -93,8 +93,8 @@ def _seek_replacements(search: BoxSearch, points: list[Vector]) -> Step[bool]:
     task, covering = search.task, Covering(search.thresholds, points)
     before = task.ledger.recorded
     queries = list(_replacement_queries(search, covering.reduce(), points))
-    spare = islice(_spare_queries(search, points), -len(queries) % task.workers)
-    replies = yield from ask(task, [*queries, *spare])
+    fillers = islice(_filler_queries(search, points), -len(queries) % task.workers)
+    replies = yield from ask(task, [*queries, *fillers])
     found = any(reply.outcome is Outcome.FOUND for reply in replies[: len(queries)])
     return len(covering.points) < len(points) or (found and task.ledger.recorded > before)
 
@@ -129,8 +129,8 @@ def _other_covers(search: BoxSearch, points: list[Vector]) -> Iterator[Iterator[
         yield _replacement_queries(search, other.reduce(), other.points)
 
 
-def _spare_queries(search: BoxSearch, points: list[Vector]) -> Iterator[Query]:
-    """Work for workers that would be idle."""
+def _filler_queries(search: BoxSearch, points: list[Vector]) -> Iterator[Query]:
+    """Queries that fill up a batch, for workers that would otherwise be idle."""
     return chain.from_iterable(_other_covers(search, points))
 
 

@@ -67,7 +67,7 @@ class Assumptions(Ledger):
             self._replies[query] = reply
         return reply
 
-    def make_room(self, point: Vector) -> None:
+    def retract_corners(self, point: Vector) -> None:
         """Withdraw or narrow each assumed corner that holds `point`."""
         inner = tuple([each.shift(v, _SIGNIFICANT) for each, v in zip(self._tolerances, point)])
         while corner := self.corner_around(shifted_by_rounding(self.space, point, 1)):

@@ -53,7 +53,7 @@ def add_solution(facts: Facts, solution: Solution, origin: Origin, found: bool) 
 def add_point(facts: Facts, point: Vector, known: Known) -> None:
     """Add a solution that lies in the region and that no known one dominates."""
     facts.solutions.add(point, known)
-    facts.make_room(point)
+    facts.retract_corners(point)
     while corner := facts.corner_around(shifted_by_rounding(facts.space, point, 1)):
         _reconcile_corner(facts, point, corner)
     for row in facts.half_spaces.violated(point) if facts.half_spaces else ():

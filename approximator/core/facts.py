@@ -79,8 +79,8 @@ class Facts:
         for corner in self.space.declared_corners():
             self.store_corner(corner, "the declared bounds")
 
-    def make_room(self, point: Vector) -> None:
-        """Called before a new solution is checked against the corners. Facts do not give way."""
+    def retract_corners(self, point: Vector) -> None:
+        """Withdraw assumed corners that hold a new solution. Facts have none; see `Assumptions`."""
 
     def copy(self) -> Self:
         """A copy that can change without affecting this one. Details are shared."""

@@ -19,7 +19,7 @@ from gap_oracle import Vector
 
 Note = TypeVar("Note")
 
-# The most that a sum of ten products errs by, as a share of the sum of their sizes.
+# A bound on the rounding error of a dot product of ten terms, relative to their absolute sum.
 SUM_ERROR = 2e-15
 # A bound below this comes from `HUGE`, which represents "no limit".
 _NO_BOUND = -1e150

@@ -118,7 +118,7 @@ class Calls:
     inferred: Count = 0
     rounds: Count = 0
     rpcs: Count = 0
-    # Of the user's functions. It is written only if the oracle counts them.
+    # Evaluations of the user's functions. The field is saved only if the oracle counts them.
     evaluations: Count = 0
 
     def __add__(self, other: "Calls") -> "Calls":

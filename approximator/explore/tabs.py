@@ -1,4 +1,4 @@
-"""What the explorer's page is given: a tab for each part, then one with all of them together."""
+"""The tabs of the explorer's page: the whole front, each region, and all of them together."""
 
 import threading
 from collections import deque

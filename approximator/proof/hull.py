@@ -2,7 +2,7 @@
 
 The *inner* one holds all that a blend of some points dominates. The *outer* one is what the
 half-spaces `weights @ v >= bounds` leave. Blends cover every solution when the reach of each vertex
-of the outer one lies in the inner one.
+of the outer one lies in the inner one. The *reach* of a vector is the worst one that covers it.
 """
 
 import sys
@@ -21,16 +21,16 @@ from approximator.proof.boxes import Proof
 
 # A coordinate of a unit vector from Qhull that is smaller than this is zero.
 _QHULL_NOISE = 1e-12
-# Each score is taken to be wrong by this share of its terms.
+# The relative rounding error that is allowed for in each weighted sum.
 _SCORE_ERROR = 1e-11
 _MOST_NEWTON_STEPS = 200
 _BLOCK_SIZE = 128
-# For each number of objectives, the points whose hull takes Qhull about a second.
+# For each number of objectives, the number of points for which Qhull takes about a second.
 _MOST_POINTS = {4: 10_000, 5: 1500, 6: 300, 7: 100, 8: 55, 9: 35, 10: 25}
 
 
 class HullError(Exception):
-    """The hull cannot be built. The text follows the words "the hull"."""
+    """The hull cannot be built. The message continues a sentence that starts "the hull"."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def prove_blends(
 
 
 def most_points(dimensions: int) -> int:
-    """How many points a hull may have, and how many half-spaces count."""
+    """The limit on the points of a hull, which is also the limit on the half-spaces used."""
     return _MOST_POINTS.get(dimensions, sys.maxsize)
 
 
@@ -212,9 +212,10 @@ def _blocks(
 
 
 def _levels(inner: Facets, outer: Floats, rates: Floats, damping: Floats) -> tuple[Floats, Indices]:
-    """The least level at which `outer + rates * level / (1 + damping * level)` is inside.
+    """For each outer vertex, the least level at which its reach lies in the inner polyhedron.
 
-    That is the reach of each vertex. It is concave in the level, so Newton's method rises to it.
+    The reach is `outer + rates * level / (1 + damping * level)`. It is concave in the level, so
+    Newton's method converges from below. Also returns the facet that decides each level.
     """
     normals, rows = inner.weights.T, np.arange(len(outer))
     levels, worst = np.zeros(len(outer)), np.zeros(len(outer), np.intp)

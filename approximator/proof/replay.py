@@ -18,7 +18,8 @@ from approximator.dispatch.driver import Driver
 from approximator.proof.hull import HullError, facets
 from gap_oracle import Description, RestrictQuery, Vector
 
-# A solve that improves on the stored solutions may end too early, and is repeated with a new gap.
+# The MIP gap is derived from the best stored solution. A solve that finds a better one may stop
+# with too weak a bound, so a second pass repeats it.
 _PASSES = 2
 # The share of the room between a solution and a corner to allow as the MIP gap.
 _GAP_SHARE = 0.999

@@ -54,7 +54,7 @@ def greedy_cover(thresholds: Floats, targets: Floats, stop: Interrupt) -> list[i
     sizes = np.zeros(len(thresholds), int)
     for part in slices(len(thresholds), len(targets), stop):
         sizes[part] = at_most(thresholds[part], targets).sum(axis=1)
-    # A size can only fall, so a stale one is an upper bound and few need a recount.
+    # The number of targets that a row newly covers only falls, so an old count is an upper bound.
     queue = sorted((-size, index) for index, size in enumerate(sizes.tolist()) if size)
     chosen, left = [], np.ascontiguousarray(targets.T)
     while queue and left.shape[1]:
@@ -153,7 +153,7 @@ class Covering:
         return alone
 
     def _replacement(self, alone: Floats) -> Vector:
-        """Of the solutions that cover `alone`, the one that covers most besides."""
+        """Of the solutions that cover `alone`, the one that covers the most other solutions."""
         able = np.flatnonzero(at_most(self._inner, alone[None]))
         reach = at_most(self._inner[able], self._values).sum(axis=1)
         return self._known[int(able[reach.argmax()])]
@@ -161,7 +161,10 @@ class Covering:
     def _exchange(
         self, two: Sequence[Vector], one: Vector, covers: dict[Vector, Indices], counts: Indices
     ) -> None:
-        """Replace `two` by `one`, unless that uncovers a solution after an earlier exchange."""
+        """Replace the points `two` by `one`, if every solution then stays covered.
+
+        This has to be checked, as an earlier exchange may have removed other points.
+        """
         gained, after = self._covered_by(one), counts.copy()
         for point in two:
             after[covers[point]] -= 1

@@ -9,7 +9,7 @@ from approximator.core.interrupt import Interrupt
 def one_fewer(covers: Mask, start: list[int], steps: int, stop: Interrupt) -> list[int] | None:
     """Fewer rows than `start` that together are true in every column, if `steps` find them.
 
-    Each step drops the row that is missed least, and adds the best row for an uncovered column.
+    Each step drops the row that uncovers the least weight, and adds one for an uncovered column.
     A column weighs more for each step that it stays uncovered, which leads out of a local optimum.
     """
     chosen, random = list(start), np.random.default_rng(0)
@@ -26,7 +26,7 @@ def one_fewer(covers: Mask, start: list[int], steps: int, stop: Interrupt) -> li
         stop.heed()
         if counts.all():
             break
-        dropped = drop(max(1, len(chosen) - 1))  # Not the newest.
+        dropped = drop(max(1, len(chosen) - 1))  # Never drop the row that was just added.
         missed: Indices = np.flatnonzero(counts == 0)
         able = np.flatnonzero(covers[:, random.choice(missed)])
         gains = covers[able][:, missed] @ weights[missed] * (able != dropped)

@@ -24,10 +24,11 @@ class FamilyExcerpt:
 
     name: str
     names: list[str]
-    # For each name, its value in each option. A pair [value, count] stands for a run of equals.
+    # For each name, its value in each option. A pair [value, count] is a repeated value.
     values: list[list[float | tuple[float, int]]]
     left_out: int
-    left_out_spread: float  # The most by which one of those differs between two solutions.
+    # The largest difference between two solutions in any variable that is left out.
+    left_out_spread: float
 
 
 def excerpt(variables: Variables, room: int) -> list[FamilyExcerpt]:

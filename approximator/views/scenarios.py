@@ -60,7 +60,10 @@ def overlay_view(
 
 
 def aligned_columns(results: Sequence[ResultData], labels: Sequence[str]) -> list[list[Column]]:
-    """Each result's columns, in the first result's order. One stopped while loading has none."""
+    """Each result's columns, in the order of the first result's.
+
+    The list is empty for a run that was stopped before its problem had loaded.
+    """
     named = [{f"{c.label} ({c.sense})": c for c in columns_of(result)} for result in results]
     first = next((n for n, columns in enumerate(named) if columns), 0)
     for label, columns in zip(labels, named):

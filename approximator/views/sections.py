@@ -20,7 +20,7 @@ class Section:
     """One list or one set of named values in a detail."""
 
     title: str
-    # Fields are compared by name, a vector by position, and the items of a list as a collection.
+    # How two solutions are compared: "fields" by name, "vector" by position, "list" in any order.
     kind: Literal["fields", "vector", "list"]
     names: list[str]  # Empty unless the kind is "fields".
     values: list[str | float]

@@ -1,4 +1,7 @@
-"""What a user asks of a live model, and what its oracle offers beyond answering queries."""
+"""The base of all adapters: the arguments of `load`, and an oracle with `value` and `apply`.
+
+A live model is an object of a modelling tool, such as Pyomo, in the user's own program.
+"""
 
 import copy
 import logging
@@ -23,20 +26,20 @@ T = TypeVar("T")
 class Request:
     """What `load` was asked to do with a live model."""
 
-    # If there are none, the model's own objectives count.
+    # If this is empty, the model's own objectives are used.
     objectives: tuple[ObjectiveSpec, ...]
     solver: str = "auto"
     options: Options = field(default_factory=dict)
     where: Where = field(default_factory=Where)
-    # The expressions at the top level of a problem file. The model's own names come first.
+    # The expressions at the top level of a problem file. The model's own names take priority.
     namespace: Mapping[str, Any] = field(default_factory=dict)
-    # Given a name that nothing has, says how else to state the objective.
+    # Returns the hint for the error about an unknown objective name.
     hint: Callable[[str], str] | None = None
-    # They are no part of the problem, so they add no variable to it.
+    # Quantities are only reported, so they add no variable to the problem.
     quantities: tuple[QuantitySpec, ...] = ()
 
     def names(self) -> list[str]:
-        """Return whatever may name a part of the model."""
+        """Return the names in the objectives and conditions, which may refer to the model."""
         return [*names_in(self.objectives), *(each.name for each in self.where.conditions)]
 
     def expressions(self) -> list[tuple[str, Any]]:

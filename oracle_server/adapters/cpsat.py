@@ -113,7 +113,7 @@ class _CpModel(opaque.SolverAdapter):
 
 
 def _as_message(model: Any) -> Any:
-    """A copy of the model as a protobuf message, which `model.proto` is only in some releases."""
+    """A copy of the model as a protobuf message. `model.proto` is not one in every release."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.pb")
         model.export_to_file(str(path))

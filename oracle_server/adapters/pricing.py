@@ -1,4 +1,4 @@
-"""What `apply(point, duals=True)` solves, and what it says about the prices that it finds."""
+"""The solve behind `apply(point, duals=True)`, and the warning for a price that is not unique."""
 
 import logging
 import math
@@ -22,7 +22,8 @@ _RELAXATIONS = 0.0, 1e-9, 1e-7
 _TIE = 1e-6
 # The slopes of the front are measured at this share of a cap on either side of it.
 _STEP = 1e-5
-# Slopes that differ by this share make a vertex. On a curved front they always differ a little.
+# A point is a vertex of the front if the slopes on its two sides differ by this share. A curved
+# front needs the larger threshold, because its slope changes everywhere.
 _KINK, _CURVED_KINK = 1e-4, 0.05
 _NEAR_ZERO = 1e-9
 
@@ -82,7 +83,7 @@ def _moved(cap: float, sense: Sense, share: float) -> float:
 
 
 def _size(value: float) -> float:
-    """What a share of `value` refers to. For a solver's zero, that is 1."""
+    """The scale for relative changes of `value`: its magnitude, or 1 if it is near zero."""
     return abs(value) if abs(value) > _NEAR_ZERO else 1.0
 
 
@@ -93,7 +94,8 @@ def _warn_of_vertex(
         fixed.solve(caps | {name: _moved(caps[name], sense, share)}) for share in (_STEP, -_STEP)
     )
     low = min(price, looser.prices[name]) if looser else price
-    # At its end, a linear front has no further slope. A curved solve may just have been inexact.
+    # If the tighter cap gives no solution, a linear front ends here and its slope is infinite. On a
+    # curved front, the solve may only have been inexact.
     high = max(price, tighter.prices[name]) if tighter else price if fixed.is_curved else math.inf
     kink = _CURVED_KINK if fixed.is_curved else _KINK
     noise = _TIE * abs(fixed.value) / _size(caps[name])

@@ -115,7 +115,7 @@ class Cluster(Executor):
         return replace(description, concurrency=self.concurrency())
 
     def solve(self, turn: Turn, cancellation: Cancellation) -> Iterator[Solved]:
-        """Run the turn as one Dask task."""
+        """Solve the queries in `turn` as one Dask task."""
         self._check_connected()
         key = f"{self._name}-{uuid.uuid4().hex}"
         # One opaque argument: Dask would search a tuple or a dataclass for tasks.

@@ -174,7 +174,7 @@ class Worker:
         return True
 
     def end(self) -> str:
-        """Kill it with all that it started, and complete the sentence "the process ..."."""
+        """Kill the worker and its children. Return how it ended, such as "ran out of memory"."""
         if self._exit_code is None:
             reaper.kill({self.pid})
         with self._lock:

@@ -63,7 +63,7 @@ def bounds(context: Context) -> Iterator[float]:
 
 
 def _bound(context: Context, result: SolverResult) -> float:
-    """Any duals give a bound on the subproblem, also those of a solve with other caps."""
+    """A bound on the subproblem. Any duals give one, even those of a solve with other caps."""
     context.offer(result.x)
     if result.x is None:
         return math.inf if _proves_infeasibility(context, result) else -math.inf
@@ -74,7 +74,7 @@ def _bound(context: Context, result: SolverResult) -> float:
 
 
 def _proves_infeasibility(context: Context, result: SolverResult) -> bool:
-    """By the solver's Farkas ray, or by the duals of a phase-one program."""
+    """Whether the solver's Farkas ray or the duals of a phase-one program prove infeasibility."""
     if result.x is not None and result.duals is not None:
         return check_farkas_ray(_boxed(context), result.duals, result.x)
     return result.farkas_ray is not None and check_farkas_ray(_boxed(context), result.farkas_ray)
@@ -85,7 +85,7 @@ def _boxed(context: Context) -> Program:
 
 
 def _elastic_rows(context: Context) -> list[Mask]:
-    """First only the caps, which gives a solution of the model, and then all rows."""
+    """The rows that phase one may violate: first only the caps, and then all rows."""
     own, program = context.model.program, context.subproblem.program
     linear = np.arange(len(program.row_lower)) >= len(own.row_lower)
     quadratic = np.arange(len(program.special.quadratic_rows)) >= len(own.special.quadratic_rows)
@@ -137,7 +137,7 @@ def _solve_rescaled(
 
 
 def _most_accurate(choice: SolverChoice) -> SolverChoice:
-    """Other solvers' duals for quadratic rows often have only four digits."""
+    """Clarabel, if installed. Other solvers' duals of quadratic rows often have only 4 digits."""
     try:
         clarabel = solver_class("clarabel")
     except InputError:

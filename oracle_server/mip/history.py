@@ -44,7 +44,7 @@ class History:
     def __init__(self, size: int, strategy: Strategy) -> None:
         """`size` is the number of the model's rows and variables."""
         self.size, self.strategy = max(size, 1), strategy
-        # How many vectors of that size a kind of record may keep.
+        # The limit on the vectors of length `size` in each store, such as `points`.
         self.capacity = max(_CAPACITY // self.size, 16)
         self.points: deque[Point] = deque(maxlen=min(self.capacity, 256))
         self.half_spaces: deque[HalfSpace] = deque(maxlen=256)

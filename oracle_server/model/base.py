@@ -99,7 +99,7 @@ class Matrix:
         return -self.row_maxima(-entries)
 
     def residuals(self, sides: Floats, x: Floats, exact: Mask) -> Floats:
-        """`sides - self @ x`. In the `exact` rows, only the result is rounded."""
+        """`sides - self @ x`. The rows marked in `exact` are summed in rational arithmetic."""
         residuals = sides - self.times(x)
         exact = exact & np.isfinite(sides)
         if exact.any():
@@ -290,7 +290,10 @@ class Cones:
         return maxima
 
     def scaled(self, columns: Floats, rows: Floats) -> "Cones":
-        """As constraints on `x / columns`. The `rows` of one cone must have the same scale."""
+        """The same cones in the variables `x / columns`, with each row divided by its scale.
+
+        `rows` holds those scales, which must be equal within each cone.
+        """
         return Cones(self.matrix.scaled(columns, rows), self.constants / rows, self.parts)
 
 

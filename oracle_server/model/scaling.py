@@ -13,13 +13,13 @@ from oracle_server.model.program import Program
 
 # In a linear model, variables and coefficients between these sizes are not scaled.
 _SMALLEST, _LARGEST = -3, 17
-# Squares double the range of sizes, so a nonlinear model is scaled from this size on, either way.
+# Squaring doubles a logarithm, so a nonlinear model is scaled once a size is this far from 0.
 _LARGEST_NONLINEAR = 5
 # Solvers drop coefficients up to 1e-9, which is about 2**-30.
 _VISIBLE = -20
 # Solvers take a bound of 1e20, which is about 2**66, as infinite.
 _FINITE = 62
-# No factor is larger or smaller, so that no scaled number overflows.
+# Every factor lies between 2**-_EXTREME and 2**_EXTREME, so that no scaled number overflows.
 _EXTREME = 120
 # Sizes spread from variable to variable through at most this many rows.
 _PASSES = 8
@@ -121,7 +121,7 @@ def _estimate_from_quadratic_rows(sizes: Floats, program: Program) -> None:
 
 
 def _within_bounds(sizes: Floats, bounds: tuple[Floats, Floats], integer: Mask) -> Floats:
-    """Whole sizes, no larger than the bounds, and large enough to keep the scaled bounds finite."""
+    """Integer exponents that do not exceed the bounds, and that keep the scaled bounds finite."""
     boxed = np.isfinite(bounds).all(axis=0)
     largest = np.where(boxed, _log_size(*bounds), np.inf)
     sizes = np.minimum(sizes, largest)
@@ -224,13 +224,13 @@ def coarse_scales(program: Program) -> tuple[Floats, float]:
 
 
 def _log_size(lower: Floats, upper: Floats) -> Floats:
-    """The size of the larger finite end of each interval; -inf if it has none but 0."""
+    """log2 of the largest magnitude of each interval's finite ends, or -inf if that is 0."""
     ends = np.abs([lower, upper])
     return _log(np.where(np.isfinite(ends), ends, 0.0).max(axis=0))
 
 
 def _log_violation(lower: Floats, upper: Floats) -> Floats:
-    """The size of each interval's distance from zero; -inf if it contains zero."""
+    """log2 of each interval's distance from zero, or -inf if it contains zero."""
     return _log(np.nan_to_num(np.maximum(lower, -upper).clip(0), posinf=0))
 
 

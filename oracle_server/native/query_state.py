@@ -135,9 +135,9 @@ class QueryState:
         return matrix, caps
 
     def line(self, direction: Floats) -> tuple[float, float]:
-        """Return the slope and intercept that bound `direction @ values` by a wanted score.
+        """Return the slope and intercept of an upper bound that is linear in the score.
 
-        Every wanted solution has `direction @ values <= slope * score + intercept`.
+        Every solution within the limits has `direction @ values <= slope * score + intercept`.
         """
         slope = min(d / w for d, w in zip(direction.tolist(), self.weights.tolist()) if w)
         multipliers = np.maximum(direction - slope * self.weights, 0.0)

@@ -45,7 +45,10 @@ class RowIndex:
     def _best_in(
         self, leaves: NDArray[np.intp], limits: NDArray[np.float64], weights: NDArray[np.float64]
     ) -> tuple[float, ...] | None:
-        """Return the least (score, *values, row). No row sorts after one that it dominates."""
+        """Return (score, *values, row) for the best row of `leaves` within `limits`, if any.
+
+        Ties in the score are broken by the values, so that the row is not dominated.
+        """
         values = self._values.take(leaves, axis=1).reshape(len(limits), -1)
         if not len(within := _within(values, limits).nonzero()[0]):
             return None

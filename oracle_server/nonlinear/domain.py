@@ -5,10 +5,11 @@ import numpy as np
 from oracle_server.model.base import Floats
 from oracle_server.nonlinear.functions import Evaluation, Functions
 
-# In units: how far inside the edge is measured from, and how far from there it is looked for.
+# The edge is located from a base point that lies _DEPTH inside it, by steps of at most _REACH along
+# each axis. Both are multiples of the variables' scales, `Box.units`.
 _DEPTH, _REACH = 1e-3, 0.1
 _BISECTIONS = 20
-# A cut lies this share of the way from the edge to where it was measured from.
+# A cut lies this share of the way from the edge to the base point.
 _MARGIN = 1e-2
 
 
@@ -25,12 +26,12 @@ class WithCut(Functions):
         return found and found._replace(slacks=np.append(found.slacks, slack))
 
     def gradients(self, x: Floats) -> Evaluation:
-        """Their gradients."""
+        """The gradients of the functions and of the cut."""
         slopes = self._functions.gradients(x)
         return slopes._replace(slacks=np.vstack([slopes.slacks, -self._normal]))
 
     def feasible_costs(self, x: Floats) -> Floats | None:
-        """The cut excludes no solution."""
+        """The costs at `x` if it is feasible. The cut is ignored, as it only steers."""
         return self._functions.feasible_costs(x)
 
 

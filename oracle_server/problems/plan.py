@@ -119,7 +119,10 @@ def _time_objective(
 
 
 def _may_be_time(table: Table, objective: ModelObjective, workflow: Workflow) -> bool:
-    """Whether it is called like a time, or may be the time for which the steps are ordered."""
+    """Whether an objective may be a duration, judged by its name and unit.
+
+    If some steps must follow others, so may any objective with no unit and no name of an amount.
+    """
     name = folded(table.find(objective.name))
     if objective.unit == "s" or _TIME_WORD.search(name):
         return True

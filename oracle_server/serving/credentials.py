@@ -51,7 +51,7 @@ class Credentials:
         check_listen(listen, tls=bool(self.tls), authenticates=authenticates, insecure=insecure)
 
     def client(self, authorization: str) -> str | None:
-        """The name of the client whose token this header holds, perhaps "". None if it has none."""
+        """The client's name for this header's token: "" if unnamed, None if it is invalid."""
         scheme, _, token = authorization.partition(" ")
         return self._clients.get(_digest(token)) if scheme.lower() == "bearer" else None
 

@@ -128,7 +128,7 @@ class Factorable(Expressions):
 
 
 def _total(terms: Sequence[Any]) -> Any:
-    """Added in halves, as each addition may copy its operands."""
+    """The sum of `terms`, added pairwise because each addition may copy its operands."""
     if len(terms) < 2:
         return terms[0] if terms else 0.0
     return _total(terms[: len(terms) // 2]) + _total(terms[len(terms) // 2 :])

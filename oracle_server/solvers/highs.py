@@ -283,7 +283,7 @@ def _silent() -> Any:
 
 
 def _set(highs: Any, name: str, value: object) -> bool:
-    """The value is passed as text, which HiGHS parses according to the option's type."""
+    """Set an option and tell whether HiGHS accepted it. HiGHS parses the text by its type."""
     return bool(highs.setOptionValue(name, str(value)) != HighsStatus.kError)
 
 

@@ -121,7 +121,7 @@ def test_an_unbounded_objective_exits_with_2_by_name(command, tmp_path):
         (["report", "options.csv", "--out", "a.html"], "not a result"),
     ],
 )
-def test_bad_input_gets_a_short_error_with_the_cure(command, tmp_path, arguments, message):
+def test_bad_input_gets_a_short_error_with_the_hint(command, tmp_path, arguments, message):
     code, out, err = command(*arguments)
     assert (code, out) == (2, "")
     assert message in err

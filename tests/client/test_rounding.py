@@ -67,7 +67,7 @@ def test_a_solvers_rounding_need_not_be_declared(miss, where, tmp_path):
 @pytest.mark.parametrize(
     "oracle", [Line(1e-2), Line(1e-4, rounding=1e-6)], ids=["large", "declared"]
 )
-def test_a_larger_miss_is_an_error_that_names_the_cure(oracle):
+def test_a_larger_miss_is_an_error_that_names_the_hint(oracle):
     with pytest.raises(OracleError, match=r"outside the query.*declare `rounding`"):
         approximate(oracle)
 

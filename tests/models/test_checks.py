@@ -164,7 +164,7 @@ def test_ill_scaled_models_without_the_rational_simplex_that_only_small_ones_get
 LIES = {
     "infeasible": lambda result: SolverResult(Status.INFEASIBLE, "", bound=INF),
     "unbounded": lambda result: SolverResult(Status.UNBOUNDED_OR_INFEASIBLE, ""),
-    "a dear solution as the best": lambda result: replace(result, x=result.x + 1, bound=1e9),
+    "a costly solution as the best": lambda result: replace(result, x=result.x + 1, bound=1e9),
     "a solution that misses a row": lambda result: replace(result, x=result.x * 0.999),
 }
 

@@ -106,7 +106,7 @@ def test_pulp_keeps_its_sense(tmp_path, ending):
     assert answer.solution.values == (6,)
 
 
-def test_pyomo_without_labels_gets_the_cure(tmp_path):
+def test_pyomo_without_labels_gets_the_hint(tmp_path):
     write_with_pyomo(tmp_path / "m.lp", labels=False)
     with pytest.raises(InputError, match="symbolic_solver_labels"):
         oracle_server.load(tmp_path / "m.lp", objectives={"co2": "min"})

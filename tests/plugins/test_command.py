@@ -154,11 +154,11 @@ def test_a_miss_beyond_rounding_is_an_error():
 
 
 @pytest.mark.parametrize(
-    ("bound", "cure"),
+    ("bound", "hint"),
     [(88, "check the signs"), (-87.99, "print all digits"), (-120, "until the gap is closed")],
 )
-def test_a_wrong_bound_names_its_likely_cause(bound, cure):
-    with pytest.raises(OracleError, match=cure):
+def test_a_wrong_bound_names_its_likely_cause(bound, hint):
+    with pytest.raises(OracleError, match=hint):
         ask(says(f'{{{VALUES}, "bound": {bound}}}'))
 
 
@@ -184,7 +184,7 @@ def test_they_end_with_the_run_however_it_ends(ending):
     assert_all_end()
 
 
-def test_a_program_that_cannot_start_is_refused_with_the_cure():
+def test_a_program_that_cannot_start_is_refused_with_the_hint():
     Path("solve").write_text("echo hello\n")
     for command, words in [("./absent", "no such program"), ("./solve", "chmod"), ("a 'b", "quot")]:
         with pytest.raises(InputError, match=words):

@@ -43,7 +43,7 @@ def test_a_miss_by_rounding_is_accepted_and_said_once(tmp_path, capfd):
     assert main(["verify", out]) == 0
 
 
-def test_a_larger_miss_names_the_cure():
+def test_a_larger_miss_names_the_hint():
     with pytest.raises(OracleError, match=r"outside the query.*rounding"):
         approximator.approximate(from_function(SENSES, restrict=solver(1e-3)), eps=0.1)
 

@@ -92,15 +92,15 @@ def test_inputs_with_hard_numbers_or_special_constraints(file, name):
     signs = [1 if each["sense"] == "min" else -1 for each in result["objectives"]]
     points = np.array([point["values"] for point in result["points"]]) * signs
     front = np.array(case.front, float) * signs
-    spare = case.digits * np.abs(front)
-    reach = front + spare
+    noise = case.digits * np.abs(front)
+    reach = front + noise
     for j, each in enumerate(result["objectives"]):
         asked = each["asked"]
         reach[:, j] += asked.get("absolute") or asked["relative"] * np.abs(front[:, j])
     assert (points[:, None] <= reach).all(-1).any(0).all(), "a part of the front is not covered"
-    beaten = (points[:, None] <= front + spare).all(-1) & (points[:, None] < front - spare).any(-1)
+    beaten = (points[:, None] <= front + noise).all(-1) & (points[:, None] < front - noise).any(-1)
     assert not beaten.any(), "a point is better than is feasible"
-    assert (points >= (front - spare).min(0) - 1e-6).all()
+    assert (points >= (front - noise).min(0) - 1e-6).all()
 
 
 def command(*arguments):

@@ -92,7 +92,7 @@ def test_a_tab_of_remarks_does_not_hide_the_error_about_columns(tmp_path):
         oracle_server.load(path, objectives={"prise": "min"})
 
 
-def test_a_newcomers_slips_get_their_cures(tmp_path):
+def test_a_newcomers_slips_get_their_hints(tmp_path):
     (path := tmp_path / "t.csv").write_text("land,price,weight\nPeru,1,\nChad,2,23 kg\n")
     with pytest.raises(InputError, match=r"line 3, column 'weight': '23 kg' (?s:.*) in the header"):
         oracle_server.load(path, objectives={"price": "min", "weight": "min"}, bad_cells="skip")

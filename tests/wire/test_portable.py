@@ -70,7 +70,7 @@ def test_a_script_of_the_systems_own_shell_is_a_program(tmp_path):
     assert [each.outcome for each in oracle.restrict([QUERY], {}, Cancellation())] == ["none"]
 
 
-def test_a_script_without_its_interpreter_is_refused_with_the_cure(tmp_path, monkeypatch):
+def test_a_script_without_its_interpreter_is_refused_with_the_hint(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "solve.py").write_text("print()")
     with pytest.raises(InputError, match="put its interpreter before it"):

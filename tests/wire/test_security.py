@@ -43,7 +43,7 @@ def test_tls(serve, reach, pem, server, client):
 
 
 @pytest.mark.parametrize(
-    ("server", "client", "cure"),
+    ("server", "client", "hint"),
     [
         (TLS, {"tls_ca": "other_ca"}, "not trusted; check --tls-ca"),
         (TLS, {}, "give --tls or --tls-ca"),
@@ -52,9 +52,9 @@ def test_tls(serve, reach, pem, server, client):
         (MUTUAL, STRANGER, "check --tls-cert"),
     ],
 )
-def test_a_wrong_certificate_names_the_cure(serve, reach, pem, server, client, cure):
+def test_a_wrong_certificate_names_the_hint(serve, reach, pem, server, client, hint):
     address = serve(Listed(), **files(pem, server)).address
-    with pytest.raises(OracleError, match=cure) as caught:
+    with pytest.raises(OracleError, match=hint) as caught:
         reach(address, **files(pem, client)).describe({})
     assert address in str(caught.value)
 

@@ -118,7 +118,7 @@ class _Walker:
     last: tuple[float, Floats] | None = None
 
     def step(self, known: Enclosure, facets: list[int], target: float) -> tuple[int, Floats]:
-        """The nearest of `facets`, and the weights of the next step into it."""
+        """The facet nearest to the starting end, and the weights of the next query within it."""
         self._learn(known, target)
         facet = min(facets) if self.from_left else max(facets)
         share = min(0.5, self.step_factor * math.sqrt(_AIM * target / known.facet_errors[facet]))

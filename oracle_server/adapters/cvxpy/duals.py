@@ -51,8 +51,8 @@ class FixedProblem:
     ) -> Optimum[DualValues] | None:
         """Return the optimum under the caps, or None unless its solution passes the check.
 
-        An interior-point method is accurate only in the units of its own solution. So a curved
-        problem is restated in those, until its optimum stays where it is.
+        An interior-point method is accurate only if the solution's values are near 1. So a curved
+        problem is rescaled by its last solution and solved again, until the optimum settles.
         """
         for _ in range(_ROUNDS):
             if (x := self._solution(caps, strict)) is None:

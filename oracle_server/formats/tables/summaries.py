@@ -69,7 +69,7 @@ def settle_summaries(table: Table) -> None:
 
 
 def _labels(columns: Sequence[Column], count: int) -> dict[int, str]:
-    """Return the rows that are called like a summary, or have no name, with their plain labels."""
+    """Return the normalised label of each row that is named like a summary, or has no name."""
     rows = set(range(max(count - _LAST_ROWS, 0), count))
     texts = [column for column in columns if not column.exact]
     for column in columns[:_LABEL_COLUMNS]:

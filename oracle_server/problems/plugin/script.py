@@ -15,7 +15,8 @@ from oracle_server.formats.source import read_bytes, read_text
 from oracle_server.problems.plugin import data_files, failures
 
 _lock = threading.RLock()
-# What earlier files imported from their folders. The next file's `import data` means its own.
+# The modules that earlier problem files imported from their own folders. They are unloaded before
+# the next file runs, so that its `import data` finds the `data.py` beside it.
 _neighbours: set[str] = set()
 
 
