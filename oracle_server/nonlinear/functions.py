@@ -50,16 +50,20 @@ class Box:
     start: Floats | None = None
 
     @property
+    def centre(self) -> Floats:
+        """The point of the box that is nearest to the origin."""
+        return self.inside(np.zeros(len(self.lower)))
+
+    @property
     def sizes(self) -> Floats:
         """The magnitude within each variable's bounds that is nearest to 1."""
         largest = np.maximum(np.abs(self.lower), np.abs(self.upper))
-        return np.where(
-            largest > 0, np.clip(1.0, np.abs(self.inside(0 * self.integer)), largest), 1
-        )
+        return np.where(largest > 0, np.clip(1.0, np.abs(self.centre), largest), 1)
 
     def inside(self, x: Floats) -> Floats:
         """The nearest point of the box, with its integers rounded."""
-        return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+        point: Floats = np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper)
+        return point + 0.0
 
     def units(self, x: Floats) -> Floats:
         """A long step in each variable, near `x`."""
@@ -68,7 +72,7 @@ class Box:
     def sample(self, random: "np.random.Generator") -> Floats:
         """A random point. In a wide range, all orders of magnitude are likely."""
         count, width = len(self.lower), self.upper - self.lower
-        centre = self.inside(np.zeros(count) if self.start is None else self.start)
+        centre = self.centre if self.start is None else self.inside(self.start)
         sizes = np.maximum(np.abs(centre), self.sizes)
         signs = np.where(centre == self.upper, -1, random.choice([-1, 1], count))
         signs[centre == self.lower] = 1

@@ -24,7 +24,7 @@ def box_of(model: Model) -> Box:
 
 def objective_sizes(model: Model, box: Box) -> Floats:
     """A low estimate of each objective's magnitude, from random points near and far."""
-    random, sizes, centre = np.random.default_rng(0), box.sizes, box.inside(0.0 * box.integer)
+    random, sizes, centre = np.random.default_rng(0), box.sizes, box.centre
     box = replace(box, start=None)  # What is declared must not depend on the last solve.
     near = replace(box, lower=box.inside(centre - sizes), upper=box.inside(centre + sizes))
     quartiles = np.full((2, len(model.objectives)), np.inf)

@@ -4,7 +4,6 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,18 +12,21 @@ from gap_oracle import Cancellation
 from oracle_server.model.base import Floats
 from oracle_server.nonlinear.functions import Functions, Goal
 
-# Takes the goal, the start, and the local optima of that goal that are known. Gives its iterates.
-LocalSolver = Callable[[Goal, Floats, Sequence[Floats], Cancellation], Iterable[Floats]]
+# Takes the goal, the start, the goal's known local optima, the cancellation, and whether the start
+# is a known solution. Gives its iterates.
+LocalSolver = Callable[[Goal, Floats, Sequence[Floats], Cancellation, bool], Iterable[Floats]]
 
-# Each random start is the most promising of this many random points.
-_DRAWS = 8
-# A query that decides where the front or a piece of it ends gets so many times the starts.
+# Each random start is the most promising of this many random points, or twice as many at an end.
+_DRAWS = 4
+# A query that decides where the front ends gets this many times the usual random starts.
 _THOROUGH = 4
 # There, at most this many variables of the best solution are also tried on their bounds.
 _MOST_AXES = 30
 # A random start that gains nothing lengthens the pause before the next by so many queries for each
 # variable, as the cost of a start grows with those.
-_PAUSE_EACH = 1 / 8
+_PAUSE_EACH = 1 / 4
+# Solutions that are this near, in units, are taken to lie on one piece of the front.
+_NEAR = 0.1
 # A gain counts if it exceeds the query's gap and this share of the score.
 _LEAST_GAIN = 1e-6
 # A cap does not bind if the solution is this share of the objective's known range inside it.
@@ -104,28 +106,33 @@ class Multistart:
     def _start_at_neighbours(
         self, goal: Goal, ends: list[Floats], cancellation: Cancellation
     ) -> None:
-        """One start is enough where it ends between the two neighbours, as on a smooth front."""
+        """One start is enough where it leads up to the other neighbour, as on a smooth front."""
         neighbours = [each.x for each in self._neighbours(goal)]
         for start in neighbours:
             self._descend(goal, start, ends, cancellation)
             if ends and not self._is_at_gap(goal):
                 units = np.maximum(self._functions.box.units(start), np.finfo(float).tiny)
                 to_end, to_other = (np.abs(x - neighbours[-1]) / units for x in (ends[0], start))
-                if to_end.max() < to_other.max():
+                if to_end.max() < min(to_other.max(), _NEAR):
                     return
 
     def _start_at_random(self, goal: Goal, ends: list[Floats], cancellation: Cancellation) -> None:
         """Start from random points until so many in a row have gained nothing."""
         is_empty, caps = self.best(goal) is None, np.isfinite(goal.caps).sum()
-        is_end = not self._known or caps <= is_empty or self._is_at_gap(goal)
-        starts = (1 if self._starts is None else self._starts) * (_THOROUGH if is_end else 1)
+        is_last = not self._known or bool(caps <= is_empty)
+        is_end = is_last or self._is_at_gap(goal)
+        usual = 1 if self._starts is None else self._starts
+        starts = usual * (_THOROUGH if is_last else 1)
         failures, may_pause = 0, self._starts is None and not is_end
         for attempt in range(_THOROUGH * starts):
             if failures == starts or cancellation.is_set() or self._is_met(goal):
                 return
             before, anywhere = self._score(goal), attempt % 2 == 1
             neighbours = self._neighbours(goal)
-            points = [self._random_point(neighbours, anywhere=anywhere) for _ in range(_DRAWS)]
+            points = [
+                self._random_point(neighbours, anywhere=anywhere)
+                for _ in range(_DRAWS * (1 + is_end))
+            ]
             if is_end and not failures:
                 points += self._along_axes(goal)
             start = self._most_promising(goal, points)
@@ -162,7 +169,7 @@ class Multistart:
         distances = self._distances(goal, costs) + shares.max(axis=1, initial=0)
         for x, _ in pairs:
             self._keep(x)
-        return pairs[distances.argmin()][0]
+        return pairs[int(distances.argmin())][0]
 
     def _random_point(self, neighbours: list[Point], *, anywhere: bool) -> Floats:
         """A point of the box, one between the neighbours, or a solution with some new values."""
@@ -203,10 +210,11 @@ class Multistart:
         self, goal: Goal, start: Floats, ends: list[Floats], cancellation: Cancellation
     ) -> None:
         """One local solve. `ends` holds the solutions at which this query's earlier ones ended."""
+        is_neighbour = any(start is each.x for each in self._neighbours(goal))
         self._keep(start)
         if self._solver is None or cancellation.is_set() or self._is_met(goal):
             return
-        iterates = list(self._solver(goal, start, ends, cancellation))
+        iterates = list(self._solver(goal, start, ends, cancellation, is_neighbour))
         # An earlier iterate counts only if the later ones have left the feasible set.
         for x in reversed(iterates):
             if (costs := self._keep(x)) is not None and (costs <= goal.limits).all():
@@ -220,8 +228,8 @@ class Multistart:
             return None
         known = self._costs.reshape(-1, len(costs))
         if not (known <= costs).all(axis=1).any():
-            kept = ~(known >= costs).all(axis=1)
-            self._known = [*compress(self._known, kept.tolist()), Point(x, costs)]
+            kept = np.flatnonzero((known < costs).any(axis=1))
+            self._known = [*map(self._known.__getitem__, kept.tolist()), Point(x, costs)]
             self._costs = np.vstack([known[kept], costs])
         return costs
 

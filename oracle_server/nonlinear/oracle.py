@@ -244,7 +244,12 @@ class _LoadedLocalSolver:
         return vars(self) | {"_loaded": None}
 
     def __call__(
-        self, goal: Goal, start: Floats, ends: Sequence[Floats], cancellation: Cancellation
+        self,
+        goal: Goal,
+        start: Floats,
+        ends: Sequence[Floats],
+        cancellation: Cancellation,
+        is_neighbour: bool,
     ) -> Iterator[Floats]:
         epigraph, at_start = self._epigraph, self._functions.evaluate(start)
         self._loaded = self._loaded or self._choice.load(epigraph.program)

@@ -17,12 +17,17 @@ _MOST_CUTS = 2
 # An iterate makes progress if each earlier one has a worse score, or a violation that is larger by
 # this factor. A solve ends after so many that make none, as at a local minimum of the violation.
 _PROGRESS, _MOST_IDLE = 1.25, 4
+# A solve that has been feasible is at no such minimum, and may be following a curved constraint.
+_MOST_IDLE_IF_FEASIBLE = 12
 # In units of a function's change over a long step: how exactly constraints are met, how far inside
-# its cap an objective is kept, and the range of precisions for the score.
-_FEASIBILITY, _CAP_MARGIN = 1e-9, 1e-8
-_FINEST, _COARSEST = 1e-11, 1e-4
-# The score converges to this share of the query's gap.
-_GAP_SHARE = 0.05
+# its cap an objective is kept at least, and the range of precisions for the score.
+_FEASIBILITY, _LEAST_MARGIN = 1e-11, 1e-8
+_FINEST, _COARSEST = 1e-11, 1e-3
+# In units. From a neighbouring solution, a longer step would often pass the nearest local optimum.
+_SHORT_STEP = 0.04
+# The score may be off by this share of the query's gap. SLSQP stops when a step gains the second
+# share of that, as its steps can be short for a while.
+_GAP_SHARE, _STEP_SHARE = 0.2, 0.05
 # Stands for the score where a function has no value, so that the line search steps back.
 _PENALTY = 1e10
 # A variable this many units from a bound is put on it.
@@ -37,13 +42,14 @@ def descend(
     start: Floats,
     ends: Sequence[Floats],
     cancellation: Cancellation,
+    is_neighbour: bool,
 ) -> Iterator[Floats]:
     """Yield the iterates from `start`, with the integers fixed. `ends` are known local optima."""
     for _ in range(_MOST_CUTS + 1):
         box, at_start = functions.box, functions.evaluate(start)
         if at_start is None or (box.integer | (box.lower == box.upper)).all():
             return
-        problem = _Scaled(functions, goal, start, at_start)
+        problem = _Scaled(functions, goal, start, at_start, _SHORT_STEP if is_neighbour else 1.0)
         iterates = _solve(problem, ends, cancellation)
         yield from iterates
         start = next((x for x in reversed(iterates) if functions.evaluate(x)), start)
@@ -58,7 +64,7 @@ def _solve(problem: "_Scaled", ends: Sequence[Floats], cancellation: Cancellatio
     from scipy.optimize import minimize  # The import is slow, and linear models never need it.
 
     iterates: list[Floats] = []
-    progress = _Filter(problem.precision)
+    progress = _Filter(_STEP_SHARE * problem.error)
 
     def slope(step: Floats) -> Floats:
         """SLSQP asks for a gradient at each iterate, and at no point of a line search."""
@@ -103,19 +109,22 @@ class _Filter:
     def has_stalled(self, score: float, violation: float) -> bool:
         """Add an iterate, and tell whether too many since the last progress have made none."""
         # An infeasible iterate has to gain more, or a solve could creep along without end.
-        needed = max(self._precision, 0.1 * violation)
+        needed = max(self._precision, violation / 10)
         if all(score + needed < s or _PROGRESS * violation < v for s, v in self._entries):
             self._entries.append((score, violation))
             self._idle = 0
         else:
             self._idle += 1
-        return self._idle >= _MOST_IDLE
+        was_feasible = any(v <= _FEASIBILITY for _, v in self._entries)
+        return self._idle >= (_MOST_IDLE_IF_FEASIBLE if was_feasible else _MOST_IDLE)
 
 
 class _Scaled:
     """The score, the inequalities and the equations, as functions of the step from the start."""
 
-    def __init__(self, functions: Functions, goal: Goal, start: Floats, first: Evaluation) -> None:
+    def __init__(
+        self, functions: Functions, goal: Goal, start: Floats, first: Evaluation, first_step: float
+    ) -> None:
         self._functions, self._start = functions, start
         self.box = box = functions.box
         # The last point without values that a line search has met.
@@ -130,16 +139,27 @@ class _Scaled:
         # Where a gradient vanishes, the function's value gives its scale.
         sizes = [np.maximum(norm, 1e-3 * np.abs(value)) for norm, value in zip(norms, values)]
         score, slacks, residuals = (np.where(each > 0, each, 1.0) for each in sizes)
-        wanted = _GAP_SHARE * goal.gap(values.costs[0]) / score[0]
-        self.precision = float(np.clip(wanted, _FINEST, _COARSEST))
-        # SLSQP has one tolerance, so the constraints are magnified to make it finer for them.
-        self._finer = finer = max(self.precision / _FEASIBILITY, 1.0)
-        self._factors = 1 / score, finer / slacks, finer / residuals
-        # A cap that the start only just meets may leave no room for a margin.
+        # SLSQP's first step is the gradient of the score, so that scale sets its length.
+        slope = slopes.costs[0, free] * self.units
+        is_blocked = np.where(slope > 0, self.bounds[:, 0], self.bounds[:, 1]) == 0
+        size = np.maximum(np.linalg.norm(slope[~is_blocked]), _SHORT_STEP * score)
+        wanted = _GAP_SHARE * goal.gap(values.costs[0]) / size[0]
+        self.error = error = float(np.clip(wanted, _FINEST, _COARSEST))
+        self.precision = _STEP_SHARE * error * first_step
+        # A cap need only be met as exactly as the score, if the solve aims that far inside it.
         caps, costs = goal.caps[self._capped], first.costs[self._capped]
-        inner = caps - _CAP_MARGIN * slacks[: len(caps)]
-        caps = np.where(costs <= caps, np.maximum(inner, costs), inner)
-        self._offsets = 0.0, np.append(caps, np.zeros(len(first.slacks))), 0.0
+        room = np.where(costs <= caps, (caps - costs) / slacks[: len(caps)], np.inf)
+        margins = np.minimum(room, max(error, _LEAST_MARGIN))
+        inner = caps - margins * slacks[: len(caps)]
+        self._offsets = 0.0, np.append(inner, np.zeros(len(first.slacks))), 0.0
+        # SLSQP has one tolerance, so each constraint is magnified to the one that it needs.
+        allowed = np.maximum(np.append(margins / 2, np.zeros(len(first.slacks))), _FEASIBILITY)
+        self._factors = (
+            first_step / size,
+            self.precision / allowed / slacks,
+            self.precision / _FEASIBILITY / residuals,
+        )
+        self._sizes = size, slacks, residuals
         self.undefined = np.full(1, _PENALTY), -np.ones(len(slacks)), np.ones(len(residuals))
         self._slopes = np.zeros(len(self.units)), slopes
 
@@ -160,8 +180,9 @@ class _Scaled:
 
     def merits(self, step: Floats) -> tuple[float, float]:
         """The score and the largest violation, in units of their change over a long step."""
-        scaled = Evaluation(*(self.value(step, part) for part in range(3)))
-        return float(scaled.costs[0]), float(scaled.violations.max(initial=0)) / self._finer
+        parts = (self.value(step, k) / self._factors[k] / self._sizes[k] for k in range(3))
+        merits = Evaluation(*parts)
+        return float(merits.costs[0]), float(merits.violations.max(initial=0))
 
     def gradient(self, step: Floats, part: int) -> Floats:
         """Their gradients."""

@@ -64,7 +64,7 @@ def from_callables(
         x0: A point to start from, which helps where few points are feasible.
         seed: Chooses the random points.
         starts: The random starts of every solve. Raise it if there are many local optima. By
-            default there is one at most, and four at an end of the front or a gap in it.
+            default there is one at most, and four at an end of the front.
         name: The problem's name in results.
         fingerprint: Text that changes whenever the problem does. Resuming a run needs one.
         quantities: Further numbers to report for every solution, each a function of the array.

@@ -73,7 +73,7 @@ class Ipopt(Solver):
 
 def _solver(problem: dict[str, Any], options: Options, **settings: Any) -> Any:
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    ipopt = {**_DEFAULTS, **parsed(options)}
+    ipopt: Any = {**_DEFAULTS, **parsed(options)}
     return casadi.nlpsol("query", "ipopt", problem, {**quiet, **settings, "ipopt": ipopt})
 
 
@@ -82,7 +82,7 @@ class _Casadi(Expressions):
         return getattr(casadi, "fabs" if name == "abs" else name)(argument)
 
 
-class _Stopper(casadi.Callback):  # type: ignore[misc]
+class _Stopper(casadi.Callback):
     """Is called after each iteration, and stops a solve that has been cancelled."""
 
     controls: Controls
