@@ -33,7 +33,12 @@ class Pace:
         self.stalls = self.overruns = 0
 
     def record(self, seconds: float, queries: int, stalled: bool, saved: float = 0.0) -> None:
-        """Record a round of so many queries, or 0 if it did not wait for all of them."""
+        """Record a round of so many queries, or 0 if it did not wait for all of them.
+
+        The solve time that a server's cache has `saved` counts as spent. A repeated run then makes
+        the same decisions, so it asks the queries that are stored.
+        """
+        seconds += saved / min(queries or self._workers, self._workers)
         each = seconds / math.ceil(queries / self._workers) if queries else 0.0
         self.waited += seconds
         self.stalls += stalled

@@ -79,15 +79,13 @@ class Runner:
             log.debug("phase: %s", phase.name)
         if not (queries := phase.next_round()):
             return
-        rounding, start, stalls = (
-            self._ledger.rounding_seen,
-            self._stop.elapsed(),
-            self._driver.stalls,
-        )
+        rounding, start = self._ledger.rounding_seen, self._stop.elapsed()
+        stalls, saved_before = self._driver.stalls, self._driver.saved_seconds
         overlaps = isinstance(queries, Overlapping) and self._pace.overlap_pays()
         phase.replies = self._driver.send(queries, time_budget, wait=not overlaps)
         seconds, stalled = self._stop.elapsed() - start, self._driver.stalls > stalls
-        self._pace.record(seconds, 0 if overlaps else len(queries), stalled)
+        saved = self._driver.saved_seconds - saved_before
+        self._pace.record(seconds, 0 if overlaps else len(queries), stalled, saved)
         self.call_budget.calls_left = self._pace.calls_left(self._driver.sent)
         if self._ledger.rounding_seen != rounding or self._is_outdated():
             raise RestartError
