@@ -172,7 +172,8 @@ def check_parameters(
     known = dict.fromkeys([*needed, *optional])
     for name in parameters:
         if name not in known:
-            hint = f"; it takes {', '.join(known) or 'none'}{did_you_mean(name, known)}"
+            nearest, taken = did_you_mean(name, known), ", ".join(known) or "none"
+            hint = f"{nearest} It takes {taken}" if nearest else f"; it takes {taken}"
             raise InputError(f"this problem has no parameter {name!r}{hint}")
     if missing := [name for name in needed if name not in parameters]:
         flags = " ".join(f"--param {name}=..." for name in missing)

@@ -110,7 +110,7 @@ def test_values_are_parsed_by_their_defaults(tmp_path):
         ({}, "missing parameter site"),
         ({"site": "a", "strict": "1"}, "strict takes true or false"),
         ({"site": "a", "share": "nan"}, "share takes a number"),
-        ({"site": "a", "cuont": "1"}, "it takes site, count, share, strict, extra"),
+        ({"site": "a", "cuont": "1"}, r"'count'\? It takes site, count, share, strict, extra"),
         ({"site": "a", "count": "-1"}, "scenarios.py, line 8: ValueError: count is negative"),
     ):
         with pytest.raises(InputError, match=message):
