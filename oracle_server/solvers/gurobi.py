@@ -273,7 +273,9 @@ class Gurobi(Solver):
                 controls.progress(f"{model.cbGet(GRB.Callback.SPX_ITRCNT):,.0f} iterations")
 
         model, self._barrier_bound = self._model, -math.inf
-        interruptible(lambda: model.optimize(report), model.terminate, controls.cancellation)
+        # The model keeps its callback, which must not keep this solver and its licence alive.
+        callback = weakref.proxy(report)
+        interruptible(lambda: model.optimize(callback), model.terminate, controls.cancellation)
 
     def _result(self, program: Program) -> SolverResult:
         model = self._model
