@@ -6,11 +6,11 @@ every node. A label-setting search, least bound first, then closes the gap.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from gap_oracle import Cancellation
+from oracle_server.caching import Cached
 from oracle_server.native import path_kernels
 from oracle_server.native.costs import Costs
 from oracle_server.native.kernel import Flags, Floats, Floats2, Ints, Ints2
@@ -64,8 +64,8 @@ class PathSearch:
         self._steps = costs.steps(0.0)
         tree_bytes = largest.nbytes + 16 * len(through)
         kept = min(max(_CACHE_BYTES // tree_bytes, 4 * len(costs.scales)), 4096)
-        self._cached_tree = lru_cache(kept)(self._tree)
-        self.cost_range = lru_cache(_CACHED_RANGES)(self._cost_range)
+        self._cached_tree = Cached(self._tree, kept)
+        self.cost_range = Cached(self._cost_range, _CACHED_RANGES)
         if len(ends) >= _COMPILE_FROM_ARCS:
             for kernel in (*path_kernels.KERNELS, solve_game):
                 kernel.compile()

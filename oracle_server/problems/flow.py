@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from gap_oracle import (
 )
 from oracle_server import solvers
 from oracle_server.base import Problem, check_parameters
+from oracle_server.caching import Cached
 from oracle_server.formats.networks.network import LinkRules, read_edge_list
 from oracle_server.formats.networks.tntp import read_tntp
 from oracle_server.formats.source import ending_of
@@ -55,7 +56,7 @@ class Flows(Problem):
         self.scope = self._network.scope
         self.measures = self._network.shown.summed(_usage)
         self._objectives = columns.link_sums(self._network)
-        self._oracle = lru_cache(_LIVE_INSTANCES)(self._build)
+        self._oracle = Cached(self._build, _LIVE_INSTANCES)
 
     def describe_instance(self, parameters: Parameters) -> Description:
         """Describe the problem."""

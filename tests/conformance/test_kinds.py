@@ -7,10 +7,12 @@ import importlib
 import json
 import math
 import os
+import pickle
 import subprocess
 import sys
 from contextlib import contextmanager
 
+import cloudpickle
 import moocore
 import numpy as np
 import pytest
@@ -119,6 +121,19 @@ def test_limits_of_any_magnitude(kind, seed, tmp_path):
     case.solutions_for(case.oracle, [queries.gap_at(corner) for corner in queries.extreme()])
     if case.description.supports_restrict:
         case.solutions_for(case.oracle, [queries.restrict_at(c) for c in queries.extreme()])
+
+
+def test_a_problem_that_has_been_used_can_be_sent_to_a_worker(kind, tmp_path, caplog):
+    case = Case(kind, 1, tmp_path)
+    problem = oracle_server.load(*case.instance.paths, **case.options, workers=0)
+    description = problem.describe(case.instance.parameters)
+    queries = case.queries().gap(4)
+    case.solutions_for(problem, queries)
+    copy = pickle.loads(cloudpickle.dumps(problem))
+    assert copy.describe(case.instance.parameters) == description
+    case.solutions_for(copy, queries)
+    case.solutions_for(case.oracle, queries)
+    assert "cannot be sent" not in caplog.text
 
 
 @pytest.mark.parametrize("seed", SEEDS[1::5])
