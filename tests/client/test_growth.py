@@ -30,7 +30,8 @@ def peak_bytes(work):
 def test_memory_follows_the_points_of_a_convex_run():
     approximate(HullOracle(LINE), eps=0.1)  # Imports must not count.
     (small, few), (large, many) = (
-        peak_bytes(lambda eps=eps: approximate(HullOracle(LINE), eps=eps)) for eps in (2e-3, 4e-4)
+        peak_bytes(lambda eps=eps: run_on(FakeClock(), HullOracle(LINE), eps=eps))
+        for eps in (2e-3, 4e-4)
     )
     assert many / few <= 1.5 * len(large.points) / len(small.points)
     assert verify(large).smallest_at >= 0.9
