@@ -1,5 +1,7 @@
 """Runs on a simulated clock, so that slow solves and outages take no real time."""
 
+from dataclasses import replace
+
 from approximator.core.clock import Clock
 from approximator.core.stop import Stop
 from approximator.core.tolerance import Tolerance
@@ -23,12 +25,38 @@ class FakeClock(Clock):
         return cancellation.is_set()
 
 
+class _Untimed:
+    """An oracle that is given no time budgets, because it would keep them on the real clock."""
+
+    def __init__(self, oracle):
+        self._oracle = oracle
+
+    def __getattr__(self, name):
+        return getattr(self._oracle, name)
+
+    def gap(self, queries, *rest):
+        return self._answers(self._oracle.gap, queries, rest)
+
+    def restrict(self, queries, *rest):
+        return self._answers(self._oracle.restrict, queries, rest)
+
+    def _answers(self, method, queries, rest):
+        for answer in method([replace(query, time_budget=0.0) for query in queries], *rest):
+            yield replace(answer, saved_seconds=0.0)
+
+
+def run_untimed(oracle, **options):
+    """As `approximate`, as if solves took no time. Its calls and points do not depend on load."""
+    return run_on(FakeClock(), _Untimed(oracle), **options)
+
+
 def run_on(clock, oracle, **options):
     """As `approximate`, on `clock`."""
     return run_until(Stop(options.get("time_limit"), clock), oracle, **options)
 
 
-def run_until(stop, oracle, eps=0.01, progress=None, out=(), **options):
+def run_until(stop, oracle, eps=0.01, progress=None, out=(), within=(), **options):
     """As `approximate`, with the clock and the time limit of `stop`."""
-    request = Request(Tolerance(eps, relative=True), **options)
+    named = {name: Tolerance(amount, relative=False) for name, amount in dict(within).items()}
+    request = Request(Tolerance(eps, relative=True), named, **options)
     return run(lambda: oracle, request, stop, Outputs(out), progress=progress)

@@ -5,13 +5,14 @@ import json
 import pytest
 
 import oracle_server
-from approximator import approximate, verify
+from approximator import verify
 from benchmarks import referee
+from tests.client.clock import run_untimed
 
 
 def judged(shared_data, tmp_path, file, objectives, **request):
     oracle = oracle_server.load(shared_data / "real" / file, objectives=objectives)
-    result = approximate(oracle, out=tmp_path / "result.json", **request)
+    result = run_untimed(oracle, out=[tmp_path / "result.json"], **request)
     assert (result.status, result.algorithm) == ("complete", "sandwich")
     verify(result)
     front = referee.read_front(shared_data / "real" / f"{file.partition('.')[0]}.front.csv")

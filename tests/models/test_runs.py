@@ -9,6 +9,7 @@ import pytest
 import oracle_server
 from approximator import approximate
 from gap_oracle import InputError
+from tests.client.clock import run_untimed
 
 ITEMS = 10
 _draw = random.Random(7)
@@ -84,7 +85,7 @@ def test_awkward_problems(tmp_path, name):
 
 @pytest.mark.parametrize("name", ["mixed senses", "negative values", "ties"])
 def test_no_slack_gives_a_smallest_set(tmp_path, name):
-    result = approximate(load_awkward(tmp_path, AWKWARD[name]), eps=0.03, slack=0)
+    result = run_untimed(load_awkward(tmp_path, AWKWARD[name]), eps=0.03, slack=0)
     values = values_of(AWKWARD[name], SETS)
     values = values[np.argsort(values[:, 0])]
     covers, left, size = covered(result, values, by=values), np.ones(len(values), bool), 0
@@ -120,5 +121,5 @@ def test_an_infeasible_model_comes_with_its_reason(tmp_path):
 
 
 def test_the_demo_gives_a_handful_of_points():
-    result = approximate(oracle_server.load(EXAMPLES / "depots.lp"))
+    result = run_untimed(oracle_server.load(EXAMPLES / "depots.lp"))
     assert result.status == "complete" and 8 <= len(result.points) <= 16
