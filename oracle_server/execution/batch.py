@@ -27,8 +27,8 @@ from oracle_server.execution.sharing import SharedTurn
 
 log = logging.getLogger(__name__)
 
-MESSAGE_BYTES = 1 << 20  # Answers share a message up to here, well inside gRPC's default 4 MiB.
-UNSENT_BYTES = 32 << 20  # A batch pauses here until its client has caught up.
+MESSAGE_BYTES = 1 << 20  # Size limit for a group of answers, well below gRPC's default of 4 MiB.
+UNSENT_BYTES = 32 << 20  # A batch pauses while about this much waits to be sent to its client.
 
 _Deliver = Callable[[Answer, float], None]
 
@@ -77,11 +77,12 @@ class Batch:
         self._singly = request.time_limit is not None
         self._turn_size = 1
         self._largest = 0
-        # The start and the cancellation of each solve that it waits for, by a query's index.
+        # The start time and cancellation of each solve that this batch waits for, by query index.
         self._running: dict[int, tuple[float, Cancellation]] = {}
-        # When it stops waiting for another caller's solve, for each query with a time budget.
+        # By query index: when a query with a time budget stops waiting for another caller's solve.
         self._deadlines: dict[int, float] = {}
-        # None marks where the batch paused. It resumes once all before that has been sent.
+        # Results that wait to be sent. None marks a pause: the batch resumes once everything before
+        # the mark has been sent.
         self._outbox: queue.SimpleQueue[Solved | BaseException | None] = queue.SimpleQueue()
         for index, answer in known.items():
             self._deliver(replace(answer, index=index), 0.0)
@@ -93,21 +94,21 @@ class Batch:
 
     @property
     def position(self) -> int:
-        """Its place in the queue, from 1. It is 0 while one of its queries is being solved."""
+        """The batch's place in the queue, from 1, or 0 while one of its queries is being solved."""
         return 0 if self._running else self._dispatcher.position(self._ticket)
 
     def cancel(self) -> None:
-        """Drop its waiting queries, and interrupt the solves that nobody else waits for."""
+        """Drop the waiting queries, and interrupt the solves that no other caller waits for."""
         self._outbox.put(OracleUnavailableError("the call was cancelled"))
         self._cancellation.set()
-        with self._lock:  # Its task may wait behind a long solve, so free the memory now.
+        with self._lock:  # The queued task may wait behind a long solve, so free memory now.
             self._waiting.clear()
             self._request = replace(self._request, queries=())
 
     def groups(self, heartbeat: float = math.inf) -> Iterator[list[Solved]]:
-        """Run the batch. Each group holds the answers that finished since the one before.
+        """Run the batch, and yield its answers in groups as they finish.
 
-        After `heartbeat` seconds without an answer, the group is empty.
+        An empty group is yielded after `heartbeat` seconds without an answer.
         """
         unanswered = set(self._request.indices)
         self._requeue(list(self._to_solve(self._take(self.waiting))) if self._cache else [])
@@ -137,7 +138,7 @@ class Batch:
 
     def _receive(self, timeout: float) -> Solved | BaseException | None:
         deadline = time.monotonic() + timeout
-        while True:  # It polls, because on Windows Ctrl-C does not interrupt an endless wait.
+        while True:  # Poll, because on Windows Ctrl-C does not interrupt an endless wait.
             if self._request.time_limit and not self._dispatcher.executor.can_kill:
                 self._answer_overdue(self._request.time_limit)
             self._answer_past_budget()
@@ -200,7 +201,10 @@ class Batch:
             self._outbox.put(error)
 
     def _next_size(self) -> int:
-        """A slow query may follow quick ones, so a turn leaves most queries to other workers."""
+        """Return how many queries the next turn takes.
+
+        A slow query may follow quick ones, so a turn leaves most queries to the other workers.
+        """
         waiting, workers = len(self._waiting), self._dispatcher.workers
         if self._request.whole:
             return waiting
@@ -223,7 +227,8 @@ class Batch:
                 deliver(answer, time.monotonic() - started)
         else:
             answered = len(queries) - len(unanswered)
-            # Too many queries do no harm: the worker ends the turn in time and returns the rest.
+            # Size the next turn at twice what would fit in TURN_SECONDS at this pace. An excess is
+            # harmless: the worker stops on time, and the unanswered queries are queued again.
             self._turn_size = max(1, int(2 * answered * TURN_SECONDS / max(solving, 1e-9)))
         finally:
             self._running.pop(turn.indices[0], None)
@@ -231,7 +236,10 @@ class Batch:
             self._requeue(list(unanswered))
 
     def _after_loss(self, error: WorkerLostError, unanswered: dict[int, Query]) -> Answer | None:
-        """The query under way is UNKNOWN. Sent again, it would probably crash another worker."""
+        """Handle a lost worker. Return UNKNOWN if only one query was unanswered, and else None.
+
+        That query is not sent again, because it would probably crash another worker.
+        """
         if len(unanswered) == 1:
             index, query = unanswered.popitem()
             reason = f"{error}, on {_named(query)}"
@@ -243,7 +251,7 @@ class Batch:
         return None
 
     def _run_shared(self, queries: dict[int, Query], cache: InstanceCache) -> None:
-        """Solve the queries that need it, for every caller that asks the same meanwhile."""
+        """Solve the uncached queries, and share the answers with callers that wait for them."""
 
         def deliver(answer: Answer, seconds: float) -> None:
             cache.finish(turn, own.pop(answer.index), answer, seconds)
@@ -262,7 +270,10 @@ class Batch:
     def _to_solve(
         self, queries: dict[int, Query], turn: SharedTurn | None = None
     ) -> dict[int, Query]:
-        """The queries that no stored answer or running solve covers. `turn` takes them on."""
+        """Return the queries that neither the cache nor a running solve will answer.
+
+        Cached answers are delivered at once. `turn`, if given, is recorded as solving the rest.
+        """
         cache, rest = self._cache, dict[int, Query]()
         if cache is None or self._fresh:
             return queries
@@ -282,7 +293,8 @@ class Batch:
 
     def _follow(self, turn: SharedTurn, key: Hashable, index: int, query: Query) -> None:
         self._running[index] = turn.started, turn.cancellation
-        if query.time_budget:  # The grace lets a solve with the same budget bring its solution.
+        # The grace period lets a solve with the same time budget deliver its solution.
+        if query.time_budget:
             self._deadlines[index] = time.monotonic() + query.time_budget + GRACE_SECONDS
         turn.follow(key, query, self._cancellation, partial(self._followed, index))
 

@@ -30,14 +30,17 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# What Python's own objects take, beyond the bytes that are counted directly.
+# Estimated overhead of Python's objects, for each stored answer and each instance.
 _ANSWER_BYTES = 300
 _INSTANCE_BYTES = 8192
 
 
 @dataclass(eq=False)
 class _Store:
-    """One instance's answers as pickles, which are compact and of a known size. Oldest first."""
+    """One instance's answers, least recently used first.
+
+    They are stored as pickles, which are compact and have a known size.
+    """
 
     facts: "Facts"
     size: int
@@ -59,7 +62,7 @@ class Cache:
         self._stores: OrderedDict[str, _Store] = OrderedDict()
 
     def of(self, description: Description, parameters: Parameters) -> "InstanceCache | None":
-        """The part for one instance, or None if its answers must not be kept."""
+        """Return the cache's view for one instance, or None if its answers must not be kept."""
         complete = description.fingerprint_kind is FingerprintKind.COMPLETE
         if not (self._trusting or (complete and description.fingerprint)):
             return None
@@ -69,7 +72,7 @@ class Cache:
     def store(self, name: str, objectives: Sequence[Objective]) -> _Store:
         """An instance's store, which becomes the most recently used. The caller holds the lock."""
         if name not in self._stores:
-            # It imports NumPy, which a server that stores nothing does not need.
+            # Imported late, because a server that stores nothing does not need NumPy.
             from oracle_server.execution.inference import Facts
 
             self._stores[name] = store = _Store(Facts(objectives), 0)
@@ -98,7 +101,7 @@ class Cache:
 
 @dataclass(frozen=True)
 class InstanceCache:
-    """The cache as the queries about one instance see it."""
+    """A view of the cache that holds only the answers of one instance."""
 
     cache: Cache
     name: str
@@ -106,11 +109,11 @@ class InstanceCache:
 
     @property
     def lock(self) -> AbstractContextManager[bool]:
-        """Held around `get` and `solving`, so that no solve ends between the two."""
+        """The cache's lock. Hold it across `get` and `solving`, so no solve ends between them."""
         return self.cache.lock
 
     def key(self, query: Query) -> tuple[str, bytes]:
-        """Equal for queries that have the same valid answers, whatever their time budgets."""
+        """Return the query's cache key. Queries that differ only in time budget share a key."""
         if isinstance(query, GapQuery):
             numbers = 0.0, *query.accept, *query.refute
         else:
@@ -127,7 +130,7 @@ class InstanceCache:
         return answer
 
     def solving(self, query: Query, turn: SharedTurn | None) -> SharedTurn | None:
-        """The turn that is solving this query. If there is none, `turn` is recorded as doing so."""
+        """Return the turn that is solving this query, or record `turn` as such and return None."""
         key = self.key(query)
         if (other := self.cache.under_way.get(key)) and not other.cancellation.is_set():
             return other

@@ -1,4 +1,4 @@
-"""Solves on the workers of a Dask scheduler, which places the turns and repeats lost ones."""
+"""An executor for Dask clusters. The scheduler assigns turns to workers and retries lost ones."""
 
 import asyncio
 import logging
@@ -46,8 +46,9 @@ except ImportError:
     raise InputError("--cluster needs Dask; install it with: pip install '.[cluster]'") from None
 
 _CONNECT_SECONDS = 10.0
-_COUNT_SECONDS = 1.0
-_WAITING_SECONDS = 5.0
+_COUNT_SECONDS = 1.0  # How long a count of the cluster's threads is reused.
+_WAITING_SECONDS = 5.0  # The interval between reports that the cluster has no worker.
+# How long to wait after a lost solve, in case Dask's worker is shutting down.
 _LEAVING_SECONDS = 1.0
 _RECORD_FIELDS = ("name", "levelno", "msg")
 _OURS = ("approximator", "gap_oracle", "oracle_server")
@@ -83,7 +84,10 @@ class _Shipment:
 
 
 class Cluster(Executor):
-    """`workers` is how many turns to keep under way. None follows the cluster as it grows."""
+    """An executor that runs each turn as a Dask task.
+
+    `workers` is how many turns run at once. With None, it is the cluster's current thread count.
+    """
 
     def __init__(self, shipment: _Shipment, workers: int | None) -> None:
         client, pickled = shipment.client, shipment.pickled
@@ -118,7 +122,7 @@ class Cluster(Executor):
         """Solve the queries in `turn` as one Dask task."""
         self._check_connected()
         key = f"{self._name}-{uuid.uuid4().hex}"
-        # One opaque argument: Dask would search a tuple or a dataclass for tasks.
+        # Hide the arguments in a partial, since Dask searches tuples and dataclasses for tasks.
         future = self._client.submit(partial(_solve, self._name, key, turn), key=key)
         try:
             if not self._wait(future, cancellation):
@@ -132,13 +136,13 @@ class Cluster(Executor):
             self._check_connected()
             raise OracleError(f"the cluster failed: {explain(failure)}") from None
         finally:
-            future.release()  # For a task that still runs, this is its cancellation.
+            future.release()  # This cancels the task if it is still running.
         yield from answers
         if error is not None:
             raise error
 
     def failure(self) -> str | None:
-        """Say so if the scheduler is lost."""
+        """Return a message if the connection to the scheduler is lost, and otherwise None."""
         if self._client.status == "running":
             return None
         return "the connection to the Dask scheduler was lost"
@@ -184,8 +188,9 @@ class Cluster(Executor):
 class _Resident(distributed.WorkerPlugin):
     """The problem on a Dask worker. The scheduler also gives it to workers that join later.
 
-    It solves in a pool of its own. A crash in Dask's process would end that worker and then the
-    next one, and a solver that holds the interpreter's lock would stop its heartbeat.
+    Solves run in a separate pool of processes. A crash inside Dask's process would end that worker,
+    and then each worker that retries the task. Also, a solver that holds the GIL would stop the
+    worker's heartbeat.
     """
 
     def __init__(self, name: str, load: bytes) -> None:
@@ -211,14 +216,15 @@ class _Resident(distributed.WorkerPlugin):
                 cancellation.set()
 
     def solve(self, key: str, turn: Turn) -> tuple[list[Solved], Exception | None]:
-        """The answers, and the error that ended the turn, if any."""
+        """Solve a turn. Return its answers, and the error that ended it or None."""
         answers: list[Solved] = []
         try:
             if (cancellation := self._cancellations.get(key)) is not None:
                 for solved in self._pool.solve(turn, cancellation):
                     answers.append(solved)
         except (WorkerLostError, OracleUnavailableError) as error:
-            # A batch system signals all of a job's processes. Then another worker takes the turn.
+            # A batch system ends a job by signalling all its processes. If this Dask worker is
+            # shutting down too, report no error, so that another worker takes the turn.
             leaving = self._gone.wait(_LEAVING_SECONDS)
             return answers, None if leaving else WorkerLostError(str(error))
         except ParetoError as error:
@@ -232,7 +238,7 @@ def _solve(name: str, key: str, turn: Turn) -> Any:
 
 
 class _Eviction(distributed.SchedulerPlugin):
-    """Drops the problem from the workers when its client goes, even if that was killed."""
+    """Removes the problem from the workers when its client disconnects or is killed."""
 
     def __init__(self, name: str, client: str) -> None:
         self.name = name
@@ -267,7 +273,7 @@ def _connect(address: object) -> Any:
 
 
 def _pickled(load: object) -> bytes:
-    """The workers share no disk with us, so the user's own modules travel as code."""
+    """Pickle `load` with the code of the user's modules, since workers may not share our disk."""
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in _users_modules() if module.__name__ not in registered]
     for module in modules:
@@ -285,7 +291,10 @@ def _pickled(load: object) -> bytes:
 
 
 def _users_modules() -> list[ModuleType]:
-    """Those in the folder of the script or oracle's file, which is first on the path."""
+    """Return the imported modules from the folder of the user's script or oracle file.
+
+    That folder is the first entry of `sys.path`.
+    """
     folder = Path(sys.path[0]).absolute()
     if any(folder.glob("*.dist-info")):  # Installed packages, which the workers have too.
         return []

@@ -38,8 +38,8 @@ _CACHED_INSTANCES = 256
 class Dispatcher:
     """Runs tasks in order, on one thread for each worker of the executor.
 
-    `workers` None means as many as the oracle says that it can use. The threads are daemons, so
-    that a stuck solve cannot keep the process alive.
+    If `workers` is None, the concurrency that the oracle describes is used. The threads are
+    daemons, so that a stuck solve cannot keep the process alive.
     """
 
     def __init__(
@@ -87,7 +87,7 @@ class Dispatcher:
         cancellation: Cancellation | None = None,
         fresh: bool = False,
     ) -> Batch:
-        """Prepare a batch. The queries whose indices are in `known` get those answers unsolved.
+        """Prepare a batch. `known` maps query indices to answers that need no solve.
 
         With `fresh`, no other answer comes from the cache or from another caller's solve.
         """
@@ -164,7 +164,7 @@ class Dispatcher:
 
 
 def overview(describe: Callable[[Parameters], Description]) -> Description:
-    """As much of the description as can be had without parameters."""
+    """Return as much of the description as is available without parameters."""
     try:
         return describe({})
     except MissingParameterError as error:

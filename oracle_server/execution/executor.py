@@ -1,4 +1,4 @@
-"""The interface of every place where queries run, and the simplest one: the calling thread."""
+"""The `Executor` interface, and its simplest implementation, which uses the calling thread."""
 
 import logging
 import time
@@ -42,8 +42,8 @@ class Turn:
     indices: Sequence[int]  # Their positions in the batch.
     parameters: Parameters
     fingerprint: str
-    time_limit: float | None = None  # Only for a turn of one query.
-    whole: bool = False  # The oracle gets them in one call, and may answer in any order.
+    time_limit: float | None = None  # In seconds. Only a turn of one query has a limit.
+    whole: bool = False  # Whether the oracle gets all queries in one call, to answer in any order.
 
 
 class Solved(NamedTuple):
@@ -60,13 +60,13 @@ class WorkerLostError(Exception):
 
 
 class Executor(ABC):
-    """A place where turns are solved. Any number of threads may call it."""
+    """Solves turns on threads, in processes or on a cluster. Any thread may call it."""
 
-    # The oracle is not a `Problem`, so it may gain from getting a batch in one call.
+    # Whether the oracle may gain from getting a whole batch in one call. A `Problem` does not.
     takes_batches = False
-    # `describe` occupies a worker, so it counts against the concurrency.
+    # Whether `describe` occupies a worker, and so counts against the concurrency.
     describes_on_a_worker = False
-    # It can end a solve that ignores its time limit.
+    # Whether the executor can end a solve that ignores its time limit.
     can_kill = True
 
     @abstractmethod
@@ -82,7 +82,7 @@ class Executor(ABC):
         """Yield answers as they finish. Queries that are left unanswered get a later turn."""
 
     def failure(self) -> str | None:
-        """Why it cannot solve any more, or None if it can."""
+        """Return why the executor can no longer solve, or None if it still works."""
         return None
 
     def close(self) -> None:  # noqa: B027 (threads hold nothing)
@@ -101,7 +101,7 @@ class InProcess(Executor):
         self.takes_batches = self.describes_on_a_worker = not isinstance(oracle, Problem)
 
     def concurrency(self) -> int:
-        """Another oracle's concurrency is not known until it is described."""
+        """Return a `Problem`'s concurrency, or 1 for other oracles, which must be described."""
         return self._oracle.concurrency if isinstance(self._oracle, Problem) else 1
 
     def describe(self, parameters: Parameters) -> Description:
@@ -163,7 +163,7 @@ class InProcess(Executor):
 
 
 def out_of_time(limit: float) -> str:
-    """The reason of an answer whose solve passed the time limit."""
+    """Return the `reason` text for an answer whose solve exceeded the time limit."""
     return f"the server's time limit of {limit:g} s a query passed"
 
 
@@ -175,7 +175,7 @@ def explain(error: BaseException) -> str:
 
 
 def portable(error: BaseException) -> ParetoError:
-    """The error as one of the contract's, which any process can unpickle."""
+    """Convert an exception to a `ParetoError`, which any process can unpickle."""
     if isinstance(error, MissingParameterError):
         return MissingParameterError(str(error), error.outline)
     for kind in InputError, OracleUnavailableError:

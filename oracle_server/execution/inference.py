@@ -1,7 +1,8 @@
 """Which queries the earlier answers of one instance decide, by the rules of oracle.proto.
 
-Every inference is an implication between exact statements, so a solver's rounding never counts in
-its favour. Vectors here are minimised: maximised objectives are negated.
+Every inference is an exact implication: no tolerance is used to make a stored answer fit a query.
+All vectors here are in minimisation form, with maximised objectives negated. A corner is a vector
+of upper limits, and it is empty if no solution meets them all.
 """
 
 import math
@@ -23,17 +24,17 @@ from gap_oracle import (
 )
 
 Floats = NDArray[np.float64]
-# The key of an answer, and a position among its solutions.
+# Where a solution is stored: the cache key of an answer, and an index into its solutions.
 Source = tuple[bytes, int]
 
-# Each lookup scans the facts, so only the latest so many of each kind take part.
+# Each lookup scans all facts, so only this many of each kind are kept, the most recent.
 MAX_FACTS = 4096
 _FIRST_ROWS = 8
 _LABEL_BYTES = 256
 
 
 class Inferred(NamedTuple):
-    """A decided query. With FOUND, `source` says where the solution is."""
+    """An inferred answer. If it is FOUND, `source` says where the solution is stored."""
 
     outcome: Outcome
     source: Source | None = None
@@ -52,7 +53,7 @@ class Facts:
 
     @property
     def size(self) -> int:
-        """The bytes that it holds."""
+        """The memory that the facts take, in bytes."""
         return self._solutions.size + self._corners.size + self._bounds.size
 
     def add(self, query: Query, answer: Answer, solutions: Sequence[Vector], key: bytes) -> None:
@@ -87,7 +88,10 @@ class Facts:
         return found is not None and _score(query.weights, self._shifted(found[0], 1)) < bound
 
     def _within_gap(self, query: RestrictQuery) -> Inferred | None:
-        """A bound for the same weights within wider limits, and a solution that closes the gap."""
+        """Infer FOUND if a stored solution is within the query's gap of a stored bound.
+
+        The bound must have been proved for the same weights, and for the same or wider limits.
+        """
         count, limits = self._count, self._corner(query)
         rows = self._bounds.columns[:, self._bounds.at_least(self._whole(limits))]
         bounds = rows[-1][np.equal(rows[count:-1].T, query.weights).all(axis=1)]
@@ -112,7 +116,11 @@ class Facts:
         return tuple(values[:, best].tolist()), self._solutions.labels[within[best]]
 
     def _is_empty(self, corner: Vector) -> bool:
-        """Whether the corner lies in an empty one, or scores below a bound that holds in it."""
+        """Whether the facts prove that no solution lies within `corner`.
+
+        They do if an empty corner contains it, or if its weighted sum is below a lower bound that
+        was proved for the same or wider limits.
+        """
         corner = self._whole(corner)
         if self._corners.at_least(corner).size:
             return True
@@ -131,7 +139,7 @@ class Facts:
         return tuple(each.sense.sign * value for each, value in zip(self._objectives, vector))
 
     def _whole(self, corner: Vector) -> Vector:
-        """The same set of solutions, with the limits of integral objectives rounded down."""
+        """Round the limits of integral objectives down, which excludes no solution."""
         return tuple(
             float(math.floor(limit)) if each.integral and math.isfinite(limit) else limit
             for each, limit in zip(self._objectives, corner)

@@ -43,7 +43,7 @@ class Offloaded:
         self._reset()
 
     def start(self, workers: int | None) -> Executor:
-        """Make an executor for the problem. For None, it has the problem's own concurrency."""
+        """Make an executor for the problem. `workers` defaults to the problem's concurrency."""
         return _sent_to_workers(self.problem, workers, reusable=True)
 
     @property  # type: ignore[misc]
@@ -59,7 +59,7 @@ class Offloaded:
         return type(self), (self.problem,)
 
     def describe(self, parameters: Parameters) -> Description:
-        """Describe an instance. Preparing one from `parameters` takes solves, so a worker does."""
+        """Describe an instance. With `parameters` this may need solves, so a worker does it."""
         source: Oracle | Dispatcher = self._running() if parameters else self.problem
         return source.describe(parameters)
 
@@ -82,7 +82,7 @@ class Offloaded:
     restrict = gap
 
     def close(self) -> None:
-        """Release the workers now. That also happens when this object or its program goes."""
+        """Release the workers now, instead of at garbage collection or at the program's exit."""
         with self._lock:
             for batch in tuple(self._batches):
                 batch.cancel()
@@ -107,7 +107,10 @@ class Offloaded:
 
 
 class OffloadedFunction(Offloaded):
-    """A user's function in worker processes, which get the program's variables at each run."""
+    """A user's function in worker processes.
+
+    The workers are replaced for each run, so that they see the program's current variables.
+    """
 
     spreads_batches = True
 
@@ -122,7 +125,10 @@ class OffloadedFunction(Offloaded):
         return _sent_to_workers(self.problem, workers, reusable=False)
 
     def describe(self, parameters: Parameters) -> Description:
-        """Each run begins with this call, so it replaces the workers unless they are in use."""
+        """Describe an instance, after replacing the workers unless they are in use.
+
+        Every run begins with this call, so every run gets new workers.
+        """
         with self._lock:
             if not self._batches and self._pid == os.getpid():
                 self.close()
@@ -131,7 +137,7 @@ class OffloadedFunction(Offloaded):
 
 @dataclass(frozen=True)
 class _Capped:
-    """A user's own class, which is called from at most `workers` threads."""
+    """Wraps a user's own oracle, and caps the concurrency that it describes at `workers`."""
 
     oracle: Oracle
     workers: int
@@ -168,7 +174,7 @@ def once_unused(owner: object, release: Callable[[], object]) -> "weakref.finali
     process = os.getpid()
 
     def finalize() -> None:
-        if os.getpid() != process:  # A fork owns nothing.
+        if os.getpid() != process:  # A forked child must not release its parent's resources.
             return
         if threading.main_thread().is_alive():
             # The collector may run in a thread that holds a lock which `release` needs.

@@ -1,4 +1,4 @@
-"""The worker processes of the command, of Python programs and of the server.
+"""The pool of worker processes, as used by the command line, Python programs and the server.
 
 A worker that crashes or hangs costs one query, and is replaced. It gets its problem in one of
 two ways:
@@ -52,16 +52,16 @@ _SCRIPT = (
     "import sys; sys.path[:] = sys.argv[2:]; "
     "from oracle_server.execution.worker import main; main(int(sys.argv[1]))"
 )
-# Our solvers have a core each, so more threads would only slow the start.
+# Each worker solves on one core, so more BLAS threads would only slow its start.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 _SOLVING_MODULES = ("oracle_server.mip.oracle", "oracle_server.solvers.highs")
 
 _changed = threading.Condition()
-_workers: list["Worker"] = []  # All that this process has, oldest first.
+_workers: list["Worker"] = []  # All workers of this process, oldest first.
 
 
 def can_fork() -> bool:
-    """Windows cannot fork, and on macOS system libraries may crash in a fork."""
+    """Whether forking is safe. Windows cannot fork, and macOS libraries may crash in a fork."""
     return sys.platform == "linux" and hasattr(os, "fork")
 
 
@@ -75,9 +75,9 @@ class Worker:
 
     def __init__(self, end: Any, pid: int, reap: Callable[[], int], reusable: bool = False) -> None:
         self.pid, self.reusable = pid, reusable
-        self.pool: Pool | None = None  # Whose problem it holds.
+        self.pool: Pool | None = None  # The pool whose problem this worker holds.
         self.idle = False
-        self.position: Vector = ()  # Of its latest query.
+        self.position: Vector = ()  # The `_position` of the worker's latest query.
         self._connection, self._reap = end, reap
         self._lock = threading.RLock()
         self._exit_code: int | None = None
@@ -129,7 +129,7 @@ class Worker:
         return Worker(ours, pid, partial(self._reap_clone, pid))
 
     def send_problem(self, load: bytes) -> None:
-        """Have it call the pickled `load`, and reply when that has returned."""
+        """Ask the worker to call the pickled `load`, and to reply when that has returned."""
         level = logging.getLogger("oracle_server").getEffectiveLevel()
         folder = os.curdir
         with suppress(OSError):  # It may have been deleted.
@@ -137,13 +137,13 @@ class Worker:
         self.send("load_pickled", load, dict(os.environ), folder, sys.path, level)
 
     def make_spare(self, *modules: str) -> None:
-        """Have it drop its problem and import `modules`. It exits unless it is soon reused."""
+        """Ask the worker to drop its problem and import `modules`. It exits unless soon reused."""
         self.send("unload", *modules)
         self.pool, self.idle = None, True
 
     def send(self, *request: object) -> None:
-        """Send one of the requests of the module `worker`."""
-        with suppress(OSError):  # If it has died, the next `receive` tells.
+        """Send a request. The module `worker` defines the possible requests."""
+        with suppress(OSError):  # If the worker has died, the next `receive` raises EOFError.
             self._connection.send_bytes(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
     def receive(self, timeout: float) -> list[Solved | Reply]:
@@ -167,7 +167,7 @@ class Worker:
         return reply.result
 
     def has_died(self) -> bool:
-        """Whether a worker that has no request is gone."""
+        """Whether the worker has died. Call this only while it has no request under way."""
         with self._lock, suppress(EOFError):
             self.receive(0)
             return self._exit_code is not None
@@ -196,7 +196,8 @@ class Worker:
 class Pool(Executor):
     """The workers of one problem. A worker starts only when a query finds none idle.
 
-    `source` is a template, or a pickled `Load`. `reusable` says that it holds only our own code.
+    `source` is a template, or a pickled `Load`. `reusable` means that the problem contains no user
+    code, so its workers may later serve other problems.
     """
 
     describes_on_a_worker = True
@@ -238,7 +239,7 @@ class Pool(Executor):
         return pool
 
     def concurrency(self) -> int:
-        """The most workers that it starts."""
+        """Return the largest number of workers that the pool may start."""
         return self._concurrency
 
     def describe(self, parameters: Parameters) -> Description:
@@ -255,7 +256,7 @@ class Pool(Executor):
         return description
 
     def solve(self, turn: Turn, cancellation: Cancellation) -> Iterator[Solved]:
-        """Solve on the nearest idle worker. Raise WorkerLostError if it dies or is killed."""
+        """Solve a turn on an idle worker. Raise WorkerLostError if it dies or is killed."""
         if (chosen := self._take(_position(turn.queries[0]), cancellation)) is None:
             return
         try:
@@ -265,13 +266,14 @@ class Pool(Executor):
         except BaseException:
             chosen.end()
             raise
-        self._put_back(chosen)  # This comes first, so that the caller's next query finds it idle.
+        # Free the worker before the last answers, so that the caller's next query finds it idle.
+        self._put_back(chosen)
         yield from last
         if reply.error is not None:
             raise reply.error
 
     def failure(self) -> str | None:
-        """Say so if the template has died, since no worker can then be replaced."""
+        """Return a message if the template has died, since no worker can then be replaced."""
         if isinstance(self._source, Worker) and self._source.has_died():
             return f"the oracle's process {self._source.end()}"
         return None
@@ -290,7 +292,7 @@ class Pool(Executor):
         _end([self._source] if isinstance(self._source, Worker) else [])
 
     def _take(self, position: Vector, cancellation: Cancellation) -> Worker | None:
-        """Wait for a worker that holds the problem. None if cancelled first."""
+        """Wait for a live, idle worker and return it. Return None if cancelled first."""
         while chosen := self._await_idle(position, cancellation):
             if not chosen.has_died():
                 chosen.position = position or chosen.position
@@ -299,7 +301,11 @@ class Pool(Executor):
         return None
 
     def _await_idle(self, position: Vector, cancellation: Cancellation) -> Worker | None:
-        """Choose the worker whose latest query was nearest, since it has the nearest basis."""
+        """Wait for an idle worker, and start one if needed. Return None if cancelled first.
+
+        The worker whose latest query is nearest to `position` is chosen, because its basis is
+        likely to be the best warm start.
+        """
         with _changed:
             self._waiting += 1
             try:
@@ -387,7 +393,8 @@ def prestart() -> None:
 
 def end_all() -> None:
     """End every worker of this process."""
-    _end([each for each in _workers if each.pool is not None])  # Templates reap these.
+    # Pool members go first, because a template must be alive to reap its forks.
+    _end([each for each in _workers if each.pool is not None])
     _end(_workers[:])
 
 
@@ -413,7 +420,7 @@ def _loading(loader: Worker) -> Iterator[None]:
 def _exchange(
     chosen: Worker, turn: Turn, cancellation: Cancellation
 ) -> Generator[Solved, None, tuple[list[Solved], Reply]]:
-    """Yield a turn's answers, but return those that arrive together with the reply."""
+    """Send a turn to a worker and yield its answers. Return the last answers and the reply."""
     chosen.send("solve", turn, cancellation.remaining())
     limit = Cancellation(turn.time_limit, cancellation)
     grace, told = None, False
@@ -424,7 +431,8 @@ def _exchange(
         yield from messages
         if limit.is_set():
             grace = grace or Cancellation(GRACE_SECONDS)
-            # The worker knows the deadline, and gives it as the reason unless it is told to cancel.
+            # The worker stops by itself at the deadline, and then reports the time limit as the
+            # reason. A cancel could hide that reason, so after a deadline it is sent a little late.
             if not told and (limit.remaining() or grace.remaining() < GRACE_SECONDS * 0.9):
                 told = True
                 chosen.send("cancel")
@@ -434,7 +442,10 @@ def _exchange(
 
 
 def _position(query: Query) -> Vector:
-    """The logarithms of its limits and weights, so that their units do not matter."""
+    """Return coordinates for comparing queries: the logarithms of the limits and weights.
+
+    With logarithms, distances do not depend on the objectives' units.
+    """
     if isinstance(query, GapQuery):
         numbers = query.accept
     else:
@@ -444,12 +455,12 @@ def _position(query: Query) -> Vector:
 
 
 def _distance(one: Vector, other: Vector) -> float:
-    """A worker that has solved nothing has no basis, so it is the farthest."""
+    """Return the L1 distance of two positions, or infinity if a new worker's `other` is empty."""
     return sum(abs(a - b) for a, b in zip(one, other)) if other else math.inf
 
 
 def _forget() -> None:
-    """A fork does not own its parent's workers."""
+    """Empty the list of workers in a forked child, which does not own its parent's workers."""
     global _changed
     _changed = threading.Condition()
     _workers.clear()

@@ -1,8 +1,8 @@
 """Ends child processes with all that they started, even after this process has been killed.
 
-A small helper process, the reaper, is told of each child that starts or ends. Its input closes
-however this process ends, and it then kills the children that are left. Windows has job objects
-for this, and needs no reaper.
+A small helper process, the reaper, is told of each child that starts or ends. The reaper's standard
+input closes when this process ends for any reason, and the reaper then kills the remaining
+children. Windows has job objects for this, and needs no reaper.
 """
 
 import os
@@ -21,7 +21,7 @@ if sys.platform == "win32":
 
     WATCHED["creationflags"] |= windows_jobs.CREATE_SUSPENDED
 
-# It imports nothing until it has work to do, so that it starts in a few milliseconds.
+# The reaper's program. It delays its imports, so that it starts in a few milliseconds.
 _SCRIPT = """
 import sys
 running = set()
@@ -82,7 +82,10 @@ def stop_if_idle() -> None:
 
 
 def kill_families(leaders: set[int]) -> None:
-    """`timeout` and `mpirun` move their children to other process groups, so look them all up."""
+    """Kill all processes in the sessions of `leaders`, and all their descendants.
+
+    Killing process groups is not enough: `timeout` and `mpirun` move their children to new groups.
+    """
     import psutil
 
     family: dict[int, Any] = {}
@@ -116,7 +119,10 @@ def _tell(pids: set[int]) -> None:
 
 
 def _forget() -> None:
-    """A forked copy of the pipe would hide the end of this process from the reaper."""
+    """Reset this module in a forked child.
+
+    The child closes its copy of the pipe, or else the reaper would not notice the parent's end.
+    """
     global _lock, _reaper
     if _reaper is not None and _reaper.stdin is not None:
         _reaper.stdin.close()

@@ -6,12 +6,12 @@ from contextlib import ExitStack
 
 from gap_oracle import Answer, Cancellation, Query
 
-# It gets the answer, or None if its query has to be solved again.
+# A callback for a waiting query. It gets the answer, or None if the query must be solved again.
 Follower = Callable[[Answer | None], object]
 
 
 class SharedTurn:
-    """A turn that is cancelled only once every caller that waits for it has been."""
+    """A turn that several callers wait for. It is cancelled only when all of them cancel."""
 
     def __init__(self, owner: Cancellation) -> None:
         self.started = time.monotonic()
@@ -28,7 +28,7 @@ class SharedTurn:
             self._add_caller(caller)
 
     def take_followers(self, key: Hashable) -> list[tuple[Query, Follower]]:
-        """Remove and return those that wait for a query, each with its own form of the query."""
+        """Remove and return the followers of `key`, each paired with the query that it asked."""
         return self._followers.pop(key, [])
 
     def close(self) -> None:

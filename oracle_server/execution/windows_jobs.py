@@ -1,4 +1,4 @@
-"""Windows job objects, which do there what sessions and the reaper do on other systems.
+"""Windows job objects, which take the place of the sessions and the reaper of other systems.
 
 A job holds a child and every process that it starts, even after their parents have ended. Windows
 kills them all when the job's last handle closes, which happens however this process ends.
@@ -12,7 +12,7 @@ import psutil
 
 assert sys.platform == "win32"
 
-CREATE_SUSPENDED = 0x4  # The child then starts nothing before it is in its job.
+CREATE_SUSPENDED = 0x4  # A suspended child cannot start a process before it is in its job.
 _PROCESS_TERMINATE_AND_SET_QUOTA = 0x0101
 _EXTENDED_LIMIT_INFORMATION = 9
 _KILL_ON_JOB_CLOSE = 0x2000

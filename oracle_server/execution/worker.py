@@ -1,4 +1,4 @@
-"""The inside of a worker process.
+"""The code that runs in a worker process.
 
 A request is a tuple: the name of a method of `_Server`, and its arguments. Each request but
 `cancel` and `unload` ends with one `Reply`. A worker sends lists, which may also hold `Solved`
@@ -52,21 +52,23 @@ log = logging.getLogger(__name__)
 
 OUT_OF_MEMORY = 113  # The exit code after a MemoryError.
 SPARE_SECONDS = 5.0  # A worker without a problem waits this long for the next one.
-_GATHER_SECONDS = 0.0015  # Quick answers share a message, which costs more than they do.
+# Answers within this interval share a message, since sending takes longer than a quick solve.
+_GATHER_SECONDS = 0.0015
 _CACHED_INSTANCES = 256
 
 Load = Callable[[], Executor]
 
-is_this_process = False
+is_this_process = False  # Whether the current process is a worker.
 
-# A forked copy of one of these connections would hide its owner's death from the other end.
+# Connections that a forked child must close. While the child holds a copy, the other end cannot
+# detect that the connection's owner has died.
 close_on_fork: "weakref.WeakSet[Any]" = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: [end.close() for end in list(close_on_fork)])
 
 
 def _pickle_as_tuple(kind: type) -> None:
-    """This is several times as fast as the default for a frozen dataclass."""
+    """Make a dataclass pickle as a tuple of its fields, which is several times as fast."""
     values = operator.attrgetter(*(field.name for field in fields(kind)))
     copyreg.pickle(kind, lambda instance: (kind, values(instance)))
 
@@ -76,7 +78,7 @@ for _kind in Answer, GapQuery, RestrictQuery, Solution, Turn:
 
 
 class Reply(NamedTuple):
-    """The end of a request."""
+    """The last message for a request, with its result or its error."""
 
     result: Any = None
     error: ParetoError | None = None
@@ -87,7 +89,7 @@ class Loaded(NamedTuple):
 
     concurrency: int
     takes_batches: bool
-    # Loading left no thread, which a fork would lose, and no open file, which forks would share.
+    # Whether loading left no new thread (a fork would lose it) or open file (forks would share it).
     forkable: bool
 
 
@@ -137,7 +139,10 @@ def _serve(end: Any, prepare: Callable[["_Server"], object] = lambda _: None) ->
 
 
 class _Server(logging.Handler):
-    """The main thread listens, so that it hears a cancellation. Another thread solves."""
+    """Handles the parent's requests, and passes log records to the parent.
+
+    The main thread listens, so that it can receive a cancellation while another thread solves.
+    """
 
     def __init__(self, end: Any) -> None:
         super().__init__()
@@ -305,7 +310,7 @@ def _unpickle(data: bytes) -> Any:
 
 
 def _threads_and_files() -> tuple[int, int]:
-    """How many of each this process has, not counting threads that survive a fork."""
+    """Count this process's threads and open files, except threads that survive a fork."""
     import psutil
 
     process, threads = psutil.Process(), 0
@@ -318,7 +323,10 @@ def _threads_and_files() -> tuple[int, int]:
 
 
 def _release_memory() -> None:
-    """Give back what reading the files took, and keep the collector off the shared pages."""
+    """Return freed memory to the system, and freeze the garbage collector's objects.
+
+    A collection in a fork would otherwise write to shared pages, and so copy them.
+    """
     import ctypes
 
     gc.freeze()
@@ -327,7 +335,7 @@ def _release_memory() -> None:
 
 
 def _flush_output() -> None:
-    """A fork would print buffered output twice, and a killed process would never print it."""
+    """Flush the output, which a fork would print twice and a killed process would lose."""
     for stream in sys.stdout, sys.stderr:
         with suppress(AttributeError, OSError, ValueError):
             stream.flush()

@@ -1,4 +1,4 @@
-"""The log's lines about clients: one for each run, and refusals, both at a bounded rate."""
+"""The access log: a line for each new run and each refused call, both at a limited rate."""
 
 import logging
 import math
@@ -29,7 +29,10 @@ class _Minute:
 
 
 class AccessLog:
-    """Writes to `log`. The first line after a pause says how many of its kind were omitted."""
+    """Writes rate-limited lines to `log`.
+
+    When lines have been dropped, the next line of the same kind says how many.
+    """
 
     def __init__(
         self,
@@ -45,7 +48,7 @@ class AccessLog:
     def query(
         self, context: grpc.ServicerContext, description: Description, parameters: Parameters
     ) -> None:
-        """Log a run's first query. Without an id, each connection counts as a run."""
+        """Log a run's first query. If the client sends no run id, its connection is the run."""
         if not self._log.isEnabledFor(logging.INFO):
             return
         run = abridged(_headers(context).get(wire.RUN_HEADER, "")) or context.peer()
@@ -86,7 +89,10 @@ class AccessLog:
         self._log.log(level, event, extra={"fields": {k: v for k, v in shown.items() if v}})
 
     def _caller(self, context: grpc.ServicerContext) -> dict[str, str]:
-        """The client is named by its token's name, or else by its certificate."""
+        """Return the log fields that identify a call: its run, client and peer address.
+
+        The client's name is that of its token, or else that of its certificate.
+        """
         headers = _headers(context)
         client = self._credentials.client(headers.get("authorization", ""))
         names = (each.decode(errors="replace") for each in context.peer_identities() or ())

@@ -25,7 +25,7 @@ class Tls(NamedTuple):
 
 
 class Credentials:
-    """Reads and checks the files at once. It does not import gRPC."""
+    """A server's tokens and TLS files, read and checked on creation without importing gRPC."""
 
     def __init__(
         self,
@@ -51,7 +51,10 @@ class Credentials:
         check_listen(listen, tls=bool(self.tls), authenticates=authenticates, insecure=insecure)
 
     def client(self, authorization: str) -> str | None:
-        """The client's name for this header's token: "" if unnamed, None if it is invalid."""
+        """Return the name of the client whose token is in an Authorization header.
+
+        The name is "" for a valid token without a name, and None for an invalid token.
+        """
         scheme, _, token = authorization.partition(" ")
         return self._clients.get(_digest(token)) if scheme.lower() == "bearer" else None
 
@@ -83,5 +86,5 @@ class Credentials:
 
 
 def _digest(token: str) -> bytes:
-    """Only digests are compared, so the time that it takes reveals nothing about a token."""
+    """Hash a token. Comparing hashes keeps the comparison's timing from revealing the token."""
     return hashlib.sha256(token.encode(errors="replace")).digest()

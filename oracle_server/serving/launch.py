@@ -1,4 +1,4 @@
-"""From the files and flags of a command line to an executor that has loaded the problem."""
+"""Turns the files and flags of a command line into an executor that has loaded the problem."""
 
 import gc
 import importlib
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 Flags = Sequence[tuple[str, str]]
 
-# A table needs no solver, and a program is a process already.
+# These kinds need no worker processes: a table has no solver, and a command is its own process.
 _ON_THREADS = ("table", "command")
 
 
@@ -28,7 +28,8 @@ def launch(files: Sequence[str], flags: Flags, workers: int | None) -> Executor:
     quiet_grpc()
     allow_forking()
     kind = kind_from_flags(files, flags)
-    if kind not in ("python", "command"):  # Our solvers have a core each, and no use for more.
+    # Each worker solves on one core, so it has no use for more BLAS threads.
+    if kind not in ("python", "command"):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     load = partial(_load, files, flags, workers)
     if kind in _ON_THREADS or "--cluster" in dict(flags):

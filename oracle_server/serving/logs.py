@@ -43,7 +43,7 @@ def _time(record: logging.LogRecord) -> str:
 
 
 def _quoted(value: object) -> str:
-    """A client chooses some values, so none may pass for a further field."""
+    """Format a log field's value, quoted if needed so that a client cannot forge other fields."""
     plain = re.fullmatch(r'[^\s"=]+', str(value))
     return str(value) if plain else json.dumps(value, ensure_ascii=False, default=str)
 
@@ -53,7 +53,10 @@ LEVELS = ("debug", "info", "warning", "error")
 
 
 def configure(style: str, level: str, timestamps: bool = False) -> None:
-    """Send all logging, and Python's warnings, to standard error. `level` applies to ours."""
+    """Send all logging, and Python's warnings, to standard error.
+
+    `level` applies to this package. Other libraries log only warnings and errors.
+    """
     handler = logging.StreamHandler()
     handler.setFormatter(_Json() if style == "json" else _Text(timestamps))
     ours = logging.getLevelNamesMapping()[level.upper()]
@@ -63,7 +66,7 @@ def configure(style: str, level: str, timestamps: bool = False) -> None:
 
 
 def reserve_stdout() -> TextIO:
-    """Return standard output for the caller alone. What solvers print then goes to the log."""
+    """Return a private copy of standard output, and redirect all other output to stderr."""
     sys.stdout.flush()
     reserved = os.fdopen(os.dup(1), "w", encoding="utf-8", errors="replace")
     os.dup2(2, 1)

@@ -11,6 +11,7 @@ from gap_oracle.common.settings import join_address
 from oracle_server.execution.executor import Solved
 from oracle_server.serving.settings import version
 
+# The bucket boundaries of the histogram of solve times.
 _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300, 1800, 3600, 14400)
 
 
@@ -34,7 +35,10 @@ class Metrics:
 
 
 class PrometheusMetrics(Metrics):
-    """Serves /metrics over HTTP at `address`. The page has no guard, so it names no problem."""
+    """Serves /metrics over HTTP at `address`.
+
+    The page needs no authentication, so it identifies the problem only by its fingerprint.
+    """
 
     def __init__(self, host: str, port: int, gauges: Gauges, fingerprint: str) -> None:
         import prometheus_client as prometheus
@@ -97,7 +101,8 @@ class _WorkerUsage:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._seconds: dict[object, float] = {}
-        self._ended_seconds = 0.0  # Of processes that have ended, so that the counter never falls.
+        # The CPU time of ended processes is kept, so that the counter never falls.
+        self._ended_seconds = 0.0
 
     def collect(self) -> Iterator[Any]:
         import psutil

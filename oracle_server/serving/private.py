@@ -1,8 +1,8 @@
 """The server that `approximator run FILE` starts for itself.
 
-It takes files, problem flags and --workers. It writes lines of JSON to standard output: one with
-its `address`, or with an `error` and its `exit_code`, and any number with the solver's `progress`.
-It lives until standard input is closed.
+It takes files, problem flags and --workers, and writes lines of JSON to standard output. One line
+has the server's `address`, or an `error` and its `exit_code`. Any number of lines have the solver's
+`progress`. The server runs until its standard input is closed.
 """
 
 import importlib
@@ -45,11 +45,12 @@ def main() -> None:
     pipe = os.dup(0)
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
-    # The read starts last: on Windows it holds up every other use of the same pipe.
+    # Start reading only after the redirection: on Windows a read blocks all other use of the pipe.
     threading.Thread(target=_exit_at_end_of, args=[pipe], daemon=True).start()
     client = _Client(logs.reserve_stdout())
     logs.configure("text", "warning")
-    logging.getLogger("oracle_server.serving.service").disabled = True  # The client reports it.
+    # The client reports failed calls, so the service need not log them.
+    logging.getLogger("oracle_server.serving.service").disabled = True
     progress.handlers, progress.propagate = [client], False
     progress.setLevel(logging.INFO)
     try:
@@ -63,7 +64,8 @@ def main() -> None:
         client.tell(error=str(error), exit_code=error.exit_code)
         _exit()
     client.tell(address=server.address)
-    importlib.import_module("psutil")  # Ending the workers needs it, and the client waits for that.
+    # Import psutil early: ending the workers needs it, and the client waits for the exit.
+    importlib.import_module("psutil")
     while not (failure := executor.failure()):
         time.sleep(_TICK_SECONDS)
     client.tell(error=failure, exit_code=ParetoError.exit_code)
@@ -71,13 +73,13 @@ def main() -> None:
 
 
 def _exit_at_end_of(pipe: int) -> NoReturn:
-    """The client holds the other end of the pipe, which closes however the client ends."""
+    """Exit when the client's end of the pipe closes, which happens even if it is killed."""
     os.read(pipe, 1)
     _exit()
 
 
 def _exit() -> NoReturn:
-    """Python's own exit could hang or crash under a solver that is still running."""
+    """End the workers and exit at once. A normal exit could hang or crash during a solve."""
     try:
         pool.end_all()
         reaper.kill()

@@ -1,4 +1,4 @@
-"""Server reflection under both its names. Python's gRPC ships only `v1alpha`.
+"""gRPC server reflection, in versions `v1` and `v1alpha`. Python's gRPC ships only `v1alpha`.
 
 `v1` has the same messages in another package, so one servicer answers for both.
 """
@@ -29,9 +29,10 @@ def enable(server: grpc.Server, services: Sequence[str]) -> None:
 
 
 def _pool(services: Sequence[str]) -> descriptor_pool.DescriptorPool:
-    """The services' files, and one for `v1`, since tools ask for each service that is listed.
+    """Build a descriptor pool for `services` and for both versions of reflection.
 
-    It is a pool of our own, so that it cannot clash with a `v1` that the user's program imports.
+    Tools ask for the descriptor of each listed service, so one for `v1` is derived from `v1alpha`.
+    A separate pool cannot clash with a `v1` that the user's program imports.
     """
     pool, known = descriptor_pool.DescriptorPool(), descriptor_pool.Default()
     for service in (*services, _SERVICES[1]):

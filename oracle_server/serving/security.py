@@ -12,7 +12,7 @@ _OPEN_TO_ALL = "/grpc.health.v1.Health/"
 
 
 def server_credentials(credentials: Credentials) -> grpc.ServerCredentials | None:
-    """TLS that gives each new connection the latest certificates. None without TLS."""
+    """Return TLS credentials that use the latest certificates, or None if TLS is off."""
     if (in_use := credentials.tls) is None:
         return None
 
@@ -34,7 +34,7 @@ def _configuration(tls: Tls) -> grpc.ServerCertificateConfiguration:
 
 
 class TokenCheck(grpc.ServerInterceptor):
-    """Has `refuse` end a call without a valid token, before its request is read."""
+    """Rejects calls without a valid token by calling `refuse`, before their request is read."""
 
     def __init__(
         self, credentials: Credentials, refuse: Callable[[grpc.ServicerContext, str], Any]

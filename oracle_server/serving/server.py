@@ -26,7 +26,7 @@ from oracle_server.serving.settings import allow_forking, host_and_port
 
 MAX_QUEUE = 32_768
 CACHE_MIB = 256
-_HANDLERS = MAX_CALLS + 128  # Health checks get through while the service is full.
+_HANDLERS = MAX_CALLS + 128  # Spare threads let health checks through at MAX_CALLS.
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # By default gRPC silently shares a port that is in use.
     # Pings detect a client that has vanished, so that its solve stops. Clients may ping freely.
@@ -82,7 +82,7 @@ class Server:
         return self._credentials.reload()
 
     def drain(self, timeout: float) -> bool:
-        """Report not-serving and refuse new calls. Tell whether the others end within `timeout`."""
+        """Report NOT_SERVING, refuse new calls, and tell whether running calls end in time."""
         self._status.enter_graceful_shutdown()
         return self._service.drain(timeout)
 
@@ -247,7 +247,10 @@ def _start(
 
 
 def _bind_fault(host: str, port: int) -> str | None:
-    """Why a port cannot be bound. gRPC gives no reason, and ignores a failure on IPv4 alone."""
+    """Return why the port cannot be bound, or None if it can.
+
+    gRPC itself gives no reason, and ignores a failure that affects only IPv4.
+    """
     try:
         family, _, _, _, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
         socket.create_server(address, family=family).close()
@@ -259,7 +262,10 @@ def _bind_fault(host: str, port: int) -> str | None:
 
 
 def _socket_file_fault(path: str) -> str | None:
-    """gRPC would replace the socket file of a server that is still running."""
+    """Return why the socket file cannot be used, or None if it can.
+
+    Without this check, gRPC would replace the socket file of a server that is still running.
+    """
     if not hasattr(socket, "AF_UNIX"):
         return "this system has no socket files"
     with socket.socket(socket.AF_UNIX) as probe:

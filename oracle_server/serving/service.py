@@ -65,7 +65,10 @@ class Service:
         self._draining = False
 
     def handler(self) -> grpc.GenericRpcHandler:
-        """The methods take and return bytes, so that a malformed request gets a clear error."""
+        """Return the gRPC handler of the service's methods.
+
+        They take and return raw bytes, so that a malformed request gets a clear error.
+        """
         return grpc.method_handlers_generic_handler(
             wire.SERVICE,
             {
@@ -192,7 +195,7 @@ class Service:
 
     @contextmanager
     def _reporting(self, method: str, context: grpc.ServicerContext) -> Iterator[None]:
-        """The one place where a call is counted and logged, and an error becomes a status."""
+        """Count and log the enclosed call, and turn any error into a gRPC status."""
         started = time.monotonic()
         code, message = Code.OK, ""
         try:
@@ -243,12 +246,15 @@ def _parse(kind: type[M], data: bytes) -> M:
 
 
 def _encode(answer: Answer, as_json: bool) -> bytes:
-    """A response with one answer. Protobuf reads concatenated responses as one with all answers."""
+    """Encode a response with one answer. Concatenated responses parse as a single response."""
     return pb.GapResponse(answers=[wire.encode_answer(answer, as_json)]).SerializeToString()
 
 
 def _unreachable(description: Description, queries: Sequence[Query]) -> set[int]:
-    """The queries with a limit at the best infinity. No solver should have to compute with it."""
+    """Return the indices of queries with an impossible limit, such as a cost of at most -inf.
+
+    They are answered without a solve, so that no solver has to handle such a limit.
+    """
     corners = [query.refute if isinstance(query, GapQuery) else query.limits for query in queries]
     unreachable: set[int] = set()
     for objective, limits in zip(description.objectives, zip(*corners)):

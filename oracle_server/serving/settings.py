@@ -1,4 +1,4 @@
-"""The settings that a server checks before it loads its problem, and so without gRPC."""
+"""The settings that a server checks before it loads its problem or imports gRPC."""
 
 import os
 
@@ -13,7 +13,7 @@ PREFIX = "ORACLE_SERVER_"
 
 
 def take_token() -> str | None:
-    """The token in the environment. It is removed there, so that no solver inherits it."""
+    """Return the token and remove it from the environment, so that no solver inherits it."""
     token = read_token(None, f"{PREFIX}TOKEN")
     os.environ.pop(f"{PREFIX}TOKEN", None)
     return token
