@@ -15,19 +15,21 @@ from approximator.search.steps import Step, ask
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, RestrictQuery, Vector
 
-# In units. Such a solve only has to show roughly where the front lies.
+# The MIP gap, in units, of a solve that only has to show roughly where the front lies.
 _COARSE_MIP_GAP = 0.25
-# Where the known MIP gap is far wider than the tolerance, an easy solve may leave this share of it.
+# The first easy solve in a box may use this share of the known MIP gap as its own MIP gap.
 _EASY_SHARE = 0.6
-# The share of the tolerance for the length of a part. The rest is for the half-spaces' MIP gap.
+# Easy solves cut a box into parts that are this share of the tolerance long. The rest of the
+# tolerance allows for the MIP gap of the half-spaces.
 _EASY_PART = 0.75
 # A round takes the boxes that are within this factor of the worst.
 _NEARLY_WORST = 1.5
-# An answer within one unit of its cap counts as meeting it. The count falls to 0 at this distance.
+# A solution within one unit of its cap counts as meeting the cap. The credit then falls linearly,
+# to 0 at this many units.
 _FAR_SHORT = 2.0
 _COARSE_LEVEL = 9.99
 # The default run promises 2.25k + 8 Restrict calls for k points. The sweep takes about 2k + 3, and
-# each end that is solved twice takes 1, which leaves this many and k/4.
+# solving both ends twice takes 2. That leaves this many calls, plus k/4, for box splitting.
 _FREE_CALLS = 3
 
 
@@ -37,17 +39,18 @@ class BoxSplitting:
 
     task: Task
     units: float
-    # Whether each solve should be as easy as can be, though that takes more of them.
+    # Whether to prefer many solves with a wide MIP gap to a few with a narrow one.
     easy: bool = False
     asked: set[Query] = field(default_factory=set)
     _caps: int = 0
     _caps_met: float = 0.0
-    # The boxes in which a cap has been tried, by rough corner, so that tiny moves do not count.
+    # The rough corners of the boxes in which a cap has been tried. Rounding the corner means that a
+    # box which has barely moved still counts as tried.
     _probed: set[Vector] = field(default_factory=set)
     _covered: set[Box] = field(default_factory=set)
 
     def step(self, most: float) -> Step[bool]:
-        """One round of at most `most` calls. False if there is nothing left to ask."""
+        """Run one round of at most `most` calls. Return whether there was anything to ask."""
         planned = self._plan(most)
         queries = list(planned)[: int(max(0, min(most, len(planned))))]
         self.asked.update(queries)
@@ -62,10 +65,13 @@ class BoxSplitting:
         return bool(queries)
 
     def expected_points(self) -> float:
-        """A low estimate of the cover's size. On a sparse front, answers miss their caps."""
+        """Return a low estimate of the cover's size.
+
+        The front's density is estimated from how often solutions lie near their caps.
+        """
         sizes = [box.points_if_dense(self.task) for box in staircase.boxes(self.task)]
         apart = sum(size >= 2 for size in sizes)  # No point can cover both ends of such a box.
-        share = max(0, self._caps_met - 0.5) / max(1, self._caps)  # Discount the first.
+        share = max(0, self._caps_met - 0.5) / max(1, self._caps)  # Discount the first cap.
         # Wide clusters meet many caps and need few points, so the share is squared.
         density = share**2
         return max(apart, density * sum(sizes))
@@ -102,7 +108,7 @@ class BoxSplitting:
             yield from self._caps_in(box, most)
 
     def _caps_in(self, box: Box, most: int) -> Iterator[Query]:
-        """Caps on the short side of the box, which need the fewest parts."""
+        """Yield queries that cap the shorter side of the box, since that needs the fewest cuts."""
         task, ranges = self.task, box.open_ranges(self.task, self.units)
         axis = min((X, Y), key=lambda j: ranges[j][1] - ranges[j][0])
         low, high = ranges[axis]
@@ -112,7 +118,10 @@ class BoxSplitting:
             yield restrict_query(task, 1 - axis, staircase.capped(task, axis, cap), _COARSE_MIP_GAP)
 
     def _easy_caps_in(self, box: Box, most: int) -> Iterator[Query]:
-        """Caps on the long side, because half-spaces bound the other objective most tightly."""
+        """Yield queries that cap the longer side of the box.
+
+        They minimise the other objective, which the half-spaces bound most tightly.
+        """
         task = self.task
         axis = max((X, Y), key=box.sides(task).__getitem__)
         low, high = sorted(task.position(axis, end[axis]) for end in (box.left, box.right))
@@ -129,7 +138,7 @@ class BoxSplitting:
     def _cap_values(
         self, box: Box, axis: int, span: tuple[float, float], parts: int, most: int
     ) -> list[float]:
-        """At most `most` of the borders between equal parts of `span`, which is in units."""
+        """Return at most `most` caps that divide `span`, a range of positions, into equal parts."""
         # An earlier cap found nothing in this box, so try to prove it empty.
         if box.rough_corner(self.task) in self._probed:
             return [box.uncovered(self.task, 1)[axis]]
@@ -161,5 +170,5 @@ def cover_with_easy_solves(task: Task) -> Step[None]:
 
 
 def units_of_level(task: Task, level: float) -> float:
-    """The most units that are within `level` times each tolerance."""
+    """Return the largest number of units that is within `level` times every tolerance."""
     return min(1 - each.units_of_slack(1 - level) for each in task.tolerances)

@@ -21,7 +21,10 @@ _ROWS_AT_ONCE = 200
 
 
 def asymmetric_centres(positions: Floats, k: int, stop: Interrupt) -> list[int]:
-    """At most k rows of `positions`. The distance from u to v is the largest entry of u - v."""
+    """Choose at most k rows of `positions` as centres, and return their indices.
+
+    The distance from u to v is the largest entry of u - v.
+    """
     if len(positions) <= k:
         return list(range(len(positions)))
     best = _improved(positions, [0], k, stop)
@@ -37,7 +40,10 @@ def asymmetric_centres(positions: Floats, k: int, stop: Interrupt) -> list[int]:
 
 
 def centres_for(positions: Floats, radius: float, k: int, stop: Interrupt) -> list[int] | None:
-    """At most k centres within O(log* k) times `radius`. None proves that `radius` needs more."""
+    """Return at most k centres that reach every vertex within O(log* k) times `radius`.
+
+    None proves that no k centres reach every vertex within `radius`.
+    """
     centres = _capturing(positions, radius, k, stop)
     if len(centres) > k:
         return None
@@ -51,7 +57,10 @@ def centres_for(positions: Floats, radius: float, k: int, stop: Interrupt) -> li
 
 
 def _capturing(positions: Floats, radius: float, k: int, stop: Interrupt) -> list[int]:
-    """The centre-capturing vertices. Within two radii, each covers all that its own centre does."""
+    """Return the centre-capturing vertices: those that reach every vertex that reaches them.
+
+    Within two radii, such a vertex covers everything that its optimal centre covers.
+    """
     centres: list[int] = []
     active = np.ones(len(positions), bool)
     for vertex, position in enumerate(positions):
@@ -85,7 +94,7 @@ def _expanding_front(
     """Round the fractional cover `weights` to centres: Archer's ExpandingFront."""
     centres: list[int] = []
     while left.any():
-        # Only a vertex that reaches something uncovered matters, and only its weight.
+        # Count only the weight of the vertices that reach an uncovered vertex.
         useful = holders(positions - radius, positions[left], stop) >= 0
         surplus = budget - len(centres) - weights[useful].sum()
         for _ in range(max(1, math.ceil(surplus / 2))):

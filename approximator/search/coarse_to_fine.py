@@ -49,7 +49,7 @@ def _split_boxes(task: Task) -> Step[None]:
 
 
 def _halve_the_level(task: Task) -> Step[None]:
-    """Any number of objectives: a cover at each power of two, then at what the budget allows."""
+    """Cover at levels that are falling powers of two, then at the finest level within budget."""
     level, power = _level_reached(task), max(1, task.dimensions - 1)
     while level > 1:
         size = len(Covering(Thresholds(task.at_level(level), 0.0), ()).points)
@@ -67,7 +67,7 @@ def _halve_the_level(task: Task) -> Step[None]:
 
 
 def cover_with_wide_gaps(task: Task) -> Step[None]:
-    """Any number of objectives: a cover at each power of two, down to the tolerance."""
+    """Cover at levels that are falling powers of two, down to 1, with a generous slack."""
     level, loose = _level_reached(task), max(task.slack, _LOOSE_SLACK)
     while level > 1:
         level = _power_of_two_below(level)
@@ -75,7 +75,7 @@ def cover_with_wide_gaps(task: Task) -> Step[None]:
 
 
 def cover_around_open_queries(task: Task) -> Step[None]:
-    """After an UNKNOWN has ended an algorithm: prove all that can be proved without it."""
+    """Prove as fine a cover as possible after an UNKNOWN answer has ended an algorithm."""
     with suppress(UndecidedError):
         yield from rough_ideal_point(task)
     level, points = _level_reached(task), list(task.start)

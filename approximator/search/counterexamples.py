@@ -25,8 +25,8 @@ _TRIES_PER_BOX = 3
 _FIRST_STEP = 0.25
 # A box is probably empty if it is proved empty up to this many units from its corner.
 _SHALLOW = 0.7
-# Minimising past a box is a harder solve. It pays on small fronts, where many covers are tried, and
-# with many workers, where it saves rounds.
+# Minimising past a box (`_past_the_box`) is a harder solve. It pays up to `_SMALL_FRONT` solutions,
+# where many covers are tried, and above `_FEW_WORKERS` workers, where it saves rounds.
 _SMALL_FRONT, _FEW_WORKERS = 200, 2
 
 
@@ -87,7 +87,7 @@ class BoxSearch:
         return bool(boxes)
 
     def _next_batch(self, boxes: Floats, size: int) -> tuple[list[Vector], Floats]:
-        """The first `size` that earlier batches have not shown to be empty, and the rest."""
+        """Return the first `size` boxes not yet known to be empty, and the boxes after them."""
         batch, task = [], self.task
         for seen, row in enumerate(boxes, 1):
             if not task.ledger.is_empty(task.space.below(box := tuple(row.tolist()))):
@@ -103,7 +103,7 @@ class BoxSearch:
             if query := self._past_the_box(box, corners):
                 return query
         self._tries[box] += 1
-        if tries >= _TRIES_PER_BOX:  # What makes the solver give up may lie in one half only.
+        if tries >= _TRIES_PER_BOX:  # The solver may be failing on only one half of the box.
             box = self._better_half(box, axis=tries - _TRIES_PER_BOX)
         elif tries:  # A different query may suit the solver better.
             return gap_query(
@@ -113,11 +113,12 @@ class BoxSearch:
         return balanced_query(task, limits, box, mip_gap=task.slack_units * task.dimensions)
 
     def _past_the_box(self, box: Vector, corners: Floats) -> Query | None:
-        """For a box that is probably empty: minimise one objective with the others within it.
+        """Return a query that minimises one objective with the others limited to `box`.
 
-        NONE would settle only this box. This answer gives an empty corner that touches the front
-        and a solution there, and both serve again when the cover changes. `corners` has a column
-        for each empty corner.
+        Return None unless the box is probably empty and the harder solve is worthwhile. A NONE
+        answer would settle only this box. A minimum gives a solution and an empty corner that
+        touches the front, and both stay useful when the cover changes. `corners` has a column for
+        each empty corner.
         """
         task, limits = self.task, self.task.space.below(box)
         inner = tuple([t.shift(value, -_SHALLOW) for t, value in zip(task.tolerances, limits)])
@@ -173,7 +174,10 @@ class BoxSearch:
 
 
 def _batch_size(task: Task, boxes: int) -> int:
-    """Small batches save calls, as each settles boxes of the next. Large ones save rounds."""
+    """Return how many boxes to ask about in one round.
+
+    Small batches save calls, as their answers settle later boxes. Large batches save rounds.
+    """
     if not task.oracle.supports_restrict:
         return max(16, 8 * task.workers, min(boxes // 3, 256))
     return task.workers * max(1, min(boxes // 8, 256) // task.workers)

@@ -31,7 +31,11 @@ class Thresholds:
         return table(map(self._outer, points), self.task.dimensions)
 
     def inner(self, points: Sequence[Vector]) -> Floats:
-        """The same, less the limit slack. A query beside a point may return anything better."""
+        """Like `outer`, but each point covers less by the limit slack.
+
+        A query about a box next to a point may return any solution that is better than these
+        values.
+        """
         return table(map(self._inner, points), self.task.dimensions)
 
     def positions(self, points: Sequence[Vector]) -> Floats:
@@ -76,7 +80,10 @@ class Covering:
     def __init__(
         self, thresholds: Thresholds, points: Iterable[Vector], any_known: bool = True
     ) -> None:
-        """Completes `points` with any known solutions, or else with the uncovered ones alone."""
+        """Extend `points` to a cover of the known solutions.
+
+        With `any_known`, any known solution may be added. Otherwise only uncovered ones may.
+        """
         self._thresholds, self._task = thresholds, thresholds.task
         solutions, stop = self._task.ledger.solutions, self._task.stop
         self._known = list(solutions)
@@ -143,7 +150,8 @@ class Covering:
         first, last = np.full(len(counts), size), np.zeros(len(counts), np.intp)
         np.minimum.at(first, covered, owners)
         np.maximum.at(last, covered, owners)
-        # Group the solutions by their one or two owners. A pair has three such groups.
+        # Group the solutions by the one or two points that cover them. A pair (i, k) has three
+        # groups: covered by i alone, by k alone, and by both.
         rare, (i, k) = counts <= 2, pairs.T
         keys = np.r_[i * size + i, k * size + k, i * size + k, (first * size + last)[rare]]
         groups = np.unique(keys, return_inverse=True)[1]

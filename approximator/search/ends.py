@@ -21,7 +21,7 @@ from gap_oracle import Vector
 
 _LEAST_SLACK = 0.05
 _MOST_ROUNDS = 8
-# The precision of "exactly", in units, where the oracle needs many calls for the last bit.
+# The precision, in units, of `minimise_exactly` where a truly exact value would take many calls.
 _FINEST_UNITS = 1e-6
 
 

@@ -21,10 +21,11 @@ from gap_oracle import RestrictQuery, Vector
 # Ties are broken inside a solve only while its score stays below this. A solver works to about
 # 1e-9 of the score, and has to tell apart two scores that differ by 1.
 _LARGEST_SAFE_SCORE = 1e8
-# A weight under this share of the other objectives' ranges skips too many points to pay.
+# Ties are not broken inside a solve if the first objective's weight would be under this share of
+# the other objectives' ranges, because the solve would skip too many points.
 _LEAST_WEIGHT_SHARE = 1 / 16
-# Cutting a box in two keeps another worker busy, and can cost a call. So many cuts are allowed at
-# first, and so many more for each point that is found.
+# Cutting a box in two keeps another worker busy, but can cost a call. `_FIRST_CUTS` are allowed at
+# the start, and `_CUTS_PER_POINT` more for each point found.
 _FIRST_CUTS, _CUTS_PER_POINT = 1, 0.05
 
 
@@ -81,7 +82,10 @@ class _Enumeration:
                 self.undecided.append(box)
 
     def _lower_halves(self, batch: list[Vector]) -> list[Vector]:
-        """Work for idle workers on two objectives, where each answer leaves one box at most."""
+        """Two objectives: return the lower halves of some boxes, as work for idle workers.
+
+        With two objectives an answer leaves at most one new box, so the batch would never grow.
+        """
         task = self._task
         if task.dimensions != 2 or not task.oracle.supports_restrict:
             return []
@@ -95,7 +99,7 @@ class _Enumeration:
 
 
 def _least_in(task: Task, box: Vector) -> Step[Vector | None]:
-    """A solution inside `box`, if it has one. Otherwise the ledger proves it empty, if it can."""
+    """Return a solution inside `box`, or None if the box is empty or the oracle cannot decide."""
     ledger, limits = task.ledger, task.space.below(box)
     if query := _query_with_ties_broken(task, replaced(limits, 0, inf)):
         yield from ask(task, [query])
@@ -105,10 +109,10 @@ def _least_in(task: Task, box: Vector) -> Step[Vector | None]:
 
 
 def _query_with_ties_broken(task: Task, limits: Vector) -> RestrictQuery | None:
-    """A weighted sum in which one unit of the first objective outweighs the others' ranges.
+    """Return a query that minimises the first objective and breaks ties by the sum of the others.
 
-    It is None where that is not safe. No proof rests on the weight being large enough: a smaller
-    one may skip a point, which then stays in an open box.
+    Return None where the large weight that this needs is numerically unsafe. No proof depends on
+    the weight: too small a weight may skip a point, but that point stays in an open box.
     """
     solutions = task.ledger.solutions
     if not (task.oracle.supports_restrict and solutions and all(a.integral for a in task.axes)):
@@ -124,7 +128,7 @@ def _query_with_ties_broken(task: Task, limits: Vector) -> RestrictQuery | None:
 
 
 def _split(boxes: Floats, point: Floats) -> Floats:
-    """The boxes without what `point` dominates. None of the new ones lies inside another."""
+    """Remove from `boxes` the region that `point` dominates. No new box lies inside another."""
     holds = (point < boxes).all(axis=1)
     kept = [boxes[~holds]]
     for axis, value in enumerate(point):

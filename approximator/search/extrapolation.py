@@ -7,7 +7,10 @@ from approximator.search.task import GapLimits, Task
 
 
 class Extrapolation:
-    """Follows one sweep. A wrong guess costs calls, and cannot affect a proof."""
+    """Predicts the next minimum of one sweep.
+
+    A wrong guess costs calls, but cannot affect a proof.
+    """
 
     def __init__(self, task: Task, precision: float) -> None:
         self._task = task

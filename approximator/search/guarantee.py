@@ -8,9 +8,10 @@ from gap_oracle import GapQuery, Query
 
 
 def within_guarantee(task: Task, query: Query) -> Query:
-    """`query` with no less a gap than the guarantee, and a weighted sum whose terms have one sign.
+    """Adapt a Restrict query to the solver's guarantee. A Gap query is returned unchanged.
 
-    A ratio means nothing for other sums, so the terms of the rarer sign are left out.
+    The relative gap is raised to the guarantee. A ratio is meaningless for a sum with terms of both
+    signs, so the terms of the rarer sign are left out.
     """
     if isinstance(query, GapQuery):
         return query

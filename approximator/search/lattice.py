@@ -23,7 +23,7 @@ _SAFETY = 1 - 1e-4
 
 
 def most_steps(task: Task) -> int:
-    """How many steps a tolerance may have, if each has to be as long as the solver's guarantee."""
+    """Return the most grid steps per tolerance such that no step is shorter than the guarantee."""
     return int(_SAFETY**2 / task.delta) if task.delta else sys.maxsize
 
 
@@ -74,12 +74,13 @@ class GridLines:
 
 
 class Lattice:
-    """GAP on the grid's nodes. It repeats every NO that it has given, so it is monotone."""
+    """The paper's GAP routine on grid nodes. It remembers each NO, so its answers are monotone."""
 
     def __init__(self, task: Task, *lines: GridLines) -> None:
         self.task, self.lines = task, lines
         self.top: Node = task.space.everything
-        self._refused: Frontier[None] = Frontier.of(task.dimensions)  # Negated.
+        # The NO nodes, negated so that the largest are kept.
+        self._refused: Frontier[None] = Frontier.of(task.dimensions)
 
     def ideal_point(self) -> Step[None]:
         """Bound each objective that declares no lower bound, as the paper assumes a range."""
@@ -95,7 +96,10 @@ class Lattice:
         )
 
     def solution(self, node: Node) -> Vector:
-        """What GAP returned for a YES node. Asking again might give NO."""
+        """Return a known solution for a YES node.
+
+        The oracle is not asked again, as it might say NO.
+        """
         point = self.task.ledger.solutions.best(self.limits(node).accept)
         assert point is not None
         return point

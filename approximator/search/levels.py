@@ -55,10 +55,11 @@ def finest_level(task: Task, coarsest: float) -> float:
 
 
 def bisect_level(task: Task, attempt: Procedure) -> Step[list[Vector]]:
-    """At most `task.max_points` points, at the best level that `attempt` allows over 1 - slack.
+    """Bisect on the level to find the finest cover with at most `task.max_points` points.
 
-    `attempt` covers within its task's tolerance, or raises TooManyPointsError to say that
-    `task.max_points` points cannot, once the slack is taken off.
+    The level reached is at most the best that `attempt` allows, divided by 1 - slack. `attempt`
+    must either cover within its task's tolerance, or raise TooManyPointsError if that many points
+    cannot cover within 1 - slack times that tolerance.
     """
     best, high = yield from first_point(task)
     if not best:

@@ -23,7 +23,11 @@ _FINEST_BRACKET = 1e-11
 
 @dataclass(frozen=True)
 class Bracket:
-    """No solution within `refute` is below `bound`, and `best` is the least within `accept`."""
+    """The state of a minimisation: a lower bound and the best solution found.
+
+    `bound` holds for the solutions within the search's `refute` limits, and `best` lies within its
+    `accept` limits.
+    """
 
     bound: float
     best: Vector | None
@@ -50,7 +54,7 @@ class SearchRule(Protocol):
     def probe(
         self, task: Task, axis: int, position: float, bound: float, best: float, stalls: int
     ) -> tuple[float, float]:
-        """`accept` and `refute` near `position`, such that either answer is progress."""
+        """Return `accept` and `refute` limits near `position` for which any answer is progress."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,10 @@ class Bisection:
     def probe(
         self, task: Task, axis: int, position: float, bound: float, best: float, stalls: int
     ) -> tuple[float, float]:
-        """See `SearchRule`. After a stall it probes elsewhere, as the solver may decide that."""
+        """See `SearchRule`.
+
+        After a stall the probe moves, as the solver may decide a nearby one.
+        """
         tolerance = task.tolerances[axis]
         cell = 0.999 * (self.precision - self.query_slack)
         # Stay one cell from both ends of the bracket, so that neither answer is needlessly precise.
@@ -114,7 +121,7 @@ def ideal_point(task: Task, rule: SearchRule) -> Step[list[Bracket]]:
 
 
 def rough_ideal_point(task: Task) -> Step[list[Bracket]]:
-    """The same to within the tolerance, which is all that a cover needs."""
+    """Find the ideal point to within the tolerance, which is all that a cover needs."""
     return ideal_point(task, ROUGH)
 
 

@@ -11,8 +11,9 @@ from approximator.search.steps import Step, ask, balanced_query, together
 from approximator.search.task import Task
 from gap_oracle import Outcome, RestrictQuery, Vector
 
-# A solution that is far better on one axis and slightly worse on the others may hide one that ties
-# on them exactly. While such solutions appear, the other axes get these shares of the slack.
+# When `_improve` minimises one axis, the slack on the other axes can admit a solution that is
+# slightly worse on them, which hides one that ties exactly. It then retries with each smaller share
+# of the slack.
 _LIMIT_SLACK_SHARES = 1e-1, 1e-4, 1e-7
 
 

@@ -15,14 +15,17 @@ from approximator.search.steps import Step, ask
 from approximator.search.task import GapLimits, Task
 from gap_oracle import Vector
 
-# A query accepts any solution that closes this share of the known MIP gap.
+# A query here accepts any solution that closes this share of the known MIP gap.
 LEAST_GAIN = 0.02
-# In units. No call is spent on a narrower one.
+# No call is spent on narrowing a MIP gap that is already below this many units.
 NARROWEST_MIP_GAP = 0.2
 
 
 def shrink(task: Task) -> Step[list[Vector] | None]:
-    """A cover in which each point reaches as far as the bounds allow. None if they are too weak."""
+    """Build a greedy cover in which each point reaches as far as the known bounds allow.
+
+    Return None if the bounds are too weak to complete the cover.
+    """
     points: list[Vector] = []
     threshold = inf
     while (lowest := task.ledger.bound(Y, task.space.below((threshold, inf)))) < inf:
@@ -36,7 +39,10 @@ def shrink(task: Task) -> Step[list[Vector] | None]:
 
 
 def prove_size(task: Task, count: int) -> Step[bool]:
-    """Whether `count` witnesses are found."""
+    """Search for `count` witnesses, which prove that a cover needs that many points.
+
+    Return whether they were found.
+    """
     if task.slack_units < dichotomic.NARROW.mip_gap:  # The known bounds are too loose.
         return False
     finer = [each.in_units(1 - task.slack_units) for each in task.tolerances]

@@ -16,7 +16,7 @@ _HALVINGS = 5
 
 @dataclass(frozen=True)
 class Box:
-    """All that is better than `left` in y and better than `right` in x."""
+    """The region between two neighbouring solutions: below `left` in y and below `right` in x."""
 
     left: Vector
     right: Vector
@@ -50,7 +50,10 @@ class Box:
         return task.ledger.is_empty(task.space.below(self.uncovered(task, units)))
 
     def proved(self, task: Task, above: float) -> float:
-        """Roughly the units within which the ends cover the box, given that `above` is too few."""
+        """Estimate the least number of units within which the two ends provably cover the box.
+
+        `above` is a number of units that is known to be too small.
+        """
         low, high = above, max(above, min(self.sides(task))) + 1
         for _ in range(_HALVINGS):
             middle = math.sqrt(low * high)
@@ -102,5 +105,8 @@ def weighted_sum(task: Task, box: Box, mip_gap: float) -> RestrictQuery:
 
 
 def corner_query(task: Task, box: Box, units: float) -> GapQuery:
-    """NONE proves that the ends cover `box` within `units`; a solution splits it."""
+    """Return a Gap query for the part of `box` that its ends do not cover within `units`.
+
+    NONE proves the box covered, and a solution splits it.
+    """
     return gap_query(task, task.around(box.uncovered(task, units), units / 8))

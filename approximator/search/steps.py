@@ -25,7 +25,7 @@ class TooManyPointsError(Exception):
 
 
 class Overlapping(list[Query]):
-    """A batch whose sender can go on while some of its solves are still under way."""
+    """A batch of queries whose algorithm can continue before all the solves have ended."""
 
 
 def ask(task: Task, queries: Sequence[Query], *, wait: bool = True) -> Step[list[Reply]]:
@@ -46,7 +46,7 @@ def ask(task: Task, queries: Sequence[Query], *, wait: bool = True) -> Step[list
 
 
 def repeating_stalled(task: Task, steps: Step[T]) -> Step[T]:
-    """`steps`, for an algorithm that needs every answer: a query that stalls is asked again."""
+    """Run `steps`, repeating each query that runs out of its time budget until it is answered."""
     try:
         queries = next(steps)
         while True:

@@ -17,7 +17,11 @@ GUARANTEE_HEADROOM = 1.001
 
 @dataclass(frozen=True)
 class GapLimits:
-    """A solution counts if it is within `accept`. NONE proves that none is within `refute`."""
+    """The two limits of a Gap query.
+
+    A solution that the oracle returns lies within `accept`. The answer NONE proves that no solution
+    lies within `refute`.
+    """
 
     accept: Vector
     refute: Vector
@@ -44,12 +48,12 @@ class Task:
     max_points: int | None = None
     # The points of the result that is being resumed.
     start: tuple[Vector, ...] = ()
-    # Takes a set that would make a good result if the run were stopped now.
+    # The algorithm calls this with points that would make a good result if the run stopped now.
     offer: Callable[[Sequence[Vector]], None] = lambda points: None
     stop: Interrupt = NO_INTERRUPT
     # With --blend, blends of the points have to cover, and not the points themselves.
     blend: bool = False
-    # With --extra-points, by how many the result may pass its promise on size.
+    # The value of --extra-points: how many points the result may have beyond its promised size.
     extra_points: int = 0
     # The ledger started with a heuristic's solutions, which may stand in for some exact solves.
     warm_start: bool = False
@@ -62,7 +66,7 @@ class Task:
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        """One for each objective that varies."""
+        """The minimised objectives, normally without the constant ones."""
         return self.ledger.space.axes
 
     @property
@@ -100,9 +104,10 @@ class Task:
         return self.oracle.guarantee * largest / tolerance.amount
 
     def past_guarantee(self, limit: float, steps: float) -> float:
-        """`limit`, moved by `steps` times the width that a Gap query needs.
+        """Shift `limit` by `steps` times the solver's guarantee, unless the oracle has Restrict.
 
-        Only a solver with a guarantee and no Restrict needs any: Restrict meets its limits exactly.
+        A Gap query needs that much room between `refute` and `accept`. Restrict needs none, because
+        it meets its limits exactly.
         """
         return limit if self.oracle.supports_restrict else self.guarantee.shift(limit, steps)
 
@@ -133,14 +138,17 @@ class Task:
         return tolerance.amount * (abs(value) or 1.0)
 
     def loosened(self, axis: int, limit: float, units: float) -> float:
-        """An `accept` for the `refute` that is `limit`: `units` worse, and clear of rounding."""
+        """Return the `accept` limit to pair with `refute` = `limit`.
+
+        It is `units` worse, or more if the guarantee and the oracle's rounding need more room.
+        """
         if limit == inf:
             return inf
         clear = self.past_guarantee(limit, 1) + 2 * self.ledger.margin(axis, limit)
         return max(self.tolerances[axis].shift(limit, units), clear)
 
     def tightened(self, axis: int, limit: float, units: float) -> float:
-        """A `refute` for the `accept` that is `limit`."""
+        """Return the `refute` limit to pair with `accept` = `limit`. It mirrors `loosened`."""
         if limit >= self.axes[axis].upper:
             return inf
         clear = self.past_guarantee(limit - 2 * self.ledger.margin(axis, limit), -1)

@@ -12,8 +12,8 @@ from approximator.search.steps import Step, ask, gap_query
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, RestrictQuery, Vector
 
-# An end counts as nondominated unless giving up `_TILT` tolerances in its own objective gains
-# `_GAIN` of the range of the other.
+# An end counts as nondominated unless giving up `_TILT` tolerances in the objective that it
+# minimises improves the other objective by the share `_GAIN` of its range.
 _TILT = 0.01
 _GAIN = 0.01
 # A blend is confirmed by any solution within this share of the tolerance.
@@ -22,9 +22,10 @@ _MOST_FACETS = 2000
 
 
 def possibly_dominated_ends(task: Task, ends: Sequence[Vector]) -> Step[list[Vector]]:
-    """Those of `ends` that may be weakly dominated, as a weight of zero allows.
+    """Return the `ends` that may be weakly dominated, as optima with a zero weight can be.
 
-    On a convex curve, a slightly tilted weighted sum clears an end without a solve under caps.
+    On a convex curve, a slightly tilted weighted sum can show that an end is nondominated, which
+    avoids a solve under caps.
     """
     if not (task.oracle.convex and task.oracle.supports_restrict and task.dimensions == 2):
         return list(ends)
@@ -50,9 +51,10 @@ def possibly_dominated_ends(task: Task, ends: Sequence[Vector]) -> Step[list[Vec
 
 
 def check_convexity(known: Enclosure, beside: Sequence[Query]) -> Step[None]:
-    """Ask for the blend that is farthest from the solutions, in one round with other queries.
+    """Test convexity: ask for a solution near the blend that is farthest from all solutions.
 
-    Weighted sums alone can never show that a problem is not convex.
+    Weighted sums alone can never show that a problem is not convex. The queries in `beside` are
+    sent in the same round.
     """
     task, parts = known.task, _emptiest_facet(known)
     centre = parts.mean(axis=0).tolist()

@@ -10,9 +10,10 @@ from approximator.search.levels import finest_level
 
 Selector = Callable[[Enclosure, Tolerances, float], list[Blend]]
 
-# Covers are built for this share less than their level, so that rounding cannot spoil the proof.
+# A cover is built for a level that is lower by this share, so that rounding cannot spoil its proof.
 SAFETY_MARGIN = 1e-5
-# The largest share of a level that the error may take. Near 1, a cover needs very many points.
+# The largest share of a level that the enclosure's error may take. As the share nears 1, a cover
+# needs very many points.
 LARGEST_ERROR = 0.8
 _MOST_BISECTED = 2000
 
@@ -26,7 +27,8 @@ def chosen(known: Enclosure, level: float) -> list[Blend]:
     level = max(level, known.error / max(room, task.slack + SAFETY_MARGIN))
     blends = _cover(known, level, math.inf) if level < math.inf else []
     if task.dimensions == 2 and 0 < len(blends) < _MOST_BISECTED:
-        # The last point seldom needs its whole reach, so as many points prove a finer level.
+        # The last point usually covers more than it must, so the same number of points can often
+        # prove a finer level.
         return _bisected(known, len(blends), level, blends, precision=1e-3)[1]
     return blends
 

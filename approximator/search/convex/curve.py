@@ -11,14 +11,18 @@ from approximator.core.tolerance import Floats, Tolerances, reaches
 from approximator.proof.hull import Curve
 from approximator.search.convex.enclosure import Blend, Enclosure
 
-# One point takes about as long as one check for an interrupt.
+# The greedy cover checks for an interrupt once per this many points, since a check costs about as
+# much as a point.
 _POINTS_PER_HEED = 1000
 
 
 def greedy_cover(
     covered: Curve, covering: Curve, tolerances: Tolerances, most: float, stop: Interrupt
 ) -> list[float]:
-    """The x of the fewest points on `covering` that cover `covered`. Empty if over `most`."""
+    """Return the x values of the fewest points on `covering` that cover the curve `covered`.
+
+    The list is empty if more than `most` points are needed.
+    """
     across, down = tolerances
     chosen: list[float] = []
     start = covered.xs[0]
@@ -45,7 +49,10 @@ def fewest_blends(known: Enclosure, tolerances: Tolerances, most: float) -> list
 
 
 def may_suffice(known: Enclosure, tolerances: Tolerances, count: int) -> bool:
-    """False if `count` solutions cannot cover, even on the outer approximation."""
+    """Return whether `count` points on the outer approximation can cover the inner one.
+
+    If they cannot, no `count` solutions can cover the front.
+    """
     inner, outer = Curve(known.points), Curve(known.outer)
     return bool(greedy_cover(inner, outer, tolerances, count, known.task.stop))
 

@@ -21,9 +21,11 @@ _LARGE_DETAIL = 1000
 
 @dataclass(frozen=True)
 class Enclosure:
-    """The hull of `points` with its facets `inner`, and the vertices `outer` of the half-spaces.
+    """The inner and outer approximations of a convex front.
 
-    The *error* at an outer vertex is the level at which blends of the points cover it.
+    `inner` holds the facets of the hull of `points`. `outer` holds the vertices of the polyhedron
+    that the half-spaces define. The *error* at an outer vertex is the level at which blends of the
+    points cover it.
     """
 
     task: Task
@@ -64,7 +66,7 @@ class Enclosure:
 
     @cached_property
     def facet_errors(self) -> Floats:
-        """For each facet, the largest error that it decides."""
+        """For each facet, the largest error of the outer vertices whose error that facet sets."""
         largest = np.zeros(len(self.inner.offsets))
         np.maximum.at(largest, self._errors.facets, self._errors.levels)
         return largest

@@ -18,12 +18,15 @@ _JITTER = 1e-3
 # Recomputing the hull is expensive, so the batch size grows with its number of vertices.
 _VERTICES_PER_QUERY_2D = 64
 _VERTICES_PER_QUERY = 10
-# A walk aims at errors of `_AIM` times the target, and returns only to those above `_MISS` times.
+# A walk (see `_Walker`) sizes its steps for an error of `_AIM` times the target. It visits only
+# facets whose error is over `_MISS` times the target.
 _AIM = 0.8
 _MISS = 6.0
-# With --points, the target is unreliable while the error is over this many times as large.
+# With --points, the target error is an estimate. It is unreliable while the actual error is over
+# this many times the target.
 _UNSURE = 30.0
-# The far end may be weakly dominated and mislead a step, so a slope grows by at most this factor.
+# A walk's slope grows by at most this factor per step, because a weakly dominated far end can
+# suggest too large a step.
 _MOST_TURN = 2.5
 
 # A facet, and the weights to ask for it.
@@ -34,13 +37,17 @@ class Planner:
     """Chooses each round's weights, and counts the queries that each facet has had."""
 
     def __init__(self) -> None:
-        # For each facet, the rounds that aimed at it, and those that asked along its own normal.
+        # For each facet, `_rounds` counts the rounds with any query for it, and `_tries` those with
+        # a query along its normal.
         self._rounds: Counter[bytes] = Counter()
         self._tries: Counter[bytes] = Counter()
         self._walkers = _Walker(from_left=True), _Walker(from_left=False)
 
     def queries(self, known: Enclosure, target: float) -> list[RestrictQuery]:
-        """One round towards an error of `target`. Empty when no facet can be improved."""
+        """Return the next round of queries, which aim to reduce the error to `target`.
+
+        The list is empty when no facet can be improved.
+        """
         errors = known.facet_errors
         wide = np.flatnonzero(errors > np.maximum(target, known.rounding_errors))
         widest = wide[np.argsort(-errors[wide], kind="stable")].tolist()
@@ -83,9 +90,10 @@ def _key(known: Enclosure, facet: int) -> bytes:
 def _widest_first(
     known: Enclosure, facets: list[int], whole: set[int], target: float, count: int
 ) -> Plan:
-    """Two objectives. Cutting a facet into n pieces leaves each about 1/n² of its error.
+    """Two objectives: share `count` queries among `facets`, the largest error first.
 
-    Those in `whole` get one query, along their own normal.
+    Cutting a facet into n pieces leaves each about 1/n² of its error. A facet in `whole` gets at
+    most one query, along its normal.
     """
     errors, pieces = known.facet_errors[facets].clip(max=1e100), np.ones(len(facets), int)
     for _ in range(count):
@@ -100,7 +108,10 @@ def _widest_first(
 
 
 def _walking_pays(known: Enclosure, target: float) -> bool:
-    """Whether to walk: short steps halve the simplex pivots, but prove little until they end."""
+    """Return whether to walk along the curve in short steps instead of splitting facets.
+
+    Short steps halve the simplex pivots, but prove little until the walk ends.
+    """
     task, calls = known.task, np.sqrt(known.facet_errors / max(target, 1e-9)).sum()
     suits = task.workers <= 2 and not task.blend and known.large_model
     return suits and 3 * calls < task.budget.calls_left
@@ -114,7 +125,7 @@ class _Walker:
     step_factor: float = 1.0
     # The weight of the other objective in its last step, for a weight of 1 on its own.
     slope: float = 0.0
-    # Where it stood before its last step, and the weights of that step.
+    # The x value at which the last step started, and the weights of that step.
     last: tuple[float, Floats] | None = None
 
     def step(self, known: Enclosure, facets: list[int], target: float) -> tuple[int, Floats]:
@@ -146,7 +157,10 @@ class _Walker:
 
 
 def _first_slope(known: Enclosure, facet: int, own: int, target: float) -> float:
-    """The slope of a first step, if the front is a parabola on which objectives at most double."""
+    """Estimate the slope for a walk's first step.
+
+    The estimate assumes that the front is a parabola on which each objective at most doubles.
+    """
     ends = known.points[facet - 1 : facet + 1]
     relative = [each.relative for each in known.task.tolerances]
     sizes = np.minimum(np.ptp(ends, axis=0), np.where(relative, np.abs(ends.diagonal()), np.inf))

@@ -11,7 +11,7 @@ from approximator.search.convex.enclosure import Blend, Enclosure
 # fewer attempts if they would compare more than `_TRIAL_CELLS` pairs of a facet and a vertex.
 _TRIAL_GROUPS = 24
 _TRIAL_CELLS = 200_000_000
-# Further sweeps, each along another objective, may place this many points in all.
+# Sweeps along further objectives stop before they would place more than this many points in all.
 _FURTHER_POINTS = 600
 _MOST_SPLIT = 2000
 _FAR = 1e200
@@ -36,7 +36,10 @@ def fewest_vertices(known: Enclosure, tolerances: Tolerances, most: float) -> li
 
 
 def _completed(known: Enclosure, tolerances: Tolerances, chosen: Mask, most: float) -> Mask:
-    """`chosen` and what it takes to cover; nothing if that passes `most`."""
+    """Add vertices to the mask `chosen` until their blends cover.
+
+    Return an all-false mask if that fails or takes more than `most` vertices.
+    """
     chosen = chosen.copy()
     while 0 < chosen.sum() <= most:
         points = known.points[chosen]
@@ -66,9 +69,10 @@ def fewest_blends(known: Enclosure, tolerances: Tolerances, most: float) -> list
 
 
 class _Sweep:
-    """Covers what is best in one objective first, with the blend that reaches farthest from it.
+    """A greedy cover that takes the uncovered boxes in order of their best value on one axis.
 
-    A *box* is an open corner in which nothing is covered yet, and the half-spaces leave room.
+    A *box* is an open corner that no chosen point covers and that the half-spaces do not prove
+    empty. Each box gets a blend that covers its best value and as much else as possible.
     """
 
     def __init__(self, known: Enclosure, tolerances: Tolerances, axis: int) -> None:
@@ -107,7 +111,10 @@ class _Sweep:
         return least
 
     def _parts(self, boxes: Floats, threshold: Floats, others: Floats) -> Floats:
-        """The parts of `boxes` that a point with `threshold` leaves, less those in `others`."""
+        """Split `boxes` at a new point's `threshold`, and return the parts that stay uncovered.
+
+        Parts that are empty, or that lie inside another part or one of `others`, are dropped.
+        """
         sides = np.delete(np.eye(len(threshold), dtype=bool), self._axis, axis=0)
         parts = np.unique(
             np.where(sides[:, None], threshold, boxes).reshape(-1, len(threshold)), axis=0
@@ -128,7 +135,8 @@ class _Sweep:
         if (self._room(point) < 0).any():
             point = self._reach(np.where(np.equal(axes, self._axis), best, box))
         others = [j for j in axes if j != self._axis]
-        # Each objective gets the same share of what it could gain alone, and then what is left.
+        # Lower the other objectives together, each by the same share of what it could gain alone.
+        # Then lower each objective in turn as far as it goes.
         point = self._lowered(point, self._gains(point, others))
         for j in (*others, self._axis):
             point = point - self._gains(point, [j])
