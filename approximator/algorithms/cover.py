@@ -24,14 +24,15 @@ from gap_oracle import Outcome, Query, Vector
 # On a continuous front each exchange can uncover a thin box, without end. Exchanges therefore stop
 # after this many queries for each of the 2^d vertices of each point's covered box.
 _EXCHANGE_BUDGET = 2
-# Shrinking may take as many calls as the first cover took, and this many more. Beyond a few workers
-# it gets a smaller share, because idle workers have been shrinking the cover all along.
+# Shrinking may take as many calls as the first cover took, plus `_SHRINKING_CALLS`. Above
+# `_FEW_WORKERS` the allowance falls, because idle workers have been shrinking the cover all along.
 _SHRINKING_CALLS, _FEW_WORKERS = 30, 2
 # A replacement for two points seldom exists where the best known one needs more than this level.
 _HOPELESS_LEVEL = 1.3
-# Up to this size, one point less is worth trying the pairs of so many other covers.
+# For a cover of up to `_SMALL_COVER` points, replacements are also sought for the pairs of
+# `_OTHER_COVERS` random covers.
 _SMALL_COVER, _OTHER_COVERS = 12, 10
-# Up to this size, every pair of neighbours is worth a call.
+# In a cover of up to this many points, every pair of neighbours gets a replacement query.
 _FEW_POINTS = 6
 
 
@@ -137,7 +138,11 @@ def _filler_queries(search: BoxSearch, points: list[Vector]) -> Iterator[Query]:
 def _replacement_queries(
     search: BoxSearch, wanted: Floats, points: list[Vector]
 ) -> Iterator[Query]:
-    """For each row of `wanted`, which only two points cover, a query for one that covers it."""
+    """Yield a query for each row of `wanted`, asking for one solution that covers the row.
+
+    A row holds the best values that only one pair of points covers, so the solution could replace
+    that pair.
+    """
     task, limit_slack = search.task, search.thresholds.limit_slack
     if len(points) > _FEW_POINTS:
         near = reaches(wanted, scaled(task.tolerances, _HOPELESS_LEVEL))

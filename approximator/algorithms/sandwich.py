@@ -23,12 +23,14 @@ from approximator.search.steps import Step, UndecidedError, ask
 from approximator.search.task import Task
 from gap_oracle import Query, Vector
 
-# Above three objectives the hull grows so fast that it is given up at this size.
+# Above three objectives the hull grows very fast, so the algorithm gives up when facets times outer
+# vertices exceeds this.
 _MOST_CELLS = 30_000_000
 _FEW_SOLUTIONS = 64
 # A cover of a curve with this many points takes a few hundredths of a second.
 _QUICK_POINTS = 500
-# A cover within so many times the error has about as many points as the hull.
+# The interim cover is built at this many times the error, where it has about as many points as the
+# hull.
 _OFFERED_ERRORS = 8
 
 
@@ -51,7 +53,10 @@ def run(task: Task) -> Step[list[Vector] | None]:
 
 
 def covers_so_far(task: Task) -> Iterator[list[Vector]]:
-    """Ever better point sets for a run that stops now, with no query. May raise HullError."""
+    """Yield ever finer covers from the known facts, for a run that stops now.
+
+    May raise HullError.
+    """
     if task.blend and task.max_points is None:
         yield list(task.ledger.solutions)
     if task.ledger.solutions and (known := Enclosure.of(task)).error < inf:
@@ -115,7 +120,7 @@ def _refine(task: Task) -> Step[tuple[Enclosure, float]]:
 
 
 def _hull_too_large(known: Enclosure, queries: int) -> bool:
-    """Whether the hull would be too large after so many more answers."""
+    """Return whether the hull would be too large after `queries` more answers."""
     task = known.task
     size = max(len(known.points), len(task.ledger.half_spaces)) + queries
     return task.dimensions > 3 and (
@@ -134,7 +139,10 @@ def _error_share(task: Task) -> float:
 
 
 def _is_smallest(known: Enclosure, level: float) -> bool:
-    """Whether the promise on size is proved, which needs a small error only on average."""
+    """Return whether the promise on size is already proved.
+
+    That can happen before the error reaches its target everywhere, as only its average matters.
+    """
     task = known.task
     if task.dimensions != 2 or task.blend or known.error > choice.LARGEST_ERROR * level:
         return False

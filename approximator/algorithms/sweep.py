@@ -28,7 +28,8 @@ from gap_oracle import Outcome, Vector
 
 # The share of the slack that lies between a Gap query's `accept` and `refute`.
 _QUERY_SLACK_SHARE = 1 / 8
-# In units. More saves more solves after a heuristic, and costs more points.
+# A heuristic's solution replaces a search if it lies within this many units of the limit on y. A
+# larger value saves more solves and costs more points.
 _NEAR_THE_LIMIT = 0.5
 
 
@@ -103,10 +104,14 @@ def _pick(
     rule: Bisection,
     trend: Extrapolation,
 ) -> Step[Vector | None]:
-    """The best x among the solutions whose y covers `lowest`, unless a known one will do."""
+    """Return the solution with the best x among those whose y covers `lowest`.
+
+    A known solution that is good enough is returned without a search.
+    """
     y = 1 - x
     if task.oracle.heuristic and task.oracle.supports_restrict:
-        # Its answers count as exact, so the slack is free to allow for their error.
+        # A heuristic's answers count as exact and use no slack, so spend the slack on allowing for
+        # their error.
         lowest = task.tolerances[y].shift(lowest, -task.slack_units)
     limits = replaced(task.space.everything, y, task.tolerances[y].reach(lowest))
     covering = task.inside(limits, limit_slack)
@@ -126,7 +131,7 @@ def _reach_of_rest(task: Task, sweep: _Sweep, axis: int) -> float:
 
 
 def _covering_the_rest(task: Task, sweep: _Sweep) -> Vector | None:
-    """A known solution that can be the last point. No search could improve on it."""
+    """Return a known solution that covers everything still uncovered, or None if there is none."""
     return task.ledger.solutions.best(tuple([_reach_of_rest(task, sweep, j) for j in (0, 1)]))
 
 
@@ -155,7 +160,7 @@ def _anything_left(task: Task, sweep: _Sweep, limit_slack: float) -> Step[bool]:
 
 
 def _another_point(task: Task, sweep: _Sweep) -> bool:
-    """True, unless another point would exceed `task.max_points`."""
+    """Return True, or raise TooManyPointsError if another point would exceed `task.max_points`."""
     if len(sweep.points) == task.max_points:
         raise TooManyPointsError
     return True

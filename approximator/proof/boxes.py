@@ -1,8 +1,9 @@
-"""What points and empty corners prove, whichever algorithm found them.
+"""Proving a cover from points and empty corners, whichever algorithm found them.
 
-A solution v that no point covers has reach(v) in a box that the points leave free. If that box
-lies within reach(c) of an empty corner c, then v < c, and there is no such solution. The corner
-may be one that the oracle called empty, or one that a half-space leaves empty.
+Write reach(v) for the worst vector that covers v. If no point covers a solution v, then reach(v)
+lies in a box that no point dominates. If that box lies within reach(c) for an empty corner c, then
+v < c, so v cannot exist. A corner is empty because the oracle said so, or because a half-space
+excludes it.
 """
 
 from dataclasses import dataclass
@@ -133,7 +134,10 @@ def _level_outside(
 def implied_corners(
     points: Floats, corners: Floats, tolerances: Tolerances, stop: Interrupt = NO_INTERRUPT
 ) -> Floats:
-    """For a cover that half-spaces help to prove: empty corners that can replace them."""
+    """Return the corners that half-spaces prove empty and that the proof of the cover needs.
+
+    With these corners added, the cover can be checked without the half-spaces.
+    """
     boxes = open_boxes(local_upper_bounds(points, stop), corners, tolerances, stop)
     return thresholds(boxes, tolerances)
 
@@ -145,10 +149,11 @@ def needed_corners(
     tolerances: Tolerances,
     stop: Interrupt = NO_INTERRUPT,
 ) -> Indices:
-    """The positions of a minimal subset of `corners` that completes the proof beside `given`."""
+    """Return the indices of a minimal subset of `corners` that, with `given`, proves the cover."""
     boxes = open_boxes(local_upper_bounds(points, stop), given, tolerances, stop)
     reached = reaches(corners, tolerances)
-    used = sorted(set(holders(boxes, reached, stop).tolist()))  # np.unique imports numpy.ma.
+    # Not np.unique, which would import numpy.ma.
+    used = sorted(set(holders(boxes, reached, stop).tolist()))
     served = _boxes_served(boxes, reached[used], stop)
     servers = np.bincount(np.concatenate([np.empty(0, int), *served]), minlength=len(boxes))
     needed = []
@@ -162,7 +167,7 @@ def needed_corners(
 
 def _boxes_served(boxes: Floats, reached: Floats, stop: Interrupt) -> list[Indices]:
     """For each row of `reached`, the boxes that it closes."""
-    if boxes.shape[1] == 2:  # A staircase, so each corner serves a run of neighbours.
+    if boxes.shape[1] == 2:  # The boxes form a staircase, so each corner closes consecutive boxes.
         firsts = np.searchsorted(-boxes[:, 1], -reached[:, 1], side="left")
         ends = np.searchsorted(boxes[:, 0], reached[:, 0], side="right")
         return [np.arange(first, end) for first, end in zip(firsts, ends)]

@@ -13,9 +13,11 @@ from approximator.proof.boxes import Proof
 from approximator.proof.hull import prove_blends
 from gap_oracle import Vector
 
-# Witnesses can show that one point is too few, but no more: blends of two may cover them all.
+# For a cover by blends, witnesses prove at most this size, since blends of two points may cover any
+# number of witnesses.
 MOST_WITNESSES_OF_BLENDS = 2
-# Answers may overlap by their rounding. An overlap below this level is ignored.
+# Rounding may leave a solution just inside an empty corner. That is ignored if it raises the level
+# by less than this.
 _HARMLESS_OVERLAP = 1e-3
 
 
@@ -40,7 +42,10 @@ def with_known(
     tolerances: Tolerances,
     stop: Interrupt = NO_INTERRUPT,
 ) -> Proof:
-    """`proof`, weakened if the oracle's rounding has left a known solution in an empty corner."""
+    """Return `proof`, with its level raised if the points do not cover a known solution within it.
+
+    That happens when the oracle's rounding has left the solution in an empty corner.
+    """
     if proof.level == np.inf:
         return proof
     reach = reaches(known, scaled(tolerances, proof.level + _HARMLESS_OVERLAP))

@@ -85,14 +85,16 @@ def prove_blends(
     stop: Interrupt = NO_INTERRUPT,
 ) -> Proof:
     """The least multiple of `tolerances` at which blends cover all that the half-spaces leave."""
-    if len(points) == 1:  # It has to cover the ideal point, so the other half-spaces play no part.
+    # One point must cover the ideal point, so only the bounds on single objectives matter.
+    if len(points) == 1:
         alone = (weights > 0).sum(axis=1) == 1
         weights, bounds = weights[alone], bounds[alone]
     try:
         outer = vertices(weights, bounds, stop)
         if not len(points) or not len(outer):
             return Proof(inf, (inf,) * len(tolerances))
-        # No blend is worse than this, and a far vertex would magnify the error of a zero weight.
+        # Clip the vertices to the worst values of the points. No blend is worse than those, and a
+        # distant vertex would magnify the rounding error in a weight that should be zero.
         outer = np.minimum(outer, points.max(axis=0))
         levels = errors(points, facets(points, stop), outer, tolerances, stop).levels
     except HullError:

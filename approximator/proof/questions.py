@@ -7,14 +7,18 @@ from approximator.core.tolerance import Tolerance, Tolerances
 from gap_oracle import Description, GapQuery, Vector
 from gap_oracle.rules import solver_rounding
 
-# For an oracle that needs slack: this share of the tolerance stays unconfirmed.
+# If the oracle needs slack, this share of the tolerance stays unconfirmed.
 _SLACK = 1e-3
 # Rounding that nobody has declared or seen excuses no more than this share of the tolerance.
 _MOST_UNDECLARED = 1e-2
 
 
 class Questions:
-    """The slack lies outside a point and inside a corner, so each query has one true answer."""
+    """Builds the Gap queries that confirm a point or an empty corner.
+
+    A query's slack lies outside the point, or inside the corner, so a true claim allows only one
+    answer.
+    """
 
     def __init__(self, ledger: Ledger, tolerances: Tolerances, oracle: Description) -> None:
         self._ledger, self._tolerances = ledger, tolerances
@@ -55,9 +59,9 @@ class Questions:
         return tuple([axis.floor(self._guarantee.shift(limit, steps)) for axis, limit in pairs])
 
     def _moved(self, limits: Vector, margins: int, units: float) -> Vector:
-        """`limits`, loosened by so many margins or tolerances, whichever is more.
+        """Loosen `limits` by `margins` rounding margins or `units` tolerances, whichever is more.
 
-        Negative counts tighten them.
+        Negative counts tighten the limits.
         """
         further = max if margins > 0 else min
         return tuple(

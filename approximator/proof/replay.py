@@ -55,7 +55,10 @@ class Replay:
             self._driver.send(list(batch.values()))
 
     def _query(self, limits: Vector) -> RestrictQuery | None:
-        """None if no stored solution shows what MIP gap is enough."""
+        """Return a Restrict query whose bound should prove `limits` empty.
+
+        Return None if no known solution shows how narrow the MIP gap must be.
+        """
         stored, space = self._stored, self._stored.space
         half_spaces = stored.half_spaces
         if (row := half_spaces.emptying(space.above(limits))) is not None:
@@ -74,7 +77,7 @@ class Replay:
         return RestrictQuery(within, weights, 0.0, _GAP_SHARE * room) if 0 < room < inf else None
 
     def _distance(self, limits: Vector, axis: int) -> float:
-        """The tolerances from `limits` to the nearest stored solution along `axis`."""
+        """Return the distance along `axis`, in tolerances, from `limits` to a stored solution."""
         best = self._stored.solutions.best(replaced(limits, axis, inf), axis)
         if best is None or limits[axis] == inf:
             return inf

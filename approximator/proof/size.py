@@ -35,9 +35,10 @@ class SizeProof:
     def witnesses(
         self, solutions: Floats, tolerances: Tolerances, tries: int | None = None
     ) -> list[int]:
-        """The rows of many of `solutions` that are all apart.
+        """Return the row indices of a large set of `solutions` that are pairwise apart.
 
-        Above two objectives it is the best of a greedy pass along each of the first `tries` axes.
+        Above two objectives, it makes a greedy pass along each of the first `tries` axes and keeps
+        the largest set.
         """
         if not len(solutions) or not (len(self.corners) or self.half_spaces):
             return [0][: len(solutions)]
@@ -52,7 +53,10 @@ class SizeProof:
         return max((self._greedy(coverers, bits, order) for order in orders[:tries]), key=len)
 
     def blended_witnesses(self, solutions: Floats, tolerances: Tolerances, most: int) -> Floats:
-        """Two objectives: at most `most` blends, each the first that is apart from the last."""
+        """Two objectives: return at most `most` witnesses that are blends of `solutions`.
+
+        Along the hull, each is the first blend that is apart from the previous one.
+        """
         hull = Curve(hull_vertices(solutions))
         (across, down), (x_axis, y_axis) = tolerances, self.space.axes
         sides, heights = (each.tolist() for each in self._staircase(1))
@@ -73,7 +77,7 @@ class SizeProof:
             x, y = hull.x_at(lower), lower
             chain.append((x, y))
         blends = np.array(chain)
-        # The same arithmetic as in `attained`, which `verify` applies to them.
+        # Recompute x as `attained` does, so that `verify` accepts these witnesses.
         blends[:, 0] = _leftmost_blends(hull_vertices(solutions), blends[:, 1])
         return blends[self.witnesses(blends, tolerances)]
 
@@ -128,15 +132,19 @@ class SizeProof:
         return maximal(corners[holders(corners, self.corners, self.stop) < 0], self.stop)
 
     def _staircase(self, axis: int) -> tuple[Floats, Floats]:
-        """Two objectives: the corners' negated sides off `axis`, sorted, and a running maximum.
+        """Two objectives: sort the empty corners by falling side on the axis other than `axis`.
 
-        Entry i of the second is the greatest side on `axis` among the first i corners.
+        Return those sides negated, and an array whose entry i is the greatest side on `axis` among
+        the first i corners.
         """
         ranked = self.corners[np.argsort(-self.corners[:, 1 - axis], kind="stable")]
         return -ranked[:, 1 - axis], np.r_[-inf, np.maximum.accumulate(ranked[:, axis])]
 
     def _widths(self, axis: int, sides: Floats) -> Floats:
-        """Two objectives: how far on `axis` a corner is empty, for each side on the other one."""
+        """Two objectives: return how far along `axis` a corner is known to be empty.
+
+        There is one value for each of `sides`, which limit the other axis.
+        """
         negated, widest = self._staircase(axis)
         widths: Floats = widest[np.searchsorted(negated, -sides, side="right")]
         for part in slices(len(sides) if self.half_spaces else 0, len(self.half_spaces), self.stop):
@@ -145,7 +153,10 @@ class SizeProof:
         return widths
 
     def _chain(self, coverers: Floats) -> list[int]:
-        """Two objectives: what is apart from its neighbour is apart from all before that too."""
+        """Two objectives: choose witnesses greedily along the front, and return their indices.
+
+        A solution that is apart from the previous witness is apart from all earlier ones too.
+        """
         self.stop.heed()
         widths, (xs, ys) = self._widths(0, coverers[:, 1]).tolist(), coverers.T.tolist()
         first, *others = np.lexsort((-coverers[:, 1], coverers[:, 0])).tolist()
@@ -174,7 +185,10 @@ class SizeProof:
 
 
 def attained(values: Floats, solutions: Floats, convex: bool) -> bool:
-    """Whether for each of `values` a solution is at least as good, or a blend if `convex`."""
+    """Return whether each row of `values` is matched or beaten by a solution.
+
+    If `convex`, and with two objectives, a blend of solutions also counts.
+    """
     rest = values[holders(-values, -solutions) < 0]
     if not len(rest) or not len(solutions) or not convex or values.shape[1] != 2:
         return not len(rest)

@@ -33,7 +33,7 @@ class Verdict:
     confirmed: tuple[int, int] | None = None
     confirmed_half_spaces: int = 0
     smallest_at: float | None = None
-    # The share by which a solver with a guarantee may have been off in confirming them.
+    # The relative error of that confirmation, if the solver has only an approximation guarantee.
     confirmed_within: float = 0.0
 
 
