@@ -47,11 +47,11 @@ class DualBound:
 NO_BOUND = DualBound(-math.inf)
 
 
-def dual_bound(program: Program, duals: Floats) -> DualBound:
+def dual_bound(program: Program, duals: Floats, far_from: float = tolerances.FAR) -> DualBound:
     """The Lagrangian bound, which is true for any duals (Neumaier and Shcherbina, 2004).
 
-    The rounding of each sum is charged against it. The one exception: on a variable with no bound,
-    a reduced cost that is mere rounding counts as 0.
+    The rounding of each sum is charged against it. The one exception: on a variable with no bound
+    within `far_from`, a reduced cost that is mere rounding counts as 0.
     """
     duals = _signed(program, duals)
     rows = least_terms(duals, program.row_lower, program.row_upper)
@@ -62,7 +62,7 @@ def dual_bound(program: Program, duals: Floats) -> DualBound:
         least_terms(reduced + error, program.lower, program.upper),
     )
     certain = np.sign(reduced) * (np.abs(reduced) - error).clip(0)
-    far = np.flatnonzero(np.maximum(-program.lower, program.upper) > tolerances.FAR)
+    far = np.flatnonzero(np.maximum(-program.lower, program.upper) > far_from)
     if len(far := far[np.abs(reduced[far]) + error[far] <= noise[far]]):
         nearest = np.clip(0.0, program.lower[far], program.upper[far])
         columns[far], certain[far] = reduced[far] * nearest - error[far] * np.abs(nearest), 0.0
@@ -101,11 +101,18 @@ def convex_bound(
     sizes = np.abs(program.costs) + matrix.column_sums(np.abs(matrix.values * duals[matrix.rows]))
     if squares := program.quadratic:
         sizes += replace(squares, values=np.abs(squares.values)).gradient(np.abs(x))
-    largest = sizes.max(initial=1.0)
+    largest, spans = sizes.max(initial=1.0), np.abs(x) + 1
     noise = tolerances.INTERIOR_DUAL_SHARE * sizes + tolerances.INTERIOR_DUAL_NOISE * largest
-    reach = np.where(np.abs(reduced) <= noise, radius * (np.abs(x) + 1), np.inf)
+    is_noise, cost = np.abs(reduced) <= noise, np.abs(tangent.costs) @ spans
+    if (
+        cost
+        and np.abs(reduced[is_noise]) @ spans[is_noise] > tolerances.INTERIOR_DUAL_EFFECT * cost
+    ):
+        is_noise[:] = False
+    reach = np.where(is_noise, radius * spans, np.inf)
     lower, upper = (np.clip(end, program.lower, program.upper) for end in (x - reach, x + reach))
-    return dual_bound(tangent.within(lower, upper), duals).value
+    # On a variable that is large at `x`, even the least reduced cost counts.
+    return dual_bound(tangent.within(lower, upper), duals, far_from=math.inf).value
 
 
 def _linearised(program: Program, x: Floats) -> Program:

@@ -77,7 +77,10 @@ REDUCED_COST_NOISE = 1e-7
 # The duals of a nonlinear program come from an interior-point method. There, a reduced cost is
 # noise within this share of its terms, or within the second share of the largest column's terms.
 INTERIOR_DUAL_SHARE, INTERIOR_DUAL_NOISE = 1e-6, 1e-9
-# Such noise is charged over this many times the variable's size on each side of the solution,
+# None is noise if, times their variables' sizes, they total over this share of the cost's terms.
+# That happens in a cone whose terms nearly cancel, where the optimum can be far from the solution.
+INTERIOR_DUAL_EFFECT = 1e-6
+# Noise is charged over this many times the variable's size on each side of the solution,
 # and not over the variable's whole range...
 NOISE_RADIUS = 2.0
 # ...or this many times for a Farkas ray, which comes without a solution.

@@ -132,8 +132,8 @@ def test_matrix_variables_parameters_and_apply():
     corner = cp.Parameter(value=2.0)
     problem = cp.Problem(cp.Minimize(cp.trace(s + d)), [s[0, 1] == corner, cp.diag(d) >= 1])
     oracle = load(problem)
-    corner.value = 5.0
     point = ask(oracle, RestrictQuery((INF,), (1.0,), 1e-5)).solution
+    corner.value = 5.0
     assert oracle.value(point, s) == pytest.approx(np.full((2, 2), 2), abs=1e-4)
     with pytest.raises(InputError, match="has changed since load"):
         oracle.apply(point)
@@ -145,14 +145,28 @@ def test_matrix_variables_parameters_and_apply():
     assert (problem.status, problem.value) == ("optimal", pytest.approx(6))
 
 
-def test_a_changed_parameter_gets_one_warning_and_keeps_its_old_value(caplog):
+def test_a_run_refuses_a_changed_parameter_and_value_keeps_the_old_one():
     x, price = cp.Variable(2, bounds=[1, 2]), cp.Parameter(2, name="price", value=np.ones(2))
     oracle = load(cp.Problem(cp.Minimize(price @ x)))
-    price.value[0] = 5
     [point] = approximator.approximate(oracle).points
-    assert "price has changed since load" in caplog.text
+    price.value[0] = 5
+    with pytest.raises(InputError, match="has changed since load"):
+        approximator.approximate(oracle)
     assert oracle.value(point, price @ x) == oracle.value(point, "objective") == point.values[0]
-    assert caplog.text.count("has changed") == 1
+
+
+@pytest.mark.parametrize("budget", [1e6, 1e9])
+@pytest.mark.parametrize("spent", [cp.Expression.__eq__, cp.Expression.__le__])
+def test_a_portfolio_in_dollars_with_a_term_for_each_asset(budget, spent):
+    x, variances = cp.Variable(3, nonneg=True), [0.01, 0.04, 0.09]
+    risk = sum(each * x[j] ** 2 for j, each in enumerate(variances))
+    objectives = {"gain": ("max", np.array([0.02, 0.06, 0.11]) @ x), "risk": ("min", risk)}
+    oracle = load(cp.Problem(cp.Minimize(0), [spent(cp.sum(x), budget)]), objectives=objectives)
+    result = approximator.approximate(oracle, eps=0.5, at=f"risk <= {0.014 * budget**2}")
+    [row] = result.requested
+    # The optimum follows from the KKT conditions, with the whole budget spent.
+    assert (result.status, row.status) == ("complete", "optimal")
+    assert row.values[0] == pytest.approx(0.06056625 * budget, rel=1e-5)
 
 
 def test_cvar_and_the_blends_of_a_curved_objective():
@@ -296,3 +310,13 @@ def test_smoothing_a_signal_without_any_constraint_agrees_with_the_normal_equati
         x.value = np.linalg.solve(np.eye(40) + weight * steps.T @ steps, signal)
         front.append([misfit.value, roughness.value])
     assert_covers(approximator.approximate(oracle, eps=0.05), np.array(front), 1e-6)
+
+
+@pytest.mark.parametrize("budget", [1e3, 1e6])
+def test_a_bound_holds_where_a_variable_is_zero_at_both_ends_of_the_front(budget):
+    a, b, c = (cp.Variable(nonneg=True) for _ in range(3))
+    gain, risk = 0.02 * a + 0.06 * b + 0.11 * c, 0.01 * a**2 + 0.04 * b**2 + 0.09 * c**2
+    problem = cp.Problem(cp.Minimize(0), [a + b + c <= budget])
+    oracle = load(problem, objectives={"gain": ("max", gain), "risk": ("min", risk)})
+    answer = ask(oracle, RestrictQuery((-INF, 0.014 * budget**2), (1.0, 0.0), 1e-6))
+    assert answer.bound == pytest.approx(-0.06056625 * budget, rel=1e-5)

@@ -51,11 +51,9 @@ class CvxpyOracle(ModelOracle, LiveOracle):
         )
         self.measures = of_variables(statement.names, statement.functions())
 
-    def describe(self, parameters: Parameters) -> Description:
-        """Describe the problem, with a warning if a parameter has changed since load."""
-        if self._live.held:
-            self._live.held.warn_of_changes()
-        return super().describe(parameters)
+    def has_changed(self) -> bool:
+        """Only the parameters of a CVXPY problem can change."""
+        return bool(self._live.held and self._live.held.changed_parameter())
 
     def describe_instance(self, parameters: Parameters) -> Description:
         """The fingerprint is that of the expressions, not of the compiled model."""

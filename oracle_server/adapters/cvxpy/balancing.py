@@ -7,6 +7,7 @@ No scaling of rows and columns can repair such a cone, so this is part of the tr
 
 import math
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import cvxpy as cp
@@ -17,6 +18,7 @@ from gap_oracle import Cancellation
 from oracle_server.adapters.cvxpy.compiling import Compiled, compiled
 from oracle_server.adapters.cvxpy.statement import Statement, dense
 from oracle_server.model.base import Floats, Model, Special
+from oracle_server.model.bounds import with_implied_bounds
 from oracle_server.model.program import Program
 from oracle_server.solvers import solver_class
 from oracle_server.solvers.base import Controls, Status
@@ -29,6 +31,8 @@ _ROUNDS = 4
 _NOISE = 1e-7
 # The typical solution is perturbed by this share, so that no term is 0 by cancellation alone.
 _PERTURBATION = 1e-4
+# An entry below the first share of its usual size counts as zero, and is given the second.
+_ZERO_SHARE, _ASSUMED_SHARE = 1e-4, 0.1
 # Atoms whose value doubles when all their arguments do. CVXPY is inconsistent in exporting their
 # classes, so they are known by the names of their modules.
 _HOMOGENEOUS = {
@@ -42,14 +46,16 @@ def balanced(statement: Statement) -> Compiled:
     current = compiled(statement)
     if current.model.special.cones is None:
         return current
-    width = len(current.model.variables)
-    for turn in range(_ROUNDS):
-        x = _typical_solution(current.model)
-        if x is None and turn == 0:  # Start from a vertex of the linear constraints alone.
-            x = _minimiser("highs", replace(current.model, special=Special()), np.zeros(width))
-        if x is None:
+    rough, ranges = cache(partial(_rough_entries, current)), _ranges(current)
+    for _ in range(_ROUNDS):
+        optima = _optima("clarabel", current.model)  # CVXPY comes with Clarabel.
+        samples = [current.to_user.times(x) for x in optima]
+        # In poor units some solves fail, and the optima of the others may all be near zero.
+        if len(optima) < len(current.model.objectives):
+            samples += rough()
+        if not samples:
             break
-        entries = current.to_user.times(x)
+        entries = _without_zeros(statement, np.mean(samples, axis=0), ranges)
         noise = np.random.default_rng(0).normal(1, _PERTURBATION, len(entries))
         statement.assign(entries * noise)
         previous, current = current, _in_typical_units(statement)
@@ -58,11 +64,40 @@ def balanced(statement: Statement) -> Compiled:
     return current
 
 
-def _typical_solution(model: Model) -> Floats | None:
-    """The mean of the optima of those objectives that have one. CVXPY comes with Clarabel."""
-    optima = [_minimiser("clarabel", model, o.sense.sign * o.costs) for o in model.objectives]
-    found = [x for x in optima if x is not None]
-    return np.mean(found, axis=0) if found else None
+def _rough_entries(current: Compiled) -> list[Floats]:
+    """Entries of about the right size, from vertices of the linear constraints alone."""
+    linear = replace(current.model, special=Special())
+    vertices = _optima("highs", linear)
+    if (
+        not vertices
+        and (x := _minimiser("highs", linear, 0 * linear.objectives[0].costs)) is not None
+    ):
+        vertices = [x]
+    return [current.to_user.times(x) for x in vertices]
+
+
+def _ranges(current: Compiled) -> Floats:
+    """How large the linear constraints let each entry be, or 0 if they set no limit."""
+    boxed, to_user = with_implied_bounds(Program.of(current.model)), current.to_user
+    reach = np.nan_to_num(np.maximum(-boxed.lower, boxed.upper), posinf=0.0)
+    return to_user.row_sums(np.abs(to_user.values) * reach[to_user.columns])
+
+
+def _without_zeros(statement: Statement, entries: Floats, ranges: Floats) -> Floats:
+    """An entry that is zero at every end of the front may be large in between.
+
+    It is compared with its variable's largest entry, and within its range with the largest of all.
+    """
+    counts, sizes = [variable.size for variable in statement.variables], np.abs(entries)
+    own = [part.max(initial=0) for part in np.split(sizes, np.cumsum(counts)[:-1])]
+    usual = np.maximum(np.repeat(own, counts), ranges.clip(max=sizes.max()))
+    return np.where(sizes < _ZERO_SHARE * usual, _ASSUMED_SHARE * usual, entries)
+
+
+def _optima(solver: str, model: Model) -> list[Floats]:
+    """The optima of those objectives that have one."""
+    optima = [_minimiser(solver, model, o.sense.sign * o.costs) for o in model.objectives]
+    return [x for x in optima if x is not None]
 
 
 def _minimiser(solver: str, model: Model, costs: Floats) -> Floats | None:

@@ -1,7 +1,6 @@
 """The user's side of a CVXPY problem: its names, its expressions, and a solution put back."""
 
 import copy
-import logging
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain, repeat
@@ -31,8 +30,6 @@ from oracle_server.certify import stored, tolerances
 from oracle_server.model.base import Floats
 from oracle_server.spec import ObjectiveSpec, QuantitySpec, check_labels
 
-log = logging.getLogger(__name__)
-
 _NESTED = (indicator, PartialProblem, SuppFuncAtom)
 
 
@@ -59,7 +56,6 @@ class LiveProblem:
         self.senses: dict[str, Sense] = {}
         # By id, each parameter of the statement and its value at load.
         self._parameters: dict[int, tuple[Any, Any]] = {}
-        self._warned_of = ""
 
     @cached_property
     def _columns(self) -> Columns:
@@ -111,22 +107,12 @@ class LiveProblem:
         self._parameters = {id(p): (p, copy.copy(p.value)) for e in parts for p in e.parameters()}
         return statement
 
-    def _changed(self) -> str:
+    def changed_parameter(self) -> str:
         """The name of a parameter whose value is not that at load, if any."""
         for parameter, then in self._parameters.values():
             if parameter.value is None or not _same(parameter.value, then):
                 return str(parameter.name())
         return ""
-
-    def warn_of_changes(self) -> None:
-        """Warn once if a parameter has changed since load."""
-        if (name := self._changed()) and name != self._warned_of:
-            log.warning(
-                "the parameter %s has changed since load, and this oracle keeps its old value; "
-                "load the problem again",
-                name,
-            )
-        self._warned_of = name
 
     def _own_objective(self) -> list[ObjectiveSpec]:
         objective = self._problem.objective
@@ -224,7 +210,6 @@ class LiveProblem:
 
     def value(self, point: Point, expression: Any) -> Any:
         """The value of an expression or a name at `point`, with the parameters as at load."""
-        self.warn_of_changes()
         values = self._values(self._columns.solution(point))
         expression = _expression(
             self._find(expression) if isinstance(expression, str) else expression
@@ -240,7 +225,7 @@ class LiveProblem:
 
     def solution(self, point: Point) -> Floats:
         """The entries of the variables, if `point` is a solution of the problem as it stands."""
-        if name := self._changed():
+        if name := self.changed_parameter():
             raise InputError(
                 f"the parameter {name} has changed since load; "
                 "set it back, or load the problem again"
