@@ -6,7 +6,8 @@ import os
 import re
 import stat
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from itertools import islice, product
 from pathlib import Path
 from typing import IO
 
@@ -23,6 +24,13 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF",
     b"\x1f\x8b": "compressed twice",
 }
+# The encodings that spreadsheets save text in, and those among them that are recognised.
+_GUESSED = ("cp1252", "cp1251", "cp932", "gb18030")
+_SAVED_AS = (
+    *_GUESSED,
+    *("cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258", "cp874", "cp949"),
+    *("cp950", "cp850", "cp852", "cp866", "iso8859_2", "iso8859_15", "mac_roman", "utf_8"),
+)
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +72,13 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
         line = text.count("\n", 0, position) + 1
         raise InputError(f"{path}, line {line}: a zero byte; if this is text, give its --encoding")
     return text
+
+
+def misreadings(text: str) -> Iterator[tuple[str, str]]:
+    """Yield each encoding, with what `text` in it becomes if another one is guessed."""
+    for saved, guessed in product(_SAVED_AS, _GUESSED):
+        with suppress(UnicodeError):
+            yield saved, text.encode(saved).decode(guessed)
 
 
 def check_lines(text: str, path: Path, limits: InputLimits) -> None:
@@ -172,4 +187,4 @@ def _other_encodings(data: bytes) -> list[str]:
         return []
     # Western words have single accents, whereas other scripts fill whole words with such bytes.
     other_script = re.search(rb"[\x80-\xff]{4}", data)
-    return ["cp1252", "cp1251", "cp932", "gb18030"] if other_script else ["cp1252"]
+    return list(_GUESSED) if other_script else ["cp1252"]

@@ -13,6 +13,7 @@ import zipfile
 import openpyxl
 import pytest
 
+import approximator
 import oracle_server
 from gap_oracle import Cancellation, GapQuery, InputError
 
@@ -287,7 +288,9 @@ def test_a_bad_cell_is_refused_unless_its_row_may_be_skipped(load, caplog, cell)
         load(content, {"cost": "min"})
     oracle = load(content, {"cost": "max"}, bad_cells="skip")
     assert solution_at(oracle, [4]).detail["line"] == 4
-    assert "skipped 1 of 3 rows" in caplog.text
+    (notice,) = approximator.approximate(oracle).notices
+    assert "1 row that was skipped" in notice and "(line 3)" in notice
+    assert caplog.text.count("skipped") == 1
 
 
 @pytest.mark.parametrize(
@@ -345,3 +348,31 @@ def test_flags_settle_the_encoding_the_delimiter_and_the_sheet(load):
 def test_without_objectives_the_error_lists_the_columns_of_numbers(load):
     with pytest.raises(InputError, match=r"could be objectives: 'cost', 'share', 'gain'\.$"):
         load(FORMS["title"], None)
+
+
+def test_a_first_row_with_a_name_is_not_lost_as_a_header(load):
+    content, objectives = "a,1,2\nb,2,1\nc,3,3\n", {1: "min", 2: "min"}
+    with pytest.raises(InputError, match=r"line 1: .* --header no"):
+        load(content, objectives)
+    assert cost_range(load(content, objectives, header="no")) == (1, 3)
+    assert cost_range(load(content, objectives, header="yes")) == (2, 3)
+    assert cost_range(load("name,2030,2040\nb,2,1\nc,3,3\n", {"2030": "min"})) == (2, 3)
+
+
+@pytest.mark.parametrize(("operator", "cost"), [("=", 1), ("!=", 2)])
+@pytest.mark.parametrize(("city", "encoding"), [("Łódź", "cp1250"), ("Αθήνα", "cp1253")])
+def test_a_condition_that_a_wrong_code_page_would_defeat(load, city, encoding, operator, cost):
+    content, where = f"city,cost\n{city},1\nBonn,2\n".encode(encoding), f"city {operator} {city}"
+    with pytest.raises(InputError, match=f"--encoding {encoding}"):
+        load(content, {"cost": "min"}, where=where)
+    oracle = load(content, {"cost": "min"}, where=where, encoding=encoding)
+    assert cost_range(oracle) == (cost, cost)
+
+
+def test_a_misspelt_exclusion_is_refused_and_an_unrelated_one_is_not(load):
+    content = "city,cost\nZürich,1\nNew York,2\nsite 1,3\n"
+    for typed in "Zurich", "new_york", "New Yrok":
+        with pytest.raises(InputError, match=r"did you mean .* drop this condition"):
+            load(content, {"cost": "min"}, where=f"city != {typed}")
+    for typed in "Paris", "site 2", "''":
+        assert cost_range(load(content, {"cost": "min"}, where=f"city != {typed}")) == (1, 3)

@@ -4,15 +4,19 @@ import logging
 import re
 import unicodedata
 from collections.abc import Sequence
+from difflib import SequenceMatcher
 
 import numpy as np
 
 from gap_oracle.common.where import Condition
 from gap_oracle.text import abridged, did_you_mean, shell_word
+from oracle_server.formats.source import misreadings
 from oracle_server.formats.tables.cells import RowMask
 from oracle_server.formats.tables.table import Table
 
 _MOST_COMPARED = 5000
+# One wrong letter in four leaves two words this similar.
+_ALIKE = 0.75
 _CONJUNCTION = re.compile(r" or | and |[,;|/]", re.IGNORECASE)
 _ONE_VALUE = "; a condition takes one value, so give one != for each unwanted value"
 _LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,][^,]*)""")
@@ -72,15 +76,23 @@ class Filter:
         return equal, hint
 
     def _about_absent(self, value: str, known: list[str]) -> str:
+        """Refuse a value that was probably meant to match a cell. Otherwise return a hint."""
         absent = f"no cell of {self.column!r} is {value!r}"
         folded = {item.casefold() for item in known if item}
+        for encoding, garbled in misreadings(value):
+            if garbled.casefold() in folded:
+                hint = f"if the file is in {encoding}, give --encoding {encoding}"
+                raise self.condition.error(f"{absent}, but one reads {garbled!r}; {hint}")
         several = any(part.strip(" '\"").casefold() in folded for part in _CONJUNCTION.split(value))
-        nearest = did_you_mean(value, map(abridged, known[:_MOST_COMPARED]))
+        compared = list(map(abridged, known[:_MOST_COMPARED]))
         if self.condition.operator == "!=":
             if several:
                 raise self.condition.error(absent + _ONE_VALUE)
-            log.warning("%s leaves out no row; %s%s", self.condition, absent, nearest)
-        return f"; {absent}{_ONE_VALUE if several else nearest}"
+            if alike := [item for item in compared if _is_misspelling(value, item)]:
+                hint = "If not, drop this condition, which leaves out no row."
+                raise self.condition.error(f"{absent}; did you mean {alike[0]!r}? {hint}")
+            log.warning("%s leaves out no row; %s", self.condition, absent)
+        return f"; {absent}{_ONE_VALUE if several else did_you_mean(value, compared)}"
 
 
 def check_region(table: Table, condition: Condition, column: str) -> None:
@@ -106,6 +118,16 @@ def why_none_passes(filters: Sequence[Filter]) -> str:
 def _limit(table: Table, condition: Condition, column: str) -> float:
     """Return the condition's number in the column's own precision, as pandas compares it."""
     return table.column(column).rounded(condition.without_unit(table.unit(column)).number())
+
+
+def _is_misspelling(value: str, item: str) -> bool:
+    """Whether two texts nearly agree, apart from accents. Other digits make another name."""
+    first, second = (
+        re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", each.casefold()))
+        for each in (value, item)
+    )
+    same_digits = re.findall(r"\d", first) == re.findall(r"\d", second)
+    return bool(first) and same_digits and SequenceMatcher(None, first, second).ratio() >= _ALIKE
 
 
 def _items(cell: str) -> list[str]:

@@ -37,7 +37,8 @@ def header_of(
         while position and _numbers_alike(head[position - 1], head[position]):
             position -= 1
         row, start = head[position], position + 1
-        if has_header is None and (position < likely or holds_only_numbers(row)):
+        may_be_data = holds_only_numbers(row) or _matches_as_data(row, wanted)
+        if has_header is None and (position < likely or may_be_data):
             raise InputError(
                 f"{place}, line {row[0]}: the first row may be a header or a row of data; "
                 "give --header no, which calls the columns 0, 1 and so on, or --header yes"
@@ -73,6 +74,14 @@ def holds_only_numbers(row: Row) -> bool:
     """Whether every cell is a number, apart from an empty one after a trailing delimiter."""
     cells = row[1] if row[1][-1] else row[1][:-1]
     return all(map(is_numeral, cells[:_COMPARED_CELLS]))
+
+
+def _matches_as_data(row: Row, wanted: Sequence[str]) -> bool:
+    """Whether the wanted names in a row such as `a,1,2` are also positions of its numbers."""
+    cells = row[1]
+    positions = {str(i) for i, cell in enumerate(cells[:_COMPARED_CELLS]) if is_numeral(cell)}
+    matches = set(map(folded, wanted)).intersection(map(folded, cells))
+    return bool(cells[0] and matches) and matches <= positions
 
 
 def _holds_units(row: Row) -> bool:

@@ -206,10 +206,10 @@ class Table:
         lines = list(compress(self.lines, rows.tolist()))
         record = omission(reason, self.line_word, lines, harmless=harmless)
         self.scope = replace(self.scope, omissions=(*self.scope.omissions, record))
-        if not harmless:
+        if not harmless:  # This is for a server's log. A run gives a notice of its own.
             message = "%s: skipped %d of %d rows, because %s: %s %s"
             which = self.line_word, listed(lines)
-            log.warning(message, self.place, len(lines), len(self), reason, *which)
+            log.info(message, self.place, len(lines), len(self), reason, *which)
         kept = ~rows
         flags = kept.tolist()
         self.lines = array("q", compress(self.lines, flags))
