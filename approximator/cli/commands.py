@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 
 _EXIT_CODES = {"complete": 0, "partial": 3, "infeasible": 4}
 # An argument with one of these endings is a mistyped file name, and not an address.
-_SUFFIXES = ".py", ".lp", ".mps", ".mop", ".gz", ".csv", ".xlsx", ".parquet"
+_SUFFIXES = (
+    *(".py", ".lp", ".mps", ".mop", ".nl", ".csv", ".tsv", ".xlsx", ".parquet", ".tntp"),
+    *(".gz", ".bz2", ".xz", ".zst"),
+)
 
 
 def run(args: Namespace) -> int:

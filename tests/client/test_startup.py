@@ -35,3 +35,13 @@ def test_a_short_run_imports_nothing_heavy_that_it_does_not_use():
     imported = set(done.stderr.split())
     assert "numpy" in imported
     assert not imported & {"numpy.ma", "numpy.random", "scipy", "plotly", "pandas", "oracle_server"}
+
+
+def test_nothing_is_imported_before_ctrl_c_is_caught_and_the_names_are_still_listed():
+    program = (
+        "import sys; before = set(sys.modules); import approximator, oracle_server; "
+        "print(*sorted(set(sys.modules) - before), 'load' in dir(oracle_server), "
+        "'verify' in approximator.__all__)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["approximator", "oracle_server", "True", "True"]
