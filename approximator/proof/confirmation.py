@@ -1,5 +1,6 @@
 """Asking an oracle again about all that a result's proof rests on."""
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -33,6 +34,8 @@ from gap_oracle.rules import ROUNDING_HINT
 
 # A run may have seen more rounding than the oracle now declares: up to this share of its values.
 _MOST_ROUNDING = 1e-4
+# This share of the tolerance stays unconfirmed where undeclared rounding blurs a corner's border.
+_BORDER = 1e-3
 
 
 @dataclass(frozen=True)
@@ -134,17 +137,24 @@ class _Examination:
         best = self._ledger.solutions.best
         return sum(best(q.accept) is not None for q in queries) if self._may_miss else len(points)
 
-    def find_empty(self, corners: list[Vector]) -> None:
+    def find_empty(self, corners: list[Vector], depth: float = 0.0) -> None:
+        """`depth` is the border of each corner that is skipped, in tolerances."""
+        at_border = []
         while corners:
             rounding = self._ledger.rounding_seen
-            replies = self._ask([self._questions.for_corner(each) for each in corners])
+            replies = self._ask([self._questions.for_corner(each, depth) for each in corners])
             # A solution that misses its query by more than was expected calls for a wider margin.
             again = self._ledger.rounding_seen != rounding
             failed = [pair for pair in zip(corners, replies) if pair[1].outcome is not Outcome.NONE]
-            for corner, reply in failed:
+            corners = [corner for corner, _ in failed if again]
+            for corner, reply in () if again else failed:
+                # A solver that rounds its values may return a solution from outside the corner.
+                outside = reply.point is not None and any(map(operator.ge, reply.point, corner))
                 limits = self._ledger.space.below(corner)
-                require(again, self._said(reply, "the empty corner ", limits))
-            corners = [corner for corner, _ in failed]
+                require(outside and not depth, self._said(reply, "the empty corner ", limits))
+                at_border.append(corner)
+        if at_border:
+            self.find_empty(at_border, _BORDER)
 
     def check_bounds(self, half_spaces: HalfSpaces[Any], points: list[Vector]) -> None:
         """The best solution by each weighted sum must not score below its bound."""

@@ -48,7 +48,15 @@ class Phase(Generic[T]):
 class Runner:
     """Sends the rounds of phases to the oracle, and times them."""
 
-    def __init__(self, ledger: Ledger, driver: Driver, stop: Stop, pace: Pace) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        driver: Driver,
+        stop: Stop,
+        pace: Pace,
+        before_round: Callable[[], None],
+    ) -> None:
+        self._before_round = before_round
         self._ledger, self._driver, self._stop, self._pace = ledger, driver, stop, pace
         self.call_budget = CallBudget(pace.calls_left(0))
         # Says after each round whether the current attempt has to start again.
@@ -79,7 +87,9 @@ class Runner:
             log.debug("phase: %s", phase.name)
         if not (queries := phase.next_round()):
             return
-        rounding, start = self._ledger.rounding_seen, self._stop.elapsed()
+        rounding = self._ledger.rounding_seen
+        self._before_round()
+        start = self._stop.elapsed()
         stalls, saved_before = self._driver.stalls, self._driver.saved_seconds
         overlaps = isinstance(queries, Overlapping) and self._pace.overlap_pays()
         phase.replies = self._driver.send(queries, time_budget, wait=not overlaps)

@@ -70,32 +70,66 @@ def confirm_cover(
     return found if cover.prove(confirmed, found, tolerances).level <= level else None
 
 
-def self_check(ledger: Ledger, driver: Driver, tolerances: Tolerances, oracle: Description) -> None:
-    """Ask whether the best values that a user's own solver has claimed can be beaten.
+class SelfCheck:
+    """Asks whether the best values that a user's own solver has claimed can be beaten.
 
     A solver with a wrong sign returns the worst value as the best. Nothing else in the run shows
-    that, because the run never looks where it was told that no solution lies.
+    that, because the run never looks where it was told that no solution lies. A run can be stopped
+    at any time, so each value is checked as soon as a tolerance could be proved from it.
     """
-    if not ledger.solutions or not (corners := _answered_corners(ledger)):
-        return
-    senses = ledger.space.of_axes([each.sense for each in oracle.objectives])
 
-    def suspicion(axis: int) -> tuple[bool, bool]:
-        lowest, highest = ledger.solutions.extent(axis)
-        return lowest == highest, senses[axis] is Sense.MAX
+    def __init__(self, ledger: Ledger, driver: Driver, oracle: Description) -> None:
+        self._ledger, self._driver, self._oracle = ledger, driver, oracle
+        self._checked: set[int] = set()
 
-    questions, queries = Questions(ledger, tolerances, oracle), []
-    for axis in sorted(range(len(senses)), key=suspicion, reverse=True)[:_SELF_CHECKS]:
-        if (corner := min(corners, key=lambda each: each[axis]))[axis] < inf:
-            queries.append(questions.for_corner(corner, _SAMPLE_DEPTH))
-    try:
-        _send_afresh(driver, queries)
-    except ContradictionError as error:
-        hint = (
-            "Check the solver's signs: it must minimise the sum of weight times value, with "
-            "maximised objectives negated."
-        )
-        raise ContradictionError(f"{error} {hint}") from None
+    def due(self) -> list[int]:
+        """The axes whose best values have to be checked before any claim is made."""
+        if len(self._checked) >= _SELF_CHECKS or not (axes := self._suspects()):
+            return []
+        space = self._ledger.space
+        bounds = [self._ledger.bound(j, space.everything) for j in range(len(space.axes))]
+        return [] if -inf in bounds else [j for j in axes if bounds[j] > space.axes[j].lower]
+
+    def keep_up(self, tolerances: Tolerances) -> None:
+        """Check the values that are due. Raises ContradictionError."""
+        self._check(self.due(), tolerances)
+
+    def finish(self, tolerances: Tolerances) -> None:
+        """Check the remaining values, at the end of the search. Raises ContradictionError."""
+        self._check(self._suspects(), tolerances)
+
+    def _suspects(self) -> list[int]:
+        """Of the axes that are most likely to have a wrong sign, those not yet checked."""
+        ledger, oracle = self._ledger, self._oracle
+        applies = oracle.runs_user_code and not oracle.heuristic
+        if not (applies and self._driver.calls.restrict and ledger.solutions):
+            return []
+        senses = ledger.space.of_axes([each.sense for each in oracle.objectives])
+
+        def suspicion(axis: int) -> tuple[bool, bool]:
+            lowest, highest = ledger.solutions.extent(axis)
+            return lowest == highest, senses[axis] is Sense.MAX
+
+        axes = sorted(range(len(senses)), key=suspicion, reverse=True)[:_SELF_CHECKS]
+        return [axis for axis in axes if axis not in self._checked]
+
+    def _check(self, axes: list[int], tolerances: Tolerances) -> None:
+        if not axes:
+            return
+        questions = Questions(self._ledger, tolerances, self._oracle)
+        corners, queries = _answered_corners(self._ledger), []
+        for axis in axes if corners else ():
+            if (corner := min(corners, key=lambda each: each[axis]))[axis] < inf:
+                queries.append(questions.for_corner(corner, _SAMPLE_DEPTH))
+        try:
+            _send_afresh(self._driver, queries)
+        except ContradictionError as error:
+            hint = (
+                "Check the solver's signs: it must minimise the sum of weight times value, with "
+                "maximised objectives negated."
+            )
+            raise ContradictionError(f"{error} {hint}") from None
+        self._checked.update(axes)
 
 
 def _answered_corners(ledger: Ledger) -> list[Vector]:

@@ -23,7 +23,6 @@ from approximator.runs import inexact, region
 from approximator.runs.conclusion import RunMetadata, conclude, conclude_unproved, empty_result
 from approximator.runs.outputs import Outputs
 from approximator.runs.penalties import penalty_notices
-from approximator.runs.rechecks import self_check
 from approximator.runs.request import Request
 from approximator.runs.resume import FINGERPRINT_HINT, Earlier
 from approximator.runs.schedule import Schedule
@@ -191,9 +190,8 @@ class _ActiveRun:
 
     def _answer_targets(self) -> None:
         stored = self._stored
-        targets = [t for t in self._requested.targets if not (stored and stored.has_answered(t))]
         self._stop.chore = self._snapshot
-        self._schedule.answer(targets)
+        self._requested.answer(self._schedule, stored.has_answered if stored else lambda _: False)
         self._stop.chore = lambda: None
 
     def _earlier_answer(self) -> Result | None:
@@ -209,19 +207,20 @@ class _ActiveRun:
         return replace(result, algorithm=earlier.algorithm, certificate=certificate)
 
     def _find_points(self) -> list[Vector]:
-        stored, oracle = self._stored, self._description
+        stored = self._stored
         if stored and stored.unconfirmed and (steered := stored.steer(self._algorithm, self._key)):
             points, self._schedule.tolerances = steered
         else:
             points = self._schedule.search()
-        if oracle.runs_user_code and self._driver.calls.restrict and not oracle.heuristic:
-            self_check(self._ledger, self._driver, self._schedule.tolerances.current, oracle)
+        self._schedule.self_check.finish(self._schedule.tolerances.current)
         return points
 
     def _stopped(self, reason: str) -> Result:
         points = self._best_so_far()
         if self._unresolved:
             return self._result(points, f"{reason} before the region was known")
+        if self._schedule.self_check.due():
+            return self._result(points, f"{reason} before the solver's best values were checked")
         if self._request.points is not None or self._request.polish or self._description.heuristic:
             return self._result(points, reason)
         result = self._result(points, "")
@@ -349,6 +348,9 @@ class _ActiveRun:
         result = self._with_quantities(
             finish(metadata, ledger, points, unfinished, stop, size_stop)
         )
+        result = self._requested.with_open_ties(result)
+        if not finished and self._schedule.self_check.due():
+            result = _without_claims(result)
         if finished or self._stored is None:
             return result
         certificate = replace(result.certificate, unconfirmed=self._stored.unconfirmed)
@@ -373,9 +375,15 @@ class _ActiveRun:
 
 
 def _without_claims(result: Result) -> Result:
-    """Once an oracle has broken the contract, not even its declared bounds prove anything."""
+    """For an oracle that has broken the contract, or whose own check is still due."""
     objectives = tuple(replace(each, proved=None) for each in result.objectives)
-    return replace(result, objectives=objectives, size_lower_bound=0, smallest_at=None)
+    rows = tuple(
+        replace(row, status="unknown" if row.values is None else "found", bound=None)
+        for row in result.requested
+    )
+    return replace(
+        result, objectives=objectives, requested=rows, size_lower_bound=0, smallest_at=None
+    )
 
 
 def _omission_notices(scope: Scope) -> list[str]:
@@ -383,5 +391,7 @@ def _omission_notices(scope: Scope) -> list[str]:
     for each in scope.omissions:
         if not each.harmless:
             rows = "1 row that was" if each.count == 1 else f"{each.count:,} rows that were"
-            notices.append(f"Nothing is claimed about {rows} skipped because {each.reason}.")
+            places = ", ".join([*each.places, *["..."] * (each.count > len(each.places))])
+            which = f" ({places})" if each.places else ""
+            notices.append(f"Nothing is claimed about {rows} skipped because {each.reason}{which}.")
     return notices

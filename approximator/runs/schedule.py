@@ -47,6 +47,7 @@ from approximator.proof.hull import HullError
 from approximator.runs import inexact, selection
 from approximator.runs.pace import Pace
 from approximator.runs.phase import Phase, RestartError, Runner, never
+from approximator.runs.rechecks import SelfCheck
 from approximator.runs.request import Request
 from approximator.runs.tolerances import RunTolerances
 from approximator.search import (
@@ -99,7 +100,14 @@ class Schedule:
         self._ledger, self._stop = ledger, stop
         self._workers = max(1, oracle.concurrency)
         self._pace = Pace(stop, self._workers, request.max_calls, len(ledger.space.axes))
-        self._runner = Runner(ledger, driver, stop, self._pace)
+        self.self_check = SelfCheck(ledger, driver, oracle)
+        self._runner = Runner(
+            ledger,
+            driver,
+            stop,
+            self._pace,
+            lambda: self.self_check.keep_up(self.tolerances.current),
+        )
         self._run = self._runner.run
         # Whether this is a default run on a solver whose time depends on the MIP gap.
         self._varies_gaps = (
@@ -145,11 +153,11 @@ class Schedule:
                     self._run(Phase("exact best value", ends.minimise_exactly(task, axis)))
                 return
 
-    def answer(self, targets: Sequence[Target]) -> None:
+    def answer(self, targets: Sequence[Target], ended: Callable[[Target, bool], None]) -> None:
         """Solve for --ends and --at, before the search. The ledger then holds the answers."""
         while True:
             with suppress(RestartError):
-                self._run(Phase("ends and caps", answer_targets(self._task(), targets)))
+                self._run(Phase("ends and caps", answer_targets(self._task(), targets, ended)))
                 return
 
     def best_so_far(self, ledger: Ledger, stop: Interrupt) -> list[Vector]:

@@ -1,10 +1,11 @@
 """From --ends and --at to the targets of a run."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 from approximator.core.ledger import Ledger
 from approximator.core.targets import Target
+from approximator.result import Result
 from approximator.runs import region
 from approximator.runs.request import Request
 from approximator.runs.schedule import Schedule
@@ -20,6 +21,8 @@ class RunTargets:
     targets: list[Target]
     # The caps of each, as they were typed.
     _conditions: list[list[tuple[Objective, Condition]]]
+    # By label, for each target whose solves are over: whether its ties are broken.
+    _ended: dict[str, bool] = field(default_factory=dict)
 
     @classmethod
     def of(cls, request: Request, objectives: Sequence[Objective]) -> "RunTargets":
@@ -48,6 +51,25 @@ class RunTargets:
         for place, conditions in enumerate(self._conditions):
             caps = region.limits_of(conditions, schedule, ledger)
             self.targets[place] = replace(self.targets[place], caps=caps)
+
+    def answer(self, schedule: Schedule, is_stored: Callable[[Target], bool]) -> None:
+        """Solve for the targets whose answers are not stored."""
+        self._ended = {each.label: True for each in self.targets if is_stored(each)}
+        rest = [each for each in self.targets if each.label not in self._ended]
+        schedule.answer(rest, lambda target, broken: self._ended.update({target.label: broken}))
+
+    def with_open_ties(self, result: Result) -> Result:
+        """Say which optima may still lose a tie. One that was stopped is only "found"."""
+        rows, notices = [], list(result.notices)
+        for row in result.requested:
+            if row.status == "optimal" and not self._ended.get(row.label):
+                notices.append(
+                    f"{row.label!r} is optimal in {row.objective}, but its ties are not broken, so "
+                    "another solution may be as good in that and better in the rest."
+                )
+            stopped = row.status == "optimal" and row.label not in self._ended
+            rows.append(replace(row, status="found") if stopped else row)
+        return replace(result, requested=tuple(rows), notices=tuple(notices))
 
 
 def _cap(condition: Condition, objectives: Sequence[Objective]) -> tuple[Objective, Condition]:

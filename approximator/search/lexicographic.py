@@ -1,7 +1,7 @@
 """Lexicographic minimisation to the solver's own precision, for --ends and --at."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -30,41 +30,52 @@ _BISECTION_TOLERANCE, _BISECTION_UNITS = Tolerance(0.01, relative=True), 1e-6
 _TIE_WEIGHT = 1e-4
 
 
-def answer_targets(task: Task, targets: Sequence[Target]) -> Step[list[None]]:
-    """Ask until the ledger holds the answer to each target, or the oracle cannot decide it."""
+def answer_targets(
+    task: Task, targets: Sequence[Target], ended: Callable[[Target, bool], None]
+) -> Step[list[None]]:
+    """Ask until the ledger holds the answer to each target, or the oracle cannot decide it.
+
+    `ended` is told of each target whose solves are over, and whether its ties are broken.
+    """
     part = task.shared_by(len(targets))
-    return together([_answer(part, target) for target in targets])
+
+    def answer(target: Target) -> Step[None]:
+        ended(target, (yield from _answer(part, target)))
+
+    return together([answer(target) for target in targets])
 
 
-def minimise_fully(task: Task, axis: int, limits: Vector, *, tie: bool = False) -> Step[None]:
+def minimise_fully(task: Task, axis: int, limits: Vector, *, tie: bool = False) -> Step[bool]:
     """Minimise `axis` within the other axes' `limits`, as precisely as the oracle can.
 
     `tie` says that this only breaks a tie, so the best known solution is probably the answer.
+    Returns whether the oracle has decided it.
     """
     limits = replaced(limits, axis, inf)
     if not task.oracle.supports_restrict:
-        yield from _bisect(task, axis, limits, tie)
-        return
+        return (yield from _bisect(task, axis, limits, tie))
     weights = replaced((0.0,) * task.dimensions, axis, 1.0)
     for relative_gap, absolute_gap in _gaps(task, axis):
         if _is_settled(task, axis, limits, relative_gap):
-            return
+            return True
         query = RestrictQuery(limits, weights, relative_gap, absolute_gap)
         (reply,) = yield from ask(task, [query])
         if reply.outcome is not Outcome.UNKNOWN:
-            return
+            return True
+    return False
 
 
-def _answer(task: Task, target: Target) -> Step[None]:
+def _answer(task: Task, target: Target) -> Step[bool]:
+    """Returns whether no tie is left open."""
     ledger, order = task.ledger, target.order(task.space)
     if target.caps is None or (caps := target.limits(task.space)) is None:
-        return
+        return True
     yield from minimise_fully(task, order[0], caps)
-    limits = caps
+    limits, decided = caps, True
     for count, (earlier, axis) in enumerate(pairwise(order), 1):
         limits = tied_with_best(ledger, earlier, limits)
         if (best := ledger.solutions.best(with_rounding(ledger, limits), axis)) is None:
-            return
+            break
         if _cap_is_binding(task, caps, axis, order[0]):
             continue
         # A cap at an objective's declared bound only fixes variables, which is easy to solve.
@@ -75,7 +86,8 @@ def _answer(task: Task, target: Target) -> Step[None]:
             eased = with_rounding(ledger, limits)
             if reply.outcome is Outcome.FOUND and all(map(operator.le, reply.point or (), eased)):
                 continue
-        yield from minimise_fully(task, axis, limits, tie=True)
+        decided &= yield from minimise_fully(task, axis, limits, tie=True)
+    return decided
 
 
 def _nearly_lexicographic(
@@ -130,7 +142,7 @@ def _is_settled(task: Task, axis: int, limits: Vector, gap: float) -> bool:
     return is_within_gap(task.axes[axis], best[axis], bound, gap)
 
 
-def _bisect(task: Task, axis: int, limits: Vector, tie: bool) -> Step[None]:
+def _bisect(task: Task, axis: int, limits: Vector, tie: bool) -> Step[bool]:
     own = task.axes[axis]
     exact = own.integral or (task.oracle.supports_zero_slack and own.discrete)
     units = 0.0 if exact else _BISECTION_UNITS
@@ -140,3 +152,5 @@ def _bisect(task: Task, axis: int, limits: Vector, tie: bool) -> Step[None]:
     guess = None if best is None else Guess(task.position(axis, best[axis]), _BISECTION_UNITS / 4)
     with suppress(UndecidedError):
         yield from minimise(task, axis, eased, Bisection(units, units / 8), guess)
+        return True
+    return False

@@ -225,3 +225,15 @@ def test_an_inexact_solver_gives_found_and_refuses_exact(kind, method):
     approximator.verify(result)
     with pytest.raises(InputError, match="needs an exact solver"):
         approximate(oracle, exact=True)
+
+
+def test_an_optimum_whose_tie_is_not_broken_does_not_look_finished():
+    oracle = ListOracle([(1, 9), (1, 5), (7, 2), (4, 2)], None, "exact", True, "none")
+    statuses = set()
+    for calls in range(1, 7):
+        result = approximate(oracle, ends=True, max_calls=calls)
+        approximator.verify(result)
+        for row, best in zip(result.requested, [(1, 5), (4, 2)]):
+            statuses.add((row.status, any(row.label in each for each in result.notices)))
+            assert row.status != "optimal" or row.values == best
+    assert {("found", True), ("optimal", False)} <= statuses

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -129,6 +130,12 @@ def test_a_wrong_sign_in_a_users_solver_is_caught(signs):
     wrong = oracle_server.from_function({"mass": "min", "stiffness": "max"}, restrict=restrict)
     with pytest.raises(OracleError, match="contradicted itself"):
         approximate(wrong)
+    for calls in range(1, 9):
+        with suppress(OracleError):
+            stopped = approximate(wrong, max_calls=calls)
+            assert stopped.status == "partial"
+            assert all(each.proved is None for each in stopped.objectives)
+            verify(stopped)
 
 
 @pytest.mark.parametrize("digits", range(4, 11))

@@ -7,6 +7,7 @@ import pytest
 
 from approximator import OracleError, approximate, verify
 from gap_oracle import GapQuery
+from oracle_server import from_function
 from tests.client import fronts
 from tests.client.oracles import ListOracle
 
@@ -179,3 +180,19 @@ def test_bounds_expose_an_oracle_whose_front_has_moved(moved):
     )
     with pytest.raises(OracleError, match="FOUND to the empty corner" if moved < 1 else "NONE"):
         verify(result, other)
+
+
+def test_a_solver_that_rounds_its_values_without_saying_so_is_confirmed():
+    solutions = [(1 / 3, 8 / 3), (5 / 3, 5 / 3), (11 / 3, 2 / 3)]
+
+    def restrict(limits, weights):
+        fit = [each for each in solutions if (np.array(each) <= limits).all()]
+        best = min(fit, key=lambda each: np.dot(weights, each), default=None)
+        return best and tuple(np.round(best, 7))
+
+    oracle = from_function({"a": "min", "b": "min"}, restrict=restrict)
+    result = approximate(oracle, eps=0.1)
+    verify(result, oracle)
+    solutions.append((4, 0.6666))
+    with pytest.raises(OracleError):
+        verify(result, oracle)
