@@ -16,19 +16,22 @@ from gap_oracle.rules import answer_fault
 
 # A solution disproves an answer if it is better by this many units. Less than that is noise.
 _SIGNIFICANT = 0.25
-# How often an objective's best value may improve significantly once that is a surprise.
+# The run stops after this many significant improvements of one objective's best value, counted from
+# when `counts_records` is set.
 MOST_RECORDS = 200
 
 
 class Assumptions(Ledger):
-    """Its empty corners only steer the search. They give way to any solution that lies in them.
+    """A ledger whose empty corners are assumptions, withdrawn when a solution is found in them.
 
-    Half-spaces are never assumed, since one local optimum would hide a large part of the front.
+    The corners only steer the search. Half-spaces are never assumed, since one local optimum would
+    hide a large part of the front.
     """
 
     # How many assumptions have been withdrawn, so that their part has to be searched again.
     retractions = 0
-    # Whether the search has been past the ideal point, so that a new best value is a surprise.
+    # Whether improvements of an objective's best value count towards `MOST_RECORDS`. They do not
+    # during the first search for the ideal point, where they are expected.
     counts_records = False
     # How many solves went wrong and gave no solution, and the latest reason.
     failures = 0
@@ -41,7 +44,7 @@ class Assumptions(Ledger):
         self._records = [0] * len(space.axes)
 
     def search_within(self, tolerances: Tolerances) -> None:
-        """The tolerances also decide which differences are significant."""
+        """Record the search's tolerances, which also decide what differences are significant."""
         super().search_within(tolerances)
         self._tolerances = tolerances
 
@@ -52,7 +55,7 @@ class Assumptions(Ledger):
         unknown = super().record(query, sent, answer)
         if answer.solution is None and answer.reason != HEURISTIC_REASON:
             self.failures, self.why_failed = self.failures + 1, answer.reason
-        if not self.solutions:  # Assuming that there is none would end the search at once.
+        if not self.solutions:  # Assuming that no solution exists would end the search at once.
             return unknown
         self._count_records()
         own, origin = (
@@ -91,7 +94,11 @@ class Assumptions(Ledger):
         return consistency.unexcused_fault(self, answer.solution, check) is None
 
     def _assume(self, query: Query, own: Vector | None, origin: Exchange) -> Reply | None:
-        """None if a known solution already disproves the answer. `own` is its solution."""
+        """Store what the answer would prove if it were exact, and return the matching reply.
+
+        `own` is the answer's solution, if any. Return None if a known solution disproves the
+        answer.
+        """
         weighted = query.weights if isinstance(query, RestrictQuery) else ()
         axes = [j for j, weight in enumerate(weighted) if weight]
         known = self.solutions.best(_limits(query), axes[0] if axes else 0)

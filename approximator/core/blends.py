@@ -16,7 +16,10 @@ def blended_values(shares: Sequence[float], rows: Sequence[Sequence[Number]]) ->
 
 
 def blended_detail(shares: Sequence[float], details: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """Key by key, with 0 for a missing number. Lists and text stay only where all agree."""
+    """Blend the solutions' details key by key.
+
+    A missing number counts as 0. Lists and text are kept only where all the details agree.
+    """
     keys = dict.fromkeys(chain.from_iterable(details))
     if all(map(is_long_table, details)):
         rows = [np.fromiter(map(each.get, keys, repeat(0)), float, len(keys)) for each in details]

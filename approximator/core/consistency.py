@@ -19,7 +19,10 @@ from gap_oracle.rules import solver_rounding
 
 
 def unexcused_fault(facts: Facts, solution: Solution | None, check: Check) -> str | None:
-    """The fault that `check` finds. If undeclared rounding explains it, adopt that rounding."""
+    """Return the fault that `check` finds, or None if there is none or rounding explains it.
+
+    If undeclared rounding explains the fault, `facts` adopts that rounding.
+    """
     if (fault := check(facts.space.objectives)) is None or solution is None:
         return fault
     if (space := facts.rounding.widened(facts.space, solution.values, check)) is None:
@@ -44,7 +47,8 @@ def add_solution(facts: Facts, solution: Solution, origin: Origin, found: bool) 
     if inside:
         add_point(facts, point, known)
         return point
-    # A reader of the result would count a solution that misses the region only by rounding.
+    # Do not keep a solution that misses the region only by rounding, because a reader of the result
+    # would count it as inside.
     if not space.contains(known.values, rounded=True):
         facts.outside.setdefault(known.values, known.point)
     return None
@@ -102,7 +106,7 @@ def _solution_in(facts: Facts, corner: Vector) -> Vector | None:
 
 
 def _shrunk(facts: Facts, point: Vector, corner: Vector) -> Vector | None:
-    """`corner` without `point`, if rounding can explain why the point is inside."""
+    """Shrink `corner` to exclude `point`. Return None if rounding cannot explain the overlap."""
     for j, axis in enumerate(facts.space.axes if facts.rounding.lenient else ()):
         allowance = axis.allowance(point[j])
         if axis.integral:  # Only whole numbers above 1e9 have an allowance of 1 or more.
@@ -115,10 +119,14 @@ def _shrunk(facts: Facts, point: Vector, corner: Vector) -> Vector | None:
 
 
 def _reconcile_corner(facts: Facts, point: Vector, corner: Vector) -> None:
-    """`point` lies in an empty corner. Shrink the corner or widen the rounding, or raise."""
+    """Resolve the conflict of a solution `point` that lies in the empty `corner`.
+
+    Shrink the corner or widen the rounding if that explains it, and otherwise raise
+    ContradictionError.
+    """
     denial = facts.corner_origin(corner)
     assert denial is not None
-    if corner in facts.implied:  # The check of its half-space decides.
+    if corner in facts.implied:  # The half-space that implies this corner is checked separately.
         facts.drop_corner(corner)
         return
     if smaller := _shrunk(facts, point, corner):

@@ -15,7 +15,7 @@ class RefutedError(Exception):
 
 
 class Draft(Ledger):
-    """It can steer a search, but no claim may rest on it.
+    """A ledger with unconfirmed facts, which may steer a search but not support a claim.
 
     Each new answer also goes into the confirmed ledger, from which the result is made.
     """
@@ -23,7 +23,10 @@ class Draft(Ledger):
     def __init__(
         self, confirmed: Ledger, assumed: StoredFacts, sources: Sequence[ResultData]
     ) -> None:
-        """`sources` are the results that `assumed` comes from. Raises RefutedError."""
+        """Start from the `confirmed` and `assumed` facts, or raise RefutedError if they conflict.
+
+        `sources` are the results that `assumed` comes from.
+        """
         super().__init__(confirmed.space, lenient=True, quantities=confirmed.quantities)
         self.confirmed = confirmed
         self.rounding.expected_miss = confirmed.rounding.expected_miss
@@ -34,7 +37,10 @@ class Draft(Ledger):
             add_stored(self, assumed, "a stored answer")
 
     def record(self, query: Query, sent: Query, answer: Answer) -> Reply:
-        """Raises RefutedError if the answer conflicts only with facts that are assumed."""
+        """Record the answer in both ledgers.
+
+        Raises RefutedError if the answer conflicts only with assumed facts.
+        """
         self.confirmed.record(query, sent, answer)
         with _refuting():
             return super().record(query, sent, answer)

@@ -34,7 +34,7 @@ class Known:
 
     @cached_property
     def point(self) -> Point:
-        """The solution as a result lists it. A blend's detail can be large, so it is made late."""
+        """The solution as a result lists it. A blend's large detail is computed on first use."""
         if not self.parts:
             return Point(self.values, self.detail, self.quantities)
         shares, details = zip(*[(share, part.point.detail) for share, part in self.parts])
@@ -70,7 +70,7 @@ class Facts:
         self.implied: set[Vector] = set()
         # Empty corners that reach outside the region, as an ordered set.
         self.corners_outside: dict[Corner, None] = {}
-        # Each note has the limits as the oracle received them, which a region may cut short.
+        # Each note keeps the limits that the oracle received, which include the region's.
         self.half_spaces = HalfSpaces[tuple[Corner, Origin]](self.space)
         self.store_declared_corners()
 
@@ -80,7 +80,7 @@ class Facts:
             self.store_corner(corner, "the declared bounds")
 
     def retract_corners(self, point: Vector) -> None:
-        """Withdraw assumed corners that hold a new solution. Facts have none; see `Assumptions`."""
+        """Withdraw the assumed corners that contain `point`. Only `Assumptions` has any."""
 
     def copy(self) -> Self:
         """A copy that can change without affecting this one. Details are shared."""

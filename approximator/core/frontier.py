@@ -31,7 +31,7 @@ class Frontier(ABC, Generic[Note]):
         return len(self.notes)
 
     def __iter__(self) -> Iterator[Vector]:
-        """In sorted order, so that nothing depends on which answer came first."""
+        """Iterate in sorted order, so that nothing depends on which answer came first."""
         return iter(sorted(self.notes))
 
     def table(self) -> Floats:
@@ -70,7 +70,7 @@ class Frontier(ABC, Generic[Note]):
 
     @abstractmethod
     def _members(self) -> Floats:
-        """A row for each objective."""
+        """Return the members as the columns of an array, with a row for each objective."""
 
     @abstractmethod
     def _insert(self, vector: Vector) -> list[Vector]: ...
@@ -85,7 +85,8 @@ class _Staircase(Frontier[Note]):
     def __init__(self, dimensions: int) -> None:
         super().__init__(dimensions)
         self._steps: list[Vector] = []
-        # `_steps` as an array. Updating it is a copy, so a series of insertions drops it instead.
+        # A cache of `_steps` as an array. An update copies the array, so an insertion discards it
+        # instead if it has not been read since the previous insertion.
         self._table: Floats | None = None
         self._table_was_read = False
 
@@ -130,7 +131,7 @@ def _descent(vector: Vector) -> float:
 
 
 class _Columns(Frontier[Note]):
-    """Any number of objectives: a row of numbers for each, scanned whole."""
+    """An archive for any number of objectives, which scans an array with a column per member."""
 
     def __init__(self, dimensions: int) -> None:
         super().__init__(dimensions)

@@ -28,7 +28,7 @@ def vectors(rows: Floats) -> list[Vector]:
 
 
 def at_most(rows: Floats, others: Floats) -> Mask:
-    """A matrix: whether each row is at most each of `others` in every objective."""
+    """Return a matrix whose entry (i, k) says whether `rows[i] <= others[k]` in every objective."""
     columns = np.ascontiguousarray(others.T)
     result: Mask = rows[:, 0, None] <= columns[0]
     for j in range(1, len(columns)):
@@ -53,7 +53,7 @@ def slices(rows: int, columns: int, stop: Interrupt = NO_INTERRUPT) -> Iterator[
 
 
 def holders(rows: Floats, corners: Floats, stop: Interrupt = NO_INTERRUPT) -> Indices:
-    """For each row, one of `corners` that is at least as large in every objective, or -1."""
+    """For each row, return the index of a corner that is at least as large throughout, or -1."""
     found = np.full(len(rows), -1)
     if not len(corners):
         return found
@@ -75,7 +75,7 @@ def _holders_in_a_plane(rows: Floats, corners: Floats) -> Indices:
 
 
 def maximal(rows: Floats, stop: Interrupt = NO_INTERRUPT) -> Floats:
-    """The distinct rows that no other row is at least as large as in every objective."""
+    """Return the distinct rows that are maximal in the componentwise order."""
     rows = rows[np.lexsort(-rows.T)]
     if rows.shape[1] == 2:
         widest_before = np.maximum.accumulate(np.r_[-np.inf, rows[:, 0]])[:-1]
@@ -130,7 +130,7 @@ def _defining_points(ranks: NDArray[np.int32], stop: Interrupt) -> Indices:
 
 
 def _defining_points_in_space(ranks: NDArray[np.int32], stop: Interrupt) -> Indices:
-    """The same for three objectives, where the live boxes lie between the steps of a staircase."""
+    """`_defining_points` for three objectives, where the unfinished boxes form a staircase."""
     count, (_, widths, heights) = len(ranks) - 3, ranks.T.tolist()
     steps, finished = [count + 2, count + 1], []
     for point in range(count):

@@ -58,12 +58,13 @@ class HalfSpaces(Generic[Note]):
         """Record that `weights · v >= bound` for every solution v below `within`."""
         if len(self) == self._store.shape[1]:
             self._store = np.hstack([self._store, np.empty_like(self._store)])
-        scale = 2.0 ** -math.frexp(max(weights))[1]  # Exact, and no score can overflow.
+        # A power of two scales exactly. Weights below 1 keep scores from overflowing.
+        scale = 2.0 ** -math.frexp(max(weights))[1]
         self._store[:, len(self)] = (*[scale * w for w in weights], *within, scale * bound)
         self.notes.append(note)
 
     def unlimited(self) -> "HalfSpaces[Note]":
-        """Those that hold for every solution."""
+        """Return the half-spaces that hold for every solution, not only within some limits."""
         rows = np.flatnonzero((self.within == inf).all(axis=1))
         part = HalfSpaces[Note](self._space)
         part._store, part.notes = self._store[:, rows], [self.notes[row] for row in rows]
@@ -97,7 +98,10 @@ class HalfSpaces(Generic[Note]):
         return found
 
     def widths(self, axis: int, corners: Floats) -> Floats:
-        """For each corner and row, the side on `axis` up to which the corner is empty."""
+        """Return how far along `axis` each half-space proves each corner empty.
+
+        The result has a row for each corner and a column for each half-space.
+        """
         sides, tops = corners.copy(), self._tops(corners)
         sides[:, axis], tops[:, axis] = -inf, 0.0
         with np.errstate(all="ignore"):
@@ -126,7 +130,7 @@ class HalfSpaces(Generic[Note]):
         return height
 
     def violated(self, point: Vector) -> list[int]:
-        """The rows that hold where `point` lies, and that it scores below."""
+        """Return the indices of the half-spaces that apply at `point` and that it violates."""
         if len(rows := self._holding(point, np.greater)):
             rows = rows[self.weights[rows] @ point < self.bounds[rows]]
         return [int(row) for row in rows]
@@ -145,6 +149,6 @@ class HalfSpaces(Generic[Note]):
 
 
 def _solved(rest: Floats, weights: Floats, most: Floats) -> Floats:
-    """The value at which `weights * value` makes up the `rest` of a bound, up to `most`."""
+    """Solve `weights * value = rest`, rounding down, and cap the value at `most`."""
     values = (rest - SUM_ERROR * np.abs(rest)) / weights
     return np.where(values > _NO_BOUND, np.minimum(values, most), -inf)

@@ -21,7 +21,10 @@ NO_INTERRUPT = Interrupt()
 
 
 def interruptibly(work: Callable[[], T], stop: Interrupt) -> T:
-    """The result of `work`, which cannot heed `stop` itself. An interrupt abandons its thread."""
+    """Run `work` in a thread and return its result, checking `stop` while waiting.
+
+    This is for work that cannot check `stop` itself. An interrupt abandons the thread.
+    """
     future: futures.Future[T] = futures.Future()
 
     def run() -> None:

@@ -74,7 +74,10 @@ class Ledger(Facts):
         self.rounding.expected_miss = expected_misses(tolerances)
 
     def infer(self, query: Query) -> Reply | None:
-        """The reply that earlier answers imply. Empty corners come first, to keep it monotone."""
+        """Return the reply that earlier answers imply, or None if the oracle has to be asked.
+
+        Empty corners are checked first, so that a query once answered NONE stays NONE.
+        """
         if self.is_empty(query.refute if isinstance(query, GapQuery) else query.limits):
             return EMPTY
         if isinstance(query, GapQuery) and (point := self.solutions.best(query.accept)):

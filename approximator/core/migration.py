@@ -35,7 +35,7 @@ def _split_skipped(name: str, notices: object) -> tuple[str, int]:
 
 
 def _split_conditions(name: str) -> tuple[str, list[str]]:
-    """The conditions stay one text, since "and" may be part of a value."""
+    """Split a name from its conditions, which stay one string since a value may contain "and"."""
     bare, _, conditions = name.partition(_WHERE)
     if conditions.endswith("]") and "=" in conditions:
         return bare, [conditions[:-1]]

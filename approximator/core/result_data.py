@@ -162,9 +162,10 @@ class Certificate:
     """All that the oracle said. No solution is at least as good as a corner listed here."""
 
     declared: tuple[Objective, ...] = ()
-    # Every undominated solution found. Those among the points leave their detail there.
+    # Every nondominated solution found. A solution that is also a point has its detail only in
+    # `points`.
     solutions: tuple[Point, ...] = ()
-    # The corners that the proof of `proved` needs, then the others.
+    # `empty` holds the corners that the proof of `proved` needs, and `also_empty` the others.
     empty: tuple[Corner, ...] = ()
     also_empty: tuple[Corner, ...] = ()
     # Positions in `solutions`, of which no two can share a covering point.

@@ -22,7 +22,8 @@ class Rounding:
         self.lenient = lenient
         # The axes on which the oracle may miss a limit, as declared or as seen.
         self.inexact = frozenset(j for j, axis in enumerate(space.axes) if axis.rounding)
-        # On each axis, how much of the contract's relative allowance queries stay clear of.
+        # For each axis, the most by which a solution is expected to miss a limit. It caps the part
+        # of the margin that comes from the contract's relative allowance.
         self.expected_miss: Vector = space.everything
         self._declared = space.objectives
         # The rounding of the runs whose answers were taken over, by objective.

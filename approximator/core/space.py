@@ -1,9 +1,9 @@
-"""The client's view of the objectives: all minimised, constants left out, borders exact.
+"""The client's view of the objectives: all are minimised, and constant ones are left out.
 
 A *limit* is closed: `value <= limit`. A *corner* is open: `value < corner` in every objective.
 Infinity sets no limit in either.
 
-A *region* looks like a problem with lower upper bounds: its limits are added to every query.
+A *region* is a set of limits that is added to every query, so it acts like tighter upper bounds.
 """
 
 import math
@@ -21,7 +21,7 @@ from gap_oracle.rules import RELATIVE_ROUNDING
 
 T = TypeVar("T")
 
-# A proof takes every value to be zero or between these in size.
+# A proof assumes that every nonzero value has a magnitude between these two.
 TINY = 1e-290
 HUGE = 1e290
 
@@ -97,7 +97,10 @@ class Axis:
         return max((limit + min(self.above(limit), self.upper)) / 2, math.nextafter(limit, inf))
 
     def rounded_bound(self, bound: float) -> float:
-        """A solver's bound as a corner. Noise must not lift 100.0000001 to 101."""
+        """Turn a solver's lower bound into the side of an empty corner.
+
+        Noise is subtracted before rounding up, so that an integral 100.0000001 does not become 101.
+        """
         if abs(bound) < self.smallest:
             return self.ceil(bound - min(self.rounding + 1e-6 * self.smallest, self.smallest / 4))
         noise = min(1e-6 + self.allowance(bound), 0.25) if self.integral else 0.0
@@ -125,7 +128,7 @@ class Space:
         at_least: int = 1,
         region: Mapping[str, float] | None = None,
     ) -> None:
-        """Constant objectives are kept only to make up `at_least` axes."""
+        """Constant objectives get an axis only if there would be fewer than `at_least` axes."""
         self.objectives, self.region = tuple(objectives), dict(region or {})
         varying = [j for j, each in enumerate(objectives) if not is_constant(each)]
         constant = [j for j in range(len(objectives)) if j not in varying]
@@ -168,9 +171,10 @@ class Space:
         ]
 
     def contains(self, values: Sequence[float], rounded: bool) -> bool:
-        """Whether a solution lies in the region, or misses it by no more than a solver may.
+        """Return whether a solution lies in the region.
 
-        That leeway needs an oracle that declares rounding, or a value that may be `rounded`.
+        If `rounded` is set or the oracle declares rounding, a continuous value may miss its limit
+        by the solver's allowance.
         """
         return not self.region or all(
             sign * value - cap
@@ -222,7 +226,7 @@ class Space:
         return tuple([float(weights[j]) for j in self.kept]), bound - constant
 
     def outward(self, limits: Vector) -> Vector:
-        """In the oracle's units, with no limit but the region's where `limits` set none."""
+        """Convert `limits` to the oracle's objectives and signs, and add the region's limits."""
         full = self.padded(limits, inf)
         return self._signed(tuple(map(min, full, self._caps)) if self.region else full)
 
@@ -231,7 +235,10 @@ class Space:
         return tuple([None if abs(v) == inf else plain_number(v) for v in self.outward(limits)])
 
     def outward_query(self, query: Query, zero_slack: bool) -> Query:
-        """`query` as the oracle receives it. `zero_slack` says that it takes accept = refute."""
+        """Return `query` as the oracle receives it.
+
+        `zero_slack` says that the oracle allows `accept` to equal `refute`.
+        """
         if isinstance(query, RestrictQuery):
             limits, weights = self.outward(query.limits), self.padded(query.weights, 0.0)
             return RestrictQuery(limits, weights, query.relative_gap, query.absolute_gap)
@@ -244,7 +251,7 @@ class Space:
         return GapQuery(self._signed(full), self.outward(refute))
 
     def widened(self, query: GapQuery, guarantee: Tolerance) -> GapQuery:
-        """The same query, with the room between whole numbers that a guarantee needs."""
+        """Raise `accept` on integral axes by a fraction, to give a guarantee the room it needs."""
         accept = [
             max(a, min(guarantee.reach(r) + 1e-3, a + 1 - 1e-3)) if axis.integral else a
             for axis, a, r in zip(self.axes, query.accept, query.refute)
@@ -252,7 +259,10 @@ class Space:
         return replace(query, accept=tuple(accept))
 
     def _with_slack(self, accept: Vector, refute: Vector) -> tuple[Vector, Vector]:
-        """The same query, with room between possible values for an oracle that needs slack."""
+        """Separate `accept` from `refute` where they are equal, for an oracle that needs slack.
+
+        The new limits admit the same attainable values wherever that is possible.
+        """
         if refute == self.everything:
             return accept, tuple(min(axis.upper, 10 * HUGE) for axis in self.axes)
         limits = zip(self.axes, accept, refute)

@@ -12,8 +12,8 @@ from gap_oracle import Vector
 # A value that is not integral counts as optimal within this share of its bound. It is the
 # precision that solvers reach at their default tolerances.
 OPTIMAL_GAP = 1e-6
-# A bisection stops three margins short of a value, and a margin is twice the allowance. The
-# solution that breaks a tie may add one more.
+# The optimality test tolerates this many rounding allowances. A bisection stops three margins short
+# of a value, a tie-breaking solution may add a fourth, and each margin is two allowances.
 _ALLOWANCES = 8
 
 
@@ -74,7 +74,10 @@ def tied_with_best(facts: Facts, axis: int, limits: Vector) -> Vector:
 
 
 def best_known(facts: Facts, order: list[int], limits: Vector) -> Vector | None:
-    """The lexicographically least solution within `limits`. Mere rounding breaks no tie."""
+    """Return the lexicographically least known solution within `limits`, or None.
+
+    Values that differ only by rounding count as tied.
+    """
     point = None
     for j in order:
         other = facts.solutions.best(with_rounding(facts, limits), j)

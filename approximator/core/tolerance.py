@@ -88,13 +88,13 @@ class Tolerance:
             return np.where(value <= others, 0.0, excess / self.amount)
 
     def in_units(self, units: float) -> "Tolerance":
-        """The tolerance that is `units` of these steps long."""
+        """Return the tolerance that equals `units` successive steps of this one."""
         if not self.relative:
             return self.times(units)
         return Tolerance(math.expm1(min(units * math.log1p(self.amount), _LARGEST_EXPONENT)), True)
 
     def units_of_slack(self, slack: float) -> float:
-        """How many units shorter than this tolerance its share `1 - slack` is."""
+        """Return the units lost when this tolerance is multiplied by `1 - slack`."""
         if not self.relative:
             return slack
         return 1 - math.log1p((1 - slack) * self.amount) / math.log1p(self.amount)
@@ -107,7 +107,10 @@ class Tolerance:
         return value * math.exp(min(exponent, _LARGEST_EXPONENT))
 
     def position(self, value: float, smallest: float) -> float:
-        """Units from zero, on an objective with no value nearer to zero than `smallest`."""
+        """Return the signed distance of `value` from zero, in units.
+
+        `smallest` is the least magnitude of a nonzero value of the objective.
+        """
         if not self.relative:
             return value / self.amount
         if abs(value) <= smallest:
@@ -131,10 +134,10 @@ Tolerances = tuple[Tolerance, ...]
 
 
 def expected_misses(tolerances: Tolerances) -> tuple[float, ...]:
-    """For each axis, the most by which a solution is at first expected to miss a limit.
+    """Return, for each axis, the initial estimate of how far a solution may miss a limit.
 
-    The contract allows 1e-9 of the limit. Beside a large constant that can exceed an absolute
-    tolerance, so there less is expected until more is seen.
+    The contract allows 1e-9 of the limit. If the objective has a large constant term, that can
+    exceed an absolute tolerance, so the estimate starts lower and grows when a larger miss is seen.
     """
     return tuple(math.inf if each.relative else 1e-4 * each.amount for each in tolerances)
 

@@ -1,4 +1,4 @@
-"""Points and a ledger, to a result that claims what they prove and no more."""
+"""Building a result that claims exactly what the points and the ledger prove."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -44,7 +44,7 @@ class RunMetadata:
 
     problem: ProblemInfo
     algorithm: str
-    # One for each objective. With --points they only set the proportions.
+    # The tolerance of each objective. With --points they only set the proportions.
     tolerances: Tolerances
     promised: bool
     request: dict[str, Any]
@@ -54,7 +54,8 @@ class RunMetadata:
     convex: bool = False
     blends: bool = False
     slack: float = 0.0
-    # No tolerance was asked for, and `tolerances` only measure how near a partial result has come.
+    # With --exact, no tolerance was asked for, and `tolerances` only measure the progress of a
+    # partial result.
     exact: bool = False
     targets: Sequence[Target] = ()
 
@@ -90,10 +91,12 @@ def conclude(
     chosen = sorted({ledger.solutions.best(point) or point for point in points})
     stop.heed()
     shown, tolerances = set(chosen), space.of_axes(metadata.tolerances)
-    # This stores the corners that its bounds rest on, so it comes before the certificate.
+    # `requested` stores the empty corners behind its bounds, so call it before building the
+    # certificate.
     answers = tuple(requested(ledger, target) for target in metadata.targets)
     wanted = {each.values for each in answers}
-    # A blend that is not among the points can be made again, and its detail may be large.
+    # Leave out blends that are neither points nor requested. They can be recomputed, and their
+    # details may be large.
     listed = [
         each
         for each in ledger.solutions

@@ -51,11 +51,11 @@ class Outputs:
             refuse_input(path, inputs)
 
     def wants_checkpoints(self, seconds: float) -> bool:
-        """Whether a run that has taken so long needs a checkpoint."""
+        """Return whether a run that has lasted `seconds` needs a checkpoint."""
         return seconds >= self._keep_after
 
     def checkpoint(self, result: Result) -> Path | None:
-        """Keep an unfinished result, and return where. It replaces no better result."""
+        """Save an unfinished result without replacing a better one, and return its path or None."""
         kept = None
         for path in self._result_paths:
             target = sidecar(path) if self._holds_better(path, result) else path
@@ -71,7 +71,8 @@ class Outputs:
                 if path not in self._result_paths and not path.exists():
                     self._write(path, result)
                 elif path in self._written and self._holds_better(path, result):
-                    # A broken contract has voided the checkpoint that replaced the earlier result.
+                    # The oracle broke the contract, so this run's checkpoint is invalid. Restore
+                    # the earlier result that it replaced.
                     self._write(path, self._earlier[path])
         return self.checkpoint(result)
 
@@ -139,7 +140,7 @@ class Outputs:
 
 
 def sidecar(path: Path) -> Path:
-    """Where the checkpoints for `path` go while it holds a better result."""
+    """Return the file that takes the checkpoints while `path` holds a better result."""
     return path.with_suffix(".partial.json")
 
 

@@ -7,7 +7,8 @@ from approximator.core.stop import Stop
 
 _RECENT_SOLVES = 12
 _QUICK_SOLVE_SECONDS = 0.05
-# This is long enough for the root node of most MIPs that are solved in seconds.
+# The initial time budget of a solve. It is enough for the root node of most MIPs that solve in
+# seconds.
 _FIRST_BUDGET_SECONDS = 4.0
 # The budget stays this many times as long as any solve that has finished, so only outliers stall.
 _BUDGET_HEADROOM = 2
@@ -27,13 +28,15 @@ class Pace:
         self._first_seconds, self._first_calls = 0.0, 0
         # Seconds spent waiting for the oracle, in the rounds that have ended.
         self.waited = 0.0
-        # Seconds for a solve that may be set aside. A time limit has to leave room for every end.
+        # The seconds after which a budgeted solve is stopped. Under a time limit it is short enough
+        # to try each objective's end of the front.
         self.time_budget = min(_FIRST_BUDGET_SECONDS, stop.remaining() / (objectives + 0.5))
-        # The rounds in which a solve was stopped at its budget, and all that outlasted it.
+        # `stalls` counts the rounds in which a solve was stopped at its budget. `overruns` also
+        # counts those whose solves finished but took longer than the budget.
         self.stalls = self.overruns = 0
 
     def record(self, seconds: float, queries: int, stalled: bool, saved: float = 0.0) -> None:
-        """Record a round of so many queries, or 0 if it did not wait for all of them.
+        """Record a round's time. `queries` is 0 if the round did not wait for all its answers.
 
         The solve time that a server's cache has `saved` counts as spent. A repeated run then makes
         the same decisions, so it asks the queries that are stored.
@@ -59,7 +62,7 @@ class Pace:
         return sum(self._recent) / max(1, len(self._recent))
 
     def solves_are_quick(self) -> bool:
-        """Whether the client's own work would outweigh any gain from planning around them."""
+        """Return whether solves are so quick that extra planning would cost more than it saves."""
         return self.solve_seconds() < _QUICK_SOLVE_SECONDS
 
     def overlap_pays(self) -> bool:

@@ -17,13 +17,15 @@ from approximator.views.details import SPARSE
 from approximator.views.text import counted
 from gap_oracle.text import shell_word
 
-# A jump is a step by the first factor, which reaches the second within one more step.
+# An objective jumps if it grows by the factor `_FIRST_STEP` from one point to the next, and by the
+# factor `_JUMP` within one more point.
 _FIRST_STEP, _JUMP = 10, 100
 # Before the jump, a variable has at most this share of its largest value.
 _NEGLIGIBLE = 0.01
 # A variable with a lower price per unit is taken to be the objective itself, or a part of it.
 _LEAST_PRICE = 10
-# How far the sum may be from proportional, as a share of the rise, and how alike two fits are.
+# The variables' sum may deviate from proportional by the share `_MOST_MISFIT` of the rise. Two
+# misfits within `_SAME_FIT` of each other count as equal.
 _MOST_MISFIT, _SAME_FIT = 0.05, 1e-6
 _MOST_NAMED = 3
 _START_OF_INDEX = re.compile(r"(?<=.)[\[(_.,]|(?<=[A-Za-z])\d")
@@ -40,7 +42,7 @@ def penalty_notices(result: ResultData) -> Iterator[str]:
         if not (cut := _jump(values, objective)):
             continue
         last = values[cut - 1]
-        # The other solutions of the run tell apart variables that the points alone do not.
+        # The run's other solutions add data, which helps to tell the candidate variables apart.
         others = [each for each in result.certificate.solutions if SPARSE in each.detail]
         after = [
             *points[cut:],
@@ -90,7 +92,7 @@ def _responsible(before: Sequence[Point], after: Sequence[Point], rises: Floats)
 
 
 def _new_variables(before: Sequence[Point], after: Sequence[Point]) -> dict[str, Floats]:
-    """The sizes in each solution `after` the jump, of the variables that are negligible before."""
+    """Return the magnitudes `after` the jump of each variable that is negligible `before` it."""
     earlier, later = ([_sizes(each.detail[SPARSE]) for each in side] for side in (before, after))
     amounts = {}
     for name in dict.fromkeys(name for sizes in later for name in sizes):

@@ -23,7 +23,7 @@ class RestartError(Exception):
 
 
 def never() -> bool:
-    """A condition that does not hold."""
+    """Return False. This is the default for a condition that pauses or restarts a phase."""
     return False
 
 
