@@ -29,10 +29,10 @@ from oracle_server.problems.plugin.quantities import measures_of
 from oracle_server.spec import parse_quantities, parse_units
 
 Function = Callable[[Floats], Any]
-# A function of x, and the least and the most that its values may be.
+# A function of x, and the lower and upper bounds on its values.
 Constraint = tuple[Function, Any, Any]
 
-# So many random points are tried before a function counts as failing everywhere.
+# The number of random points to try before concluding that the functions fail everywhere.
 _MOST_FAILURES = 500
 
 
@@ -101,7 +101,7 @@ def from_callables(
 
 
 class CallablesProblem(FunctionProblem):
-    """A problem whose functions can only be evaluated. Its fingerprint is a function's."""
+    """A problem of black-box functions. It gets its fingerprint as a `FunctionProblem` does."""
 
     concurrency = 1  # Each solve starts from the solutions of the earlier ones.
 
@@ -131,7 +131,7 @@ class CallablesProblem(FunctionProblem):
         return self._functions.evaluations
 
     def solve_gap(self, query: Query, parameters: Parameters, cancellation: Cancellation) -> Answer:
-        """Search locally. The answer also holds the other new solutions."""
+        """Answer by local search, and include the other solutions that were newly found."""
         self._refuse_unread(parameters)
         if (error := self._functions.failure_everywhere(_MOST_FAILURES, cancellation)) is not None:
             raise InputError(
@@ -153,7 +153,7 @@ class CallablesProblem(FunctionProblem):
 
 
 def box_of(bounds: Any, x0: Any = None, names: Sequence[str] | None = None) -> Box:
-    """Read bounds in either of SciPy's forms. One pair serves all of `x0` or `names`."""
+    """Read bounds in either of SciPy's forms. A single pair applies to every variable."""
     try:
         pairs = np.broadcast(bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
         ends = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in pairs]
@@ -211,7 +211,7 @@ def _evaluate(
 
 
 def finite(returned: Any, function: str) -> Floats:
-    """What a user's function returned, as a vector. Raises an error unless it is finite."""
+    """Convert a user function's result to a vector, or raise an error if it is not finite."""
     values = np.ravel(returned)
     if np.iscomplexobj(values) or not np.isfinite(values := values.astype(np.float64)).all():
         raise InputError(f"{function} returned {returned}")

@@ -1,4 +1,4 @@
-"""What the kinds that build a model from a table share: one variable a row, and column sums."""
+"""Helpers for the kinds that build a model from a table, with one variable for each row."""
 
 from collections.abc import Mapping, Sequence
 
@@ -35,7 +35,7 @@ def check_distinct(table: Table, column: str, keys: Sequence[object], hint: str)
 
 
 def sums(table: Table, senses: Mapping[str, Sense]) -> tuple[ModelObjective, ...]:
-    """Return a table's objectives, with one variable a row."""
+    """Return the columns as linear objectives of a model with one variable for each row."""
     return tuple(
         ModelObjective(column, sense, coefficients(table, column), unit=table.unit(column))
         for column, sense in senses.items()
@@ -43,7 +43,7 @@ def sums(table: Table, senses: Mapping[str, Sense]) -> tuple[ModelObjective, ...
 
 
 def link_sums(network: Network) -> tuple[ModelObjective, ...]:
-    """Return a network's objectives, with one variable a link."""
+    """Return the link costs as linear objectives of a model with one variable for each link."""
     return tuple(
         ModelObjective(name, sense, network.costs[:, j].copy(), unit=network.units[j])
         for j, (name, sense) in enumerate(network.senses.items())

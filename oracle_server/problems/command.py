@@ -1,4 +1,4 @@
-"""Any program as the solver: a query on its standard input, an answer on its standard output."""
+"""Uses any program as the solver: it reads a query on stdin and writes the answer to stdout."""
 
 import json
 import math
@@ -76,7 +76,10 @@ class _Command:
 
     @property
     def name(self) -> str:
-        """With its script, if any. Other arguments may be secret, and results record this."""
+        """The program's file name, followed by that of its script, if any.
+
+        Results record this name, so the other arguments, which may be secret, are left out.
+        """
         first, *rest = self.arguments
         words = [os.path.basename(word) for word in rest if not word.startswith("-")][:1]
         return " ".join([os.path.basename(first), *filter(_FILE_NAME.fullmatch, words)])
@@ -90,7 +93,8 @@ class _Command:
     ) -> Answer:
         limits = dict(zip(self.senses, query.limits))
         if any(self.senses[name].sign * limit == -math.inf for name, limit in limits.items()):
-            return Answer(0, Outcome.NONE)  # JSON's null would say the opposite.
+            # No solution meets this limit. In JSON it would be null, which means no limit.
+            return Answer(0, Outcome.NONE)
         asked = {
             "limits": {name: v if math.isfinite(v) else None for name, v in limits.items()},
             "weights": dict(zip(self.senses, query.weights)),

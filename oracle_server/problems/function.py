@@ -135,7 +135,7 @@ def from_function(
 
 
 class FunctionProblem(base.Problem):
-    """A user's functions as a problem. Gap is derived from Restrict, but not the reverse."""
+    """A user's functions as a problem. A restrict function can also answer Gap queries."""
 
     may_crash = False  # A user's function stays on threads unless it asks for processes.
 
@@ -178,7 +178,8 @@ class FunctionProblem(base.Problem):
             answer = self._call_gap(query, parameters, cancellation)
             if answer.outcome is not Outcome.NONE or wide == query:
                 return answer
-            # That None does not rule out `refute`, but a None to the wider query does.
+            # With a guarantee, None for `query` does not prove `refute` empty. None for `wide`
+            # does.
             answer = self._call_gap(wide, parameters, cancellation)
             found = answer.outcome is Outcome.FOUND
             return beyond_guarantee(guarantee, answer) if found else answer
@@ -200,7 +201,7 @@ class FunctionProblem(base.Problem):
         answer = self._call(self._restrict, query, parameters, cancellation)
         if answer.outcome is Outcome.FOUND and answer.solution and answer.bound is None:
             bound = rules.score(self._description.objectives, query.weights, answer.solution.values)
-            # A solver that was told the gaps may have used them.
+            # A solver that was given the optimality gaps may have stopped early, within them.
             if self._restrict.takes("relative_gap", "absolute_gap", "query"):
                 bound -= max(query.absolute_gap, query.relative_gap * abs(bound))
             answer = replace(answer, bound=-math.inf if math.isnan(bound) else bound)
@@ -245,12 +246,13 @@ class FunctionProblem(base.Problem):
             with failures.in_one_line():
                 raise
         if function.takes("cancellation") and cancellation.is_set():
-            # A search that was cut short proves neither "none" nor "best".
+            # An interrupted search proves neither infeasibility nor optimality.
             return Answer(0, Outcome.UNKNOWN, answer.solution, reason="cancelled")
         return answer
 
     def _checked(self, function: UserFunction, query: Query, answer: Answer) -> Answer:
-        if self.heuristic:  # It makes no claim, so its solution may even miss the limits.
+        # A heuristic claims nothing, so its solution may even violate the limits.
+        if self.heuristic:
             answer = without_claims(answer)
         elif answer.bound is not None and isinstance(query, GapQuery):
             answer = replace(answer, bound=None)
@@ -267,9 +269,10 @@ class FunctionProblem(base.Problem):
 
 
 def _restrict_queries(query: GapQuery, guarantee: float) -> list[RestrictQuery]:
-    """Queries whose answers also answer `query`. The later ones serve if the first is unbounded.
+    """Return Restrict queries whose answers also answer the Gap query.
 
-    Limits halfway through the slack leave room for the solver's tolerance on both sides.
+    The later queries are fallbacks in case the first is unbounded. The limits lie halfway between
+    `accept` and `refute`, which leaves room for the solver's tolerance on both sides.
     """
     limits, slack = [], 0.0
     for accept, refute in zip(query.accept, query.refute):
@@ -278,7 +281,9 @@ def _restrict_queries(query: GapQuery, guarantee: float) -> list[RestrictQuery]:
         slack += abs(refute - accept) if finite else 0.0
     count = len(limits)
     units = [tuple(float(i == j) for j in range(count)) for i in range(count)]
-    if guarantee:  # Such a solver takes no gap, and no sum whose terms may differ in sign.
+    # An approximation algorithm takes no optimality gap, and its guarantee does not hold for a sum
+    # with terms of both signs. So ask for one objective at a time.
+    if guarantee:
         return [RestrictQuery(tuple(limits), weights) for weights in units]
     return [
         RestrictQuery(tuple(limits), weights, absolute_gap=slack)

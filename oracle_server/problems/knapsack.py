@@ -1,4 +1,4 @@
-"""A set of items, one a row, within one budget per --limit."""
+"""The knapsack kind: choose rows of a table as items, within one budget for each --limit."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -68,7 +68,8 @@ def _usage(lines: Mapping[str, int], detail: Mapping[str, Any]) -> tuple[list[in
 def _items(table: Table, used: Sequence[str]) -> tuple[list[str], bool]:
     """Return the items' names, and whether they come from a column of names.
 
-    They are the cells of the first column, if those all differ, and otherwise the items' lines.
+    The names are the cells of the first column if those are distinct and not empty. Otherwise they
+    are the items' line numbers.
     """
     for first in table.shown_columns[:1]:
         cells = table.text(first)

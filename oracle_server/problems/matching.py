@@ -75,7 +75,10 @@ def _detail(graph: Network, x: Floats) -> dict[str, Any]:
 
 
 def _odd_part(graph: Network) -> str:
-    """Name a connected part with an odd number of nodes, which branch and bound is slow to see."""
+    """Return a message if a connected component has an odd number of nodes, and otherwise "".
+
+    Such a graph has no perfect matching, which branch and bound would be slow to prove.
+    """
     count = len(graph.nodes)
     links = coo_array((np.ones(len(graph.ends)), tuple(graph.ends.T)), shape=(count, count))
     parts = connected_components(links, directed=False)[1]

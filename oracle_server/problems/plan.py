@@ -28,6 +28,7 @@ _UNITS = r"m?s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|weeks"
 _TIME = re.compile(rf"(time|duration)( ?(in )?[(\[]?({_UNITS})[)\]]?)?")
 _TIME_WORD = re.compile(rf"time|duration|latency|\b({_UNITS})\b")
 _AMOUNT_WORD = re.compile("cost|price|money|energy|co2|emission|risk|error|loss|quality|profit")
+# The time is modelled as an integer only if the durations sum to fewer ticks than this.
 _MOST_TICKS = 1e7
 
 
@@ -39,7 +40,7 @@ class Workflow:
     after: dict[str, list[str]]
 
     def finishes(self, durations: Floats) -> Floats:
-        """Return when each step ends, and then the plan, if each takes its longest duration."""
+        """Return the finish time of each step and of the plan, if steps take their longest."""
         ends: dict[str, float] = {}
         for step, rows in self.rows.items():
             start = max((ends[earlier] for earlier in self.after[step]), default=0.0)
@@ -64,7 +65,8 @@ def load(spec: ProblemSpec) -> Oracle:
     objectives = columns.sums(table, selection.senses)
     time = _time_objective(table, objectives, workflow)
     times = columns.not_negative(table, time.name, time.costs) if time else np.zeros(len(table))
-    # Counted in multiples of a common step, the time is an integer, so ties are decided exactly.
+    # If all durations are multiples of one tick, count the time in ticks. It is then an integer, so
+    # ties are decided exactly.
     tick = common_step(times)
     whole = bool(tick and times.sum() < _MOST_TICKS * tick)
     durations = np.round(times / tick) if whole else times
@@ -121,7 +123,8 @@ def _time_objective(
 def _may_be_time(table: Table, objective: ModelObjective, workflow: Workflow) -> bool:
     """Whether an objective may be a duration, judged by its name and unit.
 
-    If some steps must follow others, so may any objective with no unit and no name of an amount.
+    If the plan has precedence constraints, any objective without a unit may also be a duration,
+    unless its name suggests an amount such as a cost.
     """
     name = folded(table.find(objective.name))
     if objective.unit == "s" or _TIME_WORD.search(name):

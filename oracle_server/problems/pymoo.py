@@ -14,7 +14,7 @@ from oracle_server.spec import ProblemSpec
 
 
 def load(problem: Any, spec: ProblemSpec, fingerprint: str = "") -> CallablesProblem:
-    """Return the oracle of the problem. The objectives of `spec` only name its own."""
+    """Return an oracle for the problem. `spec.objectives` only gives names to its objectives."""
     spec.refuse_solver("a pymoo problem")
     if spec.limits or spec.quantities or spec.read.is_for_tables:
         raise InputError("limits, quantities and the table options do not apply to a pymoo problem")

@@ -77,7 +77,8 @@ def _built(
 ) -> Oracle:
     """The oracle that `build` returns, or that of the model that it returns.
 
-    The files that it reads stay out of the fingerprint, since it may read them only once.
+    The files that `build` reads stay out of the fingerprint, because it may cache them and read
+    nothing on later calls.
     """
     built, data = script.call(build, arguments, spec.path.resolve().parent)
     if adapters.tool_of(built):
@@ -95,7 +96,11 @@ def _showing(oracle: object, spec: ProblemSpec) -> object:
 
 
 def _live(model: object, spec: ProblemSpec, variables: Mapping[str, Any]) -> adapters.LiveOracle:
-    """Names are looked up in the file's `objectives`, then its model, then its top level."""
+    """Make the oracle of a modelling tool's model that the file defines.
+
+    Names in flags are looked up in the file's `objectives`, then in its model, and then among its
+    top-level variables.
+    """
     given, tool = variables.get("objectives"), adapters.tool_of(model)
     own = parse_objectives(given if isinstance(given, Mapping) else None)
     stated = {each.text: each for each in own}
@@ -125,7 +130,10 @@ def _picked(objective: ObjectiveSpec, stated: Mapping[str, ObjectiveSpec]) -> Ob
 def _own_oracle(
     oracle: object, what: str, spec: ProblemSpec, origin: "_Origin", data: Sequence[Path]
 ) -> Oracle:
-    """Check the file's oracle, and give it the file's name and fingerprint. `what` names it."""
+    """Check the file's oracle, and give it the file's name and fingerprint.
+
+    `what` is how error messages refer to the oracle.
+    """
     if spec.objectives or spec.solver.lower() != "auto" or spec.solver_options:
         raise InputError(
             f"{spec.path} states its own objectives and solver; drop --min, --max, --solver and "
@@ -139,7 +147,8 @@ def _own_oracle(
         raise InputError(f"{what} in {spec.path} is a {type(oracle).__name__}; {_HINT}")
     if spec.quantities:
         oracle = _showing(oracle, spec)
-    is_local = not isinstance(oracle, Offloaded)  # A copy of one on a cluster would solve here.
+    # A copy of a cluster's oracle would solve locally, so such an oracle is wrapped instead.
+    is_local = not isinstance(oracle, Offloaded)
     if is_local and isinstance(oracle, adapters.LiveOracle):  # It has the model's fingerprint.
         _refuse_constraints(spec.where, oracle.describe({}))
         return oracle.from_file(spec.name).with_inputs(data)
@@ -169,7 +178,10 @@ class _Origin:
         return _Origin(spec.name, code, " ".join(data), spec.where)
 
     def describe(self, description: Description, parameters: Parameters) -> Description:
-        """Add the file to a description. A stated fingerprint replaces the digest of the data."""
+        """Return the description with a fingerprint that covers the file's code and data.
+
+        If the oracle states a fingerprint, that replaces the digest of the data.
+        """
         _refuse_constraints(self.where, description)
         digest = base.fingerprint(self.code, description.fingerprint or self.data, dict(parameters))
         kind = description.fingerprint_kind if description.fingerprint else FingerprintKind.DERIVED

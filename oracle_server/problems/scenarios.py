@@ -27,7 +27,7 @@ from gap_oracle.text import abridged
 from oracle_server.base import Problem, check_parameters, fingerprint
 from oracle_server.quantities import declaring
 
-# Each process keeps this many built instances, and the fingerprints of this many.
+# How many built instances each process keeps, and how many fingerprints it remembers.
 MOST_INSTANCES = 8
 _MOST_FINGERPRINTS = 4096
 
@@ -144,7 +144,7 @@ class _Instances:
             oracle = oracle.with_concurrency(self._workers)
         stated = oracle.describe({})
         digest = fingerprint("build", stated.fingerprint, key)
-        # Callers keep a description for longer than its instance is kept here.
+        # An evicted instance may be rebuilt while callers hold its description, so it must match.
         if self._fingerprints.setdefault(key, digest) != digest:
             raise OracleError(
                 "`build` has made another problem from the same parameters; seed its random "
@@ -159,7 +159,7 @@ class _Instances:
 class Scenarios(Problem):
     """Passes each query to the instance that its parameters select."""
 
-    # An instance's description may raise this. Until one is built, its solver is not known.
+    # The solver is unknown until an instance is built, whose description may then raise this value.
     concurrency = 1
 
     def __init__(self, name: str, signature: Signature, build: Build) -> None:
@@ -174,7 +174,7 @@ class Scenarios(Problem):
         return twin
 
     def outline(self) -> Description:
-        """The objectives are not known without an instance."""
+        """Return a description without objectives, since only an instance has them."""
         return Description(self._name, ())
 
     def describe(self, parameters: Parameters) -> Description:

@@ -1,4 +1,4 @@
-"""What `path` and `tree` share: a solution is a set of links, and its values are sums."""
+"""The base of the `path` and `tree` kinds, whose objectives are sums over a set of links."""
 
 import math
 from abc import abstractmethod
@@ -30,7 +30,11 @@ from oracle_server.native.query_state import CostRange, QueryState
 
 
 class SumProblem(Problem):
-    """Converts each query to minimised ticks (see `Costs`), and the search's end to an answer."""
+    """A network problem that is solved by a combinatorial search.
+
+    It converts each query to the search's form, in which costs are minimised and counted in scaled
+    units called ticks (see `Costs`). It converts the search's result to an answer.
+    """
 
     def __init__(self, kind: str, name: str, network: Network) -> None:
         self.network = network

@@ -1,4 +1,4 @@
-"""One candidate a row. Every answer is exact, and no other row dominates it."""
+"""The table kind: each row is a candidate. Every answer is exact and not dominated."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -129,7 +129,7 @@ class Candidates(Problem):
         )
 
     def _refuse_doubts_that_matter(self) -> None:
-        """Refuse a row in doubt that can be an answer. One that is dominated never is."""
+        """Refuse a row flagged in `Table.doubts`, unless it is dominated and so never returned."""
         for doubt in self._table.doubts:
             for row in np.flatnonzero(doubt.rows).tolist():
                 values = self._values[:, row]
@@ -142,7 +142,7 @@ class Candidates(Problem):
 
 
 class _NoCandidates(Problem):
-    """A filter that no row passes is a constraint that cannot be met, as in a model."""
+    """A table in which no row passes the filters. Like an infeasible model, it answers NONE."""
 
     may_crash = False
 
@@ -182,7 +182,7 @@ def _objective(name: str, sense: Sense, values: NDArray[np.float64], unit: str) 
         sense,
         lower_bound=float(values.min()),
         upper_bound=float(values.max()),
-        # Past 2**53 every double is whole, but one less than it is no longer another number.
+        # Above 2**53 every double is an integer, but subtracting 1 may not change it.
         integral=bool((values == np.rint(values)).all() and (magnitudes < 2**53).all()),
         smallest_magnitude=float(magnitudes.min()) if len(magnitudes) else 0.0,
         unit=unit,

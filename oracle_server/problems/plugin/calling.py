@@ -13,7 +13,10 @@ _EXTRAS = ("query", "parameters", "cancellation")
 
 
 class UserFunction:
-    """Arguments are filled by name. Those with other names take the query's vectors, in order."""
+    """A user's gap or restrict function, called with the arguments that it declares.
+
+    Arguments with known names are filled by name. The others get the query's vectors, in order.
+    """
 
     def __init__(
         self, function: Callable[..., object], query_type: type[GapQuery | RestrictQuery]
@@ -33,7 +36,7 @@ class UserFunction:
             raise InputError(f"{self.label} must take ({', '.join(needed)}), or (query)")
 
     def takes(self, *names: str) -> bool:
-        """Whether the function is given any of these."""
+        """Whether the function receives any of the arguments in `names`."""
         return not self._given.isdisjoint(names)
 
     def __call__(self, query: Query, parameters: Parameters, cancellation: Cancellation) -> object:
@@ -47,7 +50,7 @@ class UserFunction:
         return self._function(*map(offered.get, self._positional), **named)
 
     def _match_arguments(self) -> Sequence[tuple[str | None, str]]:
-        """(keyword, what it is given) for each argument; no keyword where it takes none."""
+        """Return (keyword, name of the value) for each argument. A None keyword is positional."""
         try:
             declared = inspect.signature(self._function).parameters
         except ValueError:  # A compiled function may have no signature.
@@ -81,7 +84,7 @@ class _MissingParameterError(InputError, KeyError):
 
 
 class _Parameters(dict[str, str]):
-    """A missing parameter is the caller's mistake, not a crash of the solver."""
+    """Parameters for a user's function. A missing key is an input error, not a solver's crash."""
 
     def __missing__(self, key: str) -> NoReturn:
         flag = f"--param {shell_word(str(key))}=VALUE"

@@ -1,4 +1,4 @@
-"""Notices the data that a user's file reads while it loads, so that the fingerprint follows it.
+"""Records the data files that a user's file reads as it loads, for use in the fingerprint.
 
 Otherwise a run could be resumed on changed data, and prove what is no longer true.
 """
@@ -14,7 +14,8 @@ from typing import Any
 
 from oracle_server.problems.plugin import failures
 
-# What libraries read there differs from machine to machine, and replicas must agree.
+# Files in these folders are ignored: they differ between machines, and replicas of a server must
+# have the same fingerprint.
 _SYSTEM_FOLDERS: tuple[str, ...] = ("/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
 if sys.platform == "win32":
     _SYSTEM_FOLDERS = (os.environ.get("SYSTEMROOT", "C:/Windows"),)
@@ -35,7 +36,7 @@ def watching() -> Iterator[set[str]]:
 
 @functools.cache
 def _install_hook() -> None:
-    sys.addaudithook(_on_event)  # It cannot be removed, so it idles between loads.
+    sys.addaudithook(_on_event)  # A hook cannot be removed, so it does nothing between loads.
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
@@ -57,7 +58,7 @@ def users_data(opened: set[str], folder: Path) -> tuple[Path, ...]:
 
 
 def digests(paths: Iterable[Path]) -> tuple[str, ...]:
-    """A digest of each file, in the order of their names. Folders play no part."""
+    """Return a digest of each file, ordered by file name without its folder."""
     found = []
     for path in paths:
         with suppress(OSError), path.open("rb") as file:

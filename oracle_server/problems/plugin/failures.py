@@ -34,7 +34,7 @@ def in_one_line() -> Iterator[None]:
 
 
 def explain(error: BaseException) -> str:
-    """Such as "solver.py, line 12: KeyError: 'cost'"."""
+    """Describe an exception in one line, as in "solver.py, line 12: KeyError: 'cost'"."""
     text = error.msg if isinstance(error, SyntaxError) else str(error)
     text = abridged(" ".join(text.split()), LONGEST_MESSAGE)
     kind = "" if isinstance(error, ParetoError) else type(error).__name__
@@ -42,7 +42,7 @@ def explain(error: BaseException) -> str:
 
 
 def _place_of(error: BaseException) -> str:
-    """The innermost line of the user's own code: one deep in a library is no help."""
+    """Return the innermost file and line of the traceback, preferring the user's own code."""
     places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
     if isinstance(error, SyntaxError) and error.filename:
         places.append((error.filename, error.lineno))

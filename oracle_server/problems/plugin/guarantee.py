@@ -24,13 +24,13 @@ def with_bound(
 
 
 def beyond_guarantee(guarantee: float, answer: Answer) -> Answer:
-    """The answer to a query that asks for more than the solver can prove."""
+    """Turn an answer into UNKNOWN, because the query asks for more than the guarantee proves."""
     reason = f"the query asks for more than the solver's guarantee of {100 * guarantee:.6g}% gives"
     return replace(answer, outcome=Outcome.UNKNOWN, bound=None, reason=reason)
 
 
 def widened(objectives: Sequence[Objective], guarantee: float, query: GapQuery) -> GapQuery:
-    """`query`, with `accept` far enough from `refute` for the solver's None to rule that out."""
+    """Loosen the query's `accept` until a None from the solver proves that `refute` is empty."""
     accept = []
     for objective, limit, refute in zip(objectives, query.accept, query.refute):
         sign = objective.sense.sign

@@ -60,7 +60,7 @@ def run(arguments: Sequence[str], stdin: bytes, cancellation: Cancellation) -> O
 
 
 def _in_thread(function: Callable[..., object], *arguments: Any) -> threading.Thread:
-    """Windows cannot wait for several pipes at once, so each has a thread."""
+    """Call `function` on a daemon thread. Each pipe needs one, as Windows cannot poll pipes."""
     thread = threading.Thread(target=function, args=arguments, daemon=True)
     thread.start()
     return thread

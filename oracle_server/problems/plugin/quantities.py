@@ -13,7 +13,10 @@ from oracle_server.spec import QuantitySpec
 
 
 def measures_of(quantities: Sequence[QuantitySpec]) -> Measures | None:
-    """Each is the name of a number in a detail, a function of the detail, or a `Quantity`."""
+    """Return the measures that compute `quantities` from a detail, or None if there are none.
+
+    A quantity is the name of a number in the detail, a function of the detail, or a `Quantity`.
+    """
     if not quantities:
         return None
     declared, functions = zip(*map(_measure, quantities))
@@ -31,12 +34,12 @@ def _measure(quantity: QuantitySpec) -> tuple[Quantity, Callable[[Detail], Any]]
             "function of the detail"
         )
     label, key = match
-    # The numbers of a detail blend, by the promise of a convex oracle.
+    # The quantity is affine, because a convex oracle promises that details can be interpolated.
     return Quantity(label or key, "", fingerprint("detail", key), affine=True), partial(_entry, key)
 
 
 def _entry(key: str, detail: Detail) -> Any:
-    """The entry at the top of the detail, or else in one of its mappings."""
+    """Look `key` up in the detail, and then in its nested mappings. Return None if absent."""
     mappings = [detail, *(each for each in detail.values() if isinstance(each, dict))]
     return next((each[key] for each in mappings if key in each), None)
 

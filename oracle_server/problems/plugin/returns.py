@@ -12,11 +12,15 @@ _NONE = Answer(0, Outcome.NONE)
 
 
 class UnreadableError(Exception):
-    """Completes the sentence "the function returned ..."."""
+    """A return value is no answer. The message completes "the function returned ..."."""
 
 
 def as_answer(returned: object, names: Sequence[str]) -> Answer:
-    """None, values, (values, detail), (values, detail, bound), a Solution, Outcome or Answer."""
+    """Convert what a user's function returned to an Answer. `names` are the objectives' names.
+
+    It may be None, values, (values, detail), (values, detail, bound), a Solution, an Outcome or an
+    Answer.
+    """
     match returned:
         case None:
             return _NONE
@@ -87,7 +91,7 @@ def _values(values: object, names: Sequence[str]) -> Vector:
 
 
 def _numbers_in(mapping: object, names: Sequence[str]) -> dict[str, float]:
-    """The numbers of a mapping other than the objectives. They may be quantities."""
+    """Return a mapping's numeric entries other than the objectives, as possible quantities."""
     entries = mapping.items() if isinstance(mapping, Mapping) else ()
     found = {str(key): _number(value) for key, value in entries if key not in names}
     return {key: number for key, number in found.items() if number is not None}
@@ -101,7 +105,7 @@ def _bound(bound: object) -> float | None:
 
 
 def _number(value: object) -> float | None:
-    if type(value) is float or value is None:  # The usual cases, ten times as fast.
+    if type(value) is float or value is None:  # A fast path for the usual cases.
         return value
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()

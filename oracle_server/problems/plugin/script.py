@@ -25,7 +25,7 @@ class Script:
     """What a user's file defined and read as it ran."""
 
     variables: Mapping[str, object]
-    # The file's text, then that of each neighbour that it imported while it ran.
+    # The file's text, then the text of each module that it imported from its own folder.
     sources: tuple[str, ...]
     # The data files that it read while it ran.
     data: tuple[Path, ...]
@@ -79,7 +79,10 @@ def _source(path: Path) -> str:
 
 
 def _import_from(folder: Path) -> None:
-    """The folder stays on the path, because a solver may import when it is first called."""
+    """Put `folder` first on `sys.path`, and unload the modules of earlier problem files.
+
+    The folder stays on the path, because a solver may import modules when it is first called.
+    """
     while _neighbours:
         sys.modules.pop(_neighbours.pop(), None)
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
