@@ -32,7 +32,7 @@ class Matrix:
 
     @staticmethod
     def of(shape: tuple[int, int], rows: Indices, columns: Indices, values: Floats) -> "Matrix":
-        """From entries in any order; those in one place add up."""
+        """Build a matrix from entries in any order. Entries at the same position are added up."""
         height = max(shape[0], 1)
         places, place_of = np.unique(columns * height + rows, return_inverse=True)
         sums = _sums(place_of, values, len(places))
@@ -55,7 +55,7 @@ class Matrix:
         return dense.reshape(len(columns), self.shape[0]).T
 
     def above(self, dense: Floats) -> "Matrix":
-        """With more rows at the bottom."""
+        """Return the matrix with the rows of `dense` appended."""
         columns, rows = np.nonzero(dense.T)
         places = np.searchsorted(self.columns, columns, side="right")
         return Matrix(
@@ -67,7 +67,7 @@ class Matrix:
 
     @staticmethod
     def stack(parts: "Sequence[Matrix]") -> "Matrix":
-        """Matrices of one width, one below the other."""
+        """Stack matrices of the same width vertically."""
         starts = np.cumsum([0, *(part.shape[0] for part in parts)])
         rows = np.concatenate([part.rows + start for part, start in zip(parts, starts)])
         columns = np.concatenate([part.columns for part in parts])
@@ -77,7 +77,7 @@ class Matrix:
         return Matrix(shape, rows[order], columns[order], values[order])
 
     def scaled(self, columns: Floats, rows: Floats) -> "Matrix":
-        """With each column multiplied by its scale and each row divided by its scale."""
+        """Return the matrix with columns multiplied, and rows divided, by their scales."""
         return replace(self, values=self.values * columns[self.columns] / rows[self.rows])
 
     def row_sums(self, entries: Floats | Mask) -> Floats:
@@ -152,7 +152,7 @@ class Quadratic:
         return first + _sums(self.second, self.values * x[self.first], len(x))
 
     def times(self, factor: float) -> "Quadratic":
-        """Multiplied by `factor`."""
+        """Return the quadratic multiplied by `factor`."""
         return Quadratic(self.first, self.second, factor * self.values)
 
     def scaled(self, columns: Floats, scale: float = 1.0) -> "Quadratic":
@@ -227,7 +227,7 @@ class Indicator:
 
 @dataclass(frozen=True, eq=False)
 class Sos:
-    """At most `kind` of `columns` are not zero, and those are neighbours in this order."""
+    """A special ordered set: at most `kind` of `columns` are nonzero, and they are adjacent."""
 
     name: str
     kind: int
@@ -301,15 +301,15 @@ class Cones:
 class Special:
     """The constraints other than bounds and linear rows. Dropping them relaxes the model.
 
-    A new kind of constraint is a new field here, with its test in `certify.solutions`. It switches
-    off every transformation and every bound from duals that has not been written for it.
+    To add a kind of constraint, add a field here and its test in `certify.solutions`. A model that
+    uses the new field skips every transformation and dual bound that does not handle it.
     """
 
     sos: tuple[Sos, ...] = ()
     indicators: tuple[Indicator, ...] = ()
     semicontinuous: tuple[Semicontinuous, ...] = ()
     quadratic_rows: tuple[Row, ...] = ()
-    # There are further constraints, which only the solver of the user's own model can evaluate.
+    # Whether there are further constraints that only the solver of the user's model can evaluate.
     opaque: bool = False
     cones: Cones | None = None
     # The rows that have a formula.
@@ -324,7 +324,7 @@ class Special:
         return *self.quadratic_rows, *self.nonlinear_rows
 
     def with_row(self, row: Row) -> "Special":
-        """With one more quadratic or nonlinear row."""
+        """Return a copy with one more quadratic or nonlinear row."""
         if row.formula:
             return replace(self, nonlinear_rows=(*self.nonlinear_rows, row))
         return replace(self, quadratic_rows=(*self.quadratic_rows, row))
@@ -357,7 +357,7 @@ class ModelObjective:
         return with_curved_terms(self.costs * x, x, self.quadratic, self.formula)
 
     def as_row(self, name: str, lower: float = -np.inf, upper: float = np.inf) -> Row:
-        """A row of its terms, without the constant."""
+        """Return the objective's terms, without the constant, as a row with these sides."""
         used = np.flatnonzero(self.costs)
         return Row(name, used, self.costs[used], lower, upper, self.quadratic, self.formula)
 

@@ -7,8 +7,8 @@ from oracle_server.model.program import Program
 
 # An integer variable's bound that is this close to a whole number is taken as that number.
 _NEARLY = 1e-9
-# Implied bounds let each row be violated by this share of its terms. That is ten times what an
-# accepted solution may do, so they hold for all of those.
+# Implied bounds are computed as if each row could be violated by this share of its terms. That is
+# ten times the tolerance for accepting a solution, so they hold for every accepted solution.
 _IMPLIED_MARGIN = 1e-8
 _MOST_PASSES = 6
 
@@ -36,13 +36,19 @@ def row_ranges(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Fl
 
 
 def with_implied_bounds(program: Program, margin: float = _IMPLIED_MARGIN) -> Program:
-    """As `propagate`, but unchanged if the bounds cross. That is left to the solver."""
+    """Return the result of `propagate`, or the program unchanged if the implied bounds cross.
+
+    Proving such a program infeasible is left to the solver.
+    """
     boxed = propagate(program, margin)
     return program if (boxed.lower > boxed.upper).any() else boxed
 
 
 def propagate(program: Program, margin: float) -> Program:
-    """With the bounds that its rows imply, if each row may be missed by the share `margin`."""
+    """Return the program with the variable bounds that its rows imply.
+
+    Each row may be violated by the share `margin` of its terms.
+    """
     for _ in range(_MOST_PASSES):
         before, program = program, _propagate_once(program, margin)
         with np.errstate(invalid="ignore"):

@@ -38,7 +38,11 @@ def extend(values: "array[Any]", more: ArrayLike) -> None:
 
 
 class ModelBuilder:
-    """Builds a `Model`. Objectives, curved rows and indicator rows are rows with a mark."""
+    """Builds a `Model`.
+
+    Objectives, nonlinear rows and indicator rows are added as ordinary rows and then recorded in
+    `objectives`, `products`, `formulas` or `indicators`. `build` takes them out of the matrix.
+    """
 
     def __init__(self) -> None:
         self.variables: list[str] = []
@@ -192,7 +196,7 @@ class ModelBuilder:
         return _sorted(shape, rows, columns, values)
 
     def _quadratics(self) -> dict[int, Quadratic]:
-        """By row, with like terms added up. A row whose terms cancel is linear."""
+        """Return each row's quadratic part with like terms added up, unless they all cancel."""
         width = len(self.variables)
         squares = {}
         for row, terms in self.products.items():
@@ -203,7 +207,10 @@ class ModelBuilder:
         return squares
 
     def _extend_bounds_to_zero(self, lower: Floats, upper: Floats) -> tuple[Semicontinuous, ...]:
-        """Extend the semi-continuous variables' bounds to 0, and return those that excluded it."""
+        """Extend semi-continuous variables' bounds to include 0, in place.
+
+        Returns a constraint for each variable whose bounds excluded 0.
+        """
         disjoint = []
         for column in sorted(self.semicontinuous):
             least, most = float(lower[column]), float(upper[column])
@@ -218,7 +225,7 @@ class ModelBuilder:
 def _sorted(
     shape: tuple[int, int], rows: NDArray[np.int32], columns: NDArray[np.int32], values: Floats
 ) -> Matrix:
-    """`Matrix.of`, in half of its time and memory where no entries have to be added up."""
+    """Do what `Matrix.of` does, in half the time and memory if no two entries share a position."""
     places = columns.astype(np.intp) * shape[0] + rows
     order = np.argsort(places)
     places = places[order]

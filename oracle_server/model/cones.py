@@ -39,7 +39,10 @@ def into_dual(cones: Cones, duals: Floats) -> Floats:
 
 
 def groups(cones: Cones) -> Iterator[tuple[ConeKind, float, Indices]]:
-    """The cones of each kind, exponent and size together, with one line of row indices for each."""
+    """Group the cones by kind, exponent and size, and yield each group's row indices.
+
+    The indices form a 2-D array whose first axis runs over the group's cones.
+    """
     starts: dict[tuple[ConeKind, float, int], list[int]] = defaultdict(list)
     start = 0
     for part in cones.parts:
@@ -91,7 +94,7 @@ def _into_power(points: Floats, exponent: float) -> Floats:
 
 
 def _nearest(points: Floats, *candidates: tuple[Floats, Floats, Floats]) -> Floats:
-    """Row by row, the nearest of the candidates that is a number."""
+    """For each point, return the nearest of its candidates, ignoring those that contain NaN."""
     stacked = np.array(candidates).transpose(0, 2, 1)
     gaps = np.nan_to_num(np.abs(stacked - points).sum(axis=2), nan=np.inf)
     nearest: Floats = stacked[gaps.argmin(axis=0), np.arange(len(points))]

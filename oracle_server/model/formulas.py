@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from gap_oracle import InputError
 
-# The nodes of all formulas of one graph. A shared node counts once for each formula that uses it.
+# The limit on the total number of nodes in the formulas of one graph. A shared node counts once for
+# each formula that uses it.
 MOST_NODES = 5_000_000
 
-# The functions of one argument. Each has its derivative, given the argument and the value.
+# The functions of one argument, each with its derivative in terms of the argument u and value y.
 FUNCTIONS: dict[str, tuple[Callable[[float], float], Callable[[float, float], float]]] = {
     "exp": (math.exp, lambda u, y: y),
     "log": (math.log, lambda u, y: 1 / u),
@@ -27,7 +28,8 @@ FUNCTIONS: dict[str, tuple[Callable[[float], float], Callable[[float, float], fl
     "asinh": (math.asinh, lambda u, y: 1 / math.hypot(1, u)),
     "floor": (math.floor, lambda u, y: 0.0),
 }
-# An infinite slope, as that of a square root at 0, is replaced by the slope this far inside.
+# An infinite slope, such as a square root's at 0, is replaced by the slope this far inside the
+# domain.
 _INSIDE = 1e-12
 
 
@@ -35,7 +37,7 @@ class Node(NamedTuple):
     """One operation: constant, variable, sum, product, quotient, power, or one of `FUNCTIONS`."""
 
     operation: str
-    # The places of earlier nodes.
+    # The indices of the operands, which are earlier nodes.
     arguments: tuple[int, ...] = ()
     # The value of a constant, the column of a variable, or the exponent of a power.
     number: float = 0.0
@@ -87,7 +89,7 @@ class Formula:
         return [variables[int(n.number)] if n.operation == "variable" else n for n in self.nodes]
 
     def renumbered(self, places: Mapping[int, int] | NDArray[np.intp]) -> "Formula":
-        """With variable `j` moved to `places[j]`."""
+        """Return the formula with variable `j` moved to `places[j]`."""
         moved = (
             Node("variable", (), int(places[int(n.number)])) if n.operation == "variable" else n
             for n in self.nodes
@@ -95,7 +97,7 @@ class Formula:
         return Formula(tuple(moved))
 
     def scaled(self, columns: NDArray[np.float64], scale: float = 1.0) -> "Formula":
-        """Divided by `scale`, as a function of `x / columns`."""
+        """Return the formula divided by `scale`, as a function of `x / columns`."""
         graph, places = Graph(), list[int]()
         for operation, arguments, number in self.nodes:
             place = graph.add(Node(operation, tuple(places[each] for each in arguments), number))
@@ -153,7 +155,7 @@ def _slopes(node: Node, arguments: Sequence[float], value: float) -> Sequence[fl
 
 
 class Graph:
-    """Builds formulas. Each method returns the place of a node, and equal nodes share one."""
+    """Builds formulas. Methods that add a node return its index, and equal nodes share an index."""
 
     def __init__(self) -> None:
         self._nodes: list[Node] = []
@@ -161,7 +163,7 @@ class Graph:
         self._copied = 0
 
     def add(self, node: Node) -> int:
-        """Add a node. One whose arguments are all constant becomes a constant."""
+        """Add a node. If all of its arguments are constants, it is folded into a constant."""
         numbers = [self.number(each) for each in node.arguments]
         if numbers and None not in numbers:
             try:
@@ -183,22 +185,22 @@ class Graph:
         return node.number if node.operation == "constant" else None
 
     def constant(self, value: float) -> int:
-        """A number."""
+        """Add a node for a constant."""
         return self.add(Node("constant", (), float(value) + 0.0))
 
     def variable(self, column: int) -> int:
-        """The variable of this column."""
+        """Add a node for the variable of this column."""
         return self.add(Node("variable", (), column))
 
     def times(self, factor: float, place: int) -> int:
-        """A multiple of a node."""
+        """Add a node for `factor` times the node at `place`."""
         return place if factor == 1 else self.apply("product", self.constant(factor), place)
 
     def apply(self, name: str, *arguments: int) -> int:
-        """An operation of `Node`, or one that is written with them, such as "sqrt" or "max"."""
+        """Add an operation of `Node`, or one that can be built from them, such as "sqrt"."""
         if name == "sum" and len(arguments) < 2:
             return arguments[0] if arguments else self.constant(0)
-        if name == "product":  # With a constant factor first.
+        if name == "product":  # A constant factor goes first.
             arguments = tuple(sorted(arguments, key=lambda each: self.number(each) is None))
         if name == "quotient" and self.number(arguments[1]) == 0:
             raise InputError("it divides by 0")
@@ -214,17 +216,17 @@ class Graph:
         return _REWRITTEN[name](self, *arguments)
 
     def power(self, base: int, exponent: int) -> int:
-        """A power. With a variable exponent, it is defined for a positive base only."""
+        """Add a power. With a variable exponent, it is defined for a positive base only."""
         if (number := self.number(exponent)) is None:
             return self.apply("exp", self.apply("product", exponent, self.apply("log", base)))
         return base if number == 1 else self.add(Node("power", (base,), number))
 
     def plus(self, number: float, place: int) -> int:
-        """A node plus a number."""
+        """Add a node for `number` plus the node at `place`."""
         return self.apply("sum", self.constant(number), place)
 
     def formula(self, root: int) -> Formula:
-        """The nodes that `root` depends on, in an order that depends on those alone."""
+        """Return the formula for `root`. Its node order is independent of the rest of the graph."""
         places: dict[int, int] = {}
         nodes, pending = list[Node](), [root]
         while pending:
@@ -241,7 +243,7 @@ class Graph:
         return Formula(tuple(nodes))
 
     def _extreme(self, sign: int, arguments: Sequence[int]) -> int:
-        """max(a, b) is (a + b + |a - b|) / 2."""
+        """Add a maximum (`sign` 1) or minimum (-1), as (a + b + sign * |a - b|) / 2."""
         extreme, *others = arguments
         for other in others:
             distance = self.apply("abs", self.apply("difference", extreme, other))

@@ -86,7 +86,8 @@ class Names:
 
     model: Model
     place: str
-    # The names of a live model's expressions. Its adapter finds those, so they are only suggested.
+    # Lists the named expressions of a model that is held in a modelling library. They are used only
+    # for suggestions in messages, because the adapter looks them up itself.
     expressions: Callable[[], Sequence[str]] = tuple
 
     @property
@@ -113,7 +114,7 @@ class Names:
         raise InputError(f"{asker}: {self.unknown(name)}")
 
     def _unnamed(self, name: str) -> ModelObjective | None:
-        """We call an objective without a name `objective`, and solvers call it `obj`."""
+        """Match `obj`, the solvers' name for an unnamed objective, which we call `objective`."""
         unnamed = (each for each in self.model.objectives if each.name == "objective")
         return next(unnamed, None) if name.casefold() == "obj" else None
 
@@ -183,7 +184,10 @@ def _likeliest(name: str, known: list[str]) -> list[str]:
 
 
 def _as_exported(name: str) -> str:
-    """Modelling tools export x[1,2] as x(1_2), and 'total cost' as total_cost."""
+    """Normalise a name so that it matches the form in which modelling tools export it.
+
+    For example, they export x[1,2] as x(1_2), and 'total cost' as total_cost.
+    """
     return re.sub(r"[\W_]+", "_", name.casefold()).rstrip("_")
 
 

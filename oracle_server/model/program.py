@@ -7,8 +7,8 @@ import numpy as np
 
 from oracle_server.model.base import Floats, Mask, Matrix, Model, Quadratic, Special
 
-# Fixed variables are substituted in exact arithmetic where a row's terms are this large, as they
-# lose digits that matter when they cancel. With few rows, that is cheap enough for every row.
+# Large terms lose digits when they cancel, so fixed variables are substituted in exact arithmetic
+# in rows whose fixed terms exceed _LARGE_TERM. With at most _FEW_ROWS rows, it is used for all.
 _LARGE_TERM = 1e4
 _FEW_ROWS = 100
 
@@ -54,11 +54,11 @@ class Program:
         return self.integer & (self.lower < self.upper)
 
     def within(self, lower: Floats, upper: Floats) -> "Program":
-        """With these bounds on the variables."""
+        """Return the program with these bounds on the variables."""
         return replace(self, lower=lower, upper=upper)
 
     def fixing(self, columns: Mask, x: Floats) -> "Program":
-        """With these variables fixed at their values in `x`."""
+        """Return the program with these variables fixed at their values in `x`."""
         return self.within(np.where(columns, x, self.lower), np.where(columns, x, self.upper))
 
     def relaxed(self) -> "Program":
@@ -93,7 +93,7 @@ class Program:
         )
 
     def with_row(self, values: Floats, upper: float) -> "Program":
-        """With the further row `values @ x <= upper`."""
+        """Return the program with the additional row `values @ x <= upper`."""
         return replace(
             self,
             matrix=self.matrix.above(values[None]),

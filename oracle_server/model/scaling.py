@@ -11,23 +11,27 @@ from oracle_server.model.base import Floats, Mask, Matrix, Quadratic
 from oracle_server.model.cones import distances
 from oracle_server.model.program import Program
 
-# In a linear model, variables and coefficients between these sizes are not scaled.
+# In a linear model, variables and coefficients between these log2 sizes are not scaled.
 _SMALLEST, _LARGEST = -3, 17
-# Squaring doubles a logarithm, so a nonlinear model is scaled once a size is this far from 0.
+# In a nonlinear model, a variable is scaled once its log2 size is this far from 0. The range is
+# narrower than in a linear model, because squaring doubles a logarithm.
 _LARGEST_NONLINEAR = 5
-# Solvers drop coefficients up to 1e-9, which is about 2**-30.
+# Rows are scaled to keep coefficients above this log2 size. Solvers drop those up to 1e-9, which is
+# about 2**-30.
 _VISIBLE = -20
-# Solvers take a bound of 1e20, which is about 2**66, as infinite.
+# Scaled bounds stay below this log2 size. Solvers take 1e20, about 2**66, as infinite.
 _FINITE = 62
 # Every factor lies between 2**-_EXTREME and 2**_EXTREME, so that no scaled number overflows.
 _EXTREME = 120
-# Sizes spread from variable to variable through at most this many rows.
+# Size estimates are propagated from variable to variable through at most this many rows.
 _PASSES = 8
 # The range of the largest scaled cost.
 _COST_RANGE = 2**10, 2**36
-# The cost is scaled to steps of 1, unless even the small costs are more steps than this.
+# A discrete cost is scaled so that its step is 1, unless even its small coefficients exceed this
+# many steps.
 _MOST_STEPS = 2**20
-# The origin counts as outside a cone from this share of the cone's largest constant.
+# The origin counts as violating a conic constraint if its distance from the cone exceeds this share
+# of the constraint's largest constant.
 _CLEAR_VIOLATION = 0.01
 
 
@@ -67,7 +71,8 @@ def nonlinear_column_scales(program: Program, bounds: tuple[Floats, Floats]) -> 
             rows = cones.owners[cones.matrix.rows]
             shape = len(cones.parts), len(sizes)
             merged = Matrix(shape, rows, cones.matrix.columns, cones.matrix.values)
-            # The origin is on or near the boundary of a square's cone, whatever the solution.
+            # A cone that models a square has the origin on or near its boundary, so a small
+            # violation says nothing about the size of the solution.
             gaps = distances(cones, cones.constants)
             is_clear = gaps > _CLEAR_VIOLATION * cones.maxima(np.abs(cones.constants))
             violations = _log(gaps * is_clear)
@@ -93,8 +98,8 @@ def _estimate_sizes(
 ) -> bool:
     """Fill in unknown sizes, so that each variable matches the largest term of its rows.
 
-    With `shared`, a row's variables match it together, in the Euclidean norm. Returns whether
-    any size was filled in.
+    With `shared`, the Euclidean norm of a row's unknown terms matches the largest term instead.
+    Returns whether any size was filled in.
     """
     entries = _log(matrix.values)
     largest = np.maximum(sides, matrix.row_maxima(entries + sizes[matrix.columns]))
@@ -110,7 +115,10 @@ def _estimate_sizes(
 
 
 def _estimate_from_quadratic_rows(sizes: Floats, program: Program) -> None:
-    """A variable in a quadratic row's linear part, such as an epigraph's, matches its squares."""
+    """Fill in unknown sizes so that a quadratic row's linear terms match its quadratic terms.
+
+    An epigraph variable is the typical case.
+    """
     for row in program.special.quadratic_rows:
         side = _log_violation(np.array([row.lower]), np.array([row.upper]))[0]
         if squares := row.quadratic:
@@ -121,7 +129,7 @@ def _estimate_from_quadratic_rows(sizes: Floats, program: Program) -> None:
 
 
 def _within_bounds(sizes: Floats, bounds: tuple[Floats, Floats], integer: Mask) -> Floats:
-    """Integer exponents that do not exceed the bounds, and that keep the scaled bounds finite."""
+    """Round the log2 sizes, limited so that they fit the bounds and scaled bounds stay finite."""
     boxed = np.isfinite(bounds).all(axis=0)
     largest = np.where(boxed, _log_size(*bounds), np.inf)
     sizes = np.minimum(sizes, largest)
@@ -142,7 +150,7 @@ def narrow_column_scales(program: Program) -> Floats:
 
 
 def linear_row_scales(program: Program, columns: Floats) -> Floats:
-    """A scale for each row: 1, unless its coefficients are all small, all large, or invisible."""
+    """Return each row's scale: 1, unless all coefficients are small or large, or one is tiny."""
     matrix = program.matrix
     entries = _log(matrix.values * columns[matrix.columns])
     largest, smallest = matrix.row_maxima(entries), matrix.row_minima(entries)
@@ -201,7 +209,7 @@ def cost_scale(costs: Floats, step: float = 0.0) -> float:
 def objective_scale(costs: Floats, quadratic: Quadratic | None, step: float = 0.0) -> float:
     """As `cost_scale`, but linear terms that are negligible beside the squares do not count.
 
-    They would leave the squares so large that no solver can close a gap on them.
+    Scaling for such terms would make the quadratic terms too large for a solver to close its gap.
     """
     if quadratic is None:
         return cost_scale(costs, step)

@@ -1,7 +1,7 @@
 """The transformations that prepare a model for a solver, and the one place that chains them.
 
-They hold for every objective at once, so they are applied once and not for each query. A solver's
-own presolve depends on the costs, and is skipped on a warm start.
+The transformations are valid for every objective, so they are applied once and not for each query.
+A solver's own presolve depends on the costs, and is skipped on a warm start.
 """
 
 import os
@@ -28,7 +28,8 @@ from oracle_server.model.transformations.reductions import (
 )
 from oracle_server.model.transformations.scale import Scale
 
-# Set to `none`, it switches the reductions off. No answer depends on them.
+# Setting this environment variable to `none` switches the reductions off. No answer depends on
+# them.
 SETTING = "ORACLE_SERVER_REDUCTIONS"
 
 # These leave every coefficient and side of the rows as it is.
@@ -54,7 +55,7 @@ class Chain:
     steps: tuple[Transformation, ...]
 
     def invert(self, x: Floats) -> Floats:
-        """The solution of the user's model."""
+        """Map a solution of the transformed model back to the user's model."""
         for step in reversed(self.steps):
             x = step.invert(x)
         return x

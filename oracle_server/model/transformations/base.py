@@ -12,7 +12,7 @@ from oracle_server.model.program import Program
 
 
 class Transformation(ABC):
-    """Turns a model into one with the same front. An instance holds the data to undo that."""
+    """Turns a model into one with the same Pareto front. An instance maps solutions back."""
 
     @staticmethod
     def accepts(model: Model) -> bool:
@@ -25,7 +25,7 @@ class Transformation(ABC):
         """The transformed model, and the instance that inverts its solutions."""
 
     def invert(self, x: Floats) -> Floats:
-        """The solution of the given model that has the same objective values as `x`."""
+        """Map the transformed model's solution `x` back, keeping its objective values."""
         return x
 
     def invert_sizes(self, sizes: Floats) -> Floats:
@@ -62,7 +62,7 @@ def with_rows(model: Model, kept: Mask) -> Model:
 
 @dataclass(frozen=True, eq=False)
 class _Selection(Sequence[str]):
-    """Some of the names. They are not copied, because an adapter generates them on first use."""
+    """A lazy view of some names. An adapter generates names only when they are first used."""
 
     names: Sequence[str]
     places: Indices

@@ -17,7 +17,7 @@ from oracle_server.model.transformations.reductions import (
 
 # A row with this many entries slows every pivot.
 _DENSE = 100
-# Each elimination takes a pass over the matrix.
+# At most this many variables are eliminated, because each takes a pass over the matrix.
 _MOST_DEFINITIONS = 20
 
 
@@ -33,7 +33,7 @@ class _Definition:
     upper: float
 
     def value(self, x: Floats) -> float:
-        """It is clipped to the bounds, so that any violation shows in the equation."""
+        """Return the variable's value, clipped to its bounds so that only the equation can fail."""
         terms = self.values * x[self.columns]
         total = math.fsum([*terms[terms != 0].tolist(), self.constant])
         return min(max(total, self.lower), self.upper)
@@ -43,14 +43,15 @@ class _Definition:
 class EliminateDefinedVariables(Transformation):
     """Substitutes the column singletons that stand for an objective or a long sum.
 
-    Each becomes fixed at 0, and its bounds become the sides of its equation.
+    A column singleton is a variable that occurs in one row only. Each substituted variable is fixed
+    at 0, and its bounds become the sides of its equation.
     """
 
     definitions: tuple[_Definition, ...]
 
     @classmethod
     def apply(cls, model: Model) -> tuple[Model, Self]:
-        """An equation that is left without sides is removed, which can free further variables."""
+        """Eliminate variables one by one. Removing a redundant row can create new singletons."""
         rows, definitions = np.ones(len(model.rows), dtype=bool), []
         for _ in range(_MOST_DEFINITIONS):
             if (entry := _defining_entry(model, rows)) is None:
@@ -69,19 +70,19 @@ class EliminateDefinedVariables(Transformation):
 
 
 class ObjectivesOnIntegers(Transformation):
-    """Rewrites an objective on integer variables alone, where equations allow that.
+    """Rewrites an objective in terms of integer variables alone, where equations allow that.
 
     Its values are then known to be discrete.
     """
 
     @staticmethod
     def accepts(model: Model) -> bool:
-        """A model with integer variables."""
+        """Accept a model with integer variables."""
         return bool(model.integer.any())
 
     @classmethod
     def apply(cls, model: Model) -> tuple[Model, Self]:
-        """Only the objectives change."""
+        """Replace the objectives' continuous variables by their defining equations."""
         matrix, continuous = model.matrix, ~model.integer & (model.lower != model.upper)
         equations = (model.row_lower == model.row_upper) & np.isfinite(model.row_lower)
         defining = equations & (matrix.row_sums(continuous[matrix.columns]) == 1)
@@ -98,7 +99,7 @@ class ObjectivesOnIntegers(Transformation):
 
 
 def _defining_entry(model: Model, rows: Mask) -> int | None:
-    """The entry of a continuous variable that is in one of `rows` only, and is worth eliminating.
+    """Return the matrix entry of the next column singleton to eliminate from `rows`, or None.
 
     Slack variables are kept. They are many, and substituting a penalised one would hide the other
     costs of its row behind the penalty.

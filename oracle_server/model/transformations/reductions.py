@@ -33,7 +33,7 @@ class TightenIntegerBounds(Transformation):
 
     @staticmethod
     def accepts(model: Model) -> bool:
-        """A model with integer variables."""
+        """Accept a model with integer variables and only scalable special constraints."""
         return model.special.is_scalable and bool(model.integer.any())
 
     @classmethod
@@ -50,7 +50,7 @@ class SingletonRowsToBounds(Transformation):
 
     @classmethod
     def apply(cls, model: Model) -> tuple[Model, Self]:
-        """Rows whose bounds would cross, perhaps by rounding alone, are left to the solver."""
+        """Convert the rows, except where the new bounds would cross, perhaps by rounding alone."""
         matrix = model.matrix
         singleton = matrix.row_sums(matrix.values != 0) == 1
         sides = np.nan_to_num([model.row_lower, model.row_upper], posinf=0, neginf=0)
@@ -75,12 +75,15 @@ class RemoveRedundantRows(Transformation):
 
     @classmethod
     def apply(cls, model: Model) -> tuple[Model, Self]:
-        """The variables stay the same."""
+        """Drop the redundant rows. The variables stay the same."""
         return with_rows(model, ~redundant_rows(Program.of(model))), cls()
 
 
 class FixedTermsToConstants(Transformation):
-    """Moves fixed variables' costs into the constants, which some tools write as a variable."""
+    """Moves the cost of fixed variables into the objectives' constants.
+
+    Some tools write an objective's constant as a fixed variable.
+    """
 
     @staticmethod
     def accepts(model: Model) -> bool:
@@ -89,7 +92,7 @@ class FixedTermsToConstants(Transformation):
 
     @classmethod
     def apply(cls, model: Model) -> tuple[Model, Self]:
-        """Only the objectives change."""
+        """Move the fixed terms of each objective into its constant."""
         objectives = tuple(without_fixed_terms(model, each) for each in model.objectives)
         return replace(model, objectives=objectives), cls()
 
@@ -99,12 +102,12 @@ class RemoveFixedVariables(Transformation):
     """Removes the fixed variables that occur only in linear rows and linear costs."""
 
     kept: Mask
-    # One for each variable of the given model. Those of the removed variables are used.
+    # A value for each variable of the given model. Only those of removed variables are used.
     values: Floats
 
     @classmethod
     def apply(cls, model: Model) -> tuple[Model, Self]:
-        """One variable always stays, because solvers refuse a program without any."""
+        """Remove the fixed variables, but keep one if all are fixed: solvers need a variable."""
         kept = (model.lower != model.upper) | np.isinf(model.lower) | nonlinear_columns(model)
         kept[:1] |= ~kept.any()
         places = np.cumsum(kept) - 1
@@ -129,7 +132,7 @@ class RemoveFixedVariables(Transformation):
         return whole
 
     def invert_sizes(self, sizes: Floats) -> Floats:
-        """A removed variable has size 1."""
+        """Insert a size of 1 for each removed variable."""
         whole = np.ones(len(self.kept))
         whole[self.kept] = sizes
         return whole

@@ -21,12 +21,12 @@ class Scale(Transformation):
     """Scales by powers of two. The objectives keep their values."""
 
     columns: Floats
-    # Of the scaled model. They are a by-product that is expensive to compute again.
+    # The scaled model's implied variable bounds, kept because they are expensive to compute again.
     implied_bounds: tuple[Floats, Floats]
 
     @classmethod
     def apply(cls, model: Model) -> tuple[Model, Self]:
-        """A variable of the scaled model is the given one divided by its entry of `columns`."""
+        """Scale the model. Each new variable is the old one divided by its entry of `columns`."""
         program = Program.of(model)
         boxed = with_implied_bounds(program)
         lower = np.maximum(boxed.lower - _WIDENING, model.lower)
