@@ -12,7 +12,7 @@ from gap_oracle import Answer, Objective, Outcome, Query, RestrictQuery, Solutio
 from oracle_server.certify.solutions import SolutionCheck
 from oracle_server.model.base import Floats, Model, ModelObjective
 
-# Values are rounded to this many digits, which turns 0.1 + 0.2 into 0.3.
+# Objective values are rounded to this many significant digits, which turns 0.1 + 0.2 into 0.3.
 _DIGITS = 15
 # The further solutions of an answer hold at most this many non-zero variables together, which
 # adds under 1 MiB to its message.
@@ -24,7 +24,7 @@ class Declaration:
     """What is known about an objective's values."""
 
     objective: Objective
-    # Every value is `constant` plus a multiple of `step`, unless that is 0.
+    # Every value is `constant` plus a multiple of `step`. A step of 0 means that none is known.
     step: float
     constant: float
 
@@ -36,7 +36,7 @@ class CheckedSolution:
     x: Floats
     # The values that are reported.
     values: Vector
-    # The model's values at the point as it was found. Bounds are measured from these.
+    # The objective values before `tighten` and `evaluate`. Bounds are measured from these.
     found_values: Vector
 
 
@@ -46,17 +46,17 @@ class Finding:
 
     # The best solution within the query's limits.
     solution: CheckedSolution | None = None
-    # Accepted bounds show that the solution is good enough, or that there is none.
+    # Whether accepted bounds prove the solution good enough, or prove that no solution exists.
     decided: bool = False
     # How far the best score may lie below that of the solution.
     shortfall: float = 0.0
-    # The score decreases without limit from any solution.
+    # Whether there is a ray along which the score decreases without limit from any solution.
     has_ray: bool = False
     # Why there is no solution, or why the query is undecided.
     reason: str = ""
-    # While the query is undecided: a score that no solution within its limits beats.
+    # For an undecided query, a lower bound on the score of every solution within its limits.
     bound: float = -math.inf
-    # Other solutions that were met, the most useful first.
+    # Other solutions that were found along the way, the most useful first.
     further: tuple[CheckedSolution, ...] = ()
 
 

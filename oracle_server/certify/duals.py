@@ -14,19 +14,25 @@ from oracle_server.model.program import Program
 
 @dataclass(frozen=True, eq=False)
 class DualBound:
-    """A solution costs at least `value`, plus `|reduced|` per unit away from the cheaper bound."""
+    """A lower bound, `value`, on the cost of every solution, with the reduced costs behind it.
+
+    Moving a variable away from its cheaper bound adds at least `|reduced|` per unit to `value`.
+    """
 
     value: float
     reduced: Floats | None = None
 
     def budget(self, cutoff: float) -> float:
-        """A little more than a solution can lie above the bound and still cost below `cutoff`."""
+        """Return the distance from the bound up to `cutoff`, plus a margin for rounding."""
         if self.value == -math.inf:
             return math.inf
         return cutoff - self.value + tolerances.ROW_NOISE * (abs(self.value) + abs(cutoff) + 1)
 
     def reduced_cost_fixing(self, program: Program, cutoff: float) -> tuple[Program, float]:
-        """The part of the program that may cost below `cutoff`, and a bound on the rest."""
+        """Tighten the integer variables' bounds by excluding values that cost `cutoff` or more.
+
+        Returns the tightened program and a lower bound on the cost of the excluded solutions.
+        """
         if self.reduced is None:
             return program, math.inf
         budget, sizes = self.budget(cutoff), np.abs(self.reduced)
@@ -50,8 +56,8 @@ NO_BOUND = DualBound(-math.inf)
 def dual_bound(program: Program, duals: Floats, far_from: float = tolerances.FAR) -> DualBound:
     """The Lagrangian bound, which is true for any duals (Neumaier and Shcherbina, 2004).
 
-    The rounding of each sum is charged against it. The one exception: on a variable with no bound
-    within `far_from`, a reduced cost that is mere rounding counts as 0.
+    The bound is lowered by the possible rounding error of each sum. There is one exception: for a
+    variable without a bound, a reduced cost that is within rounding error counts as 0.
     """
     duals = _signed(program, duals)
     rows = least_terms(duals, program.row_lower, program.row_upper)
@@ -87,8 +93,9 @@ def convex_bound(
 ) -> float:
     """The Lagrangian bound of a convex program, whose Lagrangian lies above its tangent at `x`.
 
-    It is true for any `x` and duals, with one exception. A reduced cost that is within the noise
-    of an interior-point method is charged only within `radius` times its variable's size of `x`.
+    The bound is valid for any `x` and duals, with one exception. If a variable's reduced cost is
+    within the noise of an interior-point method, the variable is assumed to lie within `radius *
+    (|x| + 1)` of its value in `x`.
     """
     if not (np.isfinite(x).all() and np.isfinite(duals).all()):
         return -math.inf
@@ -116,9 +123,10 @@ def convex_bound(
 
 
 def _linearised(program: Program, x: Floats) -> Program:
-    """A linear program with one row for each dual, whose Lagrangian is that tangent.
+    """Return the LP whose Lagrangian is the tangent at `x` of the program's Lagrangian.
 
-    The rows of a cone become equations. That is valid only for duals in the dual cone.
+    The LP has one row for each dual. The rows of a cone become equations, which is valid only for
+    duals in the dual cone.
     """
     special, costs, offset = program.special, program.costs, program.offset
     matrices, lower, upper = [program.matrix], [program.row_lower], [program.row_upper]
@@ -147,7 +155,7 @@ def _linearised(program: Program, x: Floats) -> Program:
 
 
 def _tangent(quadratic: Quadratic | None, x: Floats) -> tuple[Floats, float, float]:
-    """The slopes and the intercept of the tangent at `x`, and a bound on their rounding there."""
+    """Return the slopes and intercept of the tangent at `x`, and a bound on its rounding error."""
     if quadratic is None:
         return np.zeros(len(x)), 0.0, 0.0
     terms = quadratic.terms(x)
@@ -156,6 +164,6 @@ def _tangent(quadratic: Quadratic | None, x: Floats) -> tuple[Floats, float, flo
 
 
 def _signed(program: Program, duals: Floats) -> Floats:
-    """With 0 for each dual whose sign refers to a side that its row lacks."""
+    """Return the duals, with 0 for each whose sign refers to an infinite side of its row."""
     usable = np.isfinite(least_terms(duals, program.row_lower, program.row_upper))
     return np.where(usable, duals, 0.0)

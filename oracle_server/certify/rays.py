@@ -13,7 +13,7 @@ from oracle_server.model.program import Program
 
 
 def check_farkas_ray(program: Program, ray: Floats, x: Floats | None = None) -> bool:
-    """Whether these multiples of the constraints add up to a contradiction.
+    """Whether the constraints, weighted by the multipliers in `ray`, add up to a contradiction.
 
     Quadratic rows are replaced by their tangents at `x`, the solution of `phase_one`, or else at 0.
     """
@@ -29,10 +29,12 @@ def check_farkas_ray(program: Program, ray: Floats, x: Floats | None = None) -> 
 
 
 def phase_one(program: Program, elastic: Mask | None = None) -> Program:
-    """Minimise the violation of the rows. If that is above 0, the duals are a Farkas ray.
+    """Return the program that minimises the total violation of the rows.
 
-    `elastic` says which of the linear and then the quadratic rows may be violated; by default, all.
-    The program's own variables come first, and the duals are the same.
+    If its optimum is above 0, its duals are a Farkas ray of the given program.
+
+    `elastic` marks the rows that may be violated, linear rows first and then quadratic rows. By
+    default all may be. The given program's variables come first, and its rows keep their order.
     """
     matrix, special, (height, width) = program.matrix, program.special, program.matrix.shape
     if elastic is None:
@@ -64,9 +66,10 @@ def phase_one(program: Program, elastic: Mask | None = None) -> Program:
 
 
 def recession_program(program: Program) -> Program:
-    """Minimise the linear cost over the directions, at most 1 long, that no constraint blocks.
+    """Return the program that minimises the linear cost over the recession directions.
 
-    Convex quadratic terms must be constant along such a direction, which is a linear condition.
+    Each component of a direction lies between -1 and 1. Convex quadratic terms must be constant
+    along the direction, which is a linear condition.
     """
     width, special = len(program.costs), program.special
     rows = [row for row in special.quadratic_rows if min(-row.lower, row.upper) < math.inf]

@@ -27,9 +27,9 @@ class Violation:
 class SolutionCheck:
     """Tests bounds, integrality, rows and special constraints. It assumes nothing about the point.
 
-    `sizes` holds the usual size of each variable. Bounds, integrality and zeros must hold exactly,
-    unless there is a `margin`: a share of each constraint's terms that is added to its tolerance.
-    Opaque constraints are left to their own solver.
+    `sizes` holds the usual size of each variable. By default, bounds, integrality and the zeros
+    that SOS and semi-continuous constraints require must hold exactly. A `margin` loosens every
+    test by that share of the constraint's terms. Opaque constraints are not tested here.
     """
 
     def __init__(self, model: Model, sizes: Floats | None = None, margin: float = 0.0) -> None:
@@ -111,7 +111,10 @@ class SolutionCheck:
         return capped + self._noise * continuous
 
     def _inexact_sizes(self, sizes: Floats) -> Floats:
-        """Of each row's terms in integer and fixed variables; 0 where doubles add them exactly."""
+        """Return each row's total size of the terms in integer and fixed variables.
+
+        The result is 0 for a row whose sum is exact in floating point.
+        """
         matrix = self._model.matrix
         if self._continuous.all():
             return np.zeros(matrix.shape[0])
@@ -154,7 +157,10 @@ class SolutionCheck:
         return distances(cones, cones.values(x)) <= allowed
 
     def _tolerance(self, size: Floats, usual: Floats, *, curved: bool) -> Floats:
-        """Of a special constraint whose terms have this size, and usually have that one."""
+        """Return the violation allowed in a special constraint.
+
+        `size` is the size of its terms at the point, and `usual` is their size at typical values.
+        """
         share = tolerances.NONLINEAR_SHARE if curved else tolerances.ROW_SHARE
         noise = tolerances.NONLINEAR_NOISE if curved else tolerances.ROW_NOISE
         capped: Floats = np.minimum(share * (size + usual), tolerances.ROW_MISS)

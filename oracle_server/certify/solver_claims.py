@@ -1,4 +1,4 @@
-"""When a solver's own statement is accepted: on models for which no certificate exists."""
+"""Rules for accepting a solver's own claims about models for which no certificate exists."""
 
 import math
 
@@ -11,14 +11,15 @@ from oracle_server.model.program import Program
 
 
 def padded(cost: float) -> float:
-    """A cost that is higher by more than a solver's tolerances can explain."""
+    """Return `cost` raised by more than a solver's tolerances can explain."""
     return cost + tolerances.CUTOFF_MARGIN + tolerances.CUTOFF_SHARE * abs(cost)
 
 
 def accepted_bound(dual_bound: float, known_cost: float) -> float:
-    """The solver's dual bound, which is infinite for "infeasible", or -inf if it is refuted.
+    """Return the solver's dual bound, or -inf if a known solution refutes it.
 
-    `known_cost` is that of a checked solution of the same program, or infinity.
+    A claim of infeasibility is a bound of infinity. `known_cost` is the cost of a checked solution
+    of the same program, or infinity if none is known.
     """
     return -math.inf if dual_bound > padded(known_cost) else dual_bound
 

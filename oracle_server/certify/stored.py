@@ -1,6 +1,7 @@
-"""Whether a point of a result is a solution of a model, before it is read or applied.
+"""Checks that a point of a result is a solution of a model, before the point is read or applied.
 
-The point may be a blend, or come from another model or from one that has changed since.
+The point may be a blend (a convex combination of solutions). It may also come from another model,
+or from a model that has changed since the run.
 """
 
 from collections.abc import Sequence
@@ -50,7 +51,8 @@ def check_value(
     if (stated := dict(zip(names, point.values)).get(name)) is None:
         return
     worse = sense.sign * (found - stated)
-    # In a curved objective, a blend is better than it states.
+    # A blend states the weighted mean of its parts' values. In a convex objective that is not
+    # linear, its true value may be better than that mean.
     difference = worse if curved else abs(worse)
     if not difference <= allowed + rules.RELATIVE_ROUNDING * max(1, abs(stated)):
         raise mismatch(f"its {name} is {stated:.10g}, but here that comes to {found:.10g}")

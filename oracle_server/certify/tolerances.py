@@ -6,57 +6,59 @@ the usual values of variables are about 1.
 
 import sys
 
-# The relative error of one operation on doubles, twice over.
+# Twice the largest relative rounding error of one floating-point operation.
 EPSILON = sys.float_info.epsilon
 
 # Solutions
 
-# A row may be missed by this share of its continuous terms. A vertex is far more exact than that,
-# and a solution that uses up a solver's own tolerance of 1e-7 is not.
+# A row may be violated by this share of its continuous terms. A vertex solution passes easily, but
+# a solution that uses up a solver's own tolerance of 1e-7 fails.
 ROW_SHARE = 1e-9
-# With this many rows, a solver's errors follow the size of the whole solution and not of one row.
-# Each row may then also be missed by this share of the terms of a large one.
+# From MANY_ROWS rows on, a solver's errors depend on the size of the whole solution. Each row may
+# then also be violated by MODEL_SHARE of the terms of a large row (the 90th percentile).
 MANY_ROWS = 1000
 MODEL_SHARE = 1e-11
-# Never by more than this in the user's units, however large its coefficients are.
+# A row's tolerance is capped at this, in the user's units, however large its coefficients are.
 ROW_MISS = 1e-6
-# Except by this share of its continuous terms, which doubles cannot hold more exactly.
+# This share of a row's continuous terms is allowed on top of the cap, for floating-point error.
 ROW_NOISE = 64 * EPSILON
 # Decimals such as 0.1 are not exact, so the terms of integer variables are off by this share.
 DATA_NOISE = 4 * EPSILON
-# A row's size is its largest coefficient, but at most this many times its smallest.
+# A row's usual size is its largest continuous term, but at most this many times its smallest.
 ROW_SPREAD = 1e3
-# Integer terms can cancel a row's side and leave its continuous variables any size, however small.
-# So the size of a row with integer variables is only this share of its least other coefficient.
+# Integer terms can cancel a row's right-hand side, so its continuous terms can be arbitrarily
+# small. The usual size of such a row is at most this share of its smallest continuous coefficient.
 MIXED_ROW_SIZE = 1e-5
 # Replaces ROW_SHARE where the solver returns no vertex: with quadratic terms, cones or opaque
 # constraints.
 NONLINEAR_SHARE = 1e-6
-# Replaces ROW_NOISE there. It is ten times the finest tolerance of a nonlinear solver.
+# Replaces ROW_NOISE in those models. It is ten times the finest tolerance of a nonlinear solver.
 NONLINEAR_NOISE = 1e-8
-# The same two for a constraint that can only be evaluated, as shares of its usual value. They are
-# finer, as that value says less than the terms at the solution do.
+# Replace the two above for a black-box constraint, as shares of its usual value. They are tighter,
+# because the usual value is a rougher measure of size than the terms at the solution.
 BLACK_BOX_SHARE, BLACK_BOX_NOISE = 1e-7, 1e-9
-# Solvers take a value this near to a whole number for whole, and this near to 0 for 0.
+# Solvers treat a value within this distance of an integer, including 0, as that integer.
 INTEGRALITY = 1e-6
-# Solvers return values this small in place of 0. The solution is first checked with 0 there.
+# Solvers return values this small in place of 0. A solution is first checked with them set to 0.
 NEAR_ZERO = 1e-9
-# The same for an interior-point method, which never reaches a bound.
+# Replaces NEAR_ZERO for an interior-point method, which never reaches a bound exactly.
 INTERIOR_NEAR_ZERO = 1e-7
-# A stored point may be a blend and has lost digits. It may miss each constraint by this further
-# share of its terms, or of 1...
+# A stored point may be a blend of solutions, and has lost digits. It may violate each constraint by
+# this further share of the constraint's terms, plus this absolute amount.
 STORED_MARGIN = 1e-5
-# ...and each variable may be off by this share of that margin times the largest variable, because
-# terms cancel in a blend.
+# Terms cancel in a blend, so each variable of a stored point may also be off by STORED_NOISE *
+# STORED_MARGIN times the largest variable.
 STORED_NOISE = 1e-7
 
 # Objectives
 
 # The declared `rounding`, as a share of the objective's smallest term. Solvers meet rows to 1e-7.
 ROUNDING = 1e-7
-# The same in a nonlinear model, as a share of the median term. Its solutions are no vertices.
+# Replaces ROUNDING in a nonlinear model, whose solutions are not vertices. It is a share of the
+# objective's median term.
 NONLINEAR_ROUNDING = 1e-6
-# A step between possible values is relied on from this size: 100 times a solver's tolerance.
+# The smallest step between an objective's possible values that is relied on. It is far above a
+# solver's tolerance.
 LEAST_STEP = 1e-4
 # A bound that lies this share of a step above a possible value rules that value out.
 STEP_MARGIN = 0.1
@@ -69,10 +71,11 @@ SUM_NOISE = 1e-12
 
 # Bounds
 
-# The reduced cost of a basic variable is 0 but for rounding, and no bound could be proved if that
-# counted on a variable without bounds. It is rounding within this share of its terms...
+# A basic variable's reduced cost is 0 except for rounding error. On an unbounded variable, that
+# error would make every bound infinite. So a reduced cost counts as 0 if it is within this share of
+# its terms and also below REDUCED_COST_NOISE.
 REDUCED_COST_SHARE = 1e-11
-# ...and below this size, so that no true cost can hide in the rounding of a penalty.
+# This absolute limit keeps a true cost from being taken for the rounding error of a large penalty.
 REDUCED_COST_NOISE = 1e-7
 # The duals of a nonlinear program come from an interior-point method. There, a reduced cost is
 # noise within this share of its terms, or within the second share of the largest column's terms.
@@ -83,11 +86,11 @@ INTERIOR_DUAL_EFFECT = 1e-6
 # Noise is charged over this many times the variable's size on each side of the solution,
 # and not over the variable's whole range...
 NOISE_RADIUS = 2.0
-# ...or this many times for a Farkas ray, which comes without a solution.
+# Replaces NOISE_RADIUS for a Farkas ray that comes without a solution.
 FARKAS_NOISE_RADIUS = 1e6
 # A dual below this share of the largest may be noise. The bound is then also tried without it.
 NEAR_ZERO_DUAL = 1e-12
-# A variable's bound past this size is an arbitrary large number, and counts as infinite there.
+# In dual bounds, a variable's bound past this size is taken to stand for infinity.
 FAR = 1e9
 # A checked bound within this share of the solver's own is not worth improving.
 AGREEMENT = 1e-7
@@ -96,11 +99,12 @@ FINEST_GAP = 4e-10
 # Where the MIP gap allows it, a bound is lowered by this share. Then no later solution, which
 # may miss its rows by ROW_SHARE, seems to contradict it.
 BOUND_CUSHION = 1e-7
-# A solver's cutoff lies this far past ours, and this share, so that its tolerances hide nothing.
+# The cutoff given to a solver is raised by this absolute margin plus this share of its value, so
+# that the solver's tolerances cannot prune a solution that we want.
 CUTOFF_MARGIN = 1e-5
 CUTOFF_SHARE = 1e-9
-# Along an improving ray, each row holds to this share of its terms, and the cost falls by more
-# than ROW_SHARE of its own.
+# Along an improving ray, each row must hold to this share of its terms. The cost must fall by more
+# than ROW_SHARE of the cost's terms.
 RAY_NOISE = 1e-12
 # Replaces RAY_NOISE with cones, where the ray comes from an interior-point method.
 CONIC_RAY_NOISE = 1e-8
