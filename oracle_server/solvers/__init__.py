@@ -1,4 +1,4 @@
-"""One short file per solver, behind `base.Solver`, and the choice among them."""
+"""The solvers, each in one module behind `base.Solver`, and the choice among them."""
 
 import importlib
 import logging
@@ -12,7 +12,7 @@ from oracle_server.solvers.convexity import convex_terms, square_root
 
 log = logging.getLogger(__name__)
 
-# The class in the module of each name, in the order that `auto` tries them.
+# Maps each solver's module to its class, in the order in which `auto` tries them.
 SOLVERS = {
     "highs": "Highs",
     "scip": "Scip",
@@ -21,9 +21,10 @@ SOLVERS = {
     "cpsat": "CpSat",
     "clarabel": "Clarabel",
 }
-# These prove nothing, so `auto` never takes one.
+# Local solvers prove no bounds, so `auto` never chooses one.
 LOCAL_SOLVERS = {"ipopt": "Ipopt"}
-# The packages that are named otherwise. HiGHS checks its own release, at less cost.
+# The packages whose name differs from the solver's, for the version check. HiGHS is left out,
+# because its module has a faster check.
 _PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "cpsat": "ortools", "ipopt": "casadi"}
 _WORDS = {
     Feature.INTEGERS: "integer variables",
@@ -143,7 +144,7 @@ def _first_able(model: Model, needed: Feature) -> type[Solver]:
 
 
 def _lacking(kind: type[Solver], needed: Feature) -> str:
-    """The missing features in words. Whether continuous variables will do is left to `check`."""
+    """Name the needed features that the solver lacks. `check` tests for continuous variables."""
     return _in_words(needed & ~kind.features)
 
 

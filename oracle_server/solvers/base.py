@@ -23,7 +23,7 @@ class Feature(Flag):
     SOS = auto()
     INDICATORS = auto()
     SEMICONTINUOUS = auto()
-    # In the costs and in rows.
+    # Quadratic terms, both in the costs and in rows.
     CONVEX_QUADRATIC = auto()
     NONCONVEX_QUADRATIC = auto()
     # Rows with formulas.
@@ -31,11 +31,11 @@ class Feature(Flag):
     SECOND_ORDER_CONES = auto()
     # Exponential, power and semidefinite cones.
     OTHER_CONES = auto()
-    # It gives the duals of a linear program. Without them no LP's bound can be checked.
+    # The solver returns the duals of a linear program, which are needed to check its bound.
     DUALS = auto()
-    # It gives the duals of a convex quadratic or conic program too.
+    # The solver also returns the duals of a convex quadratic or conic program.
     QUADRATIC_DUALS = auto()
-    # It gives a simplex basis, and starts from one.
+    # The solver returns a simplex basis, and can start from one.
     BASIS = auto()
 
 
@@ -53,12 +53,12 @@ class Method(Enum):
 class Status(Enum):
     """Why a solve ended, according to the solver."""
 
-    # Within the gaps.
+    # The solution is optimal within the requested MIP gaps.
     OPTIMAL = auto()
     # Nothing costs less than the cutoff. With an infinite cutoff, nothing is feasible.
     INFEASIBLE = auto()
     UNBOUNDED_OR_INFEASIBLE = auto()
-    # By the cancellation, `enough`, or a limit on nodes, time or iterations.
+    # Stopped by the cancellation, by `enough`, or by a limit on nodes, time or iterations.
     STOPPED = auto()
     FAILED = auto()
 
@@ -75,21 +75,22 @@ class Controls:
     cutoff: float = math.inf
     # A solution to start from. It may break the present bounds.
     start: Floats | None = None
-    # Takes the incumbent's cost, or infinity, and the dual bound. True stops branch and bound.
+    # Called with the incumbent's cost (infinity if there is none) and the dual bound. Returning
+    # True stops branch and bound.
     enough: Callable[[float, float], bool] = lambda cost, bound: False
     node_limit: int | None = None
-    # A second try: from scratch, with no presolve and the finest tolerances.
+    # Whether to solve from scratch, without presolve and at the finest tolerances, as for a retry.
     strict: bool = False
     # The tree will probably be small, so skip what pays only in a large one, such as restarts.
     short: bool = False
     # The start is probably good enough, so skip primal heuristics.
     bound_only: bool = False
     method: Method = Method.ANY
-    # How large the largest values of the solution will probably be.
+    # An estimate of the largest absolute value in the solution.
     size: float = 1.0
-    # From an earlier result of this kind of solver, on the same matrix.
+    # A starting basis, from an earlier result of the same solver on the same matrix.
     basis: Any = None
-    # Takes a few words on how far the solve has come, such as "12,000 iterations".
+    # Called with a short progress report, such as "12,000 iterations".
     progress: Callable[[str], None] = lambda text: None
 
     def is_within_gap(self, cost: float, bound: float) -> bool:
@@ -109,13 +110,13 @@ class SolverResult:
     # The solver's dual bound, with the offset, and at most the cutoff. It is never derived from the
     # value of a solution, except at an optimal basis, where the two objectives are the same number.
     bound: float = -math.inf
-    # One for each row, then each quadratic row, then each row of the cones. The reduced costs are
-    # `costs - matrix.T @ duals`, so a row at its lower bound has a dual of at least 0.
+    # One dual for each linear row, then each quadratic row, then each row of the cones. The reduced
+    # costs are `costs - matrix.T @ duals`, so a row at its lower bound has a dual of at least 0.
     duals: Floats | None = None
     # With INFEASIBLE: a certificate, ordered and signed like the duals.
     farkas_ray: Floats | None = None
     basis: Any = None
-    # The solutions that branch and bound met on its way, the latest last.
+    # The incumbents that branch and bound found, oldest first.
     incumbents: tuple[Floats, ...] = ()
     # The simplex or interior-point iterations, and the nodes, where the solver counts them.
     iterations: int = 0
@@ -129,15 +130,15 @@ class Solver(ABC):
     title: ClassVar[str]
     features: ClassVar[Feature]
     option_rules: ClassVar[OptionRules]
-    # It reads a coefficient of a row up to this size as zero.
+    # The solver treats a matrix coefficient of at most this size as zero.
     smallest: ClassVar[float] = 1e-12
-    # Whether `Controls.short` makes it faster.
+    # Whether `Controls.short` makes the solver faster.
     heeds_short: ClassVar[bool] = False
     # Whether `_solve` needs cones in the form that `Lifting` gives them.
     lifts_cones: ClassVar[bool] = True
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
-        """The user's `options` override the settings that we would choose."""
+        """Prepare to solve `program`. The user's `options` override our own settings."""
         self._options, self._threads = options, threads
         cones = program.special.cones
         self._lifting = Lifting(program, cones) if cones and self.lifts_cones else None

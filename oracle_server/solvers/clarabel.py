@@ -21,7 +21,7 @@ from oracle_server.solvers.options import (
     rejection,
 )
 
-# Any other is FAILED. Its duals and rays are checked, so an inaccurate status is safe to accept.
+# Any other status is FAILED. Duals and rays are checked later, so "Almost" statuses are safe.
 _STATUSES = {
     **dict.fromkeys(("Solved", "AlmostSolved"), Status.OPTIMAL),
     **dict.fromkeys(("PrimalInfeasible", "AlmostPrimalInfeasible"), Status.INFEASIBLE),
@@ -59,7 +59,7 @@ class Clarabel(Solver):
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
         super().__init__(program, options, threads)
-        # It takes the bounds of variables as rows.
+        # Clarabel has no variable bounds, so they become rows.
         rows = [programs.as_sparse(program.matrix), sparse.eye_array(len(program.costs))]
         self._matrix = sparse.vstack(rows, format="csr")
         cones = program.special.cones
@@ -86,7 +86,7 @@ class Clarabel(Solver):
     def _settings(self, controls: Controls) -> Any:
         settings = clarabel.DefaultSettings()
         ours: dict[str, Any] = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
-        # Its defaults take a program with a large optimum for an unbounded one.
+        # At the default tolerances, a program with a large optimum is reported as unbounded.
         ours |= dict.fromkeys(("tol_infeas_abs", "tol_infeas_rel"), 1e-12)
         if controls.strict:
             ours = dict.fromkeys(ours, 1e-13)
@@ -121,9 +121,10 @@ class Clarabel(Solver):
         return _Block(list(map(_cone, cones.parts)), matrix, cones.constants, duals)
 
     def _quadratic_block(self, place: int, row: Row, sign: float, limit: float) -> _Block:
-        """`|R x|² <= t`, where t is the limit less the linear part, as a second-order cone.
+        """Write the quadratic row `|R x|² <= t` as a second-order cone.
 
-        That is `|(t/k - k, 2 R x)| <= t/k + k`, which is best conditioned at `k² = t`.
+        Here t is the limit minus the row's linear part. The cone is `|(t/k - k, 2 R x)| <= t/k +
+        k`, which is best conditioned at `k² = t`.
         """
         width = self._matrix.shape[1]
         if (place, sign) not in self._roots:

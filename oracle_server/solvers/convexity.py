@@ -7,7 +7,8 @@ import numpy as np
 
 from oracle_server.model.base import Model, Quadratic, Row
 
-# Added to a unit diagonal, so that a singular matrix has a factor in spite of rounding.
+# This is added to the diagonal after scaling it to 1, so that a singular positive semidefinite
+# matrix can be factorised despite rounding errors.
 _SHIFT = 1e-10
 
 

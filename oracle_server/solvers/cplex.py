@@ -41,7 +41,7 @@ _NAMES = {
     "node_limit_infeasible MIP_time_limit_feasible MIP_time_limit_infeasible "
     "MIP_dettime_limit_feasible MIP_dettime_limit_infeasible",
 }
-# Any other, such as an optimum that is infeasible after unscaling, is FAILED.
+# Any other status, such as an optimum that is infeasible after unscaling, is FAILED.
 _STATUSES = {name: status for status, names in _NAMES.items() for name in names.split()}
 _METHODS = {
     Method.ANY: 0,
@@ -179,7 +179,10 @@ class Cplex(Solver):
         self._program = program
 
     def _change_class(self, old: Program | None, program: Program) -> None:
-        """CPLEX picks its method by the declared class of the problem, not by its contents."""
+        """Update the problem type, the integrality and the quadratic terms, if they changed.
+
+        CPLEX picks its algorithm by the declared problem type, not by the problem's contents.
+        """
         model = self._cplex
         if old and _shape(old) == _shape(program):
             return
@@ -209,7 +212,7 @@ class Cplex(Solver):
             "mip.tolerances.uppercutoff": min(controls.cutoff, 1e75),
             "mip.tolerances.integrality": 0.0 if strict else 1e-6,
             "mip.limits.nodes": 2**62 if controls.node_limit is None else controls.node_limit,
-            # With linear relaxations it fails on some infeasible quadratic programs.
+            # With linear relaxations, CPLEX fails on some infeasible quadratic programs.
             "mip.strategy.miqcpstrat": int(strict),
             "lpmethod": _METHODS[controls.method if linear else Method.ANY],
             "solutiontype": 2 if linear and controls.method is Method.INTERIOR_POINT else 0,
@@ -236,7 +239,7 @@ class Cplex(Solver):
         self._change(program)
         self._configure(program, controls)
         self._aborter.clear()
-        # Presolve's dual reductions can leave open whether it is infeasible or unbounded.
+        # If presolve cannot tell infeasible from unbounded, solve again without dual reductions.
         for reductions in 3, 1:
             self._set({"preprocessing.reduce": reductions})
             interruptible(self._cplex.solve, self._aborter.abort, controls.cancellation)
@@ -284,7 +287,10 @@ class Cplex(Solver):
         return SolverResult(status, remark, x, -math.inf if bound is None else bound, duals)
 
     def _duals(self, program: Program, x: Floats) -> Floats:
-        """For a quadratic row, CPLEX gives only the product of its dual and its gradient."""
+        """Return the duals of the linear rows and then of the quadratic rows.
+
+        For a quadratic row, CPLEX gives only the dual times the gradient, so we divide that out.
+        """
         solution, rows = self._cplex.solution, program.special.quadratic_rows
         multipliers = np.zeros(len(rows))
         owners = [i for i, row in enumerate(rows) for _ in programs.sides(row)]
@@ -315,7 +321,7 @@ def _shape(program: Program) -> object:
 
 
 def _ask(question: Any) -> Any:
-    """The answer, or None if the last solve did not produce one."""
+    """Call a getter of CPLEX and return its value, or None if the last solve produced none."""
     try:
         return question()
     except CplexSolverError:

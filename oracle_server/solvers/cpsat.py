@@ -1,4 +1,4 @@
-"""CP-SAT, of OR-Tools. It works in whole numbers, so it takes what `lattice` can state in them."""
+"""The CP-SAT solver of OR-Tools, for programs that `lattice` can state in integers."""
 
 import math
 from typing import Any
@@ -37,7 +37,7 @@ _OPTION_RULES = OptionRules(
         "fix_variables_to_their_hinted_value": DISCARDS_SOLUTIONS,
         "subsolver_params": "it holds further options, which we cannot check",
     },
-    # It proves its bounds in exact arithmetic, so the tolerances of its LP solver are harmless.
+    # CP-SAT proves its bounds in exact arithmetic, so its LP tolerances are harmless.
     harmless="""
         max_* *_gap_limit stop_after_* lp_*_tolerance num_* *subsolvers interleave_* share*
         log_* name random* permute_* cp_model_* presolve_* *_level search_* optimize_with_* use_*
@@ -108,7 +108,7 @@ class CpSat(Solver):
         return parameters
 
     def _blank(self, width: int) -> cp_model.CpModel:
-        """A model with the variables, and with any constraints that the program does not show."""
+        """Return a model with only the variables. A subclass may add opaque constraints."""
         model = cp_model.CpModel()
         for _ in range(width):
             model.proto.variables.add()
@@ -181,7 +181,7 @@ class CpSat(Solver):
 
 
 class _Search(cp_model.CpSolverSolutionCallback):
-    """One solve, stopped at a gap in the program's costs, which CP-SAT knows only scaled."""
+    """Runs one solve and stops it at the MIP gap, measured in the program's unscaled costs."""
 
     def __init__(
         self, parameters: SatParameters, costs: Form, offset: float, controls: Controls
@@ -204,7 +204,7 @@ class _Search(cp_model.CpSolverSolutionCallback):
 
     def _on_bound(self, bound: float) -> None:
         if math.isfinite(bound):
-            # As a float it may have been rounded up.
+            # A large bound may have been rounded up when it was converted to a float.
             whole = math.floor(bound if abs(bound) < 2**53 else bound - math.ulp(bound))
             self._bound = max(self._bound, self._unscaled(whole))
         state = self._cost, self._bound
@@ -223,7 +223,7 @@ class _Search(cp_model.CpSolverSolutionCallback):
         name = next((name for name in _STATUSES if code == getattr(cp_model, name)), "invalid")
         status, response = _STATUSES.get(name, Status.FAILED), solver.response_proto
         if name not in ("OPTIMAL", "FEASIBLE"):
-            # The response's bound is 0 if it was stopped early, so only those reported count.
+            # After an early stop the response's bound is 0, so use the bound from the callbacks.
             remark = response.solution_info if status is Status.FAILED else name.lower()
             return SolverResult(status, remark, bound=self._bound)
         x = np.array(list(response.solution)[: len(lattice.lower)]) / lattice.denominators

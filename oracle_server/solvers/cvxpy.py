@@ -18,7 +18,7 @@ from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Solver, SolverResult, Status
 from oracle_server.solvers.options import OptionRules, Options, parsed
 
-# Any other is FAILED. The duals are checked, so an inaccurate optimum is safe to accept.
+# Any other status is FAILED. The duals are checked, so an inaccurate optimum is safe to accept.
 _STATUSES = {
     **dict.fromkeys((cp.OPTIMAL, cp.OPTIMAL_INACCURATE), Status.OPTIMAL),
     cp.INFEASIBLE: Status.INFEASIBLE,
@@ -36,7 +36,7 @@ _COMPILING = threading.Lock()
 
 
 class _ThroughCvxpy(Solver):
-    """CVXPY does not pass on a solver's dual bound, so it cannot serve for integer programs."""
+    """A solver called through CVXPY. It takes no integers, as CVXPY reports no dual bound."""
 
     features = (
         Feature.CONTINUOUS
@@ -70,7 +70,7 @@ class _ThroughCvxpy(Solver):
         with _COMPILING:
             stated = _Stated(program)
             data, chain, inverse = stated.problem.get_problem_data(self.title, solver_opts=options)
-        # These steps of `Problem.solve` print no warning.
+        # Calling the steps of `Problem.solve` directly avoids the warnings that it prints.
         raw = chain.solve_via_data(stated.problem, data, False, verbose, options)
         solution = chain.invert(raw, inverse)
         status = _STATUSES.get(solution.status, Status.FAILED)
@@ -106,7 +106,10 @@ class _Stated:
         self.problem = cp.Problem(cp.Minimize(program.costs @ x), constraints)
 
     def _add_cones(self, cones: Cones) -> list[Any]:
-        """An equation defines the point in the cones, so its duals are theirs, in our order."""
+        """Return constraints that put a new vector variable in the cones.
+
+        An equation ties that variable to `x`. Its duals are the cones' duals, in our order.
+        """
         point = cp.Variable(len(cones.constants))
         equation = point == programs.as_sparse(cones.matrix) @ self.x + cones.constants
         self._blocks.append((equation, self._count + np.arange(point.size), 1.0))

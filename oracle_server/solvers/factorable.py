@@ -1,4 +1,4 @@
-"""Writes nonlinear rows as a solver's expressions, and in the few operations of global solvers."""
+"""Writes nonlinear rows as a solver's expressions, using only the operations that it has."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,7 +9,7 @@ from typing import Any
 from oracle_server.model.base import Row
 from oracle_server.model.formulas import Formula, Node
 
-# Solvers read expressions recursively, so a deeper one is cut by an auxiliary variable.
+# Solvers read expressions recursively, so an auxiliary variable replaces any deeper expression.
 _DEEPEST = 30
 
 
@@ -75,7 +75,10 @@ class Factorable(Expressions):
             self.constrain(self.activity(row), row.lower, row.upper)
 
     def _formula(self, formula: Formula) -> Any:
-        """Shared nodes get a variable too, as a solver's expression is a tree."""
+        """Convert a formula, with an auxiliary variable for each deep or shared subexpression.
+
+        A solver's expression is a tree, so it would otherwise repeat every shared subexpression.
+        """
         uses = Counter(each for node in formula.nodes for each in node.arguments)
         made: list[Any] = []
         depths: list[int] = []
@@ -108,7 +111,7 @@ class Factorable(Expressions):
                 rising, falling = (self.function("exp", sign * u - size) for sign in (1.0, -1.0))
                 y = self.variable(-1.0, 1.0)
                 self.constrain(y * (rising + falling) - rising + falling, 0.0, 0.0)
-            case "floor":  # A relaxation at whole numbers, which keeps bounds valid.
+            case "floor":  # At a whole u, y may also be u - 1. This relaxation keeps bounds valid.
                 y = self.variable(-math.inf, math.inf, integer=True)
                 self.constrain(u - y, 0.0, 1.0)
             case _:

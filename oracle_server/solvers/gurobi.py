@@ -25,7 +25,7 @@ from oracle_server.solvers.options import (
     Options,
 )
 
-# Any other, such as a merely local optimum, is FAILED.
+# Any other status, such as a merely local optimum, is FAILED.
 _STATUSES = {
     "OPTIMAL": Status.OPTIMAL,
     **dict.fromkeys(("INFEASIBLE", "CUTOFF"), Status.INFEASIBLE),
@@ -78,7 +78,7 @@ class Gurobi(Solver):
     # Its duals of quadratic rows are accurate to only about 1e-4, which rarely proves a bound.
     features = ~(Feature.OTHER_CONES | Feature.QUADRATIC_DUALS)
     option_rules = _OPTION_RULES
-    smallest = 1e-10  # In its presolve.
+    smallest = 1e-10  # Gurobi's presolve drops smaller coefficients.
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
         super().__init__(program, options, threads)
@@ -112,7 +112,8 @@ class Gurobi(Solver):
         self._set({"Threads": self._threads, "InfUnbdInfo": 1})
         self._x = self._model.getVars()
         self._matrix = sparse.csr_matrix(programs.as_sparse(program.matrix))
-        # For each of Gurobi's rows, that of the program. A range has a second, for its lower side.
+        # For each of Gurobi's rows, the index of the program's row. A ranged row gets a second
+        # Gurobi row for its lower side.
         self._origins = np.arange(len(program.row_lower))
         self._rows = self._free_rows(self._origins)
         self._quadratic_rows: dict[tuple[int, str, float], Any] = {}
@@ -128,7 +129,7 @@ class Gurobi(Solver):
                 self._model.setParam(name, value)
 
     def _blank(self, environment: gp.Env, width: int) -> gp.Model:
-        """A model with the variables, and with any constraints that the program does not show."""
+        """Return a model with only the variables. A subclass may add opaque constraints."""
         model = gp.Model(env=environment)
         model.addMVar(width)
         model.update()
@@ -197,7 +198,7 @@ class Gurobi(Solver):
         self._write("RHS", self._rows, np.append(np.where(below, lower, upper), second))
 
     def _change_quadratic_rows(self, rows: tuple[Row, ...]) -> None:
-        """A row without a bound is left out, as it would make a linear program quadratic."""
+        """Update the quadratic rows. Free rows are left out, so that an LP stays an LP."""
         wanted = [(i, *side) for i, row in enumerate(rows) for side in programs.sides(row)]
         for key in self._quadratic_rows.keys() - set(wanted):
             self._model.remove(self._quadratic_rows.pop(key))
@@ -212,7 +213,8 @@ class Gurobi(Solver):
         settings = {
             "MIPGap": controls.relative_gap,
             "MIPGapAbs": controls.absolute_gap,
-            # With quadratic terms, a cutoff has made it call a solution optimal that is not.
+            # With quadratic terms and a cutoff, Gurobi has reported suboptimal solutions as
+            # optimal.
             "Cutoff": math.inf if continuous or model.IsQP or model.IsQCP else controls.cutoff,
             "NodeLimit": math.inf if controls.node_limit is None else controls.node_limit,
             "Method": _METHODS[controls.method if linear else Method.ANY],
@@ -250,7 +252,10 @@ class Gurobi(Solver):
             return self._result(program)
 
     def _optimize_again(self, program: Program, controls: Controls) -> None:
-        """Barrier can miss our tolerance, fail on a huge limit, or fail to prove infeasibility."""
+        """Retry after numerical trouble, with a looser tolerance and huge row limits relaxed.
+
+        Barrier can miss our tolerance, fail on a huge limit, or fail to prove infeasibility.
+        """
         homogeneous = 1 if self._model.Status == GRB.NUMERIC else -1
         # This is a relaxation, so its bound and its infeasibility hold for the program.
         self._change_rows(program.row_lower.clip(max=_FAR), program.row_upper.clip(min=-_FAR))

@@ -15,7 +15,7 @@ from oracle_server.solvers.options import Options, parsed, rejection
 
 
 def parameter_key(name: str) -> str:
-    """Gurobi ignores letter case and underscores in the name of a parameter."""
+    """Normalise a parameter's name as Gurobi does, by ignoring letter case and underscores."""
     return name.lower().replace("_", "")
 
 
@@ -57,7 +57,7 @@ def lease(options: Options, preferred: Environment | None) -> Iterator[Environme
 
 
 def _started(options: Options) -> gp.Env:
-    """The options are set before the start, because they may name the licence."""
+    """Start an environment. The options are set first, because they may name the licence."""
     environment: Any = gp.Env(empty=True)
     for name, value in {"OutputFlag": 0, **parsed(options)}.items():
         if (parameter := PARAMETERS.get(parameter_key(name))) is None:

@@ -41,7 +41,7 @@ _STATUSES = {
     HighsModelStatus.kIterationLimit: Status.STOPPED,
     HighsModelStatus.kSolutionLimit: Status.STOPPED,
 }
-# At a time limit, HiGHS may drop the node that it is working on.
+# The statuses whose dual bound is valid. At a time limit, HiGHS may drop the current node.
 _WITH_BOUND = HighsModelStatus.kOptimal, HighsModelStatus.kInterrupt
 _ALWAYS: Options = {
     "output_flag": False,
@@ -71,8 +71,8 @@ _SHORT: Options = {
 }
 _METHODS: dict[Method, Options] = {
     Method.ANY: {},
-    # Scaling by the largest entries and refactoring early save a fifth on energy models. Long runs
-    # of pivots then also leave solutions that are exact enough to pass our check.
+    # Scaling by the largest entries and refactorising early save a fifth of the time on energy
+    # models. They also keep solutions accurate enough to pass our check after many pivots.
     Method.PRIMAL_SIMPLEX: {
         "simplex_strategy": 4,
         "simplex_scale_strategy": 4,
@@ -244,7 +244,10 @@ class Highs(Solver):
         self._settings = options
 
     def _run_on_thread(self, controls: Controls) -> SolverResult:
-        """Branch and cut can run for seconds without a callback, so a cancellation abandons it."""
+        """Run branch and cut on another thread, which is abandoned on cancellation.
+
+        HiGHS can run for seconds without a callback, so it cannot be stopped promptly.
+        """
         highs = self._highs
         highs.clearSolver()
         if (start := controls.start) is not None:
@@ -262,7 +265,11 @@ class Highs(Solver):
 
 
 def _interior_scales(program: Program, controls: Controls) -> Options:
-    """HiPO regularises by fixed amounts, and stalls where the solution's values are large."""
+    """Return options that scale large bounds and costs down for an interior-point solve.
+
+    HiPO, an interior-point solver of HiGHS, regularises by fixed amounts, so it stalls when the
+    solution's values are large.
+    """
     if controls.method not in _INTERIOR_METHODS:
         return {}
     bounds, costs = (

@@ -34,5 +34,8 @@ def interruptible(
 
 @cache
 def _threads(process: int) -> ThreadPoolExecutor:
-    """Threads are reused, because SCIP crashes after solving nonlinear models on too many."""
+    """Return this process's thread pool.
+
+    Threads are reused, because SCIP crashes after solving nonlinear models on too many threads.
+    """
     return ThreadPoolExecutor(1024, "solver")

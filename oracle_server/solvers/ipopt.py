@@ -28,7 +28,7 @@ _DEFAULTS = {
 
 
 class Ipopt(Solver):
-    """Ipopt, on a program with linear costs whose curved rows are all among its nonlinear ones."""
+    """Ipopt. The costs must be linear, and quadratic rows must be given as nonlinear rows."""
 
     title = "Ipopt"
     features = Feature.CONTINUOUS | Feature.CONVEX_QUADRATIC | Feature.NONCONVEX_QUADRATIC
@@ -83,7 +83,7 @@ class _Casadi(Expressions):
 
 
 class _Stopper(casadi.Callback):
-    """Is called after each iteration, and stops a solve that has been cancelled."""
+    """A callback that runs after each iteration and stops a solve that has been cancelled."""
 
     controls: Controls
 

@@ -1,4 +1,4 @@
-"""A program in whole numbers, for a solver that takes no others."""
+"""Restates a program with integer variables and coefficients only, as CP-SAT requires."""
 
 import math
 from dataclasses import dataclass
@@ -15,9 +15,10 @@ from oracle_server.solvers.programs import by_row
 
 # No sum may pass this, which leaves CP-SAT room in its 64 bits.
 LARGEST_SUM = 2**60
-# Beyond it, floats skip whole numbers.
+# Above this value, floats cannot represent every integer.
 _LARGEST_VALUE = 2**53
-# A form that has no exact scale keeps this many bits of its smallest coefficient, room allowing.
+# If a row cannot be scaled to integers exactly, its smallest coefficient keeps this many bits, or
+# fewer if the row's sum would exceed LARGEST_SUM.
 _BITS = 36
 # Implied bounds let each row be missed by this share.
 _ROW_TOLERANCE = 1e-9
@@ -33,7 +34,10 @@ class OffLatticeError(InputError):
 
 @lru_cache(maxsize=1 << 16)
 def rational(value: float) -> Fraction:
-    """The number that a float was written for: 1/3, or 3/10 for 0.1 + 0.2, or its own digits."""
+    """Return the fraction that a float most likely stands for, such as 3/10 for 0.1 + 0.2.
+
+    If no simple fraction is within rounding error, the float's decimal digits are used.
+    """
     exact = Fraction(value)
     if exact.denominator == 1:
         return exact
@@ -45,7 +49,10 @@ def rational(value: float) -> Fraction:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """`scale * (values @ x) - coefficients @ z` lies between `least_error` and `most_error`."""
+    """A linear expression `values @ x`, restated on the integer variables z of a `Lattice`.
+
+    `scale * (values @ x) - coefficients @ z` lies between `least_error` and `most_error`.
+    """
 
     columns: list[int]
     coefficients: list[int]
@@ -59,7 +66,7 @@ class Form:
         return self.least_error == self.most_error
 
     def domain(self, lower: float, upper: float) -> tuple[int, int]:
-        """Where `coefficients @ z` is for every x with `lower <= values @ x <= upper`."""
+        """Return bounds on `coefficients @ z` that hold whenever `lower <= values @ x <= upper`."""
         least, most = -2 * LARGEST_SUM, 2 * LARGEST_SUM
         if lower > -math.inf:
             least = max(least, math.ceil(rational(lower) * self.scale - self.most_error))
@@ -130,12 +137,12 @@ class Lattice:
 def _rounded_form(
     columns: list[int], terms: Floats, denominators: Floats, ends: list[Floats], room: float
 ) -> Form:
-    """The scale is a power of two, so that neither scaling nor the residuals round."""
+    """Round the terms to integers, scaled by a power of two so that the scaling is exact."""
     smallest = float(np.abs(terms[terms != 0]).min())
     scale = 2.0 ** math.floor(math.log2(min(2**_BITS / smallest, room)))
     rounded = np.round(terms * scale)
     errors = (terms * scale - rounded) * ends
-    # For the division by a denominator, and for the products and sums here.
+    # The margin covers rounding in the division by a denominator, and in these products and sums.
     noise = np.abs(errors) + np.abs(rounded * (denominators > 1) * ends)
     margin = 2.0**-50 * math.fsum(noise.max(axis=0))
     least, most = math.fsum(errors.min(axis=0)) - margin, math.fsum(errors.max(axis=0)) + margin
@@ -149,7 +156,11 @@ def _floor(bound: float, denominator: int) -> int:
 
 
 def _denominators(program: Program) -> list[int]:
-    """A continuous variable has one if it is fixed, or defined by an equation in such variables."""
+    """Return, for each variable, a number that makes all of its values whole when multiplied.
+
+    A continuous variable must be fixed, or defined by an equation in variables that already have a
+    denominator. Otherwise this raises OffLatticeError.
+    """
     found = program.integer.astype(int).tolist()
     if program.integer.all():
         return list(found)
@@ -173,7 +184,7 @@ def _denominators(program: Program) -> list[int]:
 
 
 def _implied_bounds(program: Program) -> tuple[Floats, Floats]:
-    """The stated bounds, and for infinite ones what rows imply, with room for rounding."""
+    """Return the stated bounds, with infinite ones replaced by those that the rows imply."""
     bounds = np.array([program.lower, program.upper])
     while missing := int(np.isinf(bounds).sum()):
         implied = propagate(program.within(*bounds), _ROW_TOLERANCE)

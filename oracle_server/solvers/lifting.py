@@ -53,11 +53,11 @@ class Lifting:
         )
 
     def extended(self, x: Floats | None) -> Floats | None:
-        """A solution of the original program as one of the lifted program."""
+        """Extend a solution of the original program with the values of the new variables."""
         return None if x is None else np.append(x, self._cones.values(x))
 
     def invert(self, x: Floats | None) -> Floats | None:
-        """A solution of the lifted program as one of the original."""
+        """Drop the new variables from a solution of the lifted program."""
         return None if x is None else x[: self._width]
 
     def invert_duals(self, duals: Floats | None) -> Floats | None:

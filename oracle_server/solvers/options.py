@@ -10,7 +10,7 @@ from gap_oracle import InputError
 log = logging.getLogger(__name__)
 
 Value = bool | int | float | str
-# Under the solver's own names. The command line gives every value as text.
+# Options by the solver's own names. The command line gives every value as text.
 Options = Mapping[str, Value]
 
 # Reasons for a refusal that several solvers share.
@@ -20,16 +20,17 @@ CHANGES_MODEL = "it makes the solver read the model's numbers differently"
 
 @dataclass(frozen=True)
 class OptionRules:
-    """One solver's options, sorted by their effect on its dual bound and on its "infeasible".
+    """Classifies a solver's options by whether they can invalidate its bounds or infeasibility.
 
     Names are written as in the solver's reference, and `*` stands for any text.
     """
 
-    # Options that can make either untrue, each with the reason.
+    # Options that can make a dual bound or a claim of infeasibility false, each with the reason.
     refused: Mapping[str, str] = field(default_factory=dict)
     # Optimality and dual tolerances, each with the loosest value at which we trust the solver.
     tolerances: Mapping[str, float] = field(default_factory=dict)
-    # Gaps, limits, primal tolerances, strategies, logs and licences, separated by white space.
+    # The safe options, separated by white space: gaps, limits, primal tolerances, strategies, logs
+    # and licences.
     harmless: str = ""
     # Maps all spellings that the solver takes for one option to one key.
     key: Callable[[str], str] = str

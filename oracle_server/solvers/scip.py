@@ -30,7 +30,7 @@ from oracle_server.solvers.options import (
 )
 from oracle_server.solvers.soplex import Soplex
 
-# Any other is FAILED. "infeasible" also means that nothing is below the objective limit.
+# Any other status is FAILED. "infeasible" may also mean that nothing is below the objective limit.
 _STATUSES = {
     "optimal": Status.OPTIMAL,
     "infeasible": Status.INFEASIBLE,
@@ -44,7 +44,7 @@ _ALWAYS = {
     "lp/threads": 1,
     # This presolver fails on integers whose bounds have shrunk to 0 and 1.
     "constraints/cardinality/maxprerounds": 0,
-    # From its default of 1e-9, a failed check would ask SoPlex for 1e-12, which prints a complaint.
+    # At the default of 1e-9, a failed check would ask SoPlex for 1e-12, which prints a warning.
     "propagating/obbt/dualfeastol": 1e-7,
 }
 # See https://www.scipopt.org/doc/html/PARAMETERS.php
@@ -113,7 +113,7 @@ class Scip(Solver):
                 raise rejection(cls.title, name, value, f"it would take {scip.getParam(name)}")
 
     def _blank(self, program: Program) -> tuple[ScipModel, list[Any]]:
-        """A model with the variables, and with any constraints that the program does not show."""
+        """Return a model with only the variables. A subclass may add opaque constraints."""
         scip = ScipModel()
         types = np.where(program.integer, "I", "C")
         types[[rule.column for rule in program.special.indicators]] = "B"
@@ -226,7 +226,7 @@ class _BranchAndBound:
             "limits/totalnodes": -1 if controls.node_limit is None else controls.node_limit,
             "presolving/maxrounds": 0 if strict else -1,
             "numerics/feastol": 1e-9 if strict else 1e-7,
-            # After a failed check it would ask SoPlex for 1e-12, which prints a complaint.
+            # After a failed check, SCIP would ask SoPlex for 1e-12, which prints a warning.
             "lp/checkprimfeas": not strict,
             # Symmetry detection can crash on a program that has not been presolved.
             "misc/usesymmetry": 0 if strict else self._usual_symmetry,
@@ -258,7 +258,7 @@ class _BranchAndBound:
         return SolverResult(status, remark, x, bound)
 
     def _interrupt(self) -> None:
-        """PySCIPOpt lacks the call that also ends a long LP, so it is taken from the library."""
+        """Interrupt the solve. PySCIPOpt cannot interrupt an LP, so call SCIP's C library too."""
         if self._scip.getStage() not in (PY_SCIP_STAGE.PRESOLVING, PY_SCIP_STAGE.SOLVING):
             return
         self._scip.interruptSolve()
@@ -270,7 +270,7 @@ class _BranchAndBound:
 
 
 class _Factorable(Factorable):
-    """General expressions, as PySCIPOpt would multiply polynomial ones out."""
+    """Builds PySCIPOpt's general expressions, because it would expand polynomial ones."""
 
     def __init__(self, scip: Any, x: list[Any]) -> None:
         super().__init__([buildGenExprObj(each) for each in x])
@@ -310,13 +310,13 @@ _STOPPERS: WeakSet[_Stopper] = WeakSet()
 
 @atexit.register
 def _keep_stoppers() -> None:
-    """PySCIPOpt crashes if the interpreter's last collection frees a handler before its model."""
+    """Keep the event handlers alive at exit. Freeing one before its model crashes PySCIPOpt."""
     for stopper in _STOPPERS:
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(stopper))
 
 
 def _hide_errors() -> None:
-    """SCIP prints the errors that it also raises. Only its C library has the switch for that."""
+    """Stop SCIP from printing the errors that it also raises. Only its C library can do this."""
     with contextlib.suppress(AttributeError, OSError):
         ctypes.CDLL(pyscipopt.scip.__file__).SCIPmessageSetErrorPrinting(None, None)
 

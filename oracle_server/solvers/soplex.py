@@ -15,8 +15,8 @@ from oracle_server.solvers.options import (
     Options,
 )
 
-# A solve holds Python's lock and takes no interrupt, so it runs in slices of about this many
-# iterations times entries of the matrix.
+# A solve holds the GIL and cannot be interrupted, so it runs in slices. This is the work in one
+# slice, as iterations times nonzeros of the matrix.
 _SLICE = 2e7
 # Releases of PySCIPOpt before 5.5 cannot set its parameters, and solve in one piece.
 _PARAMETERS: Any = getattr(pyscipopt, "SCIP_LPPARAM", None)
