@@ -38,6 +38,6 @@ def blended_detail(shares: Sequence[float], details: Sequence[dict[str, Any]]) -
 
 
 def _blended_number(shares: Sequence[float], values: Sequence[Number]) -> Number:
-    """Never outside the values, so that one on which all agree stays exact."""
+    """Return the weighted mean, clipped to the range of `values` so that equal ones stay exact."""
     total = math.fsum([share * value for share, value in zip(shares, values)])
     return plain_number(min(max(total, min(values)), max(values)))

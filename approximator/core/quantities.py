@@ -62,7 +62,7 @@ def still_valid(result: R, declared: Sequence[Quantity]) -> R:
 
 
 def completed(result: R, quantities_of: Callable[[dict[str, Any]], Mapping[str, float]]) -> R:
-    """`result` with the values that its solutions lack, as far as their details give them."""
+    """Return `result` with its missing quantities computed from the details, where possible."""
 
     def complete(solution: S) -> S:
         own = solution.quantities or {}

@@ -155,7 +155,7 @@ class Space:
         return Space(objectives, len(self.axes), self.region)
 
     def of_axes(self, items: Sequence[T]) -> tuple[T, ...]:
-        """From one item for each objective, one for each axis."""
+        """From a sequence with an item per objective, select the items of the axes."""
         return tuple([items[j] for j in self.kept])
 
     def declared_corners(self) -> list[Vector]:

@@ -35,17 +35,20 @@ from gap_oracle.rules import description_fault
 
 RETRY_SECONDS = 30.0
 
-# Each worker gets about this many calls a round, so that a slow one holds up little.
+# A round is split into about this many requests per worker, so that a slow request delays few
+# queries.
 _CALLS_PER_WORKER = 8
-# A call that fails later than this was being solved. One that fails sooner was refused.
+# A call that fails after this many seconds counts as lost in mid-solve. An earlier failure counts
+# as a refusal.
 _SOLVING_SECONDS = 1.0
 _MOST_LOSSES = 3
-# A round that need not wait still gathers the answers that follow each other this closely.
+# A round sent without `wait` keeps collecting answers while they arrive within this many seconds of
+# each other.
 _GATHER_SECONDS = 0.01
 # A solve ends this many seconds before the run's time limit, so that its answer still arrives.
 _ANSWER_SECONDS = 0.25
-# Under a time limit, queries share a request only while they take less than this on average. A
-# budget starts with its solve, so that of a later query could end after the limit.
+# Under a time limit, queries share a request only while they average fewer seconds than this. A
+# time budget starts when its solve does, so a later query in a request could overrun the limit.
 _QUICK_SECONDS = 0.01
 
 
@@ -60,7 +63,7 @@ class _Call:
 
 
 def describe(oracle: Oracle, parameters: Parameters, stop: Stop) -> Description:
-    """The checked description. It is asked on another thread, so that `stop` can end the wait."""
+    """Fetch and check the oracle's description, on another thread so that `stop` can interrupt."""
     with Threads[None, Description]() as threads:
         threads.start(None, lambda: [oracle.describe(parameters)])
         while (event := threads.next_event()) is None:
@@ -99,7 +102,7 @@ class Driver:
         self.stalls = 0
         self._outage = Outage(retry_for, stop.clock)
         self._losses: Counter[Query] = Counter()
-        self._size = 1  # Queries to a request, in this round.
+        self._size = 1  # Queries per request in this round.
         self._time_budget = math.inf  # Seconds for each solve, in this round.
         self._out_of_time = False  # A solve has been stopped for the run's time limit.
 
@@ -137,11 +140,12 @@ class Driver:
     def send(
         self, queries: Sequence[Query], time_budget: float = 0.0, *, wait: bool = True
     ) -> list[Reply]:
-        """One round. Each answer reaches the ledger as it arrives, whatever happens next.
+        """Send one round of queries, and return their replies in order.
 
-        `time_budget` is the seconds that each solve may take, or 0 for no limit. Without `wait`,
-        the round ends once there is an answer and an idle worker. Its other solves go on, and have
-        the reply UNDER_WAY. A query that is under way is not sent again.
+        Each answer is recorded in the ledger as it arrives. `time_budget` is the seconds that each
+        solve may take, or 0 for no limit. Without `wait`, the round ends once there is an answer
+        and an idle worker. Its other solves go on, and have the reply UNDER_WAY. A query that is
+        under way is not sent again.
         """
         self._time_budget = time_budget or math.inf
         under_way = {query for call in self._threads.under_way for query, _ in _unanswered(call)}
@@ -173,7 +177,8 @@ class Driver:
     def _dispatch(self, pending: deque[Query]) -> None:
         workers = max(1, self._description.concurrency)
         while pending and self._threads.busy < workers and not self._stop.is_set():
-            if None in self._threads.under_way:  # Waiting for the oracle to come back.
+            # The job None is the wait for the oracle to come back.
+            if None in self._threads.under_way:
                 return
             room = min(self._size, self._max_calls - self.sent)
             if room <= 0 or self._out_of_time:
@@ -275,7 +280,10 @@ class Driver:
     def _note_loss(
         self, call: _Call, error: OracleUnavailableError, replies: dict[Query, Reply]
     ) -> None:
-        """Count queries lost in mid-solve. One that may be crashing the servers becomes UNKNOWN."""
+        """Count the queries that were lost in mid-solve.
+
+        A query that is lost repeatedly may be crashing the servers, so it is recorded as UNKNOWN.
+        """
         if self._stop.elapsed() - call.started < _SOLVING_SECONDS or self._stop.is_set():
             return
         self._outage.end()

@@ -9,10 +9,10 @@ _LONGEST_PAUSE_SECONDS = 5.0
 
 
 class Outage:
-    """Measures the time from a failure until the oracle is reached again.
+    """Tracks an oracle's outage, and decides when to retry and when to give up.
 
-    It is reset only once the oracle solves, because one that is reached may still refuse every
-    call.
+    It is reset only when the oracle solves a query, because an oracle that answers Describe may
+    still refuse every solve.
     """
 
     def __init__(self, retry_for: float, clock: Clock) -> None:
@@ -31,7 +31,7 @@ class Outage:
             self._earlier_seconds, self._since = self._seconds(), None
 
     def pause_after(self, error: OracleUnavailableError) -> float:
-        """Seconds to wait before the next try. Raises if there is to be none."""
+        """Return the seconds to wait before the next try, or raise if it is time to give up."""
         if self._since is None:
             self._since = self._clock.now()
         away = self._seconds()

@@ -12,7 +12,7 @@ class Shared(Protocol):
     """An oracle that may have replicas of several problems, and may answer from a cache."""
 
     def session(self, preferred: Sequence[str]) -> AbstractContextManager[Oracle]:
-        """The oracle for one run, on the replicas with the first `preferred` fingerprint served."""
+        """Open the oracle for one run. It uses the first `preferred` fingerprint that is served."""
 
     def uncached(self) -> Oracle:
         """The same oracle, with a fresh solve for every query."""
@@ -24,5 +24,5 @@ def session(oracle: Oracle, preferred: Sequence[str] = ()) -> AbstractContextMan
 
 
 def uncached(oracle: Oracle) -> Oracle:
-    """The oracle for queries that check an earlier answer, which a cache would only repeat."""
+    """Return the oracle with any server cache bypassed, for queries that check earlier answers."""
     return oracle.uncached() if isinstance(oracle, Shared) else oracle

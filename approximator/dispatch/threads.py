@@ -22,7 +22,7 @@ _GRACE_SECONDS = 0.3
 
 @dataclass(frozen=True, slots=True)
 class Event(Generic[Job, Item]):
-    """An item that a job produced or, without one, the job's end."""
+    """An item that a job produced, or the end of the job if `item` is None."""
 
     job: Job
     item: Item | None = None

@@ -42,7 +42,7 @@ def check_amounts(task: Task, algorithm: str) -> None:
 
 
 def notices(ledger: Ledger) -> list[str]:
-    """A heuristic's failed solves count as searches that found nothing, so the result says so."""
+    """Return a notice if some of a heuristic's solves failed, which may hide part of the front."""
     if not isinstance(ledger, Assumptions) or not ledger.failures:
         return []
     return [

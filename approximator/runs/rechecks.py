@@ -15,10 +15,11 @@ from approximator.proof import boxes, cover
 from approximator.proof.questions import Questions
 from gap_oracle import Description, GapQuery, Outcome, Sense, Vector
 
-# A sample query keeps this share of the tolerance inside a corner, clear of undeclared rounding.
+# A spot check stays this share of the tolerance inside an empty corner, so that undeclared rounding
+# cannot fail it.
 _SAMPLE_DEPTH = 0.01
 _SELF_CHECKS = 2
-# Confirming a cover that has no stated tolerance may lose this share of the one that it reaches.
+# With --points, the confirmed cover's level may be higher than the draft's by this share.
 _LEVEL_LOSS = 0.01
 # The share of the tolerance that the slack of the confirming queries can use up.
 _ROOM_NEEDED = 2e-3
@@ -46,10 +47,11 @@ def confirm_cover(
     points: Sequence[Vector],
     promised: bool,
 ) -> list[Vector] | None:
-    """Ask again about all that the draft's cover rests on. Raises RefutedError.
+    """Ask the oracle again about every fact that the draft's cover depends on.
 
-    Returns confirmed points, or None if the run has to search on the confirmed facts alone.
-    `promised` says that `tolerances` must be met, and do not just set proportions.
+    Return the confirmed points, or None if the run has to search on the confirmed facts alone.
+    `promised` says that `tolerances` must be met, and do not just set proportions. Raises
+    RefutedError if the oracle contradicts the draft.
     """
     reached = cover.prove(draft, points, tolerances).level
     level = 1.0 if promised else reached * (1 + _LEVEL_LOSS)
@@ -146,7 +148,7 @@ def _ask(confirmed: Ledger, driver: Driver, queries: Sequence[GapQuery]) -> list
 
 
 def _send_afresh(driver: Driver, queries: Sequence[GapQuery]) -> list[Reply]:
-    """A server's cache would only repeat the answer that is being checked."""
+    """Send `queries` past a server's cache, which would only repeat the answers being checked."""
     with driver.solving_afresh():
         return driver.send(queries)
 
@@ -162,7 +164,8 @@ def _corner_queries(
     )
     corners, needed = draft.corners(), thresholds(unproved, tolerances)
     holder = holders(unproved, reaches(corners, tolerances))
-    # A query about a stored corner leaves out a border, but not the part that its boxes need.
+    # A query about a stored corner skips a thin border. Widen the query where necessary, so that it
+    # still includes the part that the open boxes need.
     parts = np.full_like(corners, -inf)
     np.maximum.at(parts, holder[holder >= 0], needed[holder >= 0])
     used, queries = np.unique(holder[holder >= 0]), []

@@ -31,7 +31,11 @@ def limits_of(
 
 
 def why_empty(schedule: Schedule, ledger: Ledger) -> str:
-    """Name the first limit that cannot be met beside those before it, and what can be reached."""
+    """Return a message that explains why the region is empty.
+
+    It names the first limit that cannot be met together with the earlier limits, and the best value
+    that can be reached.
+    """
     region, objectives = ledger.space.region, {o.name: o for o in ledger.space.objectives}
     reason, met = f"no solution has {_in_words(region, objectives)}", dict[str, float]()
     try:
@@ -59,7 +63,7 @@ def _in_words(region: dict[str, float], objectives: dict[str, Objective]) -> str
 def _best_value(objective: Objective, schedule: Schedule, ledger: Ledger) -> float | None:
     names = [axis.name for axis in ledger.space.axes]
     if objective.name not in names:
-        return objective.lower_bound  # It is constant.
+        return objective.lower_bound  # The objective is constant.
     axis = names.index(objective.name)
     with suppress(UndecidedError):
         schedule.minimise(axis)

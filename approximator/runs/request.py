@@ -44,7 +44,8 @@ class Request:
     blend: bool = False
     extra_points: int = 0
     where: tuple[Condition, ...] = ()
-    # The problem was loaded with `where`, so it enforces the conditions that are not a region.
+    # Whether the problem was loaded with `where`, and so itself enforces the conditions that are
+    # not limits on objectives.
     loaded_with_where: bool = False
     ends: bool = False
     # The caps of each --at.
@@ -93,7 +94,7 @@ class Request:
         return tuple(own.get(j, self.general) for j in range(len(objectives)))
 
     def own_tolerances(self, objectives: Sequence[Objective]) -> dict[int, Tolerance]:
-        """The tolerances that name an objective, by its position."""
+        """Return the tolerances that were given by name, keyed by the objective's index."""
         own = {}
         for name, tolerance in self.named.items():
             position = _find(name, [each.name for each in objectives])
@@ -103,7 +104,7 @@ class Request:
         return own
 
     def regions(self, objectives: Sequence[Objective]) -> list[tuple[Objective, Condition]]:
-        """The conditions that limit an objective on its worse side, each with that objective."""
+        """Return the `where` conditions that cap an objective, each paired with its objective."""
         senses, named = {o.name: o.sense for o in objectives}, {o.name: o for o in objectives}
         regions = []
         for condition in self.where:

@@ -28,13 +28,14 @@ class Earlier:
     """A result to resume."""
 
     result: Result
-    # What messages call it.
+    # The name of the result in messages.
     label: str
     # The checkpoint that an unfinished run left beside the file.
     beside: Result | None = None
     # The results are known to come from the oracle in use, so they need no check.
     same_oracle: bool = False
-    # Effort that the run adds to its own, as the explorer does when a stopped search goes on.
+    # The calls and seconds to add to the run's own counts. The explorer sets them when it continues
+    # a stopped search.
     calls: Calls = field(default_factory=Calls)
     seconds: float = 0.0
 
@@ -57,9 +58,10 @@ class Earlier:
         return self.result.problem.parameters
 
     def of_problem(self, oracle: Description) -> "Earlier | None":
-        """The part that is about this oracle's problem. Raises InputError if none is.
+        """Return a copy with only the results that are about this oracle's problem.
 
-        Returns None for a run that was stopped while its problem was loading.
+        Raises InputError if all are about another problem. Returns None if the earlier run was
+        stopped while its problem was loading.
         """
         loaded = [each for each in self.results if each.objectives]
         same = [each for each in loaded if self._is_of(oracle, each)]
@@ -69,7 +71,7 @@ class Earlier:
         return replace(self, result=same[0], beside=(*same, None)[1]) if same else None
 
     def needs_spot_check(self, oracle: Description) -> bool:
-        """Whether its facts are confirmed once the oracle has repeated a few of them."""
+        """Return whether the stored facts can be trusted once the oracle has confirmed a sample."""
         stated = oracle.fingerprint_kind is FingerprintKind.STATED
         return stated and not self.same_oracle and bool(self.current_results())
 
@@ -83,7 +85,7 @@ class Earlier:
         return self.same_oracle or kind is FingerprintKind.COMPLETE or is_promised
 
     def current_results(self) -> list[Result]:
-        """The results that were not migrated. The others may hold a false claim."""
+        """Return the results in the current format. Migrated ones may hold a false claim."""
         return [each for each in self.results if each.migrated_from is None]
 
     def restore(self, ledger: Ledger) -> None:
@@ -98,7 +100,7 @@ class Earlier:
                 ledger.why_empty = result.reason
 
     def unconfirmed(self, restored: bool) -> StoredFacts:
-        """The facts that are left unconfirmed, with or without `restore`."""
+        """Return the facts that remain unconfirmed. `restored` says whether `restore` is used."""
         facts = StoredFacts()
         for result in self.results:
             if result.migrated_from or not restored:
@@ -132,7 +134,10 @@ class Earlier:
         return tuple(space.point(each) for each in values if space.contains(each, rounded=False))
 
     def tolerances(self, key: dict[str, Any]) -> Tolerances | None:
-        """The tolerances that the same request came to, after any change near zero."""
+        """Return the earlier run's final tolerances if it had the same request, and otherwise None.
+
+        They differ from the requested ones where a relative tolerance became absolute near zero.
+        """
         request = self.result.certificate.request
         if not self._asks_the_same(key):
             return None
@@ -143,7 +148,10 @@ class Earlier:
         return None
 
     def answers(self, key: dict[str, Any], algorithm: str) -> bool:
-        """Whether it is a finished answer to this request. For "auto", any algorithm will do."""
+        """Return whether the earlier result is a finished answer to the request in `key`.
+
+        If `algorithm` is "auto", a result from any algorithm counts.
+        """
         request = self.result.certificate.request
         return (
             self._asks_the_same(key)
@@ -158,7 +166,8 @@ class Earlier:
 
     def _is_of(self, oracle: Description, result: Result) -> bool:
         if self.same_oracle and not oracle.fingerprint:
-            # Its server may have been given another problem since, which only the names can show.
+            # The server may have been given another problem since. Without a fingerprint, only the
+            # names can show that.
             names = [[each.name for each in side.objectives] for side in (oracle, result)]
             problem = result.problem
             return (problem.fingerprint, problem.name, names[1]) == ("", oracle.name, names[0])

@@ -35,14 +35,15 @@ from gap_oracle.text import shell_word
 Progress = Callable[[Result], None]
 
 _SNAPSHOT_SECONDS = 1.0
-# Once a run is stopped, each step of making its result may go on for this many seconds. The proof
-# gets longer if the last snapshot took longer, and the time limit then falls that much earlier.
+# The seconds that each step of making the result may take once a run is stopped. The proof gets
+# more time if the last snapshot was slow, and the search then stops that much earlier.
 _SELECTION_SECONDS, _PROOF_SECONDS, _SIZE_SECONDS, _FALLBACK_SECONDS = 0.4, 0.8, 0.3, 0.15
-_LONGEST_PROOF_SECONDS = 4.0  # After a signal.
-# After a call limit or an error, the choice of points and the size bound each get this long, or as
-# long as the run has taken.
+_LONGEST_PROOF_SECONDS = 4.0  # The most time that the proof gets after a signal.
+# After a call limit or an error, choosing the points and bounding the size each get this many
+# seconds, or the run's own duration if that is longer.
 _UNFINISHED_SECONDS = 10.0
-# After a stop, tables and reports may take this long, or this share of the run's time.
+# After a stop, tables and reports may take this many seconds, or this share of the run's duration
+# if that is longer.
 _OUTPUT_SECONDS, _OUTPUT_SHARE = 5.0, 0.1
 
 
@@ -54,7 +55,10 @@ def run(
     earlier: Earlier | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """`connect` gives the oracle, or None if `stop` came first. Every file is written on return."""
+    """Run `request`, write its output files, and return the result.
+
+    `connect` returns the oracle, or None if `stop` was set first.
+    """
     stored = [each.problem.fingerprint for each in earlier.results] if earlier else []
     with ExitStack() as stack:
         try:
@@ -111,7 +115,7 @@ class _ActiveRun:
             blend=request.blend,
         )
         self._key = request.key(objectives) | {name: v for name, v in kind.items() if v}
-        # The conditions of the region, until they are numbers.
+        # The conditions of the region. The list is emptied once their limits are known as numbers.
         self._unresolved = request.regions(objectives)
         self._requested = RunTargets.of(request, objectives)
         at_least = algorithms.ALGORITHMS[self._algorithm].objectives or 1
@@ -152,7 +156,7 @@ class _ActiveRun:
             self._driver.close()
 
     def _restore(self, earlier: Earlier) -> None:
-        """An error here leaves every file as it is."""
+        """Load the answers of `earlier`. An error here leaves every output file unchanged."""
         self._earlier_calls, self._earlier_seconds = earlier.calls, earlier.seconds
         if (own := earlier.of_problem(self._description)) is not None:
             self._stored = StoredAnswers(
@@ -195,7 +199,7 @@ class _ActiveRun:
         self._stop.chore = lambda: None
 
     def _earlier_answer(self) -> Result | None:
-        """The earlier result, made anew, if its confirmed facts answer the request."""
+        """Rebuild the earlier result if its confirmed facts answer the request, or return None."""
         stored = self._stored
         if stored is None or not stored.is_confirmed or not stored.start(self._schedule, self._key):
             return None
@@ -256,12 +260,12 @@ class _ActiveRun:
         if self._stop.remaining() < _SELECTION_SECONDS:
             return
         self._snapshot_of, self._kept = self._ledger.recorded, keeps
-        with suppress(StoppedError):  # The search finds the stop at its next check.
+        with suppress(StoppedError):  # The search will notice the stop at its next check.
             self._publish_snapshot()
-        # With very many points or large details a snapshot takes a while. It must not crowd out
-        # the search, and the last result will take longer still.
+        # A snapshot is slow with very many points or large details. Space the snapshots out so that
+        # the search keeps most of the time, and reserve time for the final result.
         took = self._snapshot_seconds = self._stop.elapsed() - now
-        pause = took * (4 if keeps else 10)  # Mere progress can wait longer.
+        pause = took * (4 if keeps else 10)  # Progress reports matter less than checkpoints.
         self._snapshot_due = now + max(_SNAPSHOT_SECONDS, pause)
         self._stop.reserve(max(0.0, 2 * took - _SELECTION_SECONDS - _PROOF_SECONDS))
 
@@ -281,7 +285,10 @@ class _ActiveRun:
         return self._schedule.best_so_far(self._ledger, grace)
 
     def _result(self, points: Sequence[Vector], unfinished: str, finished: bool = False) -> Result:
-        """The last result. If a stop leaves no time to prove `points`, it has fewer points."""
+        """Build the final result.
+
+        If a stop leaves no time to prove `points`, it has fewer points.
+        """
         ledger, stop = self._ledger, self._stop
         at_most = math.inf if finished else max(_UNFINISHED_SECONDS, stop.elapsed())
         size_stop = Grace(stop, _SIZE_SECONDS, at_most)
@@ -299,7 +306,7 @@ class _ActiveRun:
             return replace(result, notices=(*result.notices, notice))
 
     def _proof_seconds(self) -> float:
-        """How long the last proof may go on after a stop."""
+        """Return the seconds that the final proof may take after a stop."""
         longest, limit = _LONGEST_PROOF_SECONDS, self._request.time_limit
         if limit is not None and not self._stop.remaining():
             longest = limit + _PROOF_SECONDS - self._stop.elapsed()

@@ -26,7 +26,10 @@ from gap_oracle import Vector
 
 
 def best_so_far(task: Task, offers: Sequence[Sequence[Vector]]) -> list[Vector]:
-    """The points of an unfinished run. `task.stop` cuts the choice short, and does not raise."""
+    """Choose the points of an unfinished run.
+
+    If `task.stop` fires, return the best choice so far.
+    """
     known, best_known = task.ledger.solutions.table(), task.ledger.solutions.best
     if not len(known):
         return []
@@ -44,7 +47,10 @@ def best_so_far(task: Task, offers: Sequence[Sequence[Vector]]) -> list[Vector]:
 
 
 def quickly_proved(task: Task) -> list[Vector]:
-    """Well spread points, doubled in number for as long as `task.stop` lets their proof finish."""
+    """Return well-spread points whose proof is quick.
+
+    Their number doubles until `task.stop` interrupts a proof.
+    """
     known = task.ledger.solutions.table()
     points = known[:1]
     with suppress(StoppedError):
@@ -60,7 +66,7 @@ def _level(task: Task, points: Floats) -> float:
 
 
 def _full_sets(task: Task, known: Floats, sets: list[Floats]) -> Iterator[Floats]:
-    """Ever better sets of `task.max_points` points, or of all known ones if those are fewer."""
+    """Yield ever better sets of `task.max_points` points, or of all known ones if fewer."""
     count, level = task.max_points or 1, partial(_level, task)
     offered = min(sets, key=level, default=known[:0])
     yield (filled := _farthest_first(task, known, count, offered))
@@ -68,7 +74,7 @@ def _full_sets(task: Task, known: Floats, sets: list[Floats]) -> Iterator[Floats
 
 
 def _small_covers(task: Task, known: Floats, sets: list[Floats]) -> Iterator[Floats]:
-    """Ever better choices, up to few points that prove all that the known solutions prove."""
+    """Yield ever better point sets, ending with a small one that proves as much as all `known`."""
 
     def rank(points: Floats) -> tuple[float, int]:
         return max(_level(task, points), 1.0), len(points)
@@ -99,7 +105,7 @@ def with_all_found(
 
 
 def _thinned(task: Task, known: Floats, level: float) -> Floats:
-    """Few of `known` that prove the `level` that all of them prove."""
+    """Return a small subset of `known` that proves `level`, the level of the whole set."""
     if level == inf:
         return known[:1]
     ledger, tolerances, stop = task.ledger, task.tolerances, task.stop
@@ -121,7 +127,10 @@ def _thinned(task: Task, known: Floats, level: float) -> Floats:
 def _longest_steps(
     known: Floats, reached: Floats, closed: Callable[[Floats], bool], stop: Interrupt
 ) -> Floats:
-    """The fewest points of a staircase such that each box between two is `reached` or `closed`."""
+    """Two objectives: return the fewest points of `known` that leave no box open between them.
+
+    A box is not open if it lies within a row of `reached`, or if `closed` holds for it.
+    """
     reached = reached[np.argsort(-reached[:, 1], kind="stable")]
     widest = np.r_[-inf, np.maximum.accumulate(reached[:, 0])]
     sides, chosen, height = np.r_[known[:, 0], inf], [-1], inf

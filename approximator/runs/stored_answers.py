@@ -32,7 +32,7 @@ _WARM_START = (
 
 @dataclass
 class StoredAnswers:
-    """The facts of `earlier`, on their way into the `ledger` of a run."""
+    """Brings the facts of `earlier` into a run's `ledger`, confirming them where necessary."""
 
     earlier: Earlier
     oracle: Description
@@ -42,7 +42,7 @@ class StoredAnswers:
     stop: Stop
     # Whether the ledger holds the facts of the earlier results.
     restored: bool = field(default=False, init=False)
-    # What an unfinished result has to carry on to the next run.
+    # The unconfirmed facts, which an unfinished result passes on to the next run.
     unconfirmed: StoredFacts = field(default=StoredFacts(), init=False)
     notices: tuple[str, ...] = field(default=(), init=False)
 
@@ -65,7 +65,10 @@ class StoredAnswers:
             earlier.restore(self.ledger)
 
     def ask_again_for_quantities(self) -> None:
-        """If the stored solutions lack a quantity, let them only steer. The bounds still prove."""
+        """Mark the stored solutions as unconfirmed if they lack the values of a quantity.
+
+        The oracle then finds them again. The stored bounds stay confirmed.
+        """
         results, ledger = self.earlier.results, self.ledger
         names = dict.fromkeys(n for each in results for n in not_stored(each, ledger.quantities))
         if not (names and self.restored) or self.oracle.heuristic:

@@ -1,4 +1,4 @@
-"""From --ends and --at to the targets of a run."""
+"""Turning --ends and --at into the targets of a run."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,7 +19,7 @@ class RunTargets:
     """The targets of a run, ends first."""
 
     targets: list[Target]
-    # The caps of each, as they were typed.
+    # The caps of each target, as the user typed them.
     _conditions: list[list[tuple[Objective, Condition]]]
     # By label, for each target whose solves are over: whether its ties are broken.
     _ended: dict[str, bool] = field(default_factory=dict)
@@ -47,7 +47,10 @@ class RunTargets:
         return [replace(each, caps=None) for each in self.targets]
 
     def resolve(self, schedule: Schedule, ledger: Ledger) -> None:
-        """Turn the caps into numbers. `ledger` has no region yet, as `best` means of all."""
+        """Turn the caps into numbers.
+
+        `ledger` must have no region yet, because `best` in a cap refers to the whole problem.
+        """
         for place, conditions in enumerate(self._conditions):
             caps = region.limits_of(conditions, schedule, ledger)
             self.targets[place] = replace(self.targets[place], caps=caps)

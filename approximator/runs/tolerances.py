@@ -14,8 +14,8 @@ from gap_oracle.text import shell_word
 
 # A value within this many times its declared rounding counts as zero.
 _ROUNDINGS_AROUND_ZERO = 4
-# With none declared, so does one that is both within a solver's usual tolerance of zero and
-# negligible beside the other values.
+# If no rounding is declared, a value counts as zero if it is within `_UNDECLARED_NOISE` of zero and
+# also within the share `_NEGLIGIBLE` of the objective's range.
 _UNDECLARED_NOISE, _NEGLIGIBLE = 1e-7, 1e-9
 
 
@@ -38,7 +38,6 @@ class RunTolerances:
         self._set(self._given)
 
     def _set(self, tolerances: Tolerances) -> None:
-        # One for each objective, as the result will state them, and one for each axis.
         self.stated, self.current = tolerances, self._ledger.space.of_axes(tolerances)
         self._ledger.search_within(self.current)
 
@@ -48,7 +47,7 @@ class RunTolerances:
         return tuple(self._notices.values())
 
     def at_zero(self) -> dict[int, float]:
-        """The range of each axis whose tolerance has to become absolute, as far as is known."""
+        """Return the known range of each axis whose tolerance has to become absolute."""
         spreads = {axis: self._spread_across_zero(axis) for axis in self._watched}
         return {
             axis: spread
@@ -77,7 +76,10 @@ class RunTolerances:
                 self._convert(axis, tolerance, spread)
 
     def _spread_across_zero(self, axis: int) -> float | None:
-        """The range of the known values if they reach zero, or 0 if it is within the rounding."""
+        """Return the range of the known values on `axis` if they reach zero, and otherwise None.
+
+        A range that is within the declared rounding counts as 0.
+        """
         if not self._ledger.solutions:
             return None
         own, (low, high) = self._ledger.space.axes[axis], self._extent(axis)

@@ -68,7 +68,7 @@ def gap_query(task: Task, limits: GapLimits) -> GapQuery:
 
 
 def safe_limits(task: Task, limits: Vector) -> Vector:
-    """Limits under which even a solution that misses them by rounding is within `limits`."""
+    """Tighten `limits` so that a solution that misses the new ones by rounding meets the old."""
     margin = task.ledger.margin
     return tuple(
         [
