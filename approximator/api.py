@@ -140,5 +140,5 @@ def _tolerances(eps: object, within: object) -> tuple[Tolerance, dict[str, Toler
 
 
 def _plain_count(count: Any) -> Any:
-    """A numpy integer as an int, so that it can be written as JSON."""
+    """Convert a NumPy integer to an int, so that it can be written as JSON."""
     return operator.index(count) if hasattr(count, "__index__") else count

@@ -52,7 +52,8 @@ class Comparison:
     results: tuple[Result, ...]
 
     def __post_init__(self) -> None:
-        scenarios.aligned_columns(self.results, self._labels)  # It refuses other objectives.
+        # Raises InputError if the objectives differ.
+        scenarios.aligned_columns(self.results, self._labels)
         first: dict[str, tuple[str, str]] = {}
         for label, result in zip(self._labels, self.results):
             for each in result.certificate.quantities:

@@ -35,10 +35,10 @@ _MOST_REASONS = 3
 def check(
     oracle: RemoteOracle, parameters: Parameters, call_timeout: float | None, strict: bool = False
 ) -> int:
-    """Print a line for each rule. Returns 0 if none is broken, 1 if one is, and 3 if it is unclear.
+    """Check the oracle and print a line for each rule.
 
-    It is unclear if the oracle stays busy, or answers only UNKNOWN. A rule that cannot affect a
-    proof counts only if `strict` is set.
+    Returns 0 if no rule is broken, 1 if one is, and 3 if the oracle stays busy or answers only
+    UNKNOWN. A rule that cannot affect a proof counts only if `strict` is set.
     """
     timeout = DEFAULT_CALL_TIMEOUT if call_timeout is None else call_timeout or None
     with ExitStack() as stack:

@@ -50,7 +50,7 @@ class Caller:
         method = "Gap" if isinstance(queries[0], GapQuery) else "Restrict"
         encode = wire.encode_gap if method == "Gap" else wire.encode_restrict
         request = encode(cast(Any, queries), parameters, fingerprint)
-        request.fresh = True  # It is the solver that is being checked, and not a cache.
+        request.fresh = True  # Bypass the server's cache, so that the solver itself is checked.
         return self._with_retries(method, request, len(queries))
 
     def _with_retries(self, method: str, request: Any, count: int) -> RpcResult:
@@ -68,7 +68,8 @@ class Caller:
             if method == "Describe":
                 return RpcResult([call], Code.OK, "")
             answers = itertools.chain.from_iterable(response.answers for response in call)
-            messages.extend(itertools.islice(answers, count + 1))  # One extra shows a fault.
+            # Read one extra answer, to detect a stream that has too many.
+            messages.extend(itertools.islice(answers, count + 1))
             call.cancel()
         except grpc.RpcError as error:
             return RpcResult(messages, error.code(), self.channel.details(error))

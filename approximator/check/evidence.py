@@ -122,7 +122,10 @@ class Evidence:
         solutions: Iterable[Vector],
         rounding: Callable[[float], float] | None = None,
     ) -> Vector | None:
-        """A solution that shows a NONE or a bound to be false, even if it is `rounding` worse."""
+        """Return a solution that disproves the NONE or the bound in `claim`, or None.
+
+        With `rounding`, the solution must still disprove it after being made that much worse.
+        """
         query, answer = claim.query, claim.answer
         if answer.outcome not in (Outcome.NONE, Outcome.FOUND):
             return None

@@ -18,7 +18,10 @@ _BLEND_MARGIN = 1e-4
 
 
 class QueryBuilder:
-    """Makes queries from corners. `free` is the corner with no limits, `even` equal weights."""
+    """Builds queries from corners.
+
+    `free` is the corner with no limits, and `even` is a vector of equal weights.
+    """
 
     def __init__(self, evidence: Evidence) -> None:
         self._evidence = evidence

@@ -70,7 +70,8 @@ def send_other_parameters(session: Session) -> None:
 def _compare_instances(session: Session, parameters: Parameters) -> None:
     """Replay some queries under `parameters`: no answer may contradict the original's."""
     evidence, findings = session.evidence, session.findings
-    if findings.broken:  # Its answers may contradict one another under any parameters.
+    # The oracle's answers may then contradict each other whatever the parameters.
+    if findings.broken:
         findings.skip("other rules are broken", Rule.PARAMETERS)
         return
     spaced = evidence.exchanges[:: 1 + len(evidence.exchanges) // _REPLAYED]

@@ -97,7 +97,7 @@ class Session:
     def _failing_query(
         self, queries: Sequence[Query], reply: RpcResult
     ) -> tuple[Sequence[Query], RpcResult]:
-        """The one query that fails alone as the call did, or else the whole batch."""
+        """Return a single query that fails as the batch did, and its reply, or else the batch."""
         for query in dict.fromkeys(queries):
             if (alone := self.send([query])).code is reply.code:
                 return [query], alone

@@ -44,7 +44,7 @@ def run(args: Namespace) -> int:
             result = _solve(args, partial(connect, stop), stop)
         except ParetoError as error:
             if error.result is not None and error.result.status == "complete":
-                _show(error.result, args)  # Only writing it has failed.
+                _show(error.result, args)  # The run succeeded, and only writing its files failed.
             raise
         _show(result, args)
         if len(result.objectives) == 1 and args.files and not args.json:
@@ -141,7 +141,8 @@ def show(args: Namespace) -> int:
     for path in map(Path, args.out):
         refuse_input(path, input_digests([args.result]))
         content = option.render(output_suffix(path, FORMATS))
-        # An option's number may mean another solution in a later result, so its content counts.
+        # The same option number may mean another solution in a later result, so the content
+        # identifies the part.
         if notice := write_output(path, content, [option.result], part=content_digest(content)):
             _note(notice)
         print(f"wrote {printable(str(path))}")
@@ -203,7 +204,10 @@ def _address_or_files(args: Namespace, stack: ExitStack) -> "RemoteOracle":
 
 
 def _start_oracle(args: Namespace, stack: ExitStack) -> Callable[[Stop], Oracle | None]:
-    """Call this before any heavy import, so that both processes start up side by side."""
+    """Start any private server, and return a function that connects to the oracle.
+
+    Call this before any heavy import, so that both processes start up side by side.
+    """
     if args.oracle is not None:
         return lambda stop: stack.enter_context(connect_from(args.oracle, args))
     server = stack.enter_context(private_server(args.files, args.problem, args.workers))
@@ -231,7 +235,8 @@ def _stop_signals() -> list[signal.Signals]:
 
 
 def _solve(args: Namespace, connect: Callable[[], Oracle | None], stop: Stop) -> "Result":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads only cost start-up time.
+    # OpenBLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from approximator.runs.outputs import Outputs
     from approximator.runs.run import run
     from approximator.views.progress import progress_display

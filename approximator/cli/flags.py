@@ -51,7 +51,7 @@ _COMMON_PROBLEM_FLAGS = "--min", "--max", "--where", "--solver"
 
 @dataclass(frozen=True)
 class CommandLine:
-    """A parser for each command. argparse's subcommands allow no files after a flag."""
+    """Holds a parser for each command, since argparse's subparsers allow no files after a flag."""
 
     commands: dict[str, Parser]
 

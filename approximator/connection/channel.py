@@ -33,7 +33,8 @@ Request = pb.GapRequest | pb.RestrictRequest
 _progress = logging.getLogger("oracle_server.progress")
 
 CONNECT_SECONDS = 5.0
-# A proxy may hide so many replicas, of which only one still serves the run's problem.
+# How often a call is retried to reach the right replica, when a proxy hides replicas that serve
+# other problems.
 MAX_ATTEMPTS = 64
 _TRAILER_BYTES = 16 << 20  # An error's text travels in a trailer, and may hold a solver's log.
 _LONGEST_ERROR, _ERROR_EXCERPT = 2000, 300
@@ -105,7 +106,10 @@ class ChannelSettings:
     run_id: str | None = None
 
     def headers(self, attempt: int) -> list[tuple[str, str]]:
-        """The headers of a call that has reached another problem's replica `attempt` times."""
+        """Return a call's headers.
+
+        `attempt` counts the earlier tries that reached another problem.
+        """
         headers = {
             "authorization": self.token and f"Bearer {self.token}",
             wire.RUN_HEADER: self.run_id,
@@ -140,13 +144,14 @@ class Channel:
         self.target = target
         self._oracle = f"the oracle at {target.label}"
         self._settings = settings
-        self._silence: str | None = None  # Why we hung up, until the peer answers again.
+        # Why we last hung up. It is cleared when the peer answers.
+        self._silence: str | None = None
         self._open()
 
     def _open(self) -> None:
         self._channel = self._dial(CONNECT_SECONDS)
         self._methods = {name: self._method(name) for name in _RESPONSES}
-        self._hung_up: list[str] = []  # Gets the reason when we close this gRPC channel.
+        self._hung_up: list[str] = []  # The reason is appended when we close this gRPC channel.
 
     def _method(self, name: str) -> Any:
         kind: Any = self._channel.unary_unary if name == "Describe" else self._channel.unary_stream
@@ -187,10 +192,11 @@ class Channel:
         old.close()
 
     def is_silent(self, patience: float) -> bool:
-        """Whether the peer leaves a new connection unanswered.
+        """Return whether the peer leaves a new connection unanswered for `patience` seconds.
 
-        gRPC's own threads accept connections, so a busy solver does not make a server silent. Nor
-        is one that refuses connections: it may be draining, and still send its answers.
+        gRPC's own threads accept connections, so a busy solver does not make a server silent. A
+        server that refuses connections is not silent either: it may be shutting down, and still
+        send its answers.
         """
         # If a firewall or a reboot has dropped the connection, any traffic makes TCP notice.
         with suppress(grpc.RpcError, ValueError):
@@ -335,7 +341,7 @@ def _answers(responses: Iterable[pb.GapResponse | pb.RestrictResponse]) -> Itera
 
 
 def _excerpt(details: str) -> str:
-    """A very long error text is a log, whose cause is usually at its start or its end."""
+    """Shorten a very long error text to its start and end, where a log usually has the cause."""
     if len(details) <= _LONGEST_ERROR:
         return details
     return " ".join(f"{details[:_ERROR_EXCERPT]} [...] {details[-_ERROR_EXCERPT:]}".split())

@@ -33,7 +33,8 @@ if TYPE_CHECKING:
     from approximator.connection.remote import RemoteOracle
 
 _SERVER_PREFIX = "ORACLE_SERVER_"
-_SOLVING_VARIABLE = f"{_SERVER_PREFIX}SHORTCUTS"  # The others are for a public server.
+# The only server variable that is passed on. The others configure a public server.
+_SOLVING_VARIABLE = f"{_SERVER_PREFIX}SHORTCUTS"
 _END_SECONDS = 1.0
 _progress = logging.getLogger("oracle_server.progress")
 
@@ -52,7 +53,10 @@ class PrivateServer:
     def connect(
         self, cancellation: Cancellation, call_timeout: float | None = None
     ) -> Oracle | None:
-        """Wait until the problem is loaded, or raise why it is not. None if cancelled first."""
+        """Wait until the problem is loaded and return the oracle, or None if cancelled first.
+
+        Raises the server's error if loading fails.
+        """
         remote = self.remote(cancellation, call_timeout)
         return None if remote is None else _PrivateOracle(remote, remote.address, self._death)
 
@@ -88,7 +92,7 @@ class PrivateServer:
         self._reported.set()
 
     def _death(self, patience: float) -> str | None:
-        """How the server ended, if it does within `patience` seconds."""
+        """Wait up to `patience` seconds for the server to end. Return how it ended, or None."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(patience)
             return self._report.get("error") or f"the oracle's process {_fate(self._process)}"
@@ -96,7 +100,7 @@ class PrivateServer:
 
 
 class _PrivateOracle:
-    """Leaves the address out of errors, and fails at once if the server has died."""
+    """Wraps a private server's oracle: errors omit its address, and report its death at once."""
 
     def __init__(self, remote: Oracle, address: str, death: Callable[[float], str | None]) -> None:
         self._remote = remote
@@ -159,7 +163,8 @@ def private_server(
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment | {f"{_SERVER_PREFIX}TOKEN": token},
-            close_fds=os.name != "posix",  # A shell's <(...) names a descriptor of ours.
+            # Keep descriptors open: a path from a shell's <(...) refers to one.
+            close_fds=os.name != "posix",
             **OWN_SESSION,  # Ctrl-C is for the client, which then writes its result.
         )
         stack.callback(_end, process)
@@ -186,10 +191,14 @@ def _path_of_stdin(stack: ExitStack) -> str:
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
-    """At the end of its input it ends its workers. If it is killed, its reaper ends them."""
+    """End the server by closing its input, and kill it if it does not exit in time.
+
+    The server ends its workers when its input closes. If it is killed, its reaper ends them.
+    """
     assert process.stdin is not None
     process.stdin.close()
-    waiter = threading.Thread(target=process.wait, daemon=True)  # A wait with a time-out polls.
+    # Popen.wait with a time-out would poll, which is slower than joining a thread.
+    waiter = threading.Thread(target=process.wait, daemon=True)
     waiter.start()
     waiter.join(_END_SECONDS)
     process.kill()

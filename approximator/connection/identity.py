@@ -12,25 +12,22 @@ _SHOWN_REPLICAS = 5
 
 @dataclass(frozen=True)
 class Expectation:
-    """What says which problem is meant.
+    """The fingerprints that decide which problem a run means.
 
     Attributes:
-        required: The fingerprint that the user named, or a prefix of it.
-        preferred: Fingerprints of stored results, best first. They count only if they are served,
-            so that the caller can say why its result does not fit.
     """
 
     required: str | None = None
     preferred: Sequence[str] = ()
 
     def is_met_by(self, description: Description) -> bool:
-        """Whether there is no reason to look for another problem."""
+        """Return whether `description` is the first choice, so that no other need be looked for."""
         if self.required is not None:
             return self._matches(description.fingerprint)
         return not self.preferred or description.fingerprint == self.preferred[0]
 
     def choose(self, served: Mapping[str, Description]) -> Description:
-        """The problem that is meant, given each replica's by its address."""
+        """Choose the problem that is meant from `served`, the replicas' descriptions by address."""
         candidates = [each for each in served.values() if self._matches(each.fingerprint)]
         if not candidates:
             raise self._not_served(served)
@@ -80,9 +77,9 @@ def summary(description: Description) -> str:
 
 
 def _identity(description: Description) -> object:
-    """The fingerprint, and what it does not cover but all answers of a run must share."""
+    """Return what replicas must agree on: the fingerprint, and the fields that it omits."""
     objectives = [(each.name, each.sense, each.unit) for each in description.objectives]
-    # Without a fingerprint, any difference may be all that shows another problem.
+    # Without a fingerprint, the name and the declarations are the only signs of another problem.
     problem = description.fingerprint or (description.name, description.objectives)
     return problem, objectives, description.quantities, description.guarantee, description.heuristic
 

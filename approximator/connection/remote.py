@@ -127,7 +127,10 @@ class RemoteOracle:
         return view
 
     def channels(self, parameters: Parameters) -> list[Channel]:
-        """A new connection to each replica, or to each that is expected. The caller closes them."""
+        """Open a connection to each replica, or to each that serves the expected problem.
+
+        The caller must close the connections.
+        """
         if self._expectation.required is None:
             found = targets.resolve(self._members)
         else:

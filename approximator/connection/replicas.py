@@ -38,7 +38,7 @@ RESOLVE_SECONDS = 10.0  # How often a DNS name is looked up again.
 @dataclass(eq=False)
 class _Replica:
     channel: Channel
-    patience: float  # How long it may leave a new connection unanswered.
+    patience: float  # The seconds that the replica may leave a new connection unanswered.
     description: Description | None = None  # None while it is not known to be alive.
     failure: ParetoError | None = None
     busy: int = 0
@@ -53,10 +53,10 @@ class _Replica:
 
 
 class Replicas:
-    """The servers of one instance.
+    """The replicas that serve one problem with one set of parameters.
 
     The first descriptions settle which problem is meant. A replica that fails, or serves another
-    problem, gets no work until it describes that problem again.
+    problem, gets no work until it describes the right problem again.
     """
 
     def __init__(
@@ -72,7 +72,8 @@ class Replicas:
         self._settings = settings
         self._stated_concurrency = concurrency
         self._expectation = expectation
-        # The stated concurrency over the described one. It is above 1 behind a proxy.
+        # The concurrency that the user stated, divided by the total that the replicas describe. It
+        # is above 1 when a proxy hides replicas.
         self._overbooking = 1.0
         self._replicas: dict[targets.Target, _Replica] = {}
         self._problem: Description | None = None
@@ -83,7 +84,7 @@ class Replicas:
 
     @property
     def fingerprint(self) -> str | None:
-        """None until a replica has answered."""
+        """The fingerprint of the run's problem, or None until a replica has answered."""
         return self._problem.fingerprint if self._problem else None
 
     def in_use(self) -> list[targets.Target]:
@@ -100,7 +101,10 @@ class Replicas:
             replica.channel.close()
 
     def describe(self) -> Description:
-        """Describe as one oracle the replicas that answer. Only the first call waits for all."""
+        """Return one combined description of the replicas that answer.
+
+        Only the first call waits for all of them.
+        """
         first = self._problem is None
         self._resolve()
         with self._changed:
@@ -136,7 +140,7 @@ class Replicas:
 
     @contextmanager
     def free_channel(self, cancellation: Cancellation) -> Iterator[Channel | None]:
-        """Hold a place on a replica that is alive and free; None if cancelled while waiting."""
+        """Reserve a slot on a live replica and yield its channel, or None if cancelled first."""
         replica = self._acquire(cancellation)
         if replica is None:
             yield None
@@ -187,7 +191,7 @@ class Replicas:
         return best if best.busy < best.slots * self._overbooking else None
 
     def _failure(self) -> ParetoError:
-        """Why no query can be sent, as a new error: several threads may each raise one."""
+        """Return an error that says why no query can be sent. Each thread gets its own to raise."""
         if self._closed:
             return OracleError("the connection to the oracle is closed")
         error, count = self._worst_failure(), len(self._replicas)
@@ -218,8 +222,8 @@ class Replicas:
                     self._start_describing(self._replicas[target])
             for target in self._replicas.keys() - set(found):
                 replica = self._replicas[target]
-                # A working address stays in use if DNS drops it. A name that is now
-                # resolved into several addresses goes, or its server would count twice.
+                # Keep a working address even if DNS has dropped it. Remove a DNS name that now
+                # resolves to several addresses, or its server would count twice.
                 if not (replica.busy or replica.describing or (replica.slots and target.name)):
                     self._replicas.pop(target).channel.close()
 
@@ -316,7 +320,8 @@ class Replicas:
                         f"no sign of life for {replica.patience:g} s (if its solver blocks the "
                         "whole server for longer, raise --keepalive)"
                     )
-                    replica.patience *= 2  # If it comes back, it was slow and not dead.
+                    # If the replica comes back, it was only slow, so wait longer next time.
+                    replica.patience *= 2
                 replica.last_heard, replica.probing = time.monotonic(), False
 
         replica.probing = True
@@ -325,7 +330,7 @@ class Replicas:
 
 def _in_background(task: Callable[[], object]) -> None:
     def run() -> None:
-        with suppress(ParetoError):  # It can only say that the connection was closed.
+        with suppress(ParetoError):  # The only possible error is that the connection was closed.
             task()
 
     threading.Thread(target=run, name="oracle-replica", daemon=True).start()

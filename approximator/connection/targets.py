@@ -1,4 +1,4 @@
-"""From what the user typed as an address to one gRPC target per replica."""
+"""Turning the address that the user typed into one gRPC target per replica."""
 
 import ipaddress
 import os
@@ -31,7 +31,7 @@ class Target:
 
 
 def split(address: str) -> list[str]:
-    """The members of a comma list: `host:port`, or a target that only gRPC understands."""
+    """Split a comma-separated address into members: `host:port`, or other gRPC targets."""
     address = address.strip()
     if address.startswith(("ipv4:", "ipv6:")):
         address = address[5:].lstrip("/")
@@ -113,7 +113,10 @@ def _accepts(addresses: list[str], port: int) -> bool:
 
 
 def _targets(member: str, addresses: list[str], unused: list[str]) -> list[Target]:
-    """`addresses` are those of the family to use, and `unused` those of the other."""
+    """Return the targets for one member of an address.
+
+    `addresses` are its IP addresses in the family to use, and `unused` those in the other family.
+    """
     parts = None if _SCHEME.match(member) else split_address(member)
     if parts is None:
         return [Target(member, member, balanced=True, local=member.startswith(_SOCKET_FILES))]

@@ -36,7 +36,7 @@ class _ManualStop(Stop):
 
 @dataclass(frozen=True)
 class _DescriptionOnly:
-    """Stands in for the oracle in a run without queries, which must work if the oracle is dead."""
+    """Stands in for the oracle in a run without queries, so that it works if the oracle is dead."""
 
     description: Description
 
@@ -54,7 +54,11 @@ class Search:
 
 
 class Exploration:
-    """`work` runs the searches. Other threads may give orders, and read the public attributes."""
+    """The state of the explorer: its parts, and the search that is under way.
+
+    One thread runs the searches in `work`. Other threads may call the other public methods, and
+    read the public attributes.
+    """
 
     def __init__(
         self,
@@ -65,7 +69,7 @@ class Exploration:
         earlier: Earlier | None,
         end: Stop,
     ) -> None:
-        # By number. The dict is replaced and never changed, so readers need no lock.
+        # The parts by number. The dict is replaced and never mutated, so readers need no lock.
         self.parts = {WHOLE: Part(WHOLE, request)}
         self.search: Search | None = None
         self.next: int | None = WHOLE
@@ -199,7 +203,7 @@ class Exploration:
         return oracle
 
     def _start_of(self, part: Part) -> Earlier | None:
-        """What a search of `part` resumes: its own result and effort, and all other answers."""
+        """Return what a search of `part` resumes: the part's own result, and all other answers."""
         if self._answers is None:
             return self._earlier
         same = not (part.unconfirmed or self._answers_unconfirmed)
@@ -237,10 +241,10 @@ class Exploration:
 
 
 def _is_same_problem(old: Description | None, new: Description) -> bool:
-    """Whether the answers of the old oracle hold for the new one without the checks of a resume.
+    """Return whether the old oracle's answers hold for the restarted one without confirmation.
 
-    A user's code may have read other data when it was loaded again. Without a fingerprint it is
-    a program or a remote server, which the restart has not touched.
+    A user's code may have read other data when it was loaded again. An oracle without a fingerprint
+    is an external program or a remote server, which the restart has not changed.
     """
     if old is None or (old.fingerprint, old.objectives) != (new.fingerprint, new.objectives):
         return False

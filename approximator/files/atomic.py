@@ -64,7 +64,7 @@ def check_writable(path: Path) -> None:
 
 
 def _is_locked(file: Path) -> bool:
-    """On Windows a program such as Excel locks the files that it shows."""
+    """Return whether another program has locked `file`, as Excel does on Windows."""
     try:
         file.open("ab").close()
     except PermissionError:
@@ -73,7 +73,10 @@ def _is_locked(file: Path) -> bool:
 
 
 def _replace(draft: Path, target: Path) -> None:
-    """Windows cannot replace a file while it is open, as it briefly is under a virus scanner."""
+    """Move `draft` over `target`, and retry briefly if that is refused.
+
+    Windows cannot replace an open file, and a virus scanner opens files for a moment.
+    """
     for seconds in _RETRY_SECONDS:
         with suppress(PermissionError):
             return os.replace(draft, target)

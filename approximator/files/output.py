@@ -25,7 +25,7 @@ _MOST_RECORDS = 2000
 
 @dataclass(frozen=True)
 class _Record:
-    """What we last wrote to a path. A table or picture cannot say this itself."""
+    """A record of what was last written to a path, since a table or picture holds no summary."""
 
     content_digest: str
     summaries: tuple[Summary, ...]

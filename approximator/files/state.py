@@ -9,7 +9,7 @@ _DAY_SECONDS = 86_400
 
 def state_folder(name: str) -> Path:
     """A private subfolder of the state folder. Raises OSError if it cannot be made."""
-    import platformdirs  # A run that writes nothing does not wait for this import.
+    import platformdirs  # Imported here, so that a run that writes nothing starts faster.
 
     try:
         folder = platformdirs.user_state_path("succinct-pareto", appauthor=False) / name

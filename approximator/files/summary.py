@@ -28,7 +28,7 @@ class Summary:
     proved: tuple[dict[str, float], ...]
     points: int
     solutions: int
-    # The points' values where the fingerprint may miss a change of the data, and otherwise "".
+    # A digest of the points' values if the fingerprint may miss a change of the data, or else "".
     values: str
 
     @classmethod
@@ -55,7 +55,7 @@ class Summary:
         return (self.problem, self.request) == (other.problem, other.request)
 
     def as_good_as(self, old: "Summary") -> bool:
-        """Whether this result holds all that is of value in `old`."""
+        """Return whether this result can replace `old` without losing anything of value."""
         if not old.solutions and not old.finished:
             return True
         if self.problem != old.problem or self.restriction not in ("", old.restriction):
