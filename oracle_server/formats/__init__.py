@@ -1,1 +1,1 @@
-"""Text to plain data, one file per format."""
+"""Readers for the input formats: models, tables and networks."""

@@ -17,7 +17,7 @@ from oracle_server.spec import InputLimits, unpacked_name
 
 _LIMITS = InputLimits()
 _CHUNK = 1 << 20
-_UNMEASURED_CHUNKS = 64
+_UNMEASURED_CHUNKS = 64  # Compressed data of up to this many chunks is unpacked in one pass.
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file",
@@ -140,7 +140,7 @@ def _unpacked(data: bytes, path: Path, limits: InputLimits) -> bytes:
 
 
 def _joined(chunks: Iterator[bytes]) -> bytes:
-    """Unlike `join`, this does not hold the data twice."""
+    """Concatenate the chunks. Unlike `bytes.join`, this does not hold the data twice."""
     buffer = io.BytesIO()
     buffer.writelines(chunks)
     return buffer.getvalue()
@@ -167,7 +167,7 @@ def _encoding_of(data: bytes, path: Path) -> str:
         return "UTF-8"
     from charset_normalizer import from_bytes
 
-    # A table is no prose, so no threshold on how odd its text looks may reject an encoding.
+    # Tables do not look like prose, so the threshold is too high to reject any encoding.
     match = from_bytes(data, cp_isolation=candidates, threshold=10).best()
     if match and not match.encoding.startswith("utf"):
         message = "%s: not UTF-8, so read as %s; if names look wrong, give --encoding"
@@ -176,15 +176,18 @@ def _encoding_of(data: bytes, path: Path) -> str:
 
 
 def _other_encodings(data: bytes) -> list[str]:
-    """Return what the data could be in, if not UTF-8. With a longer list, short files garble."""
+    """Return the candidate encodings of the data, or an empty list if it is UTF-8.
+
+    The lists are short, because with more candidates small files are often misdetected.
+    """
     if b"\0" in data:
         return ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
     if data.isascii():
         return []
-    # Where most accents are valid UTF-8, the rest is damage, and a code page would garble them.
+    # If most non-ASCII bytes are valid UTF-8, this is damaged UTF-8 and not another encoding.
     valid = data.decode("utf-8", "ignore")
     if 2 * len(valid.encode()) - len(valid) >= len(data):
         return []
-    # Western words have single accents, whereas other scripts fill whole words with such bytes.
+    # Western text has isolated non-ASCII bytes, whereas other scripts have long runs of them.
     other_script = re.search(rb"[\x80-\xff]{4}", data)
     return list(_GUESSED) if other_script else ["cp1252"]

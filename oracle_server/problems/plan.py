@@ -96,7 +96,7 @@ def load(spec: ProblemSpec) -> Oracle:
 def _time_objective(
     table: Table, objectives: Sequence[ModelObjective], workflow: Workflow
 ) -> ModelObjective | None:
-    """Return the objective that is the longest chain of steps. The others are sums."""
+    """Return the objective that is the makespan, or None. The other objectives are sums."""
     named = [
         each for each in objectives if "time" in map(folded, (each.name, table.find(each.name)))
     ]

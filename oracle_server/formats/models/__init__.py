@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 def read_model(path: Path, encoding: str | None = None, choice: Choice | None = None) -> Model:
-    """Read a file. `choice` tells which objectives the user asks for, if not the file's own."""
+    """Read a model file. `choice` says which objectives the user's flags select."""
     if ending_of(path) == ".nl":
         from oracle_server.formats.models.nl import read_nl
 
@@ -41,7 +41,7 @@ def read_model(path: Path, encoding: str | None = None, choice: Choice | None = 
 def _read(path: Path, encoding: str | None, choice: Choice) -> ModelBuilder:
     """Parse the file in a function of its own, so that its text is freed before the build."""
     text = read_text(path, encoding)
-    # A row takes several lines, so only the size of the file limits their number.
+    # A constraint spans several lines, so only the file's size limits the number of lines.
     check_lines(text, path, InputLimits(rows=len(text) + 1))
     ending, writer = ending_of(path), writer_of(text)
     if ending in (".mps", ".mop") or (ending != ".lp" and _MPS_ROWS.search(text)):

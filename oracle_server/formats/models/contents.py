@@ -1,4 +1,4 @@
-"""What a file has said so far, and the rules that the LP and MPS formats share."""
+"""The state of a model while its file is read, and the rules that LP and MPS files share."""
 
 from array import array
 from collections import defaultdict
@@ -16,14 +16,18 @@ from oracle_server.formats.models.writers import Writer
 from oracle_server.model.base import LARGEST_COEFFICIENT, Floats, Sos, quoted
 from oracle_server.model.builder import ModelBuilder, extend, view
 
-# Each objective is kept as a dense row. Flags may choose among more than can be solved.
+# Each objective is stored as a dense row, so their number is limited. The limit exceeds
+# MAX_OBJECTIVES, because flags may select a few of a file's many objectives.
 MOST_OBJECTIVES = 10 * MAX_OBJECTIVES
 SOS_KINDS = {"S1": 1, "S2": 2}
 
 
 @dataclass(frozen=True)
 class Choice:
-    """What the user's flags say about a name in the file. The defaults are for no flags."""
+    """Tells whether the user's flags use a name in the file, and with which sense.
+
+    The defaults describe a run without flags.
+    """
 
     uses: Callable[[str], bool] = lambda name: True
     sense_of: Callable[[str], Sense | None] = lambda name: None
@@ -51,23 +55,23 @@ def too_many_objectives(line: int, hint: str) -> LineError:
 
 
 class Contents:
-    """Collects a model. What depends on a variable's final type is checked in `finish`."""
+    """Collects a model. Checks that need the variables' final types wait for `finish`."""
 
     def __init__(self, writer: Writer | None) -> None:
         self.writer = writer
         self.model = ModelBuilder()
-        # Looking a new name up gives it the next column, with no loop in Python.
+        # Looking up a new name assigns it the next column, which avoids a loop in Python.
         self.columns: defaultdict[str, int] = defaultdict()
         self.columns.default_factory = self.columns.__len__
         # For each column, the line that last set its bound, or 0.
         self.lower_lines, self.upper_lines = array("i"), array("i")
         self.binaries = array("i")
-        self.semicontinuous: dict[int, int] = {}  # The line that declares each.
+        self.semicontinuous: dict[int, int] = {}  # By column: the line that declares it.
         self.sets: list[_Set] = []
         self._indicator_lines: dict[int, int] = {}
 
     def close(self) -> None:
-        """Let the table of names be freed, which its reference to itself would delay."""
+        """Break the reference cycle of `columns`, so that its memory is freed promptly."""
         self.columns.default_factory = None
 
     def new_names(self) -> list[str]:
@@ -142,7 +146,7 @@ class Contents:
         return self.model
 
     def _finish_binaries(self) -> None:
-        """A binary keeps narrower bounds, so that one that is fixed stays fixed."""
+        """Make the binaries integers in [0, 1]. Tighter bounds stay, so fixed ones stay fixed."""
         columns, model = view(self.binaries), self.model
         view(model.integer)[columns] = True
         view(model.lower)[columns] = np.maximum(view(model.lower)[columns], 0.0)

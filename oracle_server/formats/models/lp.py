@@ -49,7 +49,8 @@ def read_lp(text: str, writer: Writer | None) -> ModelBuilder:
             f"SCIP wrote a {match[1][:40]} constraint as a comment, because an LP file cannot "
             "hold it; pass the model itself to oracle_server.load",
         )
-    if writer is Writer.PULP and " \n" in text:  # Its names are found by the exact layout.
+    # PuLP's names are recognised by exact layout, so drop trailing spaces.
+    if writer is Writer.PULP and " \n" in text:
         text = re.sub(r"(?<! ) ++\n", "\n", text)
     reader = _Reader(text, writer)
     try:
@@ -69,7 +70,10 @@ def read_lp(text: str, writer: Writer | None) -> ModelBuilder:
 def _read_with_names(
     odd: OddWords, writer: Writer | None, plain: ModelBuilder | LineError
 ) -> ModelBuilder | None:
-    """Return the reading in which the odd words are names, if the file must be read so."""
+    """Parse the file again with its odd words as names. Return None to keep the first parse.
+
+    `plain` is the model or the error from the first parse. `lp_names` defines odd words.
+    """
 
     def attempt(names: set[str]) -> ModelBuilder | None:
         if not names:
@@ -78,7 +82,7 @@ def _read_with_names(
             return _Reader(odd.marked(names), writer).read()
         return None
 
-    # These programs put spaces between terms.
+    # The known writers put spaces between terms, so an odd word from them is probably a name.
     if writer and odd.words and (model := attempt(odd.words)):
         if odd.like_terms and attempt(odd.words - odd.like_terms):
             raise odd.ambiguity(odd.like_terms)
@@ -146,7 +150,7 @@ class _Reader:
                 continue
             line = block.line + text.count("\n", 0, max(heading.start("label"), 0))
             name = (heading["label"] or "objective:")[:-1].rstrip()
-            # Xpress writes the attributes, but not the word.
+            # Xpress writes the attributes, but not the keyword `multi-objectives`.
             if model.objectives and not (multiple or heading["attributes"]):
                 raise LineError(line, "several objectives need 'multi-objectives' after the sense")
             if name in model.rows:

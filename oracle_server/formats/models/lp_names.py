@@ -1,7 +1,8 @@
 """Finds the words of an LP file that are terms in the format's grammar, but may be names.
 
 Gurobi, SCIP, Pyomo and PuLP write names such as `gen_2030-01` and `2030_gas` unchanged. By the
-grammar, these are gen_2030 minus 1, and 2030 times _gas. Whoever writes by hand may mean that.
+grammar, these are gen_2030 minus 1, and 2030 times _gas, which is what a hand-written file may
+mean. A word with both readings is called an *odd word*.
 """
 
 import re
@@ -24,11 +25,12 @@ _NO_NAME = re.compile(
     r"|(?i:(?:priority|weight|abstol|reltol)=.*|multi-objectives?|semi-(?:continuous|integers?))"
 )
 _KEEP_NAMES = (Writer.GUROBI, Writer.HIGHS, Writer.PULP, Writer.PYOMO, Writer.SCIP)
-# In any other file, only such a word is ever taken for a name.
+# Unless the writer is in _KEEP_NAMES, only a word of this form is ever taken for a name.
 _PLAUSIBLE = re.compile(r"[\w.]++(?:-[\w.]++)*+")
 _LIKELY = re.compile(r"[^\d.].*-.*|\d+_.*")
-# PuLP takes a number as a name. It writes no constant on a row's left, so a number that ends a
-# term is one. So is a number in a list, or in a bound at the place of the variable.
+# PuLP allows a number as a variable's name. It writes no constant on a row's left-hand side, so a
+# number that ends a term is a name. So is a number in a list of variables, or in the variable's
+# position in a bound.
 _ENDS_TERM = rf"(?<!\S){NUMBER}(?=\s+[-+<>=])"
 _PULP_NUMBERS = {
     "Minimize": rf"(?<!\S){NUMBER}(?=\s+[-+]|\s*\Z)",
@@ -62,7 +64,8 @@ class OddWords:
         words = odd_words(self._counts, writer)
         self._numbers = numbers_as_names(text) if writer is Writer.PULP else set()
         self.words = words | self._numbers
-        # The names that occur outside those words. By hand, `3x` beside `4x` also shows an x.
+        # The names that occur outside the odd words. In a hand-written file, `3x` together with
+        # `4x` also shows that x is a variable.
         others = split(" ".join(word for word in self._counts if word not in words))
         self._names = set(filter(_NAME.fullmatch, others))
         if writer is None:

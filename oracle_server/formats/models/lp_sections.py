@@ -56,7 +56,7 @@ class Section:
 
 
 def uncommented(text: str) -> str:
-    """Return the text without its comments, and with its lines."""
+    """Return the text without its comments. Line numbers do not change."""
     return _COMMENT.sub("", text) if "\\" in text else text
 
 

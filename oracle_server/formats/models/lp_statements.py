@@ -14,7 +14,8 @@ from oracle_server.formats.models.writers import Writer
 from oracle_server.model.base import Floats, Indices, Mask
 from oracle_server.model.builder import extend, view
 
-# Brackets have been replaced by variables. `r` is a number that ends a row.
+# Grammars over token letters. Each quadratic bracket has been replaced by a variable, and `r` is a
+# number that ends a row.
 _SUM = r"(?:nv|[nv])?+(?:sv|[sw])*+"
 _OBJECTIVE = re.compile(rf"{_SUM}(?P<sum>)".encode())
 _ROWS = re.compile(
@@ -189,7 +190,7 @@ class Statements:
         return self._contents.writer in (Writer.CPLEX, Writer.XPRESS)
 
     def _default_to_binary(self, tokens: Tokens) -> None:
-        """Settle the variables under `Integers` that have no bound."""
+        """Make variables under `Integers` without bounds binary, if the dialect does so."""
         contents, columns = self._contents, tokens.indices
         unbounded = (view(contents.lower_lines)[columns] | view(contents.upper_lines)[columns]) == 0
         if contents.writer in (Writer.CPLEX, Writer.XPRESS):
@@ -286,7 +287,8 @@ def _sides(
 ) -> tuple[Floats, Floats]:
     """Return the lower and the upper bound that each comparison sets, or NaN.
 
-    The number of a `leading` comparison stands before it. Two with one owner make a range.
+    A `leading` comparison has its number on the left. `owners` holds each comparison's row or
+    variable, and two comparisons with the same owner form a range.
     """
     letters = tokens.letters[places]
     crossed = (letters[1:] != letters[:-1]) | (letters[1:] == ord("="))

@@ -144,7 +144,11 @@ class Scanner:
     def _scan_piece(
         self, piece: Block, labels: list[str], in_bounds: bool
     ) -> tuple[Letters, Floats, NDArray[np.int32], NDArray[np.int32]]:
-        """Most programs put spaces between all tokens. Other text is given them first."""
+        """Return the letters, values, indices and lines of a piece's tokens.
+
+        The fast path assumes spaces between all tokens, as most programs write them. If that fails,
+        a regular expression splits the text.
+        """
         words = Words(piece.text, piece.line)
         spaced = words.length.max(initial=0) <= LONGEST_NAME and ord(":") not in words.first
         if not (spaced and (found := self._as_tokens(words, labels, in_bounds, unsplit=True))):
@@ -221,7 +225,7 @@ def _letters(words: Words) -> Letters:
 
 
 def _with_signs_folded(tokens: Tokens) -> Tokens:
-    """Drop each run of signs before an operand, and the `*` of `2 * x`."""
+    """Fold each run of signs into the operand after it, and drop the `*` of `2 * x`."""
     if (times := tokens.among(b"*")).any():
         tokens = tokens[~(times & tokens.among(b"ns", -1) & tokens.among(b"v", 1))]
     signs = tokens.among(b"+-")

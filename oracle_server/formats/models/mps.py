@@ -42,7 +42,7 @@ _LINE_END = re.compile("\n")
 _SENSE_COMMENT = re.compile(r"\* ?SENSE: ?(MINIMIZE|MAXIMIZE)", re.IGNORECASE)
 # GAMS and lp_solve write a maximised objective negated, and say so.
 _NEGATED_COMMENT = re.compile(r"\* ?(?:original model was maximizing|<meta origsense='MAX'>)")
-# Gurobi signs an MPS file only with this line under BOUNDS.
+# This comment under BOUNDS is the only sign that Gurobi wrote an MPS file.
 _GUROBI_COMMENT = "* Note: variable lower bounds are 0 unless specified otherwise"
 _SCIP_COUNT = re.compile(r"\* Constraints : (\d{1,12})")
 
@@ -62,7 +62,7 @@ def read_mps(text: str, writer: Writer | None, choice: Choice) -> ModelBuilder:
 
 
 def _in_free_form(line: re.Match[str]) -> str:
-    """Protect the spaces within the fields of a line in fixed columns."""
+    """Convert a fixed-column line to free form, with INNER_SPACE for spaces within fields."""
     match = _FIXED_FIELDS.fullmatch(line[0].ljust(61))
     if match is None:
         return line[0]
@@ -166,7 +166,7 @@ class _Reader:
             raise LineError(line, f"OBJSENSE takes MIN or MAX, not {quoted(value)}")
 
     def _without_comments(self, lines: Lines) -> Lines:
-        """Drop indented comments, and from the third field on, a `$` that starts no name."""
+        """Drop indented `*` comments, and `$` comments that start in the third field or later."""
         words, is_name = lines.words, self.entries.is_name
         starred = words.first[lines.starts] == ord("*")
         if starred.any():

@@ -16,7 +16,7 @@ from oracle_server.formats.models.writers import Writer
 from oracle_server.model.base import Floats, Indices, Mask, quoted
 from oracle_server.model.builder import extend, view
 
-_GIVEN = 1.0  # Stands for the number in the line.
+_GIVEN = 1.0  # A placeholder in _BOUND_TYPES for the number that the line gives.
 # For each type of bound, what it sets the lower and the upper bound to. NaN leaves it alone.
 _BOUND_TYPES = {
     "LO": (_GIVEN, math.nan),
@@ -33,7 +33,7 @@ _BOUND_TYPES = {
 }
 _TYPE_NUMBERS = {name: number for number, name in enumerate(_BOUND_TYPES)}
 _MARKERS = {"INTEND": 0, "INTORG": 1}
-_MOST_COMPARED = 20_000  # Names, in the search for the one that was meant.
+_MOST_COMPARED = 20_000  # The most names that are searched for a spelling suggestion.
 
 
 def mps_number(word: str) -> float:
@@ -49,7 +49,7 @@ def unknown_name(line: int, what: str, name: str, known: Iterable[str]) -> LineE
 
 @dataclass(frozen=True)
 class Lines:
-    """Some lines: the place of each one's first word, its count of words, and its number."""
+    """A set of lines: for each, the index of its first word, its word count and its number."""
 
     words: Words
     starts: Indices
@@ -93,7 +93,7 @@ class Entries:
         self.row_of: dict[str, int] = {}
         self.free_rows: dict[int, int] = {}  # The line of each N row.
         self.negative_weights: set[int] = set()
-        # For each row: its number in these sections or NaN, and the line of that.
+        # By section and row: the value that was given, or NaN, and the line that gave it.
         self.sides_of = {"RHS": array("d"), "RANGES": array("d")}
         self.side_lines = {"RHS": array("i"), "RANGES": array("i")}
         # The columns that only BOUNDS has named so far, with the line.
@@ -221,7 +221,10 @@ class Entries:
         return owners, places, rows, lines.values(places + 1)
 
     def _bounded_columns(self, lines: Lines, places: Indices) -> Indices:
-        """Look columns up. Pyomo leaves one that is in no linear term out of COLUMNS."""
+        """Look up the columns that BOUNDS names, and add unknown ones as `undeclared`.
+
+        Pyomo omits a variable from COLUMNS if it is in no linear term.
+        """
         columns = lines.words.indices(places, self.contents.columns)
         new = columns >= len(self.model.variables)
         for column, line in zip(columns[new].tolist(), lines.numbers[new].tolist()):
@@ -239,7 +242,10 @@ class Entries:
                 )
 
     def _refuse_repeated_entries(self) -> None:
-        """Solvers differ on what a repeat means, unless it is one of the zeros that SCIP adds."""
+        """Refuse two nonzero entries for one row and column, which solvers read differently.
+
+        Zeros are ignored, because SCIP writes extra zero entries.
+        """
         model = self.model
         used = view(model.entry_values) != 0
         cells = view(model.entry_columns)[used].astype(np.intp) * len(model.rows)

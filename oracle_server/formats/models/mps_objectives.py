@@ -24,7 +24,7 @@ class Objectives:
 
     def __init__(self, entries: Entries, choice: Choice) -> None:
         self._entries, self._model, self._choice = entries, entries.model, choice
-        self.sense: Sense | None = None  # As stated.
+        self.sense: Sense | None = None  # The sense that the file states, if any.
         self.negated = False  # A comment says that the objective was maximised.
         self.chosen: tuple[str, int] | None = None  # The name under OBJNAME, and its line.
 
@@ -45,7 +45,7 @@ class Objectives:
         model, free_rows = self._model, self._entries.free_rows
         rows = [self.main_row(0)] if self.chosen else list(free_rows)
         unused = {row for row in free_rows if not self._choice.uses(self._name(row))}
-        # The first few stay in any case, so that a message can offer them for a mistyped name.
+        # The first MAX_OBJECTIVES are kept even if unused, as suggestions for a mistyped name.
         model.dropped = unused.intersection(rows[MAX_OBJECTIVES:])
         rows = [row for row in rows if row not in model.dropped]
         if len(rows) > MOST_OBJECTIVES:
@@ -86,7 +86,7 @@ class Objectives:
         return sense
 
     def _constant(self, row: int) -> float:
-        """Return minus the right-hand side. Only GLPK writes the constant with its own sign."""
+        """Return the objective's constant: the negated right-hand side, or for GLPK unnegated."""
         side = self._entries.sides_of["RHS"][row]
         if math.isnan(side):
             return 0.0

@@ -83,7 +83,7 @@ class SpecialSections:
         self._contents.add_indicator(line, row, column, mps_number(fields[3]))
 
     def _starts_set(self, fields: list[str], deeply_indented: bool) -> bool:
-        """Tell a set's type from a column or a set called S1, which stands further right."""
+        """Whether a line starts a set. A member named S1 or S2 differs by its deeper indent."""
         if fields[0].upper() not in SOS_KINDS:
             return False
         names_column = any(field in self._contents.columns for field in fields[:2])

@@ -55,7 +55,7 @@ def read_nl(path: Path, encoding: str | None = None) -> Model:
 
 
 def _names(path: Path, ending: str, encoding: str | None, **counts: int) -> list[str]:
-    """The names in a file beside `path`, or else each letter of `counts` with a number."""
+    """Read the names from the file with this ending, or generate v0, v1, ... if it is absent."""
     file, count = unpacked_name(path).with_suffix(ending), sum(counts.values())
     if not (file := path.with_name(file.name)).exists():
         return [f"{letter}{i}" for letter, many in counts.items() for i in range(many)]
@@ -77,7 +77,7 @@ class _Header:
     rows: int
     objectives: int
     integer: Mask
-    # Of the J and the G segments together.
+    # The number of nonzeros in the J (constraint) and G (objective) segments together.
     entries: int
 
     @staticmethod

@@ -26,11 +26,11 @@ class Tokens(ABC):
 
     @abstractmethod
     def integer(self) -> int:
-        """A whole number."""
+        """Read the next integer."""
 
     @abstractmethod
     def number(self, letter: str = "n") -> float:
-        """A number. In the binary form, the letter before it gives its width."""
+        """Read the next number. In the binary form, the preceding `letter` gives its width."""
 
     @abstractmethod
     def name(self) -> str:
@@ -92,19 +92,19 @@ class BinaryTokens(Tokens):
         return f"byte {self._position}"
 
     def letter(self) -> str:
-        """One byte."""
+        """Read one byte as a character, or return "" at the end."""
         return chr(int(self._next("B"))) if self._position < len(self._data) else ""
 
     def integer(self) -> int:
-        """Four bytes."""
+        """Read a four-byte integer."""
         return int(self._next("i"))
 
     def number(self, letter: str = "n") -> float:
-        """A double, or after "s" and "l" a short and a long whole number."""
+        """Read a double, or a two-byte integer after "s", or a four-byte integer after "l"."""
         return float(self._next({"s": "h", "l": "i"}.get(letter, "d")))
 
     def name(self) -> str:
-        """A length, and so many bytes."""
+        """Read a string that is preceded by its length in bytes."""
         length = max(self.integer(), 0)
         self._position += length
         return self._data[self._position - length : self._position].decode(errors="replace")

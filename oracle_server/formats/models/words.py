@@ -37,11 +37,11 @@ class Block:
 
     @property
     def text(self) -> str:
-        """Its characters."""
+        """A copy of the block's text."""
         return self.whole[self.start : self.end]
 
     def pieces(self, cut: re.Pattern[str], blocks: int = 1) -> Iterator["Block"]:
-        """Split it. Each piece but the last is at least this many blocks, and ends with `cut`."""
+        """Split the block after matches of `cut`, at least `blocks` * BLOCK_SIZE apart."""
         start, end, line = self.start, self.start, self.line
         while end < self.end:
             start, line = end, line + self.whole.count("\n", start, end)
@@ -156,7 +156,8 @@ class Words:
         middles, tails = np.zeros((2, len(places)), np.uint64)
         middles[long] = eights[starts[long] + (length[long] - 8) // 2]
         tails[long] = eights[starts[long] + length[long] - 8]
-        # The last word with a hash owns its slot. A word that differs from the owner is kept.
+        # Each hash slot is owned by the last word that maps to it. A word that equals the owner of
+        # its slot is dropped, and any other word is kept.
         slots = ((heads + (tails >> np.uint64(1))) * _SCATTER >> _TO_SLOT).view(np.intp)
         own = np.arange(len(places))
         owners = np.empty(1 << _SLOT_BITS, np.intp)

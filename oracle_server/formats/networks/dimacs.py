@@ -27,7 +27,10 @@ _WEIGHT = "weight"
 
 
 def read_dimacs(spec: ProblemSpec, rules: LinkRules) -> Network:
-    """Read the files. The objectives either pick some by their stems, or name all in order."""
+    """Read one .gr file for each objective into a network.
+
+    The objectives either select files by their stems, or name all the files in order.
+    """
     if spec.quantities:
         raise InputError("DIMACS files have no columns to --show; each file is an objective")
     paths, options = spec.paths, spec.read

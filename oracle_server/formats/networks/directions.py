@@ -1,7 +1,7 @@
 """Edge lists that hold both directions of a link in one row.
 
-pgRouting gives the way back in columns such as `reverse_cost`, and closes a direction with a
-negative cost. Other tools have a column `oneway`, and an undirected graph needs neither.
+pgRouting gives the reverse direction in columns such as `reverse_cost`, and closes a direction with
+a negative cost. Other tools have a column `oneway`. An undirected graph needs neither.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from oracle_server.formats.tables.cells import RowMask
 from oracle_server.formats.tables.table import Table
 
 _TWO_WAY = ("false", "no", "0")
-_OSM2PO_CLOSED = 1_000_000
+_OSM2PO_CLOSED = 1_000_000  # The cost with which osm2po marks a closed direction.
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,14 @@ class Directions:
 
     forward: RowMask
     backward: RowMask
-    reverse_columns: dict[str, str]  # For each column that has one, the column of the way back.
+    reverse_columns: dict[str, str]  # Maps a column to its `reverse_` column, if it has one.
 
 
 def lists_two_way_links_once(table: Table, ends: Sequence[str]) -> bool:
-    """Whether rows are marked as not `oneway`, and yet, unlike in OSMnx, none has a row back."""
+    """Whether a row whose `oneway` is false stands for both directions of its link.
+
+    It does unless the table also lists the reverse of such a row, as OSMnx does.
+    """
     if not table.has("oneway"):
         return False
     links = list(zip(*map(table.column, ends)))

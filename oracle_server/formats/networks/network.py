@@ -20,9 +20,9 @@ from oracle_server.formats.tables.selection import select
 from oracle_server.formats.tables.table import Table, quoted
 from oracle_server.spec import ObjectiveSpec, ProblemSpec, QuantitySpec, names_in
 
-_SMALLEST = 1e-100  # The ratio of two costs then fits a double.
-_MOST_COMPARED = 20_000
-_MOST_UNMENTIONED = 100_000  # More declared nodes than this, with no arc, are not worth the memory.
+_SMALLEST = 1e-100  # The smallest nonzero cost, so that the ratio of two costs fits a double.
+_MOST_COMPARED = 20_000  # The most node names that are searched for a spelling suggestion.
+_MOST_UNMENTIONED = 100_000  # Caps the declared nodes without arcs that are kept, to save memory.
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class LinkRules:
     directed: bool
     signed: bool  # A cost may be negative.
     capacities: bool = False
-    largest: float = math.inf  # Every cost is smaller in size.
+    largest: float = math.inf  # The magnitude of every cost must be below this.
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,10 @@ def network_of(
 
 
 def _shown(table: Table, quantities: Sequence[QuantitySpec]) -> ShownColumns:
-    """A solution lists its rows and not their directions, so a column must hold for both."""
+    """Read the --show columns, and refuse any that has a `reverse_` column.
+
+    A solution lists its rows without their directions, so a column must hold for both.
+    """
     for quantity in quantities:
         if two_way := [name for name in quantity.names if table.has(f"reverse_{name}")]:
             raise InputError(
@@ -130,7 +133,7 @@ def whole_number(text: str, what: str, path: Path, line: int) -> int:
 
 
 def check_arc_count(found: int, declared: int, path: Path, line: int) -> None:
-    """Refuse a file with fewer arcs than it declares. One with more has had arcs added."""
+    """Refuse a file with fewer arcs than it declares. More are allowed: users add arcs."""
     if found < declared:
         raise InputError(
             f"{path}, line {line}: it declares {declared:,} arcs, but the file has {found:,}; "

@@ -15,7 +15,7 @@ _INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u2060\ufeff]|\x1b\[[\d;]*m")  # And
 _OPTIONAL_SPACE = re.compile(r"(?<!\d) | (?!\d)")
 _FRACTION = re.compile(r"\d+\.0*[1-9]\d*")
 _WHOLE_FLOAT = re.compile(r"(\d+)\.0")
-_MANY_PAIRS = 3
+_MANY_PAIRS = 3  # This many occurrences of a pattern in the names are taken as deliberate.
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def number_nodes(table: Table, columns: Sequence[str], others: Iterable[str]) ->
 
 
 def _as_shown(name: str) -> str:
-    """Drop what nobody means: invisible characters, double spaces, and the ".0" of a float."""
+    """Remove invisible characters, repeated spaces and a float's ".0" from a name."""
     name = " ".join(_INVISIBLE.sub("", name).split())
     return whole[1] if (whole := _WHOLE_FLOAT.fullmatch(name)) else name
 
@@ -95,7 +95,8 @@ def _are_meant_to_differ(nodes: Nodes, groups: list[list[int]]) -> bool:
     generated = sum(bool(re.search(r"[a-z][A-Z]", name)) for name in nodes.names)
     if 4 * generated >= len(nodes.names) and generated >= _MANY_PAIRS:
         return True
-    # Slips are few, unless one whole column was typed or exported differently.
+    # Typing errors are rare, so many short, similar names within one column are deliberate. Names
+    # that differ between the two columns may only have been exported differently.
     sides = set(tails.tolist()), set(heads.tolist())
     in_one_column = sum(any(side.issuperset(group) for side in sides) for group in groups)
     short = all(len(nodes.names[number]) <= 3 for group in groups for number in group)

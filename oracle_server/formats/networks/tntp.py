@@ -123,7 +123,7 @@ class _Parser:
         if tag in _TAGS:
             self.tags[tag] = whole_number(match[2].strip(), f"<{tag}>", self._path, line)
             self.tag_lines[tag] = line
-        # This is the only tag that changes which paths there are.
+        # Catch a misspelt FIRST THRU NODE, the only tag that changes which paths exist.
         elif difflib.get_close_matches(tag, [_FIRST_THRU], cutoff=0.7):
             raise InputError(
                 f"{self._path}, line {line}: the tag {quoted(tag)} is unknown; "

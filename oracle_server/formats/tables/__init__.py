@@ -1,1 +1,1 @@
-"""Spreadsheets and delimited text to a table."""
+"""Reads tables from delimited text, workbooks, Parquet files and Python objects."""

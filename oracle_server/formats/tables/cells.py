@@ -28,7 +28,10 @@ class StoredNumber(str):
 
 @dataclass
 class Column:
-    """Cells in blocks of BLOCK_ROWS, joined by zero characters: a fifth of the size of a list."""
+    """A column of text cells, stored in blocks of BLOCK_ROWS cells joined by NUL characters.
+
+    This takes about a fifth of the memory of a list of strings.
+    """
 
     blocks: list[str] = field(default_factory=list)
     stored: list[bool] = field(default_factory=list)  # Which cells were a StoredNumber.
@@ -101,7 +104,7 @@ class Sheet:
 
     # Of a table in memory or a Parquet file:
     typed: bool = False  # Its columns hold values, and its lines are positions from 0.
-    index_levels: int = 0  # So many of its first columns are a data frame's index.
+    index_levels: int = 0  # How many of the first columns are a data frame's index.
 
     # Of a graph:
     nodes: Sequence[str] = ()
@@ -120,7 +123,7 @@ def body_of(
         lines.extend(numbers)
         widths.extend(map(len, records))
         held = sum(widths[-len(block) :])
-        # Each cell that is there pays for one that is not, so that the limit fits any length.
+        # Count only the excess of missing over present cells, so that one limit suits any length.
         missing += width * len(block) - 2 * held
         limits.check("missing_cells", missing, f"{place}, line {lines[-1]}")
         if held < width * len(block):
@@ -133,7 +136,7 @@ def body_of(
 
 
 def folded(name: str) -> str:
-    """Return a name as people mean it, whatever its case, spacing or comment sign."""
+    """Normalise a name for comparison: ignore case, spacing, underscores and a leading #."""
     plain = unicodedata.normalize("NFKC", name[:_COMPARED_CHARACTERS]).casefold()
     return re.sub(r"[\s_]+", " ", plain).strip().removeprefix("#").strip()
 

@@ -55,7 +55,7 @@ def read_delimited(text: str, path: Path, options: ReadOptions, wanted: Sequence
 
 
 def _plain_body(text: str, first_line: int, width: int, delimiter: str) -> Body | None:
-    """Read the same cells as `_rows` in half the time, if there is no quote and no odd line."""
+    """Read the body twice as fast as `_rows`, or return None for quotes or irregular lines."""
     if delimiter == " " or '"' in text or "```" in text:
         return None
     columns, count = [Column() for _ in range(width)], 0
@@ -89,18 +89,23 @@ def _spelled(delimiter: str) -> str:
 
 
 def _delimiter_of(text: str, path: Path, wanted: Sequence[str], limits: InputLimits) -> str:
-    """Return the one that gives only numbers, else the most wanted names, else the evenest rows."""
+    """Guess the delimiter.
+
+    The best one splits the first rows into numbers only. Failing that, it finds the most `wanted`
+    names, and failing that, it gives rows of the most even width.
+    """
 
     def rank(delimiter: str) -> tuple[bool, int, bool, float, int]:
         head: list[Row] = []
-        # Quotes can look broken under a wrong delimiter. Under the right one the error recurs.
+        # A wrong delimiter can make quotes look broken. A real fault is raised again in the full
+        # read.
         with suppress(InputError):
             head.extend(islice(_rows(text, path, delimiter, limits), HEAD_ROWS))
         data = [row for row in head if not row[1][0].startswith("#")]
         only_numbers = usual_width(data) > 1 and all(map(holds_only_numbers, data))
         if delimiter == " " and not only_numbers:
             return False, 0, False, 0.0, 0
-        if not head:  # Rather report what is wrong with the first row than take it as one cell.
+        if not head:  # Prefer reporting the first row's fault to reading that row as one cell.
             return False, 0, delimiter in text[:1000], 0.0, 0
         position, matches = best_match(head, wanted)
         widths = [len(cells) for _, cells in head[position:]]
@@ -145,7 +150,10 @@ def _has_content(cells: list[str]) -> bool:
 
 
 def _well_quoted(record: str, delimiter: str) -> bool:
-    """Catch a stray quote, which swallows the rows after it. A strict `csv` refuses spaces too."""
+    """Whether a record's quotes are well formed. A stray quote would swallow later rows.
+
+    The strict mode of `csv` is no substitute, because it also refuses spaces after a quote.
+    """
     mark = re.escape(delimiter)
     cell = rf'(?> *"(?:[^"]++|"")*+"[^\S\n{mark}]*| *+(?!")[^\n{mark}]*)'
     return re.fullmatch(rf"{cell}(?:{mark}{cell})*+", record) is not None
@@ -158,7 +166,8 @@ def _fitted(
     for row in rows:
         line, cells = row
         if len(cells) > width:
-            # An unquoted "1,234" pushes an empty last cell out, which is no mere trailing comma.
+            # An unquoted "1,234" shifts an empty last cell out of the table, which looks like a
+            # trailing comma. So trailing commas are accepted only in rows of the usual width.
             if any(cells[width:]) or (delimiter == "," and len(cells) != usual):
                 raise InputError(
                     f"{path}, line {line}: {len(cells)} cells, but the header has {width}; put "

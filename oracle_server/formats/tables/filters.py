@@ -14,7 +14,7 @@ from oracle_server.formats.source import misreadings
 from oracle_server.formats.tables.cells import RowMask
 from oracle_server.formats.tables.table import Table
 
-_MOST_COMPARED = 5000
+_MOST_COMPARED = 5000  # The most cell values that are searched for a spelling suggestion.
 # One wrong letter in four leaves two words this similar.
 _ALIKE = 0.75
 _CONJUNCTION = re.compile(r" or | and |[,;|/]", re.IGNORECASE)
@@ -56,7 +56,10 @@ class Filter:
         return True
 
     def _by_text(self, table: Table) -> tuple[RowMask, str]:
-        """Compare without letter case, unless a cell is spelled exactly as the value is."""
+        """Return the rows that pass a comparison of text, and a hint if no cell has the value.
+
+        Letter case is ignored, unless some cell is spelled exactly like the value.
+        """
         cells, value = table.text(self.column), unicodedata.normalize("NFC", self.condition.value)
         items = {cell: [cell] if cell == value else _items(cell) for cell in dict.fromkeys(cells)}
         known = dict.fromkeys(item for each in items.values() for item in each)
@@ -96,7 +99,10 @@ class Filter:
 
 
 def check_region(table: Table, condition: Condition, column: str) -> None:
-    """Refuse a region whose limit is a float32 cell as it prints, but not as the client gets it."""
+    """Refuse a --where on an objective that excludes a cell only by float32 rounding.
+
+    Such a cell prints as the limit itself, but the client compares its exact value as a double.
+    """
     if condition.is_relative or table.column(column).rounded(0.1) == 0.1:
         return
     limit = _limit(table, condition, column)

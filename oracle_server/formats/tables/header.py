@@ -32,7 +32,8 @@ def header_of(
         row, start = (0, list(map(str, range(width)))), position
     else:
         position, _ = best_match(head, wanted)
-        # Numbers in the data can equal the wanted names, so a match among like rows shows nothing.
+        # A row of data can match wanted names that are numbers. So move up while the row above has
+        # numbers in the same columns.
         likely = position
         while position and _numbers_alike(head[position - 1], head[position]):
             position -= 1
@@ -55,7 +56,7 @@ def header_of(
 def best_match(head: Sequence[Row], wanted: Sequence[str]) -> tuple[int, int]:
     """Return the position of the row with the most wanted names, and their number.
 
-    Among equals it is the first of those that are as wide as the table and have the most words.
+    Ties go to a row about as wide as the table, then to the most words, then to the earliest row.
     """
     names = {folded(name) for name in wanted}
     width = usual_width(head)

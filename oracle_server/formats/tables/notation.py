@@ -78,7 +78,10 @@ class Notation:
         return Numbers(values, durations.UNIT)
 
     def likely_numbers(self, column: Column) -> Numbers | None:
-        """Return the likelier reading of a column on which no claim rests, if it holds numbers."""
+        """Return a column's numbers by their likelier reading, or None if it is not numeric.
+
+        This is more lenient than `read`, so use it only for columns on which no proof rests.
+        """
         try:
             return self._numbers(column, strict=False) if self.looks_numeric(column) else None
         except Unclear:
@@ -110,7 +113,7 @@ class Notation:
         return Numbers(values, _unit_of(numerals, values))
 
     def _marks_beside(self, numerals: Numerals | None = None) -> set[str]:
-        """Return the decimal marks that the columns show, without one column's own showing."""
+        """Return the decimal marks that the sheet's columns require, apart from `numerals`."""
         own = Counter(numerals.shown_marks if numerals else ())
         return set(self._marks_shown - own)
 
@@ -145,9 +148,10 @@ class Notation:
         return self._mark_by_context(numerals)
 
     def _mark_by_context(self, numerals: Numerals) -> str:
-        """Choose for a column in which every separator has three digits after it, as in 1,234."""
+        """Choose the decimal mark of a column whose separators are all ambiguous, as in 1,234."""
         marks, delimiter = self._marks_beside(), self.sheet.delimiter
-        # Programs write 1.234, but semicolons and euros come from where it means a thousand.
+        # In 1.234 the point is usually decimal. But semicolons and euro signs suggest a locale in
+        # which it separates thousands.
         if {form.doubtful for form in numerals.forms} <= {POINT, ""} and delimiter != ";":
             units = {form.unit for form in numerals.forms}
             if marks == {POINT} or (not marks and units <= {"", "%", *_POINT_CURRENCIES}):
@@ -168,8 +172,9 @@ class Notation:
     def _may_be_thousands(self, numerals: Numerals, mark: str) -> bool:
         """Whether cells such as 1.250, in which `mark` is taken as decimal, may be thousands.
 
-        Grouped thousands stand beside whole numbers below 1000. And a program that writes the zero
-        of 1.250 writes every number with three decimals.
+        There are two signs of thousands. One is a three-digit whole number in the column. The other
+        is a trailing zero, as in 1.250, beside numbers that do not have three decimals: a program
+        that pads with zeros pads every number.
         """
         if self.sheet.decimal_point or all(form.doubtful != mark for form in numerals.forms):
             return False

@@ -1,7 +1,8 @@
 """Numbers as people write them: decimal commas, thousands separators, currency and percent signs.
 
-A column is read as a whole, because one cell often settles what another leaves open. Its cells
-have few *shapes* ("$9,999.99"), so the grammar runs once per shape and not once per cell.
+A column is read as a whole, because one cell often resolves the ambiguity of another. A cell's
+*shape* is its text with the digits replaced by 9, as in "$9,999.99". A column has few shapes, so
+the grammar runs once per shape and not once per cell.
 """
 
 import math
@@ -28,7 +29,7 @@ _NUMERAL = re.compile(
 _SIGNS = ("open", "sign", "inner_open", "inner_sign", "late_sign")
 _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) *-|- *({_CURRENCY})")
 _PLAIN = re.compile(r"[-+]?[09.]+(?:[eE][-+]?[09]+)?")
-_LONGEST = 400
+_LONGEST = 400  # A cell with more characters than this is not a number.
 _LEADING_ZERO = re.compile(rb"0(?<![0-9.,' ]0)|0(?<=[^0-9] 0)")
 _ONLY_NUMERALS = bytes(code if code in b"0123456789.,'" else 0 for code in range(256))
 _TO_SHAPE = bytes.maketrans(b"0123456789\xff", b"99999999990")
@@ -163,8 +164,8 @@ def _with_ascii_twins(block: str) -> str:
 
 
 def _shapes(block: str) -> list[str]:
-    """Every digit becomes 9, but for a leading zero, which shows that "0,125" is a fraction."""
+    """Return each cell's shape. A leading zero is kept, as it shows that "0,125" is a fraction."""
     data = block.encode(errors="replace")
-    if b"\x000" in b"\0" + data.translate(_ONLY_NUMERALS):  # Far quicker than the pattern.
+    if b"\x000" in b"\0" + data.translate(_ONLY_NUMERALS):  # A quick test for a leading zero.
         data = _LEADING_ZERO.sub(b"\xff", data)
     return data.translate(_TO_SHAPE).decode().split("\0")

@@ -60,7 +60,10 @@ def _check_metadata(file: Any, path: Path, limits: InputLimits) -> None:
 
 
 def _batch_rows(file: Any, limits: InputLimits) -> int:
-    """Return how many rows are safe to unpack, as a delta-encoded text may fill its whole chunk."""
+    """Return how many rows can be unpacked at once within the size limit.
+
+    In the worst case, each delta-encoded string is as long as its whole column chunk.
+    """
     chunks = (chunk for chunk in _chunks(file) if "DELTA_BYTE_ARRAY" in chunk.encodings)
     longest_row = sum(chunk.total_uncompressed_size for chunk in chunks)
     return int(max(1, min(_BATCH_ROWS, limits.size // max(longest_row, 1))))

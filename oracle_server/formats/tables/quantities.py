@@ -40,7 +40,7 @@ class ShownColumns:
 
 
 def shown_columns(table: Table, quantities: Sequence[QuantitySpec]) -> ShownColumns:
-    """Read the columns. Call this last, since reading one could change the fingerprint."""
+    """Read the --show columns. Call this last: parsing a column can change the fingerprint."""
     declared, columns = [], []
     lines = np.array(table.lines if quantities else (), np.int64)
     for quantity in quantities:

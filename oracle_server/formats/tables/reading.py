@@ -1,7 +1,7 @@
 """Reads a table from any source. Every kind that takes a table starts here.
 
-What has one meaning is read, what has several is refused with the flag or edit that settles it,
-and the rows that are left out are recorded in the table's scope.
+Unambiguous input is read. Ambiguous input is refused, with the flag or edit that resolves it. Rows
+that are left out are recorded in the table's scope.
 """
 
 from collections.abc import Sequence

@@ -61,7 +61,8 @@ def select(
     selection = Selection(senses := _objectives(table, objectives, structure))
     names = list(dict.fromkeys(map(table.find, senses)))
     for name in names:
-        table.numbers_or_nan(name)  # Every row can still show how its numbers are written.
+        # Parse before filtering, so all rows help to decide the notation.
+        table.numbers_or_nan(name)
     filters = _conditions_on_rows(table, senses, solution)
     used = [*names, *(column for _, column in filters), *filter(table.has, (*structure, *amounts))]
     settle_short_rows(table, names, used)
@@ -213,7 +214,7 @@ def _no_good_row(table: Table, name: str, bad: RowMask) -> InputError:
 
 
 def _refuse_second_header(table: Table, names: list[str], bad: RowMask) -> None:
-    """Skipping the header of a second table would read its cells under the wrong names."""
+    """Refuse a bad row that is a second table's header. Skipping it would mislabel cells."""
     titles = set(map(folded, table.columns))
     for name in names:
         others = titles - {folded(name)}

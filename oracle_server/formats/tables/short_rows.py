@@ -56,7 +56,8 @@ def _drops_empty_cells(table: Table, full: int) -> bool:
 def _may_be_shifted(table: Table, rows: RowMask, positions: range) -> RowMask:
     """Return, for each of `rows`, whether its cells at `positions` could belong one column on.
 
-    They cannot if one fits its own column but not the next, as a number before a column of text.
+    A shift is ruled out if a cell fits its own column but not the next one, as a number does when
+    the next column holds text.
     """
     names = {position: name for name, position in table.positions.items()}
     possible = np.ones(int(rows.sum()), bool)

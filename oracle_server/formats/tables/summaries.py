@@ -37,13 +37,15 @@ _TOTAL_STEMS = ("tota", "sum", "gesamt")
 _WHOLE_CELL = re.compile(rf"\0(?=[^\0\d]{{2,20}}\0)(?:{'|'.join(_WORDS.values())})[:.]?(?=\0)")
 _PRODUCT_NAMES = ("max", "best")  # As in "Basic, Pro, Max" and "Good, Better, Best".
 _LABEL_COLUMNS = 2
-_LAST_ROWS = 8  # In these, a label may be in any column, or missing.
-_MOST_ROWS_BY_HAND = 10_000  # Up to this size, the last rows are checked whatever their labels.
-_MOST_LABELS = 2_000  # More are a category of the data, such as a way of pooling.
+_LAST_ROWS = 8  # In this many last rows, a label may be in any column, or missing.
+# A table of up to this size may be hand-made, so its last rows are checked even without labels.
+_MOST_ROWS_BY_HAND = 10_000
+# A label with this many matches is a category of the data, as in "max" pooling.
+_MOST_LABELS = 2_000
 
 
 def settle_summaries(table: Table) -> None:
-    """Leave out the rows that are verified to be summaries, and doubt those that may be."""
+    """Leave out the rows that are verified summaries, and record a `Doubt` for possible ones."""
     if table.options.summary_rows == "keep" or table.sheet.nodes:
         return
     columns = list(map(table.column, table.columns))
@@ -125,7 +127,7 @@ class _Judge:
         read = [_quantities(table, column) for column in columns]
         self._texts = [column for column, each in zip(columns, read) if each is None]
         if read[0] is not None and (np.diff(read[0]) == 1).all():
-            del read[0]  # It numbers the rows, and goes on through the summaries.
+            del read[0]  # Ignore a column of row numbers, which runs on through the summaries.
         self._numbers = np.array([each for each in read if each is not None]).reshape(
             -1, len(table)
         )
@@ -135,7 +137,7 @@ class _Judge:
         self._uses = Counter(labels.values())
         for row in range(max(len(table) - _LAST_ROWS, 0), len(table)):
             if _LABEL.fullmatch(label := self._labels.get(row, "")):
-                # Its column may not have been searched, as only the first ones are.
+                # Only the first columns were searched for labels, so count this one's uses.
                 self._uses[label] = max(self._uses[label], self._occurrences(row))
         self._statistics = {_statistic_of(each) for each in self._uses if _LABEL.fullmatch(each)}
         self._is_data = ~np.isnan(self._numbers).all(axis=0)
@@ -154,7 +156,7 @@ class _Judge:
             previous = row
 
     def unlabelled_suspects(self) -> Iterator[int]:
-        """Yield those of the last three rows that are the sums or extremes of three or more."""
+        """Yield any of the last three rows that holds the totals or extremes of the rows above."""
         count = len(self._is_data)
         for row in range(max(count - 3, 3), count) if self._texts else ():
             values, others = self._numbers[:, row], self._numbers[:, :row][:, self._is_data[:row]]
@@ -178,11 +180,13 @@ class _Judge:
     def _verdict(self, row: int, label: str, above: "_Statistics") -> Verdict:
         values, statistic = self._numbers[:, row], _statistic_of(label) or "total"
         exact_label = bool(_LABEL.fullmatch(label))
-        # Among the data, "average" is a grade between low and high, and "max" a way of pooling.
+        # Between rows of data, or when repeated, a label such as "average" or "max" is likely to be
+        # a category's name.
         stands_apart = row not in self._data_rows and self._uses[label] == 1
         share = max(group.share_matching(statistic, values) for group in (self._whole, above))
         if statistic == "total":
-            # Under a clear label, the other columns may hold ratios. A data frame has no such row.
+            # With a clear label, one matching column is enough, since the others may hold ratios.
+            # Typed tables, such as data frames, must match in full.
             clear = exact_label and stands_apart and not self._typed
             if share == 1 or (share > 0 and clear):
                 return "summary"
@@ -232,7 +236,7 @@ class _Statistics:
         return float(matches[telling].mean())
 
     def is_near_sum(self, row: Floats) -> bool:
-        """Whether the row is what a total was before a few rows were added or changed."""
+        """Whether the row is within 25% of the column sums, as an outdated total would be."""
         row = row[self._known]
         if not (telling := np.abs(row) > 0).any():
             return False

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Doubt:
-    """Rows that may or may not be part of the problem. They are refused if that matters."""
+    """Rows that may not belong to the problem. They are refused if they can change the result."""
 
     rows: RowMask
     reason: str  # Completes "this row ...".

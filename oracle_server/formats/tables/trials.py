@@ -53,7 +53,10 @@ def sheet_of_study(study: Any) -> Sheet:
 
 
 def leave_out_infeasible_trials(table: Table, used: Sequence[str]) -> None:
-    """Treat an export of `trials_dataframe` as its study, except in the columns that are `used`."""
+    """Leave out the unfinished and infeasible trials of a table from `trials_dataframe`.
+
+    A column in `used` is left to the user, and removes no rows.
+    """
     free = [name for name in table.columns if name not in used]
     if "state" in free and {"number", "datetime_start"} <= {*table.columns}:
         unfinished = np.isin(list(table.column("state")), ("PRUNED", "FAIL", "RUNNING", "WAITING"))
@@ -91,7 +94,7 @@ def _why_left_out(trial: Any, constrained: bool) -> str:
 
 
 def _constraints(trial: Any) -> dict[Any, float]:
-    """Before Optuna 5 the values were a list among the system attributes."""
+    """Return a trial's constraint values. Before Optuna 5 they were a system attribute."""
     if hasattr(trial, "constraints"):
         return dict(trial.constraints)
     return dict(enumerate(trial.system_attrs.get("constraints") or ()))

@@ -1,4 +1,4 @@
-"""A column whose cells are values, not text: one of a data frame, a Parquet file or a study."""
+"""A column of typed values instead of text, from a data frame, a Parquet file or a study."""
 
 import datetime
 import math
@@ -19,7 +19,7 @@ _CONTAINERS = (list, tuple, Mapping, np.ndarray)
 
 
 class TypedColumn(Column):
-    """NumPy's numbers, durations or times, or Python objects with None for a missing one."""
+    """An array of NumPy numbers, durations or times, or of Python objects with None for missing."""
 
     def __init__(self, values: NDArray[Any], kind: str = "") -> None:
         self.values = values

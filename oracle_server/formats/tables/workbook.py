@@ -125,7 +125,8 @@ def _rows(
 ) -> Iterator[Row]:
     """Yield the rows that are not empty. A formula that was never calculated shows as itself."""
     sheet.reset_dimensions()  # Some programs declare too few rows, and openpyxl believes them.
-    # A small file can imply a vast sheet, by one far cell a row or by one long, shared text.
+    # A small file can expand to a vast sheet: each row may have one cell far to the right, or many
+    # cells may share one long string. So count both against the limits.
     missing = characters = 0
     for line, row in enumerate(sheet.iter_rows(), start=1):
         if line > _MAX_ROWS:

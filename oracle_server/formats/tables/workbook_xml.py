@@ -59,7 +59,7 @@ class _Scanner:
         # openpyxl frees each row and each shared string once it is read, but no other element.
         self._kept = self._kept_before = 0
         self._cell: dict[str, str] = {}
-        self._texts: dict[str, list[str]] = {}  # Those of the current formula and of its value.
+        self._texts: dict[str, list[str]] = {}  # The text of the current formula and of its value.
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         self._depth += 1
