@@ -1,6 +1,5 @@
 """Asking an oracle again about all that a result's proof rests on."""
 
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -148,10 +147,9 @@ class _Examination:
             failed = [pair for pair in zip(corners, replies) if pair[1].outcome is not Outcome.NONE]
             corners = [corner for corner, _ in failed if again]
             for corner, reply in () if again else failed:
-                # A solver that rounds its values may return a solution from outside the corner.
-                outside = reply.point is not None and any(map(operator.ge, reply.point, corner))
+                excused = not depth and self._is_at_border(reply, corner)
                 limits = self._ledger.space.below(corner)
-                require(outside and not depth, self._said(reply, "the empty corner ", limits))
+                require(excused, self._said(reply, "the empty corner ", limits))
                 at_border.append(corner)
         if at_border:
             self.find_empty(at_border, _BORDER)
@@ -185,6 +183,13 @@ class _Examination:
         known = [self._ledger.infer(query) if self._replays else None for query in queries]
         fresh = iter(self._driver.send([q for q, reply in zip(queries, known) if reply is None]))
         return [reply or next(fresh) for reply in known]
+
+    def _is_at_border(self, reply: Reply, corner: Vector) -> bool:
+        """Whether undeclared rounding explains why the oracle has found a solution in `corner`."""
+        point, questions = reply.point, self._questions
+        return point is not None and any(
+            point[j] + questions.margins(1, j, point[j]) >= corner[j] for j in questions.undeclared
+        )
 
     def _why_denied(self) -> str:
         if self._oracle.convex:

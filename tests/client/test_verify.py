@@ -193,6 +193,8 @@ def test_a_solver_that_rounds_its_values_without_saying_so_is_confirmed():
     oracle = from_function({"a": "min", "b": "min"}, restrict=restrict)
     result = approximate(oracle, eps=0.1)
     verify(result, oracle)
+    solutions.append((4, 2 / 3 - 1e-6))  # Within a solver's usual tolerance.
+    verify(result, oracle)
     solutions.append((4, 0.6666))
     with pytest.raises(OracleError):
         verify(result, oracle)
