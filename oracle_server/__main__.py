@@ -4,7 +4,7 @@ import sys
 
 
 def main() -> int:
-    """Run the command. It is imported here, so that Ctrl-C is caught from the start."""
+    """Run the command. The CLI is imported here, so that Ctrl-C during imports is caught."""
     try:
         from oracle_server import cli
 

@@ -1,4 +1,4 @@
-"""What every kind shares: batches from single solves, concurrency and fingerprints."""
+"""`Problem`, the base class of every kind of problem, and helpers such as `fingerprint`."""
 
 import copy
 import hashlib
@@ -81,7 +81,10 @@ class Problem(ABC):
         return without_claims(answer) if self.heuristic else answer
 
     def quantities_of(self, detail: Mapping[str, Any], parameters: Parameters) -> dict[str, float]:
-        """The quantities of a blend, or of a stored solution. A client in this process asks."""
+        """Return the quantities of a stored solution, or of a convex combination of solutions.
+
+        Only a client in the same process calls this.
+        """
         return self.measures.of(detail) if self.measures else {}
 
     def outline(self) -> Description:
@@ -182,7 +185,7 @@ def check_parameters(
 
 def fingerprint(*parts: object) -> str:
     """A digest of arrays and JSON values. Results hold it, so its recipe must never change."""
-    import numpy as np  # A server whose workers hold the problem never needs it.
+    import numpy as np  # Imported late: a server's main process may never need NumPy.
 
     digest = hashlib.sha256()
     for part in parts:

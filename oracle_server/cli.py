@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    """Parse the arguments. If they name no problem, take that from the environment."""
+    """Parse the arguments. If they name no problem, read it from ORACLE_SERVER_PROBLEM."""
     parser = _parser()
     options = parser.parse_intermixed_args(arguments)
     if not _names_a_problem(options):
@@ -215,7 +215,10 @@ def _checked_problem(executor: "Executor") -> Description:
 
 
 def _stop(signals: Sequence[int], server: "Server", drain: float) -> None:
-    """SIGTERM drains. Ctrl-C, or a second signal, stops at once."""
+    """Stop the server. After SIGTERM, running calls get up to `drain` seconds to finish.
+
+    Ctrl-C, or a second signal, stops it at once.
+    """
     if signals[0] == signal.SIGTERM:
         log.info("draining", extra={"fields": {"seconds": drain}})
         deadline = time.monotonic() + drain

@@ -116,7 +116,8 @@ def theorem_21(eps: float, arcs: Collection[tuple[int, int]], radius: int = 1) -
     _check_objectives(len(nodes), "nodes")
     if radius < 1:
         raise InputError(f"the radius must be at least 1, not {radius}")
-    # This stands for no path. It exceeds every path's exponent, and keeps the triangle inequality.
+    # The distance between nodes without a path. Its exponent exceeds that of every real path, and
+    # it keeps the triangle inequality.
     infinity = len(nodes) * radius
     distance = {(u, v): 0 if u == v else infinity for u in nodes for v in nodes}
     distance |= {(u, v): 1 for u, v in arcs if u != v}
@@ -173,7 +174,7 @@ def _check_objectives(count: int, what: str) -> None:
 
 
 def random_sets(elements: int, seed: int) -> list[set[int]]:
-    """Return a set for each of the elements 1, 2, ..., with it and up to a third of the others."""
+    """Return a random set for each element 1, 2, ...: it and up to a third of the others."""
     _check_objectives(elements, "elements")
     draw, universe = random.Random(seed), range(1, elements + 1)
     return [{element, *draw.sample(universe, elements // 3)} for element in universe]

@@ -265,7 +265,7 @@ def _load_live(model: object, kind: str | None, spec: ProblemSpec) -> Oracle:
     if objects.is_table(model):
         read = replace(spec.read, live=model)
         if objects.is_study(model):
-            # A trial that diverged is finished too, with an infinite value.
+            # A trial that diverged counts as complete, but has an infinite value, so skip it.
             read = replace(read, bad_cells=read.bad_cells or "skip")
             own = spec.objectives or parse_objectives(trials.objectives_of(model))
             spec = replace(spec, objectives=own)

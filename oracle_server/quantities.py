@@ -1,4 +1,7 @@
-"""Quantities and units. A quantity is computed from a solution's detail, so a blend has one too."""
+"""Quantities (the numbers reported beside the objectives) and units.
+
+A quantity is computed from a solution's detail, so a convex combination of solutions has one too.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -25,7 +28,7 @@ class Measures:
         return known_quantities(dict(zip(names, self.values(detail))))
 
     def added_to(self, answer: Answer) -> Answer:
-        """`answer` with the quantities of its solutions. A value that the solver gave stays."""
+        """Return `answer` with its solutions' quantities. Values from the solver are kept."""
 
         def measured(solution: Solution) -> Solution:
             names = [each.name for each in self.declared if each.name in solution.quantities]
@@ -40,7 +43,7 @@ class Measures:
 def declaring(
     description: Description, measures: Measures | None, units: Mapping[str, str]
 ) -> Description:
-    """`description` with these quantities and units. Raises InputError for a name that is wrong."""
+    """Add quantities and units to a description. Refuse a repeated or unknown name."""
     quantities = (*description.quantities, *(measures.declared if measures else ()))
     names = [each.name for each in description.objectives]
     for each in quantities:

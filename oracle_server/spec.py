@@ -1,4 +1,4 @@
-"""What the user said about a problem: its files, objectives and flags."""
+"""The user's specification of a problem: its files, objectives and flags."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -22,18 +22,19 @@ class Reference:
 
     # The flag's text or the entry's key. Without a target, it is NAME or LABEL=NAME.
     text: str
-    # A name, or a live model's expression. With one, `text` is the label.
+    # A name, a live model's expression, or None. If there is a target, `text` is its label.
     target: Any
 
     @property
     def names(self) -> list[str]:
-        """The names that it may refer to, if it has no expression. Messages use the last."""
+        """The names that this reference may stand for. Error messages show the last one."""
         return [name for _, name in self._readings()]
 
     def resolve(self, *lookups: Callable[[str], T | None]) -> tuple[str | None, T] | None:
-        """Return its label, if it has one, and the first match of the first lookup with a match.
+        """Return the label (or None) and the first match, or None if no lookup finds a name.
 
-        A name may contain "=", so the whole text is looked up before any split of it.
+        The lookups are tried in order. A name may contain "=", so each lookup gets the whole text
+        before any split into LABEL=NAME.
         """
         for lookup in lookups:
             for label, name in self._readings():
@@ -63,11 +64,11 @@ class ObjectiveSpec(Reference):
 
     @property
     def example(self) -> str:
-        """How to give an expression for it in Python."""
+        """Example Python code that gives an expression for this name, for messages."""
         return f'objectives={{"{self.names[-1]}": ("{self.sense}", expression)}}'
 
     def by_name(self) -> Self:
-        """Return it for a problem without expressions, where a number names a column."""
+        """Return a copy whose target is a name or None. A number names a column."""
         if not isinstance(self.target, str | int | None):
             raise InputError(
                 f"give {self.text} a sense, or a sense and a name, such as ('min', 'cost')"
@@ -87,11 +88,11 @@ class QuantitySpec(Reference):
 
     @property
     def example(self) -> str:
-        """How to give an expression for it in Python."""
+        """Example Python code that gives an expression for this name, for messages."""
         return f'quantities={{"{self.names[-1]}": expression}}'
 
     def by_name(self) -> Self:
-        """Return it for a problem without expressions, where a number names a column."""
+        """Return a copy whose target is a name or None. A number names a column."""
         if not isinstance(self.target, str | int | None):
             raise InputError(f"the quantity {self.text} must be a name here, such as 'weight'")
         return self if self.target is None else replace(self, target=str(self.target))
@@ -186,7 +187,7 @@ class InputLimits:
     columns: int = 16_384
     line_length: int = 1 << 25
     name_length: int = 10_000
-    nesting: int = 30  # A detail holds 32 levels, and a cell starts at the third.
+    nesting: int = 30  # A detail may have 32 levels, and a table's cell is on the third.
     missing_cells: int = 10_000_000
     xml_elements: int = 1_000_000
 
@@ -229,7 +230,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Settles what a file leaves unclear. None means: work it out from the file."""
+    """Options for reading a file. An option that is None is inferred from the file."""
 
     decimal: str | None = None
     delimiter: str | None = None
@@ -259,7 +260,7 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class ProblemSpec:
-    """Everything that a kind's `load` is told."""
+    """The argument of each kind's `load`: the problem's files and the user's flags."""
 
     paths: tuple[Path, ...]
     objectives: tuple[ObjectiveSpec, ...] = ()

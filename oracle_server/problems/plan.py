@@ -40,7 +40,10 @@ class Workflow:
     after: dict[str, list[str]]
 
     def finishes(self, durations: Floats) -> Floats:
-        """Return the finish time of each step and of the plan, if steps take their longest."""
+        """Return the finish time of each step, followed by that of the whole plan.
+
+        Each step takes the longest of its options' `durations`.
+        """
         ends: dict[str, float] = {}
         for step, rows in self.rows.items():
             start = max((ends[earlier] for earlier in self.after[step]), default=0.0)

@@ -8,7 +8,10 @@ from contextlib import contextmanager
 
 
 class Cancellation:
-    """Like a `threading.Event` that also counts as set after `timeout` seconds or with `parent`."""
+    """A flag that asks a solve to stop, like a `threading.Event`.
+
+    It also counts as set after `timeout` seconds, or when `parent` is set.
+    """
 
     def __init__(
         self,
@@ -48,7 +51,10 @@ class Cancellation:
 
     @contextmanager
     def calling(self, callback: Callable[[], object]) -> Iterator[None]:
-        """Within the block, `set` calls `callback`, perhaps twice. A deadline calls nothing."""
+        """Have `set` call `callback` while the block runs.
+
+        The callback may be called more than once. It is not called when a deadline passes.
+        """
         chain = list(self._lineage())
         for link in chain:
             link._callbacks.append(callback)

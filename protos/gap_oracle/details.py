@@ -72,7 +72,7 @@ def valid_text(text: str) -> str:
 
 
 def _convert(value: Any, levels: int) -> Any:
-    """`levels` is how many more containers may be nested here."""
+    """Convert a value to JSON types, allowing `levels` more levels of nested containers."""
     if isinstance(value, float):
         return _number(float(value))
     if isinstance(value, str):
@@ -110,7 +110,7 @@ def _convert_container(value: Any, levels: int) -> Any:
 
 
 def _keys(mapping: Mapping[Any, Any]) -> Iterable[str]:
-    """A model's solutions name the same variables, so they share one copy of each name."""
+    """Return the keys as interned strings, so that all solutions share one copy of each name."""
     if set(map(type, mapping)) == {str} and "".join(mapping).isascii():
         return map(sys.intern, mapping)
     return (sys.intern(valid_text(str.__str__(str(key)))) for key in mapping)

@@ -1,4 +1,4 @@
-"""The rules of oracle.proto that one description, or one query and its answer, can break."""
+"""Checks a description, or an answer to one query, against the rules of oracle.proto."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -38,7 +38,7 @@ def coarse_rounding(value: float) -> float:
 
 
 def undeclared_rounding(objectives: Sequence[Objective], values: Vector) -> dict[int, float]:
-    """For each objective that declares no rounding, the most that a solver may have at `values`."""
+    """Return, by index, the rounding to allow at `values` for objectives that declare none."""
     pairs = enumerate(zip(objectives, values))
     return {
         j: solver_rounding(value)
@@ -52,7 +52,11 @@ def least_rounding(
     most: Mapping[int, float],
     fault: Callable[[Sequence[Objective]], str | None],
 ) -> list[Objective] | None:
-    """The objectives with enough `rounding` to end the `fault`; None if `most` is not enough."""
+    """Return the objectives with about the least `rounding` at which `fault` finds nothing.
+
+    `most` holds the largest rounding to try, by objective index. If even that leaves a fault, the
+    result is None.
+    """
     own = list(objectives)
     for j, rounding in most.items():
         own[j] = replace(own[j], rounding=max(own[j].rounding, rounding))
@@ -62,7 +66,7 @@ def least_rounding(
         own[j], rounding = objectives[j], max(objectives[j].rounding, most[j] / 2**20)
         while fault(own):
             own[j] = replace(own[j], rounding=(rounding := 2 * rounding))
-        if own[j] != objectives[j]:  # The next miss may be a little larger.
+        if own[j] != objectives[j]:  # Add a margin, since the next violation may be larger.
             own[j] = replace(own[j], rounding=2 * rounding)
     return own
 
@@ -111,7 +115,10 @@ def description_fault(description: Description) -> str | None:
 def answer_fault(
     objectives: Sequence[Objective], query: Query, answer: Answer, advise: bool = False
 ) -> str | None:
-    """What is wrong with an answer, by its own query alone. `advise` is for the solver's author."""
+    """Return what is wrong with an answer to this query, or None if it is valid.
+
+    Other answers are not considered. `advise` adds a hint for the solver's author.
+    """
     if fault := _form_fault(query, answer):
         return fault
     for further in answer.further_solutions:

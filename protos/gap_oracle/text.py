@@ -6,8 +6,8 @@ import shlex
 import sys
 from collections.abc import Iterable
 
-# Controls, which drive terminals; line separators and direction overrides, which disguise what
-# stands beside them; and lone surrogates, which no encoding can write.
+# Control characters, which terminals act on; line separators and direction overrides, which
+# disguise the text around them; and lone surrogates, which cannot be encoded.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _DIGITS = re.compile("[0-9]+")
 _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
@@ -31,12 +31,12 @@ def shell_word(text: str) -> str:
 
 
 def natural_key(name: str) -> str:
-    """Sorts names as people do: x2 before x10."""
+    """Return a sort key that orders digits by value, so that x2 comes before x10."""
     return f"{_DIGITS.sub(lambda digits: digits[0].zfill(20), name)}\0{name}"
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A clause that offers the nearest known name, or nothing."""
+    """Return a "; did you mean ...?" clause with the nearest known name, or ""."""
     folded = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
     return f"; did you mean {folded[nearest[0]]!r}?" if nearest else ""

@@ -67,7 +67,7 @@ class Objective:
     rounding: float = 0.0
 
     def __post_init__(self) -> None:
-        """Convert "min" and NumPy's numbers, which a result file could not hold."""
+        """Convert the sense to a `Sense`, and NumPy's numbers to types that JSON can hold."""
         object.__setattr__(self, "sense", Sense(self.sense))
         object.__setattr__(self, "integral", bool(self.integral))
         for name in "lower_bound", "upper_bound", "smallest_magnitude", "rounding":
@@ -187,7 +187,7 @@ class Description:
     fingerprint_kind: FingerprintKind = FingerprintKind.STATED
     # From `common.inputs.input_digests`.
     inputs: tuple[str, ...] = field(default=(), compare=False)
-    # `convex` was derived from the model itself, and is not only a statement.
+    # Whether `convex` was verified from the model itself, and not merely declared.
     convexity_verified: bool = False
     parameters: tuple[Parameter, ...] = ()
     guarantee: float = 0.0

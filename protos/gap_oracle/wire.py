@@ -1,4 +1,4 @@
-"""Values to and from the messages of oracle.proto."""
+"""Converts between the classes of `values` and the protobuf messages of oracle.proto."""
 
 import math
 from collections.abc import Sequence
@@ -205,7 +205,7 @@ def decode_restrict(request: pb.RestrictRequest) -> list[RestrictQuery]:
 
 
 def encode_answer(answer: Answer, as_json: bool) -> pb.Answer:
-    """Encode an answer whose detail is normalized. `as_json` if the request accepts JSON."""
+    """Encode an answer with a normalized detail. `as_json` sends the detail as JSON text."""
     return pb.Answer(
         index=answer.index,
         outcome=_OUTCOMES[answer.outcome],
@@ -255,7 +255,7 @@ def _decode_solution(message: pb.Solution) -> Solution:
 
 
 def _for_struct(value: Any) -> Any:
-    """A `Struct` holds doubles, so a whole number that one would round is sent as text."""
+    """Prepare a value for a `Struct`. Integers that a double would round become text."""
     if isinstance(value, dict):
         return {key: _for_struct(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -265,7 +265,7 @@ def _for_struct(value: Any) -> Any:
 
 
 def _from_struct(value: Any) -> Any:
-    """A `Struct` keeps no order of keys, so sort them as people do: x2 before x10."""
+    """Convert a `Struct` to Python values. Its keys are unordered, so sort them: x2 before x10."""
     if isinstance(value, Struct):
         return {key: _from_struct(value[key]) for key in sorted(value.keys(), key=natural_key)}
     return list(map(_from_struct, value.items())) if isinstance(value, ListValue) else value

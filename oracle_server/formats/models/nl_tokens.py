@@ -45,7 +45,7 @@ class TextTokens(Tokens):
 
     @property
     def place(self) -> str:
-        """The line."""
+        """The current line, for a message."""
         return f"line {len(self._data[: self._position].splitlines())}"
 
     def letter(self) -> str:
@@ -88,7 +88,7 @@ class BinaryTokens(Tokens):
 
     @property
     def place(self) -> str:
-        """The byte."""
+        """The current byte offset, for a message."""
         return f"byte {self._position}"
 
     def letter(self) -> str:

@@ -8,7 +8,7 @@ UNIT = "s"
 _DAY = 86_400
 _FRACTION = r"(?:[.,](?P<fraction>\d{1,12}))?"
 # pandas writes `1 days 02:00:00`, Python `1 day, 2:00:00` and spreadsheets `26:00:00` or `02:10.5`.
-# A minus before the days is theirs alone: `-1 days +23:00:00` is an hour below zero.
+# A minus before the days negates only the days: `-1 days +23:00:00` is minus one hour.
 _CLOCK = re.compile(
     r"(?:(?P<days>-?\d{1,9}) days?(?:,? \+?|$)|(?P<minus>-))?"
     r"(?:(?:(?P<hours>\d{1,9}):(?=[0-5]\d:)|(?=\d+:\d\d[.,]))"
@@ -44,12 +44,12 @@ def seconds_of(text: str) -> float:
 
 
 def is_doubtful(text: str) -> bool:
-    """Whether the text is like `1:30`, which may be an hour or a minute and a half."""
+    """Whether the text is ambiguous like `1:30`, which may be h:mm or m:ss."""
     return _TWO_PARTS.fullmatch(text) is not None
 
 
 def _with_units(text: str) -> float:
-    """Read `45.2s` or `1h 2m 3s`. On its own, `5m` may be metres."""
+    """Read `45.2s` or `1h 2m 3s`, or return NaN. A lone `5m` gives NaN, as it may be metres."""
     amounts, position = {}, 0
     while (match := _AMOUNT.match(text, position)) and match[2] not in amounts:
         amounts[match[2]], position = Decimal(match[1].replace(",", ".")), match.end()

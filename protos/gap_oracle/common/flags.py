@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 from gap_oracle.errors import InputError, ParetoError
 from gap_oracle.text import printable
 
-# Flag: (metavar, help); a switch has no metavar. `approximator run` hands these to its private
-# server, and itself reads only --where.
+# Maps each flag to (metavar, help); a switch has no metavar. `approximator run` passes these flags
+# to its private server, and reads only --where itself.
 PROBLEM_FLAGS = {
     "--kind": ("KIND", "model, table, knapsack, path, tree, matching, flow, plan or python"),
     "--min": ("NAME", "minimise this objective, column, variable or row; repeatable"),
@@ -40,7 +40,7 @@ PROBLEM_FLAGS = {
 
 
 class Parser(argparse.ArgumentParser):
-    """Raises a one-line error in place of printing the usage."""
+    """An argument parser that raises a one-line InputError instead of printing the usage."""
 
     def __init__(self, **options: Any) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
@@ -69,7 +69,10 @@ def add_problem_flags(parser: argparse.ArgumentParser, but: Collection[str] = ()
 
 
 def declare_problem_flags(add: Callable[..., object], flags: Iterable[str]) -> None:
-    """Collect (flag, value) pairs in `problem`, as typed: their order is the objectives' order."""
+    """Declare `flags` with `add`, so that parsing collects (flag, value) pairs in `problem`.
+
+    The pairs keep the order in which they were typed, since that is the order of the objectives.
+    """
     for flag in flags:
         metavar, text = PROBLEM_FLAGS[flag]
         takes: dict[str, Any] = {"metavar": metavar} if metavar else {"nargs": 0}
@@ -77,7 +80,10 @@ def declare_problem_flags(add: Callable[..., object], flags: Iterable[str]) -> N
 
 
 def private_arguments(problem: Sequence[tuple[str, str]]) -> list[str]:
-    """The problem flags for a client's own server, which leaves the regions of --where to it."""
+    """Return the problem flags as arguments for a client's private server.
+
+    `--leave-regions` tells the server that the client applies the regions of --where (see `where`).
+    """
     typed = [f"{flag}={value}" if PROBLEM_FLAGS[flag][0] else flag for flag, value in problem]
     return [*typed, "--leave-regions"]
 

@@ -18,13 +18,13 @@ def split_words(command: str) -> list[str]:
     """Split a command line as a shell would. Raise ValueError if a quotation is not closed."""
     words = shlex.shlex(command, posix=True)
     words.whitespace_split, words.commenters = True, ""
-    if sys.platform == "win32":  # There a backslash separates folders.
+    if sys.platform == "win32":  # On Windows a backslash separates folders.
         words.escape = ""
     return list(words)
 
 
 def how_it_ended(exit_code: int) -> str:
-    """Complete the sentence "the process ..."."""
+    """Describe an exit code, in words that complete the sentence "the process ..."."""
     if exit_code >= _WINDOWS_EXCEPTIONS:
         return f"died (exception 0x{exit_code:X})"
     if exit_code >= 0:

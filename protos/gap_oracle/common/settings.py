@@ -1,4 +1,4 @@
-"""What both ends of a connection are set up with: environment variables, secrets and addresses."""
+"""Settings that clients and servers share: environment variables, secrets and addresses."""
 
 import argparse
 import base64
@@ -53,7 +53,7 @@ class Settings:
 
 
 class _FromEnvironment(str):
-    """Marks a default, so that a complaint about it names the variable and not the flag."""
+    """A value from the environment. An error about it names the variable, not the flag."""
 
 
 def count(text: str) -> int:
@@ -83,14 +83,15 @@ def read_token(path: File | None, variable: str) -> str | None:
                 f"{path} holds several tokens; give a client a file with its own alone"
             )
         return token
-    # A variable that is set but empty is a secret that failed to load, not a wish for none.
+    # An empty variable is refused: it probably means that a secret failed to load.
     return checked_token(os.environ[variable], variable) if variable in os.environ else None
 
 
 def read_tokens(path: File) -> dict[str, str]:
-    """The tokens in a file, one a line, each with the name that follows " #" or with "".
+    """Read a file with one token a line, and map each token to its client's name.
 
-    A line that starts with "#" is a comment.
+    The name follows " #" on the token's line, and is "" if absent. A line that starts with "#" is a
+    comment.
     """
     data = _read(path, "token")
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # As PowerShell writes.
@@ -106,7 +107,7 @@ def read_tokens(path: File) -> dict[str, str]:
 
 
 def checked_token(token: str, source: str) -> str:
-    """The token without the space around it. No message ever shows it."""
+    """Return the stripped token, or raise an error that does not reveal it."""
     token = token.strip()
     if not re.fullmatch("[ -~]{1,4096}", token):
         raise InputError(f"{source}: a token is one line of 1 to 4,096 printable ASCII characters")
@@ -114,7 +115,7 @@ def checked_token(token: str, source: str) -> str:
 
 
 def read_authorities(path: File) -> bytes:
-    """Trusted certificates in PEM form. gRPC would fail on bad ones late, and without a reason."""
+    """Read and check PEM certificates. gRPC would reject bad ones late, with no reason."""
     import ssl
 
     data = _read(path, "certificate")
@@ -141,7 +142,7 @@ def read_identity(certificate: File | None, key: File | None) -> tuple[bytes, by
 
 
 def _check_key_type(chain: bytes, key: File) -> None:
-    """gRPC loads other keys too, but then fails every handshake."""
+    """Refuse a key other than RSA, P-256 or P-384: gRPC loads it, but every handshake fails."""
     own = chain.partition(b"CERTIFICATE-----")[2].partition(b"-----")[0]
     if not any(bytes.fromhex(each) in base64.b64decode(own) for each in _KEY_TYPES):
         raise InputError(

@@ -1,7 +1,9 @@
 """The conditions of `--where`, such as `cost <= 8000`. They are parsed, never evaluated.
 
-A condition on an objective's worse side is a region, which the client can keep to. Any other is a
-constraint on the problem. Both sides tell them apart with `Condition.region_of`.
+A *region* is a condition that limits an objective on its worse side: an upper limit if it is
+minimised, or a lower limit if it is maximised. The client can apply a region itself, through its
+queries. Any other condition is a *constraint*, which the problem must impose. Client and server
+tell them apart with `Condition.region_of`.
 """
 
 import math
@@ -62,7 +64,7 @@ class Condition:
         return f"{self.name} {self.operator} {self.value or repr('')}"
 
     def without_unit(self, unit: str) -> "Condition":
-        """Return it with a bare number, if its value carries this unit or is a duration."""
+        """Return the condition with `unit` removed from its value, and a duration in seconds."""
         if not unit or self.is_relative:
             return self
         if unit == durations.UNIT and not math.isnan(seconds := durations.seconds_of(self.value)):
@@ -74,7 +76,7 @@ class Condition:
         return replace(self, value=bare)
 
     def number(self, best: float | None = None) -> float:
-        """Return the value. One such as `best+5%` needs the objective's `best`."""
+        """Return the value as a number. A relative one, such as `best+5%`, needs `best`."""
         if not (relative := _BEST.fullmatch(self.value)):
             return self._finite(self.value)
         if best is None:
@@ -127,7 +129,7 @@ class Where:
     """The conditions that a problem is loaded with."""
 
     conditions: tuple[Condition, ...] = ()
-    # The client has the same conditions, and keeps to the regions among them itself.
+    # Whether the client applies the regions among the conditions, so that the problem need not.
     leave_regions: bool = False
 
     def __bool__(self) -> bool:
@@ -183,7 +185,7 @@ def parse_caps(texts: str | Iterable[str] | None) -> tuple[tuple[Condition, ...]
 
 
 def _joined_parts(text: str) -> list[str]:
-    """Split at the first comma between each two operators, so that a name may hold others."""
+    """Split joined conditions at the first comma between operators. Names may hold commas."""
     cuts = [-1]
     for first, second in pairwise(match for match in _OPERATOR.finditer(text) if match[1]):
         comma = _JOINING_COMMA.search(text, first.end(), second.start())
