@@ -15,6 +15,9 @@ class Expectation:
     """The fingerprints that decide which problem a run means.
 
     Attributes:
+        required: The fingerprint that the user named, or a prefix of it.
+        preferred: Fingerprints of stored results, best first. One that no replica serves is
+            ignored, so that the caller can go on to explain why its result does not fit.
     """
 
     required: str | None = None
