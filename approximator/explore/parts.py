@@ -22,7 +22,8 @@ class Part:
     result: Result | None = None
     fault: str = ""  # Why its last search failed.
     running: bool = False
-    # Its answers come from an oracle that has died, and the new one may have read other data.
+    # Whether the part's answers came from an oracle that has since been restarted, and may have
+    # read other data.
     unconfirmed: bool = False
     version: int = 0  # Rises with every change, and is never the same for two parts.
 
@@ -53,7 +54,7 @@ class Part:
             if (limit := (result.region or {}).get(name) if given is None else given) is not None:
                 value = repr(float(limit))
                 where.append(Condition(f"{name} {sign} {value}", name, sign, value))
-        # After --points the region gets as many points, and after --exact all of its own.
+        # With --points the region gets the same number of points, and with --exact its whole front.
         named = {each.name: _finer(each.asked, finer) for each in result.objectives if each.asked}
         if not named or self.request.exact:
             named = dict(self.request.named)

@@ -29,8 +29,8 @@ class Tabs:
 
     def __init__(self, exploration: Exploration) -> None:
         self._exploration = exploration
-        # A search may drop an option that a reader has picked. Details can be large, so only the
-        # picks and the options of the last few views are kept.
+        # A search may drop an option that the reader has picked, so options are remembered. Details
+        # can be large, so only the picks and the options of the last few views are kept.
         self._recent: deque[dict[str, Point]] = deque(maxlen=_REMEMBERED_VIEWS)
         self._picked: dict[str, Point] = {}
         self._lock = threading.Lock()

@@ -73,7 +73,7 @@ def serving(exploration: Exploration, listener: socket.socket) -> Iterator[str]:
 
 
 def _request_log() -> logging.Logger:
-    """A log that drops malformed requests, whose errors quote the address with its token."""
+    """Return a logger that ignores malformed requests, whose errors would reveal the token."""
     log = logging.Logger(__name__)
     log.addFilter(
         lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
@@ -89,7 +89,7 @@ def _guard(port: int, token: str) -> Middleware:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get("Host", "").lower()
-        # A foreign name that resolves to loopback would make this another site's own origin.
+        # This stops DNS rebinding, where another site's name resolves to loopback.
         if host not in hosts:
             raise web.HTTPForbidden(text=f"This serves only 127.0.0.1:{port} and localhost:{port}.")
         if request.headers.get("Origin", f"http://{host}") != f"http://{host}":

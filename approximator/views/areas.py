@@ -19,8 +19,9 @@ from gap_oracle import Vector
 
 Pair = tuple[float, float]
 
-_LONGEST_EDGE = 1.1  # The ratio of an edge's ends. A longer edge is split, for log axes.
-_INVISIBLE = 1e-9  # As a share of the chart's height.
+# An edge whose end values differ by more than this ratio is split, because a log axis bends it.
+_LONGEST_EDGE = 1.1
+_INVISIBLE = 1e-9  # A height below this share of the chart's height is ignored.
 
 
 def covered_corners(result: ResultData, points: Iterable[Sequence[float]]) -> list[Vector]:
@@ -99,7 +100,7 @@ def empty_outline(result: ResultData, low: Pair, high: Pair) -> list[Pair]:
 
 
 def _above_edges(corners: Floats, edges: Floats, low: Pair) -> Floats:
-    """The corners that lie under no edge. The others only repeat what a half-space rules out."""
+    """Return the corners that lie under no edge. A half-space already rules out the others."""
     hidden = np.zeros(len(corners), bool)
     starts, ends, heights, slopes = edges.T
     for part in slices(len(corners), len(edges)):
@@ -141,7 +142,7 @@ def subdivided(path: Sequence[Pair]) -> list[Pair]:
 
 
 def _bends(start: float, end: float) -> list[float]:
-    """Where to split an edge between two values, as shares of its length."""
+    """Return where to split an edge between two values, as shares of its length."""
     if min(start, end) < 0 < max(start, end):
         return [start / (start - end)]
     if min(start, end) <= 0:
@@ -155,9 +156,9 @@ def _bends(start: float, end: float) -> list[float]:
 
 
 def staircase(corners: Iterable[Pair], origin: Pair) -> list[Pair]:
-    """The outline of all that lies between `origin` and any corner, as a closed polygon.
+    """Return the union of the rectangles from `origin` to each corner, as a closed polygon.
 
-    The corners all lie to one side of the origin, whichever that is.
+    All the corners must lie in the same quadrant around the origin.
     """
     corners = list(corners)
     if not corners:

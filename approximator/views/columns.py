@@ -11,7 +11,7 @@ from approximator.views.text import shortened
 from gap_oracle import Sense
 from gap_oracle.text import printable
 
-# Choosing a format reads every value many times, and each part of a view builds its own columns.
+# Cached, because choosing a format is slow and each part of a view builds its own columns.
 _cached_format = lru_cache(maxsize=16)(column_format)
 
 
@@ -54,7 +54,7 @@ class Column:
 class QuantityColumn:
     """A quantity as it is shown. The label, which includes the unit, is printable."""
 
-    key: str  # In a point's `quantities`.
+    key: str  # Its key in a point's `quantities`.
     label: str
     format: str
 

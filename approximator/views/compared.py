@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 def joined_table(
     results: Sequence[ResultData], names: Sequence[str]
 ) -> tuple[ResultData, list[Row]]:
-    """A result with the objectives and quantities of all `results`, and their rows in its order."""
+    """Join `results` for one table.
+
+    Return a result that declares the objectives and quantities of all, and the rows of all with
+    their values in that result's order.
+    """
     first = next((each for each in results if each.objectives), results[0])
     order, rows = [each.name for each in first.objectives], []
     for name, result in zip(names, results):
@@ -33,7 +37,7 @@ def joined_table(
 def overlay_figure(
     results: Sequence[ResultData], labels: Sequence[str]
 ) -> "plotly.graph_objects.Figure":
-    """The report's chart of all results, with a legend, as it has no table beside it here."""
+    """Return the report's chart of all results, with a legend in place of the report's table."""
     import plotly.graph_objects
 
     keys = list(map(str, range(len(results))))

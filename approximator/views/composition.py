@@ -31,7 +31,9 @@ class Composition:
 
     title: str
     caption: str
-    stacked: bool  # A stack's rows add up to the family. In a heat map each has its own scale.
+    # True for a stack, whose rows add up to the family. False for a heat map, in which each row has
+    # its own scale.
+    stacked: bool
     labels: list[str]
     chart_labels: list[str]
     values: Sequence[Sequence[float | None]]  # For each label, in each option. None if unknown.
@@ -82,14 +84,14 @@ def _relative_change(family: Family, composition: Composition) -> float:
 
 
 def _is_uninformative(composition: Composition) -> bool:
-    """Whether it is constant along most of the front, or only counts, as `start[plant,hour]`."""
+    """Return whether a chart is mostly constant, or holds only small counts such as start-ups."""
     values = np.array(composition.values, float)
     moving = np.diff(values).any(axis=0).mean()
     return bool(moving < 0.5 or (abs(values).max() < 1000 and not (values % 1).any()))
 
 
 def _of_family(variables: Variables, family: Family) -> Iterator[Composition]:
-    """A chart for each index by which the family's sums change."""
+    """Yield a chart for each index of the family, unless its sums by that index are constant."""
     groupings = _groupings(family)
     for position, labels, groups in groupings:
         totals = variables.totals(family.members, groups)
@@ -118,7 +120,8 @@ def _groupings(family: Family) -> list[tuple[int, list[str], Positions]]:
     Names such as `wind` come before numbers and dates, which are mostly the time steps.
     """
     groupings, indices = [], family.indices
-    if len(set(map(len, indices))) > 1:  # They are words of a name, as in R_EX_glc_e.
+    # Indices of unequal length are only the words of a name, as in R_EX_glc_e.
+    if len(set(map(len, indices))) > 1:
         indices = [(",".join(index),) for index in indices]
     for position in range(min(len(indices[0]), _MOST_INDICES)):
         seen: dict[str, int] = {}
@@ -131,7 +134,11 @@ def _groupings(family: Family) -> list[tuple[int, list[str], Positions]]:
 def _composition(
     title: str, caption: str, labels: list[str], totals: Floats, related: bool
 ) -> Composition:
-    """A stack of the largest rows if they are `related` and matter enough, else a heat map."""
+    """Build a stacked chart of the largest rows, or else a heat map of the most varied.
+
+    A stack needs rows that are `related`, of which the largest make up at least a third of the
+    total size and variation.
+    """
     sizes = abs(totals).sum(axis=1)
     largest = np.argsort(-sizes, kind="stable")
     count = _MOST_STACKED - 1 if len(labels) > _MOST_STACKED else len(labels)
@@ -153,7 +160,7 @@ def _composition(
 
 
 def _most_varied(totals: Floats) -> Positions:
-    """The rows that vary most. Ties, as among binaries, are sampled along the front."""
+    """Return the rows that vary most. Tied rows, such as binaries, are sampled evenly."""
     spread = np.ptp(totals, axis=1)
     least = np.sort(spread[spread > 0])[::-1][:_MOST_ROWS][-1]
     above, equal = (

@@ -12,7 +12,7 @@ from approximator.views.names import split_name
 from approximator.views.numerals import numeral
 from gap_oracle.text import printable
 
-# A model lists only the variables that are not zero.
+# The key of a model's variables in a detail. Only the nonzero ones are listed.
 SPARSE = "variables"
 # In these parts of the built-in kinds' details, an objective's name stands for that objective.
 _BUILT_IN = ("cells", SPARSE)
@@ -29,7 +29,10 @@ def parts(detail: Mapping[str, Any]) -> list[tuple[str, Any]]:
 
 
 def is_frame_row(detail: Mapping[str, Any]) -> bool:
-    """Whether it is a row of a live or Parquet table, which may have `index` and `types`."""
+    """Return whether `detail` is a row of an in-memory or Parquet table.
+
+    Such a detail may have the keys `index` and `types`.
+    """
     return type(detail.get("row")) is int and "cells" in detail
 
 
@@ -97,11 +100,11 @@ def _is_word(value: Any) -> bool:
 
 
 def _ranks(mappings: list[dict[str, Any]], sparse: bool) -> dict[str, int]:
-    """A rank for each name, by how much it is likely to say about a solution.
+    """Rank the names in `mappings` by how much each is likely to say about a solution.
 
-    What differs comes before what all share, and names and switches before amounts. The few
-    `open[site]` come before the many `ship[site,town]`, as they are the larger decisions.
-    Among equals, the one with the most different values tells the most options apart.
+    Names whose values differ come before constant ones, and identifiers and binaries before
+    amounts. A small family such as `open[site]` comes before a large one such as `ship[site,town]`,
+    as it holds the larger decisions. Remaining ties go to the name with the most distinct values.
     """
     values = defaultdict(list)
     for mapping in mappings:
@@ -153,7 +156,7 @@ def _phrases(
 
 
 def _joined(texts: Iterable[str], separator: str, length: int) -> str:
-    """`texts` joined and cut just after `length`. It reads no more of them than that needs."""
+    """Join `texts`, and cut the result to `length` + 1 characters without reading the rest."""
     line = ""
     for position, text in enumerate(texts):
         line += (separator if position else "") + text[: length + 1]

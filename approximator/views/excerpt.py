@@ -56,7 +56,7 @@ def excerpt(variables: Variables, room: int) -> list[FamilyExcerpt]:
 
 
 def _chosen(variables: Variables, families: list[Family], room: int) -> Positions:
-    """The variables that fit. The families take turns to add the member that varies most."""
+    """Choose the variables that fit in `room`: each family in turn adds its most varied member."""
     turn = np.zeros(len(variables.names))
     for family in families:
         ranked = family.members[np.argsort(-variables.spread[family.members], kind="stable")]

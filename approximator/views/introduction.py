@@ -54,7 +54,7 @@ def _choice(result: ResultData) -> str:
 
 
 def _aim(column: Column) -> str:
-    """Such as "low cost (10,000 to 15,000 EUR)"."""
+    """Describe an objective's aim and range, as in "low cost (10,000 to 15,000 EUR)"."""
     ends = dict.fromkeys(_without_zeros(column.text(end(column.values))) for end in (min, max))
     span = f"{' to '.join(ends)} {column.unit}".rstrip()
     return f"{'low' if column.sense is Sense.MIN else 'high'} {column.name} ({span})"

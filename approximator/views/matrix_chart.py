@@ -1,6 +1,6 @@
-"""A scatter matrix: every pair of objectives, once.
+"""A scatter matrix, with one panel for each pair of objectives.
 
-It is made of plain scatter plots, which print and need no WebGL as Plotly's own `splom` does.
+It is made of plain scatter plots, which print well. Plotly's own `splom` would need WebGL.
 """
 
 import textwrap
@@ -11,7 +11,7 @@ from approximator.views import areas, plotting, tradeoffs
 from approximator.views.columns import Column, columns_of
 from approximator.views.plotting import Scale, Spec, hover_line, inert
 
-_GUTTER = 0.05  # Of a panel's side.
+_GUTTER = 0.05  # The margin at each edge of a panel, as a share of its side.
 
 
 def matrix_chart(result: ResultData) -> Spec:
@@ -78,5 +78,5 @@ def _axis(column: Column, place: int, side: int) -> Spec:
 
 
 def _name(prefix: str, index: int) -> str:
-    """Plotly numbers its axes x, x2, x3."""
+    """Return Plotly's name for the axis at `index`: x, x2, x3 and so on."""
     return f"{prefix}{index + 1}" if index else prefix

@@ -8,7 +8,10 @@ _SUFFIXED = re.compile(r"([^\d_.]+)[_.]*((?<=[_.]).+|\d.*)", re.DOTALL)
 
 
 def split_name(name: str) -> tuple[str, tuple[str, ...]]:
-    """`p[wind,3]`, `p(wind,3)` and `p_wind_3` all have the stem `p` and the index (wind, 3)."""
+    """Split a variable's name into its stem and its index.
+
+    `p[wind,3]`, `p(wind,3)` and `p_wind_3` all have the stem `p` and the index (wind, 3).
+    """
     if match := _IN_BLOCK.fullmatch(name):  # Pyomo's `period[1].ship[a,b]`.
         name = f"{match[1]}{match[3]}[{','.join(filter(None, match.group(2, 4)))}]"
     if match := _BRACKETED.fullmatch(name):

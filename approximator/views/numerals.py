@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from itertools import pairwise
 
-_DIGITS = 6  # Significant ones, unless it takes more to tell values apart.
+_DIGITS = 6  # Significant digits to show, unless it takes more to tell values apart.
 _MOST_DECIMALS = 10
 _LARGEST_FIXED = 1e15
 _NOISE = 1e-11  # A solver's rounding error, as a share of the value.
 
 
 def column_format(values: Iterable[float]) -> str:
-    """One format for all of `values`, under which those that differ by more than noise look it.
+    """Return one format for all `values`, precise enough to show differences above noise.
 
-    It means the same to Python's `format` and to Plotly.
+    The format means the same to Python's `format` and to Plotly.
     """
     ordered = sorted(set(map(float, values))) or [0.0]
     largest = max(-ordered[0], ordered[-1])
@@ -31,7 +31,8 @@ def _decimals(sizes: list[float]) -> int:
     enough = max(0, _DIGITS - _whole_digits(max(sizes)), 3 - _whole_digits(min(sizes)))
     # Values with few decimals, such as amounts of money, are shown as they are.
     for count in range(min(max(enough, 2), _MOST_DECIMALS) + 1):
-        # In a value of billions, noise alone would pass for a whole number of cents.
+        # Cap the allowed error, or any value in the billions would pass for a whole number of
+        # cents.
         allowed = [min(_NOISE * size, 10.0 ** -(count + 3)) for size in sizes]
         if all(abs(round(size, count) - size) <= error for size, error in zip(sizes, allowed)):
             return count
@@ -39,7 +40,7 @@ def _decimals(sizes: list[float]) -> int:
 
 
 def numeral(value: float, digits: int = _DIGITS) -> str:
-    """A number to so many digits. Digits before the decimal point are never rounded away."""
+    """Format `value` to `digits` significant digits, but never round away its whole part."""
     if value == 0:
         return "0"
     if not 1e-5 <= abs(value) < _LARGEST_FIXED:
@@ -49,7 +50,7 @@ def numeral(value: float, digits: int = _DIGITS) -> str:
 
 
 def significant(value: float, digits: int = 10) -> float:
-    """`value` to so many digits, to keep JSON short. A whole number stays exact."""
+    """Round `value` to `digits` significant digits for short JSON. Whole numbers stay exact."""
     return int(value) if value.is_integer() and abs(value) < 2**53 else float(f"{value:.{digits}g}")
 
 
@@ -70,7 +71,7 @@ def _rounded(value: float, digits: int, direction: str) -> str:
 
 
 def duration(seconds: float) -> str:
-    """Such as "3.1 s", "2 min 5 s" or "1 h 20 min"."""
+    """Format a duration, as in "3.1 s", "2 min 5 s" or "1 h 20 min"."""
     if seconds < 59.95:
         return f"{seconds:.{2 if seconds < 1 else 1}f} s"
     minutes, rest = divmod(round(seconds), 60)

@@ -24,7 +24,7 @@ _HEADINGS = {
     "quantity": "quantities",
     SPARSE: "variables that are not 0",
 }
-# Longer names do not push the values of all other rows to the right.
+# The name column is at most this wide, so that one long name does not push all values right.
 _NAME_WIDTH = 48
 # A solver splits each line of a .sol file at white space, and may take # for a comment.
 _SOL_NAME = re.compile(r"[^\s#]\S*")
@@ -63,7 +63,7 @@ class Option:
 
     @property
     def units(self) -> dict[str, str]:
-        """By name. A result of an older format has them only in its certificate."""
+        """The units by name. A result of an older format has them only in its certificate."""
         declared = self.result.certificate.declared
         return {each.name: each.unit for each in declared if each.unit} | self.result.units
 
@@ -94,7 +94,8 @@ class Option:
             lines += ["", _HEADINGS.get(group, group)]
             for name, entry in rows:
                 padding, value = " " * (width - cell_len(name)), value_text(entry.value, _DIGITS)
-                if group in _HEADINGS and type(entry.value) is int:  # Others may be years or ids.
+                # In other groups, whole numbers may be years or ids.
+                if group in _HEADINGS and type(entry.value) is int:
                     value = f"{entry.value:,}"
                 lines.append(f"  {name}{padding}  {value} {entry.unit}".rstrip())
         return "".join(f"{printable(line)}\n" for line in lines)
@@ -128,7 +129,8 @@ class Option:
         variables = self.point.detail.get(SPARSE)
         if not _is_numeric(variables):
             raise InputError("a .sol file needs the variables of a model; write .csv or .json")
-        # A detail lists no zeros. Gurobi takes a missing variable as open, so known ones are added.
+        # A detail lists no zeros, but Gurobi treats a missing variable as undecided. So write a
+        # zero for each variable that appears only in other solutions.
         details = [each.detail or {} for each in self.result.requested]
         details += [each.detail for each in self.result.facts.solutions]
         others = (detail.get(SPARSE) for detail in details)

@@ -13,7 +13,8 @@ from approximator.views.numerals import duration, numeral
 from approximator.views.text import counted, shortened
 from gap_oracle.text import printable
 
-# They are joined in this order. start.js follows them, and on a live page live.js comes before it.
+# The scripts, in the order in which they are joined. Then come live.js, on a live page, and
+# start.js.
 _SCRIPTS = (
     "dom state numbers views limits simplex blend table panel sections variables picking export "
     "marks charts composition"
@@ -30,9 +31,10 @@ class View:
 
 
 def page_html(title: str, views: Mapping[str, View], live: bool = False) -> str:
-    """One file that needs no network, with a tab for each of `views`, by its key in the address.
+    """Return a self-contained HTML page with a tab for each of `views`.
 
-    The first view can be read without scripts. A `live` page follows an explorer.
+    A view's key names its tab in the page's address. The first view can be read without scripts. A
+    `live` page gets its updates from an explorer.
     """
     first = next(iter(views.values()))
     context = {"title": title, "first": first.html, "style": _asset("page.css"), "live": live}

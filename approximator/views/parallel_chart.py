@@ -14,7 +14,8 @@ from approximator.views import plotting, tradeoffs
 from approximator.views.columns import Column, columns_of
 from approximator.views.plotting import Spec, inert
 
-# From the best in the first objective to the worst. A trace has only one colour.
+# The line colours, from the best in the first objective to the worst. A trace has only one colour,
+# so each shade is a trace.
 _SHADES = ["#15306b", "#1c4ba0", "#2269c4", "#2788c9", "#2ba3bd", "#3db6a4", "#6cc48b"]
 _MOST_VERTICES = 3000
 
@@ -22,7 +23,7 @@ _MOST_VERTICES = 3000
 def parallel_chart(result: ResultData) -> Spec:
     """The figure for three or more objectives."""
     columns, knee, count = columns_of(result), tradeoffs.knee(result), len(result.points)
-    # Plotly finds only vertices under the pointer, so a line gets invisible ones between the axes.
+    # Plotly's hover reacts only to vertices, so each line gets invisible ones between the axes.
     steps = max(1, min(8, _MOST_VERTICES // (count * len(columns))))
     across = [step / steps for step in range(steps * (len(columns) - 1) + 1)]
     heights = [
@@ -32,7 +33,7 @@ def parallel_chart(result: ResultData) -> Spec:
     texts = plotting.hover_texts(columns, knee)
 
     def lines(positions: Sequence[int], colour: str, width: float, size: float) -> Spec:
-        x = [*across, None] * len(positions)  # None lifts the pen.
+        x = [*across, None] * len(positions)  # None breaks the line.
         owners = [i for i in positions for _ in range(len(across) + 1)]
         sizes = [size if place is not None and place.is_integer() else 0 for place in x]
         return {

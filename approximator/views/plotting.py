@@ -26,7 +26,8 @@ PALETTE = (
 _FONT = (
     "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 )
-_WIDEST_LINEAR = 100  # The ratio of the largest value to the smallest.
+# An axis may be logarithmic once its largest value is over this many times its smallest.
+_WIDEST_LINEAR = 100
 _MARGIN = 0.09
 
 
@@ -60,7 +61,7 @@ class Scale:
         return Scale(self.column, self.low - extra, self.high + extra, log=False)
 
     def clipped(self, minimised: float) -> float:
-        """A minimised value in the problem's units, moved into the range."""
+        """Convert a minimised value to the problem's sign, and clip it to the range."""
         return min(max(self.column.sense.sign * minimised, self.low), self.high)
 
     def spec(self) -> Spec:
@@ -68,7 +69,7 @@ class Scale:
         low, high = map(math.log10, (self.low, self.high)) if self.log else (self.low, self.high)
         largest = max(abs(self.low), abs(self.high))
         plain = (self.low if self.log else largest) > 1e-4 and largest < 1e13
-        # Longer numbers would have to be slanted to fit.
+        # Abbreviate large numbers, as in 20M, or their tick labels would have to be slanted.
         words = "B" if largest >= 1e7 else "none"
         return {
             "type": "log" if self.log else "linear",

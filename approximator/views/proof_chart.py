@@ -28,9 +28,10 @@ class _Plane:
     """Places minimised vectors on the chart. A single objective gets a band of height one."""
 
     def __init__(self, axes: Sequence[Scale]) -> None:
-        self._axes = [axis.widened(0.05) for axis in axes]  # Outlines close out of sight.
+        # Wider than the chart, so that the closing edges of outlines are not seen.
+        self._axes = [axis.widened(0.05) for axis in axes]
         self.best, self.worst = self.place([-math.inf] * 2, -1), self.place([math.inf] * 2, 2)
-        # The same two, minimised.
+        # `best` and `worst` again, as minimised vectors.
         ends = [sorted(a.column.sense.sign * end for end in (a.low, a.high)) for a in self._axes]
         self.low, self.high = ((ends[0][k], ends[-1][k]) for k in (0, 1))
 
@@ -81,7 +82,7 @@ def _axes(result: ResultData, covered: list[Vector]) -> list[Scale]:
         also = [column.sense.sign * corner[j] for corner in covered]
         if len(covered) == 1:  # Leave room on both sides of a lone point.
             also += [column.values[0] + k * (also[0] - column.values[0]) for k in (-2, 3)]
-        if result.status == "partial":  # Its few points may not span what is known of the front.
+        if result.status == "partial":  # A partial result's points may not span the known front.
             also += [solution.values[j] for solution in known_in_region(result)]
         if weakest and (value := weakest[j]) is not None:
             # A spot far away is drawn at the edge, or the points would shrink to a dot.
@@ -113,7 +114,7 @@ def _open_area(result: ResultData, plane: _Plane) -> list[Spec]:
 
 
 def _empty_area(result: ResultData, plane: _Plane) -> list[Spec]:
-    """The hatched area. A heuristic proves nothing, so its result has none."""
+    """Return the hatched area that is proved empty. A heuristic's result has none."""
     if result.covers == "found":
         return []
     hatching = {"shape": "/", "size": 7, "solidity": 0.15, "fgcolor": _HATCH, "bgcolor": _EMPTY}
@@ -141,7 +142,7 @@ def _curve(result: ResultData) -> Spec:
 
 
 def _edges(outline: list[Pair], corners: list[Pair], worst: Pair) -> list[Spec]:
-    """Tints the overlap with the empty area, and faintly bounds what each point covers."""
+    """Return traces that tint the covered area and faintly outline what each point covers."""
     union = _area("", outline, 0, _OVERLAP)
     path: list[tuple[float | None, float | None]] = []
     for x, y in corners if len(corners) <= _MOST_EDGES else ():
@@ -209,7 +210,8 @@ def _options(result: ResultData) -> list[Spec]:
 def _weakest(result: ResultData, axes: list[Scale]) -> list[Spec]:
     """The cross at a partial result's weakest spot."""
     weakest = wording.weakest_values(result)
-    if not weakest or not wording.tolerance(result, "proved"):  # No one spot is the weakest.
+    # Without a proved tolerance, no single spot is the weakest.
+    if not weakest or not wording.tolerance(result, "proved"):
         return []
     x, *y = (
         axis.clipped(math.inf if value is None else axis.column.sense.sign * value)

@@ -22,7 +22,8 @@ from approximator.views.variables import Variables
 from gap_oracle.text import printable
 
 _SUMMARY_LENGTH = 100
-# Characters for the solutions in one file. With Plotly's 5 MB, it can still be mailed.
+# The number of characters that the solutions may take in one report. Together with Plotly's 5 MB,
+# the file is still small enough to email.
 ROOM = 4_000_000
 
 
@@ -34,7 +35,8 @@ class Row:
     solution: Solution
     is_knee: bool
     summary: str
-    steps: list[tradeoffs.Change]  # From the previous option, in each objective, if there is one.
+    # The change from the previous option in each objective. Empty if there is none.
+    steps: list[tradeoffs.Change]
     distances: list[tradeoffs.Change]  # From each objective's best value.
 
     @property

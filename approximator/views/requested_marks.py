@@ -26,7 +26,7 @@ def with_requested(chart: Spec, result: ResultData) -> Spec:
         "mode": "markers+text",
         "customdata": [number for number, _ in numbered],
         "text": [each.token for _, each in numbered],
-        # The options' labels are on the worse side.
+        # Put the labels on the better side, as the options' labels are on the worse side.
         "textposition": "middle left" if columns[0].sense is Sense.MIN else "middle right",
         "cliponaxis": False,
         "hovertext": hovers,

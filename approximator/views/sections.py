@@ -40,7 +40,8 @@ def sections_of(details: Sequence[dict[str, Any]], room: int) -> list[list[Secti
 def _groups(title: str, mapping: dict[str, Any], depth: int) -> Iterator[tuple[str, Any]]:
     """A mapping's single values together, then each list or mapping in it by itself."""
     nested = [(key, value) for key, value in parts(mapping) if isinstance(value, list | dict)]
-    if depth >= _DEEPEST or len(nested) > 20:  # Records by name read better as rows.
+    # Many nested entries, or deep ones, read better as rows of one section.
+    if depth >= _DEEPEST or len(nested) > 20:
         nested = []
     single = dict(mapping)
     for key, _ in nested:

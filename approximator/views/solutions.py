@@ -36,7 +36,7 @@ class Solution:
 
 
 def solution_id(point: Point, role: str = "") -> str:
-    """A name that stays the same while other points come and go.
+    """Return an id for `point` that stays the same when the result's other points change.
 
     A run keeps one solution for each vector of values, so the values identify it. `role` tells a
     requested solution from an option with the same values.
@@ -69,5 +69,5 @@ def solutions_of(result: ResultData, picked: Mapping[str, Point] | None = None) 
 
 
 def requested_name(requested: Requested) -> str:
-    """Such as "best cost" or "co2 <= 2e6 (not proved)"."""
+    """Return a requested solution's name, such as "best cost" or "co2 <= 2e6 (not proved)"."""
     return f"{requested.label} (not proved)" if requested.status == "found" else requested.label

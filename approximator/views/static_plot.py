@@ -33,10 +33,11 @@ from gap_oracle.text import printable
 Floats = NDArray[np.float64]
 
 _INCHES = 6.4, 4.2
-# So that the figure can be read in greyscale, too.
+# Markers and dashes differ as well as colours, so that the figure can be read in greyscale.
 _MARKERS, _DASHES = "os^v<>", ("-", "--", "-.", ":")
 _REQUESTED_MARKERS = "D*PXph"
-# Positive values get a logarithmic scale if a quarter of them are this far below the largest.
+# Positive values get a logarithmic scale if the largest is over this many times their lower
+# quartile.
 _WIDE_RATIO = 100
 _LONGEST_LABEL = 60
 # About this many small characters fit across the figure.
@@ -108,7 +109,7 @@ def _all_values(drawn: list[_Series]) -> Floats:
 
 
 def _is_wide(values: Floats) -> bool:
-    """One small value, such as a solver's zero, does not call for a logarithmic scale."""
+    """Return whether `values` need a log scale. One tiny value alone does not count."""
     return bool(values.min() > 0 and np.quantile(values, 0.25) * _WIDE_RATIO < values.max())
 
 
@@ -157,7 +158,7 @@ def _outline(series: _Series) -> list[areas.Pair]:
 
 
 def _colour_bar(ax: Axes, column: Column, values: Floats) -> ScalarMappable:
-    """Darker is better."""
+    """Add a colour bar for `column`, in which darker is better, and return its colour mapping."""
     norm = (LogNorm if _is_wide(values) else Normalize)(values.min(), values.max())
     shades = ScalarMappable(norm, "viridis" if column.sense is Sense.MIN else "viridis_r")
     bar = ax.figure.colorbar(shades, ax=ax, format=FuncFormatter(_tick))
@@ -222,7 +223,7 @@ def _legend(ax: Axes, series: list[_Series], markers: dict[str, str], objectives
     entries += [(n, Line2D([], [], **_requested_style(m, "white"))) for n, m in markers.items()]
     if not entries:
         return
-    # Only a front of two objectives leaves a corner free.
+    # The legend goes above the axes, except with two objectives, whose front leaves a corner free.
     across = max(1, _LINE_LENGTH // max(len(name) + 8 for name, _ in entries))
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": across, "frameon": False}
     place: dict[str, Any] = {"loc": "best"} if objectives == 2 else above

@@ -62,7 +62,8 @@ def _best_blends(columns: list[Column], values: Floats, x: Floats, y: Floats) ->
     low, spread = points.min(axis=0), np.ptp(points, axis=0)
     spread[spread == 0] = 1
     points = (points - low) / spread
-    # Copies moved to the worse side give the hull a volume, and the walls that a limit meets.
+    # Add copies of the points, shifted to the worse side along each axis. The hull then has a
+    # volume, and includes the region that the blends dominate.
     solid = np.vstack([points, *(points + 2 * step for step in np.eye(3))])
     facets = ConvexHull(solid, qhull_options="Q12").equations
     u, v = np.meshgrid(*((signs[j] * at - low[j]) / spread[j] for j, at in ((1, x), (2, y))))

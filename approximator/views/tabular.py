@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 _MOST_COLUMNS = 16_000
 _LONGEST_CELL = 32_000
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?%?", re.ASCII)
-# Where a formula could begin. A spreadsheet set to semicolons also starts a cell after each of
-# those and after each line break, whatever the quotes say.
+# Matches each place where a spreadsheet could see a formula begin. One that splits at semicolons
+# starts a cell after each semicolon and line break, even inside quotes.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\n]))(?=[^\S\n]*(?:"[^\S\n]*)?[-=+@－＝＋＠])""")
 
 
@@ -145,7 +145,7 @@ def _add(table: dict[str, list[Any]], name: str, group: str, values: list[Any]) 
 
 
 def _add_option_names(table: dict[str, list[Any]], options: list[Row]) -> None:
-    """Add what each requested solution answers, and last each row's name in the printed table."""
+    """Add the columns `requested` and `status` if any row is a request, and then `option`."""
     if any(answers := [row.requested for row in options]):
         _add(table, "requested", "result", [each and each.label for each in answers])
         _add(table, "status", "result", [each and each.status for each in answers])

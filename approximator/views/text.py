@@ -16,5 +16,5 @@ def shortened(text: str, length: int) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 option" or "1,200 options"."""
+    """Format a count with its noun, as in "1 option" or "1,200 options"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

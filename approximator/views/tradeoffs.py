@@ -11,7 +11,8 @@ from approximator.views.columns import Column, columns_of
 from approximator.views.plotting import Scale
 
 _LARGEST_RATIO = 1e4
-# With two objectives and a knee in the middle, the rate of exchange then about triples there.
+# A knee's scaled sum must be at least this far below those of the front's ends. With two objectives
+# and a knee in the middle, the rate of exchange then about triples at the knee.
 _LEAST_BULGE = 0.25
 
 
@@ -20,7 +21,8 @@ class Change:
     """The difference between two values of an objective."""
 
     amount: float
-    share: float | None  # Of the earlier value. None if that is near zero or the sign changes.
+    # The amount as a share of the earlier value. None if that is near zero or the sign changes.
+    share: float | None
 
 
 def change(before: float, after: float) -> Change:
@@ -30,7 +32,10 @@ def change(before: float, after: float) -> Change:
 
 
 def mirrored(columns: list[Column]) -> list[tuple[int, int]]:
-    """The pairs of objectives that are one quantity, minimised and maximised, beside a third."""
+    """Return the pairs of objectives that minimise and maximise the same quantity.
+
+    With only two objectives, the list is empty.
+    """
     return [
         (j, k)
         for (j, one), (k, other) in combinations(enumerate(columns), 2)
@@ -42,7 +47,7 @@ def mirrored(columns: list[Column]) -> list[tuple[int, int]]:
 
 
 def is_range(columns: list[Column]) -> bool:
-    """Whether three objectives are one quantity's range and what that costs."""
+    """Return whether there are three objectives, of which two give the range of one quantity."""
     return len(columns) == 3 and len(mirrored(columns)) == 1
 
 

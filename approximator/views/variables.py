@@ -1,4 +1,4 @@
-"""The numbers under names in the solutions, as a matrix whose columns fall into families."""
+"""The solutions' variables as a matrix, with the columns grouped into families by name."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -30,11 +30,16 @@ class Family:
 
 
 class Variables:
-    """A model's `variables`; in other details, the numbers that all have under the same names."""
+    """The values of the variables in a sequence of solutions.
+
+    For a model these are the detail's `variables`. For other details, they are the numbers that
+    every solution has under the same names.
+    """
 
     def __init__(self, details: Sequence[dict[str, Any]]) -> None:
         self.sparse = any(SPARSE in detail for detail in details)
-        self.keys = _amount_keys(details, self.sparse)  # The parts of a detail that it holds.
+        # The keys of the detail's parts that hold the variables.
+        self.keys = _amount_keys(details, self.sparse)
         columns: dict[str, int] = defaultdict(count().__next__)
         self._rows: list[tuple[Positions, Floats]] = []
         for detail in details:
@@ -74,7 +79,7 @@ class Variables:
         return bool(self.spread[family.members].any())
 
     def _variation(self) -> tuple[Floats, Positions]:
-        """Each variable's highest value less its lowest, and how often it changes on the way."""
+        """Return each variable's range, and how often it changes from one solution to the next."""
         size = len(self.names)
         low, high = np.full(size, np.inf), np.full(size, -np.inf)
         before, changes = np.zeros(size), np.zeros(size, np.intp)
@@ -91,7 +96,8 @@ def _amount_keys(details: Sequence[dict[str, Any]], sparse: bool) -> list[str]:
     if sparse:
         mappings = [detail.get(SPARSE, {}) for detail in details]
         return [SPARSE] * all(type(m) is dict and _numbers(m.values()) for m in mappings)
-    if len(details) < 2 or "cells" in details[0]:  # A table's columns have nothing in common.
+    # A table's columns are unrelated, so they are not variables.
+    if len(details) < 2 or "cells" in details[0]:
         return []
     return [key for key in details[0] if _alike([detail.get(key) for detail in details])]
 
@@ -104,7 +110,7 @@ def _alike(parts: list[Any]) -> bool:
 
 
 def _numbers(values: Iterable[Any]) -> bool:
-    """Whether all can be added up. A whole number too long for a double is an identifier."""
+    """Return whether all `values` are numbers. An int too long for a double is an identifier."""
     values = list(values)
     if not set(map(type, values)) <= {int, float}:
         return False

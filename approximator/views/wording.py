@@ -11,7 +11,8 @@ from gap_oracle import Sense
 from gap_oracle.text import printable
 
 _FAR = 1e200  # A coordinate beyond this stands for "no limit".
-_NEARLY_SMALLEST = 0.8  # From this `smallest_at` on, it says more than a count of witnesses.
+# From this value up, `smallest_at` is reported instead of the count of witnesses.
+_NEARLY_SMALLEST = 0.8
 
 UNPROVED = "The solver is a heuristic, so nothing is proved about solutions that were not found."
 
@@ -79,7 +80,10 @@ def promise(result: ResultData) -> str:
 
 
 def tolerance(result: ResultData, which: Literal["asked", "proved"]) -> str:
-    """Such as "within 1%" or "within 1% on cost and 500 t on CO2". Empty where there is none."""
+    """Describe the asked or proved tolerance, or return "" if there is none.
+
+    Examples are "within 1%" and "within 1% on cost and 500 t on CO2".
+    """
     columns = columns_of(result)
     claims = [claim for column in columns if (claim := getattr(column, which))]
     if not claims or len(claims) < len(columns):
@@ -97,7 +101,7 @@ def tolerance(result: ResultData, which: Literal["asked", "proved"]) -> str:
 
 
 def claim_size(column: Column, which: Literal["asked", "proved"]) -> str:
-    """Such as "1%" or "500 t". Empty where there is no such claim."""
+    """Format one objective's tolerance, as in "1%" or "500 t". Return "" if it has none."""
     claim, digits = (column.asked, 6) if which == "asked" else (column.proved, 3)
     if claim is None:
         return ""
@@ -178,12 +182,12 @@ def weakest(result: ResultData) -> str:
 
 
 def calls(result: ResultData) -> str:
-    """Such as "17 solver calls"."""
+    """Describe the number of queries, as in "17 solver calls"."""
     return counted(result.calls.gap + result.calls.restrict, "solver call")
 
 
 def effort(result: ResultData) -> str:
-    """Such as "17 solver calls in 9 rounds, 3.1 s"."""
+    """Describe the run's effort, as in "17 solver calls in 9 rounds, 3.1 s"."""
     rounds = counted(result.calls.rounds, "round")
     count = result.calls.evaluations
     evaluations = f", {counted(count, 'evaluation')}" if count else ""
@@ -215,5 +219,5 @@ def facts(result: ResultData) -> dict[str, str]:
 
 
 def listed(parts: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
+    """Join `parts` as in "a, b and c"."""
     return " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 2 else parts)
