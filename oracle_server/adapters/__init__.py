@@ -1,6 +1,6 @@
-"""One file per modelling tool: a live model in, a solution back.
+"""Adapters that read a modelling tool's in-memory model and write solutions back to it.
 
-A tool is a module here with `load(model, request) -> Oracle`, and one line in this table.
+To add a tool, write a module with `load(model, request) -> Oracle` and list it in `TOOLS`.
 """
 
 import importlib
@@ -12,7 +12,7 @@ from oracle_server.adapters.base import LiveOracle, Request
 
 __all__ = ["LiveOracle", "Request", "is_model", "load", "tool_of"]
 
-# The package that defines a model's class: our module for it.
+# Maps the package that defines a model's class to our adapter module.
 TOOLS = {
     "pyomo": "pyomo",
     "pulp": "pulp",
@@ -37,7 +37,7 @@ def _package_of(model: object) -> str:
 
 
 def is_model(value: object) -> bool:
-    """Return whether it is a tool's whole model, and not a part of one."""
+    """Return whether `value` is a whole model of a tool, and not a part such as a variable."""
     return bool(tool_of(value)) and any(k.__name__ in _MODEL_CLASSES for k in type(value).__mro__)
 
 

@@ -1,4 +1,4 @@
-"""What adapters share in stating a model as arrays."""
+"""Helpers that the adapters share for converting a model to arrays."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -107,7 +107,7 @@ def _with_suffix(keys: list[str], mark: str) -> list[str]:
 
 
 class Columns:
-    """Turns the names in a point's detail back into columns, which `check` may refuse."""
+    """Converts a point's named variable values into a vector, and validates it with `check`."""
 
     def __init__(self, names: tuple[str, ...], check: Callable[[Point, Floats], None]) -> None:
         self.names, self._check = names, check

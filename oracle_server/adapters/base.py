@@ -54,7 +54,7 @@ class Request:
         lookups: Sequence[Callable[[str], Any]],
         unknown: Callable[[str], str],
     ) -> tuple[str, Any]:
-        """Return its label and expression. `unknown` says that a name is not found."""
+        """Return the objective's label and expression. `unknown` words the error for a bad name."""
         if not objective.names:
             return objective.text, objective.target
         if match := objective.resolve(*lookups, self.namespace.get):
@@ -79,14 +79,14 @@ class Point(Protocol):
 class LiveOracle(Problem):
     """The oracle that `load` returns for a model of a modelling tool."""
 
-    # The conditions that it was loaded with.
+    # The conditions that the oracle was loaded with.
     where = Where()
     # The process in which the user can still change the model, if there is one.
     user_process: int | None = None
     _title = ""
 
     def from_file(self, name: str) -> Self:
-        """Return a copy with this name, for a problem file, whose model nothing can change."""
+        """Return a renamed copy for a problem file. It skips the check for model changes."""
         twin = copy.copy(self)
         twin._title, twin.user_process = name, None
         return twin

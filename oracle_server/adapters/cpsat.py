@@ -20,7 +20,7 @@ from oracle_server.adapters.matrices import Adapter, Expression, live_oracle
 from oracle_server.model.base import Model, ModelObjective, Row, Special
 from oracle_server.solvers.cpsat import CpSat
 
-# How many of its literals each of these constraints lets be true.
+# For each kind of Boolean constraint, the least and the most literals that may be true.
 _COUNTS = {"exactly_one": (1, 1), "at_most_one": (-math.inf, 1), "bool_or": (1, math.inf)}
 # A float cannot hold every whole number beyond this.
 _EXACT = 2**53
@@ -59,7 +59,7 @@ class _CpModel(opaque.SolverAdapter):
         self._source, rest = model, _as_message(model)
         domains = [list(variable.domain) for variable in rest.variables]
         for column, domain in enumerate(domains):
-            if len(domain) > 2:  # Bounds cannot state its holes.
+            if len(domain) > 2:  # Bounds cannot express a domain with holes.
                 _constrain(rest, [column], [1], domain)
         if rest.objective.domain:
             _constrain(rest, rest.objective.vars, rest.objective.coeffs, rest.objective.domain)
@@ -67,7 +67,7 @@ class _CpModel(opaque.SolverAdapter):
         for place, constraint in enumerate(rest.constraints):
             if row := _as_row(constraint, constraint.name or f"c{place}"):
                 rows.append(row)
-                constraint.Clear()  # It must stay, as intervals are referred to by position.
+                constraint.Clear()  # Keep the empty slot: intervals are referred to by position.
         more = len(rest.constraints) - len(rows) + len(rest.assumptions) + len(rest.search_strategy)
         self.model = Model(
             arrays.distinct(variable.name for variable in rest.variables),

@@ -32,7 +32,7 @@ _NOT_INHERITED = {
     *("MIPGap", "MIPGapAbs", "Cutoff", "BestObjStop", "BestBdStop", "SolutionLimit"),
     *("ObjNumber", "PoolSearchMode", "OutputFlag", "LogFile", "ResultFile", "SolFiles"),
 }
-# What cannot be taken, by the attribute that counts it.
+# Unsupported features, keyed by the model attribute that counts them.
 _REFUSED = {
     "NumPWLObjVars": "a piecewise-linear objective; state it with addGenConstrPWL on a variable",
     "NumScenarios": "several scenarios; load one, from singleScenarioModel()",
@@ -196,7 +196,7 @@ def _objectives(model: Any) -> tuple[ModelObjective, ...]:
         own = ModelObjective(opaque.OBJECTIVE, sense(1), costs, model.ObjCon, quadratic=squares)
         return (own,) if costs.any() or squares else ()
     objectives = []
-    # Objectives are selected by a parameter, and the user's must stay.
+    # Reading an objective requires setting ObjNumber, so work on a copy of the user's model.
     with model.copy() as copy:
         copy.Params.OutputFlag = 0
         for place in range(copy.NumObj):

@@ -53,7 +53,7 @@ def load(model: Any, request: Request) -> LiveOracle:
 
 
 class LinopyAdapter(Adapter):
-    """A label is linopy's number for a variable, and -1 where there is none."""
+    """Reads a linopy model. A label is linopy's index of a variable, or -1 for a masked entry."""
 
     title = "linopy"
     name = "model"
@@ -133,7 +133,7 @@ class LinopyAdapter(Adapter):
         return columns
 
     def _own(self, expression: Any) -> Any:
-        """As a linear or quadratic expression of this model."""
+        """Convert to a linear or quadratic expression, and check that it belongs to this model."""
         if isinstance(expression, Objective):
             expression = expression.expression
         elif hasattr(expression, "to_linexpr"):
@@ -192,7 +192,7 @@ class LinopyAdapter(Adapter):
         return found.rename("solution") if found.ndim else float(found)
 
     def _at(self, labels: Any, x: Floats) -> Any:
-        """An array of labels as one of values, with NaN where it is masked."""
+        """Replace each label in the array by its variable's value, or by NaN where it is masked."""
         columns = self._columns(labels.values)
         return labels.copy(data=np.where(columns >= 0, x[columns], np.nan)).drop_attrs()
 
@@ -214,7 +214,7 @@ class LinopyAdapter(Adapter):
         live.status, live.termination_condition = "ok", "optimal"
 
     def apply_with_duals(self, x: Floats, duals: Duals) -> None:
-        """Also set each constraint's `dual`, with NaN where it is masked."""
+        """Store the solution and each constraint's `dual`, with NaN where it is masked."""
         self.apply(x)
         # One more place at the end takes the label -1.
         constraints = _constraints(self._live, indicators=False)
@@ -239,14 +239,14 @@ class NetworkAdapter(LinopyAdapter):
         return super().reread()
 
     def apply(self, x: Floats) -> None:
-        """Also write the solution into the network's tables, as PyPSA's own solve does."""
+        """Store the solution in the model and in the network's tables, as PyPSA's solve does."""
         super().apply(x)
         _clear_prices(self._network)
         self._network.optimize.assign_solution()
         self._network.optimize.post_processing()
 
     def apply_with_duals(self, x: Floats, duals: Duals) -> None:
-        """Also write the prices into the network's tables."""
+        """Store the solution and its duals, and write the prices into the network's tables."""
         super().apply_with_duals(x, duals)
         self._network.optimize.assign_duals()
         self._network.optimize.post_processing()  # It divides the prices by the snapshots' weights.

@@ -78,7 +78,7 @@ class Adapter(ABC):
     takes_solutions: ClassVar[bool] = False
     # What the user calls the model.
     name: str
-    # With the model's own objectives, and the user's name for each variable, none of them twice.
+    # The model as arrays, with its own objectives and the user's variable names, made unique.
     model: Model
     # JSON data for the fingerprint, which stands for the constraints that `model` leaves out.
     identity: object = "model"
@@ -104,7 +104,7 @@ class Adapter(ABC):
         return self.expression(expression).at(x)
 
     def needs_value(self, expression: Any) -> bool:
-        """Return whether it is one number that `value` can evaluate, but `expression` refuses."""
+        """Return whether this is a scalar that `value` can evaluate but `expression` refuses."""
         return False
 
     def apply(self, x: Floats) -> None:
@@ -136,7 +136,7 @@ class _Attached(LiveOracle):
     def attach(
         self, adapter: Adapter, request: Request, model: Model, solver: SolverChoice
     ) -> None:
-        """Keep the adapter, for which `model` was posed."""
+        """Connect the oracle to the adapter from which `model` was built."""
         self._reader = LeftBehind(_Reader(adapter, request, model, solver))
         shown = [_quantity(adapter, request, each) for each in request.quantities]
         self.measures = of_variables(model.variables, shown)
@@ -180,7 +180,7 @@ class _Reader:
         self.columns = Columns(model.variables, partial(check_point, model))
 
     def has_changed(self) -> bool:
-        """No tool tells whether its model has changed since load, so it is read again."""
+        """Read the model again and compare it, because no tool reports changes since load."""
         try:
             if (now := self.adapter.reread()) is self.adapter:
                 return False
@@ -233,7 +233,10 @@ class _Reader:
 
 
 def _digest(model: Model, identity: object) -> str:
-    """The fingerprint without what a tool's own solve may remove: tiny entries and idle rows."""
+    """Return a fingerprint that ignores tiny entries and rows that constrain nothing.
+
+    A tool's own solve may remove these, which must not count as a change of the model.
+    """
     matrix = model.matrix
     large = np.abs(matrix.values) > _NEAR_ZERO
     matrix = Matrix(matrix.shape, matrix.rows[large], matrix.columns[large], matrix.values[large])
@@ -292,7 +295,10 @@ def _quantity(adapter: Adapter, request: Request, quantity: QuantitySpec) -> Fun
 
 
 def _value_by_the_tool(value: LeftBehind[Any], x: Floats) -> float | None:
-    """None in a worker, which lacks the user's model. The client then calls `quantities_of`."""
+    """Evaluate a quantity with the modelling tool, or return None if that is not possible.
+
+    A worker process lacks the user's model, so the client then calls `quantities_of`.
+    """
     try:
         return None if value.held is None else float(value.held(x))
     except (ArithmeticError, ValueError, TypeError):  # It has no real value at this solution.

@@ -1,4 +1,7 @@
-"""For tools that are solvers too: what the arrays cannot state stays in the tool's own format."""
+"""Support for tools with their own solver, whose models may have opaque constraints.
+
+An opaque constraint cannot be stated in our arrays, so it stays in the tool's own format.
+"""
 
 import hashlib
 from dataclasses import dataclass
@@ -19,7 +22,7 @@ OBJECTIVE = "objective"
 
 
 class Holder(Solver):
-    """Mixed into a solver, whose blank model then starts from `rest`, the opaque part."""
+    """A solver mixin that builds its model on top of `rest`, the opaque constraints."""
 
     def __init__(self, program: Program, options: Options, threads: int, rest: Any) -> None:
         self._rest = rest
@@ -40,13 +43,13 @@ class _OpaqueChoice(SolverChoice):
 class SolverAdapter(Adapter):
     """The adapter of a tool that has a solver of its own."""
 
-    # The tool's name for `--solver`.
+    # The name of the tool's solver, as given to `--solver`.
     solver: ClassVar[str]
-    # That solver as a Holder.
+    # The class of that solver with `Holder` mixed in.
     holder: ClassVar[type[Holder]]
     # The parameters that the user has set on the model.
     parameters: Options
-    # What `model` leaves out, if it is opaque. It is plain data, so it can be sent to a worker.
+    # The opaque constraints, if any. They are plain data, so they can be sent to a worker.
     rest: Any = None
 
     def choose_solver(self, model: Model, request: Request) -> SolverChoice:

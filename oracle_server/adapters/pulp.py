@@ -53,7 +53,7 @@ _key: Callable[[Any], object] = _rust_key if _IS_RUST else id
 
 
 class PulpAdapter(Adapter):
-    """The columns are the variables in the order of their names."""
+    """Reads a PuLP problem. The columns are its variables, sorted by name."""
 
     title = "PuLP"
     takes_solutions = True
@@ -64,7 +64,7 @@ class PulpAdapter(Adapter):
         entries = [row.keys() for row in rows]
         sets = list(_sets(problem))
         found = list(problem.variables())
-        if not _IS_RUST:  # These may hold variables that the problem does not know.
+        if not _IS_RUST:  # SOS and given expressions may use variables that the problem lacks.
             given = (pulp.lpSum([each]) for _, each in request.expressions() if _is_linear(each))
             found += chain(*(members for *_, members in sets), *given)
         unique = {_key(variable): variable for variable in found if variable.name != _DUMMY}
@@ -127,7 +127,7 @@ class PulpAdapter(Adapter):
         return super().value(expression, x)
 
     def _member(self, member: Any, x: Floats) -> Any:
-        """A table of variables may hold some that are in no row. PuLP gives those no value."""
+        """Evaluate one member of a dict or list. An unused variable gives None, as in PuLP."""
         is_unused = isinstance(member, pulp.LpVariable) and _key(member) not in self._column
         return None if is_unused else self.value(member, x)
 
@@ -146,7 +146,7 @@ class PulpAdapter(Adapter):
             self._problem.assignStatus(pulp.LpStatusOptimal)
 
     def apply_with_duals(self, x: Floats, duals: Duals) -> None:
-        """Also set each row's `pi` and each variable's `dj`, with the signs that CBC gives."""
+        """Store the solution, each row's `pi` and each variable's `dj`, with CBC's signs."""
         self.apply(x)
         for variable, cost in zip(self._variables, duals.reduced_costs.tolist()):
             variable.dj = cost
@@ -175,11 +175,11 @@ def _sets(problem: Any) -> Iterator[tuple[object, int, Mapping[Any, float]]]:
 
 
 def _is_linear(expression: Any) -> bool:
-    """Some releases state a constraint as an expression with a sense."""
+    """Whether this is a linear expression. Some releases model a constraint as one with a sense."""
     is_taken = isinstance(expression, pulp.LpVariable | pulp.LpAffineExpression | Real)
     return is_taken and getattr(expression, "sense", None) is None
 
 
 def _cleared(dual: float | None) -> float | None:
-    """PuLP 4 ignores an assignment of None, so there an old dual becomes NaN."""
+    """Return the value that clears a dual: None, or NaN in PuLP 4, which ignores None."""
     return math.nan if _IS_RUST and dual is not None else None

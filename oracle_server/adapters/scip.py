@@ -103,7 +103,7 @@ class _PyScipOpt(opaque.SolverAdapter):
         return self if is_freed else _PyScipOpt(self._source)
 
     def _linear_rows(self, model: Any, constraints: list[Any]) -> dict[int, list[Any]]:
-        """By its place, the columns and coefficients of each plain linear constraint."""
+        """Return the columns and coefficients of each plain linear constraint, by its position."""
         rows = {}
         for place, each in enumerate(constraints):
             if each.getConshdlrName() == "linear":
@@ -141,14 +141,17 @@ class _PyScipOpt(opaque.SolverAdapter):
 
 
 def _coefficients(model: Any, constraint: Any) -> list[float]:
-    """Older releases give them by name, and so lose some where two variables share a name."""
+    """Return a linear constraint's coefficients.
+
+    Older releases key them by variable name, and so lose some if two variables share a name.
+    """
     if hasattr(model, "getConsVals"):
         return list(model.getConsVals(constraint))
     return list(model.getValsLinear(constraint).values())
 
 
 def _refuse_unchecked(constraints: list[Any]) -> None:
-    """SCIP may or may not return solutions that violate a constraint without the check flag."""
+    """Refuse constraints with check=False, because SCIP's solutions may or may not meet them."""
     for each in constraints:
         if not each.isChecked():
             raise InputError(
@@ -199,7 +202,10 @@ def _objectives(model: Any, x: list[Any]) -> tuple[ModelObjective, ...]:
 
 
 def _as_cip(model: Any) -> str:
-    """Generic names are x0, x1, ... and c0, c1, ... by place. The user's may not read back."""
+    """Return the model in CIP format, with the names x0, x1, ... and c0, c1, ... by position.
+
+    SCIP may be unable to read the user's own names back.
+    """
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rest.cip")
         model.writeProblem(str(path), genericnames=True, verbose=False)

@@ -56,7 +56,7 @@ class CvxpyOracle(ModelOracle, LiveOracle):
         return bool(self._live.held and self._live.held.changed_parameter())
 
     def describe_instance(self, parameters: Parameters) -> Description:
-        """The fingerprint is that of the expressions, not of the compiled model."""
+        """Describe the instance, with the fingerprint of the user's expressions."""
         return replace(super().describe_instance(parameters), fingerprint=self._fingerprint)
 
     def value(self, point: Point, expression: Any) -> Any:

@@ -23,11 +23,11 @@ from oracle_server.model.program import Program
 from oracle_server.solvers import solver_class
 from oracle_server.solvers.base import Controls, Status
 
-# A size within this power of two of 1 is left alone.
+# A size is not rescaled if its log2 is within this distance of 0.
 _TOLERATED = 3
 # The first estimate may be far off, so it is refined up to this many times.
 _ROUNDS = 4
-# A smaller size may be a solver's zero.
+# A smaller size may be solver noise in place of 0, so it is not rescaled.
 _NOISE = 1e-7
 # The typical solution is perturbed by this share, so that no term is 0 by cancellation alone.
 _PERTURBATION = 1e-4
@@ -142,7 +142,7 @@ def _in_typical_units(statement: Statement) -> Compiled:
 
 
 def _unit(size: float) -> float:
-    """A power of two, which scales without rounding."""
+    """Return the power of two nearest to `size`, or 1 if `size` is near 1 or extreme."""
     if not _NOISE < size < 1e30 or abs(math.log2(size)) <= _TOLERATED:
         return 1.0
     return float(2.0 ** round(math.log2(size)))
@@ -178,7 +178,10 @@ def _restated(node: Any, done: dict[int, Any]) -> Any:
 
 
 def _rescaled(node: Any, args: list[Any]) -> Any:
-    """The node on `args` divided by their typical size, or None if we know no such identity."""
+    """Return an equivalent node whose `args` are divided by their typical size.
+
+    Returns None if we know no scaling identity for this kind of node.
+    """
     atom = type(node).__module__.rpartition(".")[2]
     if isinstance(node, Equality | Inequality):
         unit = constraint_unit(node)

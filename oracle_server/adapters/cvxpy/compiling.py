@@ -24,7 +24,7 @@ from oracle_server.model.base import (
 
 
 class _Target(CLARABEL):  # type: ignore[misc]
-    """A custom solver, in CVXPY's terms, that takes what our model type holds. It never solves."""
+    """A dummy CVXPY solver that makes CVXPY compile to the cones that our model type supports."""
 
     MIP_CAPABLE = True
     BOUNDED_VARIABLES = False
@@ -135,7 +135,7 @@ def _integers(data: dict[str, Any]) -> tuple[Mask, Mask]:
 
 
 def _cones(dims: Any) -> tuple[Cone, ...]:
-    """In the order of CVXPY's rows."""
+    """Return the cones, in the order of CVXPY's rows."""
     return (
         *(Cone("on a norm or a square", ConeKind.SECOND_ORDER, size) for size in dims.soc),
         *(Cone("on a matrix", ConeKind.SEMIDEFINITE, n * (n + 1) // 2) for n in dims.psd),

@@ -18,7 +18,8 @@ from oracle_server.model.scaling import powers_of_two
 # For each constraint, the value of each of its dual variables.
 DualValues = list[list[Any]]
 
-# A curved problem is solved at most this often, until its cost moves by less than this many units.
+# A nonlinear problem is rescaled and solved at most _ROUNDS times, until its scaled cost changes by
+# less than _SETTLED.
 _ROUNDS, _SETTLED = 5, 1e-3
 # For the choice of units, each entry is raised by this share of its variable's mean size.
 _FLOOR = 0.01
@@ -70,7 +71,7 @@ class FixedProblem:
         statement.assign(x)
         costs = _costs(statement)
         self._cost_at_centre = float(costs[labels.index(self._objective)])
-        for variable in statement.variables:  # An entry that is 0 but for noise must set no unit.
+        for variable in statement.variables:  # Keep near-zero noise from determining a unit.
             variable.save_value(variable.value + _FLOOR * np.abs(variable.value).mean())
         # The simplex method does better on the costs as they are.
         sizes = np.fmax(np.abs(costs), np.abs(_costs(statement))) * self.is_curved

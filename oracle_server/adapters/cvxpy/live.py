@@ -46,7 +46,7 @@ class LiveProblem:
         for variable in self._variables:
             if variable.is_complex():
                 raise InputError(f"{variable.name()} is complex; state it as two real variables")
-        # CVXPY's own var123 counts all that the process has made, so it differs from run to run.
+        # CVXPY's default names, such as var123, use a global counter and differ between runs.
         self._titles = distinct(
             f"var{place}" if variable.name() == f"var{variable.id}" else variable.name()
             for place, variable in enumerate(self._variables)
@@ -179,7 +179,10 @@ class LiveProblem:
 
     @np.errstate(all="ignore")
     def check_solution(self, x: Floats) -> None:
-        """Refuse entries that are no solution. They lack the model's auxiliary variables."""
+        """Raise InputError unless `x` is a solution of the user's problem.
+
+        `x` lacks the compiled model's auxiliary variables, so CVXPY evaluates the constraints.
+        """
         values, largest = self._values(x), float(np.abs(x).max())
         for title, variable in zip(self._titles, self._variables):
             is_whole = any(variable.attributes[kind] is True for kind in ("integer", "boolean"))

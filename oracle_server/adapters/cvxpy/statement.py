@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 # CVXPY evaluates an expression at the values stored in its variables, which threads share.
 _EVALUATING = threading.Lock()
-# A curved constraint may be violated by this share of its terms, and this share of any variable.
+# A nonlinear constraint may be violated by _SHARE of its terms plus _NOISE of the largest variable.
 _SHARE, _NOISE = 1e-6, 1e-8
 
 
@@ -60,7 +60,8 @@ class Statement:
     def costs_at(self, entries: Floats) -> list[float]:
         """The value of each cost, or NaN for a point that breaks a curved constraint.
 
-        The common check sees such a constraint only as cones on auxiliary variables.
+        `SolutionCheck` sees such a constraint only as cones on auxiliary variables, so it is
+        checked again here in its original form.
         """
         with _EVALUATING, np.errstate(all="ignore"):
             self.assign(entries)
@@ -136,7 +137,7 @@ def _pieces(node: Any) -> Iterator[Any]:
     else:
         yield node.args
         data = list(node.get_data() or ())
-        yield data[:-1] if isinstance(node, Constraint) else data  # The last is its id.
+        yield data[:-1] if isinstance(node, Constraint) else data  # A constraint's id is last.
 
 
 def dense(value: Any) -> Any:

@@ -44,7 +44,7 @@ class _WalkedRow(NamedTuple):
 
 
 class PyomoAdapter(Adapter):
-    """The columns are the variables that are in use, and then the fixed ones."""
+    """Reads a Pyomo model. The columns are the variables in use, followed by the fixed ones."""
 
     title = "Pyomo"
     takes_solutions = True
@@ -219,7 +219,7 @@ class PyomoAdapter(Adapter):
         return float(value(replace_expressions(body, numbers)))
 
     def needs_value(self, expression: Any) -> bool:
-        """Any scalar will do, also a nonlinear one or one with a variable that is in no row."""
+        """Whether this scalar is not linear or quadratic, or uses a variable with no column."""
         if members(expression) is not None:
             return False
         body = _body(expression)
@@ -255,7 +255,7 @@ class PyomoAdapter(Adapter):
             self._block.solver_results = self._block.es.results = report
 
     def apply_with_duals(self, x: Floats, duals: Duals) -> None:
-        """Also fill the suffix `dual`, which is added if need be, and `rc` if there is one."""
+        """Store the solution, and fill the suffixes `dual` (added if missing) and `rc` (if any)."""
         dual = suffixes.for_duals(self._block)
         self.apply(x)
         dual.update(zip(self._linear_rows, duals.rows.tolist()))
@@ -285,7 +285,7 @@ def _variable_ids(terms: Any) -> set[int]:
 
 
 def _floats(numbers: list[Any]) -> Floats:
-    """Pyomo's stand-in for a parameter without a value becomes NaN, which is refused by name."""
+    """Convert to an array. A parameter without a value becomes NaN, which is reported later."""
     try:
         return np.array(numbers, dtype=np.float64)
     except (ValueError, TypeError, ArithmeticError):

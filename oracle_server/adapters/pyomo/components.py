@@ -61,7 +61,8 @@ def check_block(model: Any) -> None:
 def check_own_objectives(block: Any) -> None:
     """Refuse to guess the objectives of a model that has deactivated all but one.
 
-    Solvers take one objective, so that says nothing about which ones are to be traded off.
+    Users deactivate objectives because solvers take only one. So the active objective does not tell
+    us which ones to trade off.
     """
     objectives = [
         objective
