@@ -43,7 +43,7 @@ class _Sweep:
 
 
 def most_cuts(task: Task) -> int:
-    """How many extra points may cut the front. Each one keeps two more workers busy."""
+    """Return how many cuts the front may have. Each costs a point and occupies two workers."""
     return min(task.extra_points, (task.workers - 1) // 2) if task.max_points is None else 0
 
 
@@ -126,7 +126,7 @@ def _pick(
 
 
 def _reach_of_rest(task: Task, sweep: _Sweep, axis: int) -> float:
-    """The worst value on `axis` that covers all that is uncovered, by the known bounds."""
+    """Return the worst value on `axis` that provably covers everything still uncovered."""
     return task.tolerances[axis].reach(task.ledger.bound(axis, task.space.below(sweep.uncovered)))
 
 

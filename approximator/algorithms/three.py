@@ -38,7 +38,7 @@ def run(task: Task) -> Step[list[Vector]]:
 def _first_eligible(
     lattice: Lattice, chosen: list[Node], heights: dict[Node, Node | None], stride: int
 ) -> Step[Node | None]:
-    """The YES node that `chosen` leaves eligible with the least z, then x, then y."""
+    """Return the YES node that is still eligible after `chosen`, with the least z, x and y."""
     projections = table([(q[X] - 2 * stride, q[Y] - 1) for q in chosen], 2)
     steps = [(x - 1, y - 1, inf) for x, y in vectors(local_upper_bounds(projections))]
     new = [step for step in steps if step not in heights]

@@ -161,7 +161,7 @@ class AnswerProbes:
             session.ask(Rule.EXTREMES, [builder.restrict(c, builder.unit(0)) for c in corners[:3]])
 
     def _overlap_calls(self) -> None:
-        """Repeat earlier queries, in one more call at once than it has workers, up to four."""
+        """Repeat earlier queries in concurrent calls: one more than the workers, up to four."""
         session = self._session
         earlier = [e.query for e in session.evidence.exchanges if isinstance(e.query, GapQuery)]
         count = min(len(earlier), self._description.concurrency + 1, 4)

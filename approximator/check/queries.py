@@ -34,7 +34,7 @@ class QueryBuilder:
         self.even = (1.0,) * self.count
 
     def flipped(self, vector: Iterable[float]) -> Vector:
-        """From the oracle's units to a corner, or back."""
+        """Negate the maximised objectives, to convert the oracle's values to a corner or back."""
         return tuple(o.sense.sign * v + 0.0 for o, v in zip(self._evidence.objectives, vector))
 
     def known(self) -> list[Vector]:
@@ -62,7 +62,10 @@ class QueryBuilder:
     def middles(
         self, pairs: Sequence[tuple[Vector, Vector]], most: int
     ) -> list[tuple[int, Vector]]:
-        """Corners that hold the blend of a pair, the farthest from any solution first."""
+        """Return up to `most` corners just above the midpoints of `pairs`, with their indices.
+
+        The corners that are farthest from any known solution come first.
+        """
         if not pairs:
             return []
         known, scales = np.array(self.known()), np.array(self.scales())

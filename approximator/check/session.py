@@ -26,7 +26,7 @@ class Session:
 
     @property
     def restricts(self) -> bool:
-        """Whether to send Restrict queries. Once ordinary ones fail, more would only repeat it."""
+        """Whether the oracle supports Restrict, and no ordinary Restrict query has failed."""
         return self.description.supports_restrict and Rule.RESTRICT not in self.findings.broken
 
     def send(self, queries: Sequence[Query], fingerprint: str | None = None) -> RpcResult:
@@ -85,7 +85,7 @@ class Session:
         self.stop_if_silent([query], reply)
 
     def stop_if_silent(self, queries: Sequence[Query], reply: RpcResult) -> None:
-        """A busy or slow oracle breaks no rule, but the checks cannot go on."""
+        """Raise StoppedError if the oracle stays busy or times out, which breaks no rule."""
         if reply.code in TRY_AGAIN:
             raise StoppedError(f"the oracle keeps answering {reply.status}")
         if reply.code is Code.DEADLINE_EXCEEDED:

@@ -198,7 +198,7 @@ class Channel:
         server that refuses connections is not silent either: it may be shutting down, and still
         send its answers.
         """
-        # If a firewall or a reboot has dropped the connection, any traffic makes TCP notice.
+        # If a firewall or a reboot has dropped the connection, sending anything makes TCP notice.
         with suppress(grpc.RpcError, ValueError):
             _check_health(self._channel, min(patience, 1.0))
         started = time.monotonic()

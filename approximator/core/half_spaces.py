@@ -41,7 +41,7 @@ class HalfSpaces(Generic[Note]):
 
     @property
     def weights(self) -> Floats:
-        """The weights of each row, scaled by a power of two."""
+        """The weights, with a row for each half-space. Each row is scaled by a power of two."""
         return self._store[: self._count, : len(self)].T
 
     @property
@@ -77,7 +77,7 @@ class HalfSpaces(Generic[Note]):
         return int(rows[0]) if len(rows) else None
 
     def widest(self, axis: int, corner: Vector) -> tuple[float, int]:
-        """The greatest of the `widths` of one corner, and its row."""
+        """Return the greatest of one corner's `widths`, and the half-space that gives it."""
         rows = self._holding(replaced(corner, axis, -inf), np.greater_equal)
         if not len(rows := rows[self.weights[rows, axis] > 0]):
             return -inf, -1

@@ -92,7 +92,7 @@ class Requested(_NamedValues):
     limits: dict[str, Number]
     # Only a proof in the certificate gives "optimal" or "infeasible".
     status: RequestedStatus
-    # As for a point, and None without a solution.
+    # The same fields as in a Point. They are None if there is no solution.
     values: tuple[Number, ...] | None = None
     detail: dict[str, Any] | None = None
     quantities: Quantities | None = None

@@ -59,7 +59,7 @@ class Axis:
         return self.rounding + (RELATIVE_ROUNDING * abs(value) if abs(value) < inf else 0.0)
 
     def floor(self, value: float) -> float:
-        """The tightest limit that admits all that `value` admits."""
+        """Return the canonical limit that admits the same attainable values as `value`."""
         if value >= self.upper or value >= HUGE:
             return inf
         if -self.smallest < value < self.smallest:
@@ -67,7 +67,7 @@ class Axis:
         return float(math.floor(value)) if self.integral and value > -inf else value
 
     def ceil(self, value: float) -> float:
-        """The widest corner that holds no more than `value` holds."""
+        """Return the largest corner that contains the same attainable values as `value`."""
         if value > self.upper or value >= HUGE:
             return inf
         if -self.smallest < value < self.smallest:

@@ -39,7 +39,7 @@ class Tolerance:
 
     @property
     def kind(self) -> Kind:
-        """The key of its claim in a result file."""
+        """The key under which a result file stores this tolerance."""
         return "relative" if self.relative else "absolute"
 
     def __str__(self) -> str:
@@ -50,7 +50,7 @@ class Tolerance:
         return Tolerance(self.amount * level, self.relative)
 
     def width(self, value: float) -> float:
-        """Its size near `value`, in the objective's units."""
+        """Return the size of the tolerance near `value`, on the objective's own scale."""
         return self.amount * abs(value) if self.relative else self.amount
 
     def reach(self, value: float) -> float:

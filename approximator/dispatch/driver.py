@@ -249,7 +249,7 @@ class Driver:
             self._stop.chore()
 
     def _keep_if_cut_short(self, call: _Call, answer: Answer, pending: deque[Query]) -> None:
-        """A query that the run's time limit left undecided stays pending, and the run ends."""
+        """If the run's time limit cut this solve short, requeue its query and end the run."""
         query, budget = call.queries[answer.index], call.sent[answer.index].time_budget
         was_limited = answer.outcome is Outcome.UNKNOWN and 0 < budget < call.time_budget
         if was_limited and self._stop.elapsed() >= call.started + budget:

@@ -39,7 +39,7 @@ _BORDER = 1e-3
 
 @dataclass(frozen=True)
 class Confirmation:
-    """How many points the oracle found again, and to within what share it confirmed each fact."""
+    """How many points the oracle found again, and the relative precision of its confirmation."""
 
     points: int
     within: float
@@ -114,7 +114,8 @@ class _Examination:
         """Ask for the bounds behind `corners`, which saves most Gap queries."""
         if not self._replays:
             return
-        if self._oracle.convexity_verified and corners:  # The points are blends of their optima.
+        # The points are blends of the optima of the weighted sums.
+        if self._oracle.convexity_verified and corners:
             self._ask(
                 sorted(self._weighted_sums(stored.half_spaces.unlimited(), points), key=_slope)
             )
@@ -122,7 +123,10 @@ class _Examination:
         replay.bound([self._questions.for_corner(each).refute for each in corners])
 
     def find_points(self, points: list[Vector]) -> int:
-        """Returns how many were found. It is no fault if a heuristic does not find one again."""
+        """Ask the oracle for each point again, and return how many it found.
+
+        A missing point is an error unless the oracle is too inexact to be sure of finding it.
+        """
         queries = [self._questions.for_point(each) for each in points]
         blended = np.zeros(len(points), bool)
         if self._replays and self._oracle.convexity_verified:
@@ -179,7 +183,7 @@ class _Examination:
         return [RestrictQuery(space.everything, weights, 0.0, gap) for weights, gap in pairs]
 
     def _ask(self, queries: Sequence[Query]) -> list[Reply]:
-        """After a replay, the queries that its answers decide are not sent."""
+        """Return the replies to `queries`, sending only those that a replay has not decided."""
         known = [self._ledger.infer(query) if self._replays else None for query in queries]
         fresh = iter(self._driver.send([q for q, reply in zip(queries, known) if reply is None]))
         return [reply or next(fresh) for reply in known]
@@ -203,7 +207,7 @@ class _Examination:
 
 
 def _slope(query: RestrictQuery) -> Vector:
-    """In this order each solve starts from a nearby basis."""
+    """Return the normalised weights. Sorted by these, each solve starts from a nearby basis."""
     return tuple([weight / sum(query.weights) for weight in query.weights])
 
 

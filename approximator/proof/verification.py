@@ -123,7 +123,7 @@ def _claims(result: ResultData, what: str) -> Tolerances | None:
 
 
 def _check_unproved(result: ResultData, ledger: Ledger, points: list[Vector]) -> None:
-    """A heuristic's result may claim only that its points cover the solutions that it lists."""
+    """Check that a heuristic's result claims only to cover the solutions that it lists."""
     facts = result.facts
     claims = _claims(result, "proved"), facts.empty, facts.half_spaces, result.size_lower_bound
     is_modest = not any(claims) and result.status != "infeasible" and not result.smallest_at

@@ -70,7 +70,8 @@ class BoxSplitting:
         The front's density is estimated from how often solutions lie near their caps.
         """
         sizes = [box.points_if_dense(self.task) for box in staircase.boxes(self.task)]
-        apart = sum(size >= 2 for size in sizes)  # No point can cover both ends of such a box.
+        # No single point can cover both ends of such a box.
+        apart = sum(size >= 2 for size in sizes)
         share = max(0, self._caps_met - 0.5) / max(1, self._caps)  # Discount the first cap.
         # Wide clusters meet many caps and need few points, so the share is squared.
         density = share**2

@@ -84,7 +84,7 @@ def cover_around_open_queries(task: Task) -> Step[None]:
         points = yield from any_cover(task.at_level(level), points)
         task.offer(points)
         if not task.ledger.why_unknown and _level_reached(task) > level:
-            return  # The oracle's rounding is in the way, and a finer level will not help.
+            return  # The oracle's rounding blocks the proof, so a finer level will not help.
     yield from _narrow_open_boxes(task)
 
 

@@ -161,7 +161,7 @@ class Covering:
         return alone
 
     def _replacement(self, alone: Floats) -> Vector:
-        """Of the solutions that cover `alone`, the one that covers the most other solutions."""
+        """Return the known solution that covers the vector `alone` and the most other solutions."""
         able = np.flatnonzero(at_most(self._inner, alone[None]))
         reach = at_most(self._inner[able], self._values).sum(axis=1)
         return self._known[int(able[reach.argmax()])]

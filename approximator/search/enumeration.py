@@ -49,7 +49,7 @@ class _Enumeration:
         self._task, self._cuts = task, 0
         boxes = local_upper_bounds(task.ledger.solutions.table(), task.stop)
         self._boxes = np.unique(boxes[~task.ledger.empty(boxes)], axis=0)
-        # The boxes that their answer has neither split nor proved empty.
+        # The boxes whose query neither split them nor proved them empty.
         self.undecided: list[Vector] = []
 
     def next_batch(self) -> list[Vector]:

@@ -19,7 +19,7 @@ class Extrapolation:
         self._errors = [1.0, 1.0]
 
     def guess(self, axis: int, limits: GapLimits) -> Guess | None:
-        """Where the least value on `axis` within `limits` probably is, once two are known."""
+        """Predict the least value on `axis` within `limits`. Return None before two are known."""
         side = limits.refute[1 - axis]
         if len(self._history) < 2 or side == inf:
             return None

@@ -17,6 +17,7 @@ def fine_cover(task: Task, units: float) -> Step[list[Vector]]:
     """
     units = max(units, NEAREST_TO_GUARANTEE * task.delta)
     tolerances = tuple(each.in_units(units) for each in task.tolerances)
-    fine = replace(task, tolerances=tolerances, slack=0.25)  # Its size does not matter.
+    # The size of this cover does not matter.
+    fine = replace(task, tolerances=tolerances, slack=0.25)
     yield from ideal_point(fine, Bisection(0.5, 0.125))
     return (yield from any_cover(fine))

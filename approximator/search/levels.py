@@ -14,7 +14,7 @@ from gap_oracle import Vector
 
 # A tolerance has to be this many times an objective's rounding for a search to close within it.
 ROUNDING_HEADROOM = 40
-# Where the run chooses a tolerance itself, it is this many times the solver's guarantee or more.
+# A tolerance that the run chooses itself is at least this many times the solver's guarantee.
 NEAREST_TO_GUARANTEE = 1.1
 _FINEST_STEP = 1e-7
 
@@ -84,7 +84,7 @@ def bisect_level(task: Task, attempt: Procedure) -> Step[list[Vector]]:
 
 
 def _next_attempt(low: float, high: float, factor: float, slack: float) -> tuple[float, float]:
-    """The next level and slack. While the bracket is wide, a large slack is enough, and cheaper."""
+    """Return the next level and slack to try. A wide bracket allows a large, cheaper slack."""
     if not low:
         return high / factor, 0.25
     share = min(0.25, max(slack / 2, (1 - low / high) / 4))

@@ -24,9 +24,11 @@ from gap_oracle.rules import RELATIVE_ROUNDING
 
 # Any gap under 1 is exact on an integral objective.
 INTEGRAL_GAP = 0.5
-# A bisection plans in units of this tolerance, whatever that of the run is, and ends at this many.
+# A bisection measures in units of this fixed tolerance, not the run's, and ends when its bracket is
+# `_BISECTION_UNITS` wide.
 _BISECTION_TOLERANCE, _BISECTION_UNITS = Tolerance(0.01, relative=True), 1e-6
-# The weight of an objective that breaks a tie in a convex problem, with each in units of its size.
+# The weight of the tie-breaking objective in a convex problem, after each objective is divided by
+# its magnitude.
 _TIE_WEIGHT = 1e-4
 
 
@@ -93,10 +95,11 @@ def _answer(task: Task, target: Target) -> Step[bool]:
 def _nearly_lexicographic(
     task: Task, caps: Vector, earlier: Sequence[int], axis: int, near: Vector
 ) -> RestrictQuery:
-    """The sum of the `earlier` objectives, with a little of `axis`.
+    """Return a query that minimises the sum of the `earlier` objectives plus a little of `axis`.
 
-    If its optimum still ties in those, it has broken the tie. An LP solves this from its last
-    basis, where a cap at an optimum leaves it no interior and can take ten times as long.
+    If its optimum is still optimal in the earlier objectives, the tie is broken. An LP solves this
+    query from its last basis. Capping an objective at its optimum instead leaves the LP no
+    interior, and can take ten times as long.
     """
     shares = dict.fromkeys(earlier, 1.0) | {axis: _TIE_WEIGHT}
     extents = map(task.ledger.solutions.extent, range(task.dimensions))

@@ -46,7 +46,7 @@ def _polish(task: Task, point: Vector) -> Step[Vector]:
 
 
 def _improve(task: Task, point: Vector, axis: int, precision: float) -> Step[Vector]:
-    """The best on `axis` among the solutions that are as good as `point` in all else."""
+    """Minimise `axis` among the solutions that are as good as `point` on every other axis."""
     ties = replaced(point, axis, inf)
     for share in _LIMIT_SLACK_SHARES:
         others = (

@@ -60,7 +60,10 @@ def prove_size(task: Task, count: int) -> Step[bool]:
 
 
 def known_mip_gap(task: Task, axis: int, limits: GapLimits) -> float:
-    """The units between the bound and the best known solution within `limits`, or 0 if none."""
+    """Return the gap in units between the best known solution within `limits` and the bound.
+
+    Return 0 if no solution is known there.
+    """
     if (best := task.ledger.solutions.best(limits.accept, axis)) is None:
         return 0.0
     bound = task.ledger.bound(axis, limits.refute)

@@ -36,7 +36,7 @@ class Box:
         return tuple([abs(task.position(j, a) - task.position(j, b)) for j, (a, b) in ends])
 
     def points_if_dense(self, task: Task) -> float:
-        """The size of a cover, if the front runs straight from one end to the other."""
+        """Estimate the points needed to cover the box, if the front joins its ends in a line."""
         width, height = self.sides(task)
         return width * height / (width + height) if width and height else 0.0
 

@@ -93,7 +93,10 @@ def balanced_query(task: Task, limits: GapLimits, near: Vector, mip_gap: float) 
 
 
 def together(steps: Sequence[Step[T]], *, race: bool = False) -> Step[list[T]]:
-    """Run `steps` side by side, and merge their batches. In a race, the first to end ends all."""
+    """Run `steps` side by side, merging their batches, and return their results.
+
+    With `race`, stop when the first one ends, and return only its result.
+    """
     results: dict[int, T] = {}
     replies: dict[int, list[Reply] | None] = dict.fromkeys(range(len(steps)))
     while True:

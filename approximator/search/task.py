@@ -94,7 +94,7 @@ class Task:
         return max(map(self.guarantee_units, range(self.dimensions)))
 
     def guarantee_units(self, axis: int) -> float:
-        """The most units by which the solver may miss the best, near the known solutions."""
+        """Return the solver's guarantee on `axis` in units, at the size of the known values."""
         tolerance, solutions = self.tolerances[axis], self.ledger.solutions
         if not self.oracle.guarantee:
             return 0.0
@@ -129,7 +129,7 @@ class Task:
         return self.tolerances[axis].value_at(position, self.axes[axis].smallest)
 
     def unit_width(self, axis: int, value: float) -> float:
-        """How long one unit is near `value`."""
+        """Return the length of one unit near `value`, on the objective's own scale."""
         tolerance, solutions = self.tolerances[axis], self.ledger.solutions
         if not tolerance.relative:
             return tolerance.amount

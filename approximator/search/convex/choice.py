@@ -34,7 +34,7 @@ def chosen(known: Enclosure, level: float) -> list[Blend]:
 
 
 def finest(known: Enclosure, most: int, precision: float) -> tuple[float, list[Blend]]:
-    """The least level, within `precision`, at which `most` points cover; and those points."""
+    """Return the least level (within `precision`) at which `most` points cover, and the points."""
     level = max(2 * known.error, 1.0)
     while level < 1e30:
         if blends := _cover(known, level, most):

@@ -88,7 +88,7 @@ class Enclosure:
         )
         weights = self.inner.weights
         units = (weights * self.widths(sizes)).sum(axis=1).clip(1e-300)
-        with np.errstate(over="ignore"):  # A relative tolerance at zero has no width.
+        with np.errstate(over="ignore"):  # A relative tolerance has no width at zero.
             floors: Floats = _ROUNDING_FLOOR * (weights * noise).sum(axis=1) / units
         return floors
 

@@ -64,7 +64,8 @@ class Planner:
             count = max(task.workers, vertices // _VERTICES_PER_QUERY)
             return [(facet, known.inner.weights[facet]) for facet in facets[:count]]
         far = [f for f in facets if _MISS * target < errors[f] < np.inf and 0 < f < vertices]
-        # A facet that survives two queries is probably part of the front, so the walk skips it.
+        # A facet that remains after two queries is probably part of the front, so the walk skips
+        # it.
         far = [f for f in far if self._rounds[_key(known, f)] + self._tries[_key(known, f)] < 2]
         if far and _walking_pays(known, target):
             if task.max_points is not None and errors[far[0]] > _UNSURE * target:
@@ -123,7 +124,8 @@ class _Walker:
 
     from_left: bool
     step_factor: float = 1.0
-    # The weight of the other objective in its last step, for a weight of 1 on its own.
+    # The weight of the other objective in the last step, relative to a weight of 1 on the objective
+    # that is best at the starting end.
     slope: float = 0.0
     # The x value at which the last step started, and the weights of that step.
     last: tuple[float, Floats] | None = None

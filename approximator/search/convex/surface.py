@@ -18,7 +18,10 @@ _FAR = 1e200
 
 
 def fewest_vertices(known: Enclosure, tolerances: Tolerances, most: float) -> list[Blend]:
-    """Add vertices until their blends cover, then drop those that are not needed."""
+    """Return few vertices whose blends cover, or an empty list if that takes over `most`.
+
+    It adds vertices until their blends cover, and then drops those that are not needed.
+    """
     points = known.points
     chosen = np.zeros(len(points), bool)
     chosen[points.argmin(axis=0)] = True
