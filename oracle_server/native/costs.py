@@ -41,7 +41,10 @@ class Costs:
 
     @cached_property
     def cancellation_error(self) -> Floats:
-        """A bound on how far the sum of magnitudes exceeds a sum whose terms have both signs."""
+        """For each objective, a bound on the sum of absolute costs minus the absolute sum.
+
+        It is 0 if all costs have one sign, because then no terms cancel.
+        """
         smaller_side = [min(column.max(), -column.min()) for column in self.ticks.T]
         return np.asarray(2.0 * self.terms * np.maximum(smaller_side, 0.0))
 

@@ -36,8 +36,8 @@ class ClassedGraph:
     free: Ints
     ends: Ints2
     nodes: int
-    classes: Ints  # Of the free edges, numbered from 0.
-    costs: Floats2  # Of the classes.
+    classes: Ints  # The class of each free edge, numbered from 0.
+    costs: Floats2  # The costs of one edge of each class.
 
     def ranks(self) -> Ints:
         """Return the most edges that a tree can take from each set of classes, by bit mask."""

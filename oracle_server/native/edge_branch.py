@@ -18,7 +18,8 @@ from oracle_server.native.query_state import QueryState
 from oracle_server.native.tree_kernels import forest, price_swaps
 
 _MOST_CLASSES = 10
-_MOST_SWAPS = 20_000_000  # A kernel cannot be cancelled, so it must not run for long.
+# The limit on the swaps in one call of `price_swaps`, which cannot be cancelled while it runs.
+_MOST_SWAPS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,11 @@ class Relaxation:
 
 @dataclass(frozen=True)
 class EdgeBranch:
-    """The trees that have all `fixed` edges, which are contracted, and otherwise `free` ones."""
+    """A branch: the spanning trees made of all `fixed` edges and some `free` ones.
+
+    The fixed edges are contracted. `ends` and `nodes` describe the contracted graph, and `ends`,
+    `costs` and `classes` have one row for each free edge.
+    """
 
     fixed: Ints
     base: Floats  # The costs of the fixed edges.
@@ -52,7 +57,7 @@ class EdgeBranch:
     nodes: int
     costs: Floats2
     classes: Ints  # Equal for edges with equal costs.
-    known: NDArray[np.bool_]  # Some of its trees, one in each row.
+    known: NDArray[np.bool_]  # Known trees of this branch, as masks over the free edges.
 
     @property
     def size(self) -> int:
@@ -192,6 +197,6 @@ Branch = EdgeBranch | CountBranch
 
 
 def _has_few_classes(classes: Ints) -> bool:
-    """Tell whether the ranks of all sets of classes cost less than one dive through the edges."""
+    """Tell whether the classes are so few that branching on counts beats branching on edges."""
     count = len(set(classes.tolist()))
     return count <= _MOST_CLASSES and len(classes) >= max(3 * count, 2**count / 16)

@@ -88,9 +88,8 @@ def _scaled_rows(state: QueryState) -> tuple[Floats2, Floats]:
 def solve_game(excess: Floats2, combination: Floats) -> Floats:
     """Minimise the worst excess over convex combinations of points, and return the rows' duals.
 
-    The weights of the points are written to `combination`. `excess[point, row]` is at least -1.
-    With 2 added, the game is the linear program max sum(x) subject to excess.T @ x <= 1, for which
-    the simplex method can start at x = 0.
+    After adding 2 to every entry, the game becomes the linear program max sum(x) subject to
+    excess.T @ x <= 1. The simplex method can start this at x = 0.
     """
     points, rows = excess.shape
     last = points + rows

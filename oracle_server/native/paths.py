@@ -30,7 +30,8 @@ class LabelLimits:
 
     first_steps: int = 500  # In the first call of the kernel. Each later call has twice as many.
     most_steps: int = 8_000
-    # With rounded directions. Finding the best directions costs about as much.
+    # The step budget of the first pass, which uses rounded directions, per node of the network.
+    # Finding the best directions costs about as much.
     rounded_steps_per_node: int = 1
     memory: int = 1 << 30  # Bytes.
 
@@ -204,7 +205,10 @@ class _Labels:
 
 
 def _bucket(state: QueryState) -> float:
-    """Return a width of at most half the allowed gap. It is a power of two, to round exactly."""
+    """Return the width within which labels' bounds count as equal: at most half the gap.
+
+    The width is a power of two, so that rounding to it is exact.
+    """
     width = min(
         max(state.allowed_gap, state.cost_range.costs.margin * state.bound), 0.01 * state.bound
     )

@@ -52,7 +52,7 @@ class QueryState:
         relative_gap: float,
         absolute_gap: float,
     ) -> None:
-        """Start a query. It accepts a solution within `accept`, but seeks only within `limits`."""
+        """Start a query. Solutions within `accept` count, but bounds cover only `limits`."""
         self.cost_range = cost_range
         self._costs = cost_range.costs
         self.accept, self.limits = cost_range.rounded_down(accept), cost_range.rounded_down(limits)
@@ -60,7 +60,7 @@ class QueryState:
         self.weights = weights / weights.max()
         self._relative_gap, self._absolute_gap = relative_gap, absolute_gap / float(weights.max())
         self._one_objective = np.count_nonzero(self.weights) == 1
-        # Any two scores differ by a multiple of this, or it is 0.
+        # Any two scores differ by a multiple of this step. It is 0 if no step is known.
         self.step = float(self.weights @ cost_range.steps) if self._one_objective else 0.0
 
         self.best: Ints | None = None
@@ -76,7 +76,7 @@ class QueryState:
 
     @property
     def allowed_gap(self) -> float:
-        """How far the bound may stay below the incumbent's score; an estimate without one."""
+        """How far the bound may stay below the incumbent's score. Estimated if there is none."""
         size = abs(self._proved if self.best is None else self.score)
         return max(self._absolute_gap, self._relative_gap * size if size else 0.0)
 

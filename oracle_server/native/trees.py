@@ -16,7 +16,7 @@ from oracle_server.native.query_state import CostRange, QueryState
 from oracle_server.native.tree_kernels import forest, price_swaps, span_forest
 
 _COMPILE_FROM_EDGES = 1_000
-_OVERHEAD_BYTES = 1_500  # Of the Python objects in one branch.
+_OVERHEAD_BYTES = 1_500  # The memory of the Python objects in one branch, besides its arrays.
 
 
 def connected_parts(ends: Ints2, nodes: int) -> Ints:
