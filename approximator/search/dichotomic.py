@@ -13,11 +13,13 @@ from approximator.search import staircase
 from approximator.search.staircase import Box
 from approximator.search.steps import Step, ask
 from approximator.search.task import Task
-from gap_oracle import Query, Vector
+from gap_oracle import Outcome, Query, Vector
 
 # Where the front is far less certain than the target, the MIP gap is this share of that
 # uncertainty, up to one unit.
 _GAP_SHARE = 1 / 16
+# A solver that gives up leaves its edge deep, and each new solution there makes another edge.
+_MOST_GIVEN_UP = 3
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ def approximate_hull(task: Task, precision: Precision) -> Step[None]:
     """Ask along the normal of each edge of the solutions' hull, the deepest edges first."""
     asked: set[Query] = set()
     stalled: set[Vector] = set()
-    while True:
+    given_up = 0
+    while given_up < _MOST_GIVEN_UP:
         depths = {edge: _depth(task, edge, precision.depth) for edge in _hull_edges(task)}
         deep = sorted((edge for edge in depths if depths[edge]), key=depths.__getitem__)
         sums = [
@@ -49,6 +52,7 @@ def approximate_hull(task: Task, precision: Precision) -> Step[None]:
         asked.update(queries)
         replies = yield from ask(task, queries)
         stalled.update(query.weights for query, reply in zip(queries, replies) if reply.stalled)
+        given_up += sum(each.outcome is Outcome.UNKNOWN and not each.stalled for each in replies)
 
 
 def _mip_gap(depth: float, precision: Precision) -> float:
