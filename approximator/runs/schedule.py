@@ -199,7 +199,8 @@ class Schedule:
         self.tolerances.settle()
 
     def _search_with_heuristic(self, ledger: Assumptions) -> list[Vector]:
-        for _ in range(_HEURISTIC_PASSES):
+        # Only with two objectives does a pass repeat the queries that the last has answered.
+        for _ in range(_HEURISTIC_PASSES if len(ledger.space.axes) <= 2 else 1):
             retractions = ledger.retractions
             with suppress(UndecidedError):
                 self._with_restarts(self._find_points)

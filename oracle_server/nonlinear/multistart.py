@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gap_oracle import Cancellation
-from oracle_server.model.base import Floats
+from oracle_server.model.base import Floats, Mask
 from oracle_server.nonlinear.functions import Functions, Goal
 
 # Takes the goal, the start, the goal's known local optima, the cancellation, and whether the start
@@ -29,6 +29,9 @@ _PAUSE_EACH = 1 / 4
 _NEAR = 0.1
 # A gain counts if it exceeds the query's gap and this share of the score.
 _LEAST_GAIN = 1e-6
+# A solution that is within this share of a known one, and gains under this share of the gap, is
+# dropped. Otherwise each solve would move a point a little, and the client would ask again.
+_SAME_COSTS, _SAME_SCORE = 1e-4, 0.01
 # A cap does not bind if the solution is this share of the objective's known range inside it.
 _CLEAR = 1e-3
 
@@ -168,7 +171,7 @@ class Multistart:
         shares = violations / np.maximum(violations.max(axis=0), np.finfo(float).tiny)
         distances = self._distances(goal, costs) + shares.max(axis=1, initial=0)
         for x, _ in pairs:
-            self._keep(x)
+            self._keep(goal, x)
         return pairs[int(distances.argmin())][0]
 
     def _random_point(self, neighbours: list[Point], *, anywhere: bool) -> Floats:
@@ -211,23 +214,23 @@ class Multistart:
     ) -> None:
         """One local solve. `ends` holds the solutions at which this query's earlier ones ended."""
         is_neighbour = any(start is each.x for each in self._neighbours(goal))
-        self._keep(start)
+        self._keep(goal, start)
         if self._solver is None or cancellation.is_set() or self._is_met(goal):
             return
         iterates = list(self._solver(goal, start, ends, cancellation, is_neighbour))
         # An earlier iterate counts only if the later ones have left the feasible set.
         for x in reversed(iterates):
-            if (costs := self._keep(x)) is not None and (costs <= goal.limits).all():
+            if (costs := self._keep(goal, x)) is not None and (costs <= goal.limits).all():
                 if x is iterates[-1]:
                     ends.append(x)
                 return
 
-    def _keep(self, x: Floats) -> Floats | None:
+    def _keep(self, goal: Goal, x: Floats) -> Floats | None:
         """The costs of `x` if it is a solution. It is stored unless a known one is as good."""
         if (costs := self._functions.feasible_costs(x)) is None:
             return None
         known = self._costs.reshape(-1, len(costs))
-        if not (known <= costs).all(axis=1).any():
+        if not ((known <= costs).all(axis=1) | _serves_as_well(goal, known, costs)).any():
             kept = np.flatnonzero((known < costs).any(axis=1))
             self._known = [*map(self._known.__getitem__, kept.tolist()), Point(x, costs)]
             self._costs = np.vstack([known[kept], costs])
@@ -254,3 +257,13 @@ class Multistart:
     def _is_met(self, goal: Goal) -> bool:
         """Whether the goal takes any solution, and one is known."""
         return not goal.weights.any() and self.best(goal) is not None
+
+
+def _serves_as_well(goal: Goal, known: Floats, costs: Floats) -> Mask:
+    """Which rows of `known` are nearly these costs, and answer the goal as well as they do."""
+    is_near = (known <= costs + _SAME_COSTS * np.abs(costs)).all(axis=1)
+    if not (costs <= goal.limits).all():
+        return np.asarray(is_near)
+    score = float(costs @ goal.weights)
+    is_good = known @ goal.weights <= score + _SAME_SCORE * goal.gap(score)
+    return np.asarray(is_near & is_good & (known <= goal.limits).all(axis=1))

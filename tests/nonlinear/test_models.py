@@ -202,3 +202,9 @@ def test_what_is_not_supported_is_refused_by_name():
     m.x.domain = pyo.Integers
     with pytest.raises(InputError, match="Ipopt takes no integer"):
         loaded(m, "ipopt")
+
+
+def test_a_repeated_query_does_not_move_its_point():
+    oracle = loaded(PROBLEMS["welded beam"].pyomo(), solver_options={"limits/nodes": 1})
+    query = RestrictQuery((math.inf, math.inf), (1.0, 1000.0), relative_gap=0.01)
+    assert len({ask(oracle, query).solution.values for _ in range(4)}) == 1
