@@ -139,7 +139,10 @@ class HalfSpaces(Generic[Note]):
         return throughout(self.within.T, compare, vector).nonzero()[0]
 
     def _tops(self, corners: Floats) -> Floats:
-        """Values that score at least as much as any solution in `corners`, despite rounding."""
+        """Return vectors that bound the scores of the solutions in `corners` from above.
+
+        They include an allowance for rounding.
+        """
         tops = np.maximum(corners, -HUGE)
         if self._any_integral:
             tops = np.where(self._integral, np.ceil(tops) - 1, tops)

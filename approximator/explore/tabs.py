@@ -50,7 +50,7 @@ class Tabs:
         return {"activity": activity, "tabs": tabs}
 
     def view(self, key: str, picks: Sequence[str]) -> View:
-        """A tab's view. It also holds the solutions `picks` if they are no longer options."""
+        """Return a tab's view. It includes the solutions in `picks`, even former options."""
         if key == ALL:
             found = self._results()
             labels, keys = [part.label for part, _ in found], [str(p.number) for p, _ in found]

@@ -58,7 +58,7 @@ class Curve:
         self._depths = [-y for y in self.ys]
 
     def locate(self, x: float) -> tuple[int, float]:
-        """The last vertex up to `x`, and the share of the way from there to the next."""
+        """Return the index of the last vertex up to `x`, and the share of the way to the next."""
         i = max(0, bisect_right(self.xs, x) - 1)
         last = i + 1 == len(self.xs)
         return i, 0.0 if last else max(0.0, (x - self.xs[i]) / (self.xs[i + 1] - self.xs[i]))

@@ -125,7 +125,7 @@ class Option:
         }
 
     def _start(self) -> str:
-        """MIPLIB's solution format, which is the one that HiGHS, SCIP and Gurobi all read."""
+        """Return the option as a MIP start in MIPLIB's format, for HiGHS, SCIP or Gurobi."""
         variables = self.point.detail.get(SPARSE)
         if not _is_numeric(variables):
             raise InputError("a .sol file needs the variables of a model; write .csv or .json")

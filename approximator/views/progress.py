@@ -105,7 +105,7 @@ class ProgressLine(logging.Handler):
 
 
 def _has_cover(snapshot: ResultData) -> bool:
-    """Whether the tolerance asked for is proved, and no other work is due but to save points."""
+    """Return whether the tolerance asked for is proved, and only shrinking the cover remains."""
     request = snapshot.certificate.request
     has_other_work = request.get("polish") or request.get("exact") or not snapshot.points
     return not has_other_work and all(

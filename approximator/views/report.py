@@ -62,7 +62,7 @@ def tabbed_html(results: Sequence[ResultData], labels: Sequence[str]) -> str:
 
 
 def notebook_html(result: ResultData) -> str:
-    """Text and a table with no script, so that it stays small and shows in any viewer."""
+    """Return a notebook's display: text and a table, with no script, so any viewer shows it."""
     return render("notebook.html", _context(result, solutions_of(result)))
 
 
