@@ -70,13 +70,15 @@ from gap_oracle import Description, Vector
 
 T = TypeVar("T")
 
-# An objective's best value is found exactly if finding it within the slack took less than this.
+# An objective's best value is found exactly if finding it to within the slack took fewer seconds
+# than this.
 _QUICK_SECONDS = 2.0
 _OFFERS_KEPT = 3
 _HEURISTIC_PASSES = 3
-# On two objectives, the cover comes first once solves take longer than this on average.
+# On two objectives, the sweep is paused for `_cover_first` once the mean solve takes longer than
+# this.
 _SLOW_SOLVE_SECONDS = 1.0
-# It also does if the time limit leaves fewer solves than this for each point that is missing.
+# The sweep is also paused if the time limit leaves fewer solves than this per missing point.
 _SOLVES_IN_RESERVE = 5
 # The hull is found at a narrow MIP gap only while solves take less than this.
 _SLOW_SUM_SECONDS = 0.4
@@ -116,14 +118,15 @@ class Schedule:
             and not (oracle.heuristic or oracle.guarantee or oracle.convex)
         )
         self._offers: deque[Sequence[Vector]] = deque(maxlen=_OFFERS_KEPT)
-        # The most calls that the limits have seemed to allow since the last cover within them.
+        # The highest estimate of the total calls that the limits allow, since the last "cover
+        # within the limit" phase.
         self._expected_calls: float | None = None
         # Whether the last offer is the finished cover.
         self._has_cover = False
         self.tolerances = RunTolerances(request, ledger)
         # The points of the result that is being resumed.
         self.start: tuple[Vector, ...] = ()
-        # Whether they come from a heuristic, and this run's solver is none.
+        # Whether `start` comes from a heuristic, while this run's solver is not a heuristic.
         self.warm_start = False
 
     def search(self) -> list[Vector]:
@@ -221,7 +224,11 @@ class Schedule:
         return self._run(Phase("search again", any_cover(task, points))) or points
 
     def _check_guarantee(self, task: Task) -> Task:
-        """For a theorem that limits δ: find the range, as δ depends on it in absolute units."""
+        """For a solver with a guarantee, check that absolute tolerances suit the algorithm.
+
+        The guarantee is relative, so the objectives' ranges are found first. Returns an updated
+        task.
+        """
         if not self._oracle.guarantee or all(each.relative for each in task.tolerances):
             return task
         self._run(Phase("ends", ends.find_nadir_values(task, range(task.dimensions))))
@@ -266,7 +273,10 @@ class Schedule:
             self._run(Phase("any solution", ends.find_any_solution(task)))
 
     def _sandwich(self, task: Task) -> list[Vector] | None:
-        """None if the hull cannot give a cover. Its half-spaces still serve the next phases."""
+        """Run the sandwich algorithm and return its cover, or None if it gives up.
+
+        Its half-spaces stay in the ledger for the next phases.
+        """
         try:
             return self._run(Phase("sandwich", sandwich.run(task)))
         except HullError as error:
@@ -278,7 +288,8 @@ class Schedule:
     def _two_objectives(self, task: Task) -> list[Vector] | None:
         sweeping = Phase("sweep", repeating_stalled(task, sweep.run(task)))
         cuts = sweep.most_cuts(task)
-        # The sweep places its cuts by the coarse cover, so it needs one even if it was named.
+        # The sweep places its cuts by the coarse cover, so with cuts that cover is needed even
+        # under --algorithm sweep.
         if (self._request.algorithm == "auto" and not task.warm_start) or cuts:
             self._run_while_quick(
                 Phase("coarse cover", box_splitting.prove_coarse_cover(task)), task
@@ -307,7 +318,10 @@ class Schedule:
             self._find_ends(task)
 
     def _cover_once(self, task: Task, most_stalls: int) -> None:
-        """Weighted sums come before caps, as they are easier and help the solves under caps."""
+        """Make one pass of `_cover_first`, which ends once the run has had `most_stalls` stalls.
+
+        Weighted sums come before caps, as they are easier and their bounds help the capped solves.
+        """
         run = partial(self._run, until=lambda: self._pace.stalls >= most_stalls, budgeted=True)
         if task.dimensions != 2:
             run(Phase("cover", coarse_to_fine.cover_with_wide_gaps(task)))
@@ -341,7 +355,7 @@ class Schedule:
     # The decisions that depend on time.
 
     def _run_while_quick(self, phase: Phase[T], task: Task) -> bool:
-        """Run `phase` until the cover should come first, and tell whether it has finished."""
+        """Run `phase` until its solves become too slow, and return whether it has finished."""
         if not self._varies_gaps or task.max_points is not None:
             self._run_paced(phase, task)
         else:
@@ -350,7 +364,10 @@ class Schedule:
         return phase.finished
 
     def _next_overrun(self) -> Callable[[], bool]:
-        """Holds once a round outlasts its time budget, also if the oracle ignores budgets."""
+        """Return a condition that becomes true once another round exceeds its time budget.
+
+        It works even if the oracle ignores budgets.
+        """
         before = self._pace.overruns
         return lambda: self._pace.overruns > before
 
@@ -364,9 +381,10 @@ class Schedule:
         return each > _SLOW_SOLVE_SECONDS or remaining < reserve
 
     def _keep_within_limit(self, task: Task, until: Callable[[], bool]) -> None:
-        """Cover within the limit at first, and whenever the calls that it allows have halved.
+        """Run "cover within the limit" at the start, and whenever the expected calls have halved.
 
-        A solver's time for a coarse answer says little about its time for a fine one.
+        The estimate can fall, because a solver's time for a coarse answer says little about its
+        time for a fine one.
         """
         expected = self._ledger.recorded + self._runner.call_budget.calls_left
         if self._expected_calls is None or expected < self._expected_calls / 2:
@@ -395,7 +413,10 @@ class Schedule:
         )
 
     def _with_restarts(self, phases: Callable[[Task], T]) -> T | None:
-        """Run `phases` after the scale phase. None if the problem is infeasible."""
+        """Run the scale phase and then `phases`, and start again on a RestartError.
+
+        Return the result of `phases`, or None if the problem is infeasible.
+        """
         ledger, at_zero = self._ledger, self.tolerances.at_zero
         while not ledger.infeasible:
             self._find_scale()

@@ -15,8 +15,8 @@ from approximator.search.steps import Step, ask
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, Vector
 
-# Where the front is far less certain than the target, the MIP gap is this share of that
-# uncertainty, up to one unit.
+# Where an edge's depth is large, the MIP gap is this share of the depth, up to one unit. The depth
+# is how far below the edge a solution may lie.
 _GAP_SHARE = 1 / 16
 # A solver that gives up leaves its edge deep, and each new solution there makes another edge.
 _MOST_GIVEN_UP = 3
@@ -24,7 +24,7 @@ _MOST_GIVEN_UP = 3
 
 @dataclass(frozen=True)
 class Precision:
-    """In units: the MIP gap of a weighted sum, and the depth at which the search ends."""
+    """The MIP gap of a weighted sum and the edge depth at which the search ends, both in units."""
 
     mip_gap: float
     depth: float
