@@ -10,9 +10,9 @@ from oracle_server.certify import tolerances
 from oracle_server.model.base import Floats
 from oracle_server.nonlinear.functions import Box, Evaluation, Functions
 
-# The step of a finite difference, in the variable's units.
+# The step of a finite difference, as a share of the variable's scale, `Box.units`.
 _STEP = 1e-7
-# The cache holds about this many bytes, of which each entry takes some besides its numbers.
+# The cache's size limit in bytes, and the overhead of each entry besides its arrays.
 _CACHE_BYTES, _ENTRY_BYTES = 1 << 28, 600
 # The size of each constraint is taken from this many random points.
 _SAMPLES = 8
@@ -37,7 +37,10 @@ class BlackBox(Functions):
         return self._reported - before
 
     def failure_everywhere(self, most: int, cancellation: Cancellation) -> Exception | None:
-        """Find the size of each constraint, or return the first error if `most` points all fail."""
+        """Sample points to set each constraint's tolerance, and return None.
+
+        If the function fails at `most` points and succeeds at none, return its first error instead.
+        """
         if self._allowed is not None:
             return None
         start = self.box.start

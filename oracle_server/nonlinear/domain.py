@@ -1,12 +1,12 @@
-"""Keeps a local solve where the functions have values, by cuts that follow the edge of that set."""
+"""Keeps a local solve inside the functions' domain, by linear cuts along the domain's edge."""
 
 import numpy as np
 
 from oracle_server.model.base import Floats
 from oracle_server.nonlinear.functions import Evaluation, Functions
 
-# The edge is located from a base point that lies _DEPTH inside it, by steps of at most _REACH along
-# each axis. Both are multiples of the variables' scales, `Box.units`.
+# The domain's edge is located from a base point that lies _DEPTH inside it, by steps of at most
+# _REACH along each axis. Both are multiples of the variables' scales, `Box.units`.
 _DEPTH, _REACH = 1e-3, 0.1
 _BISECTIONS = 20
 # A cut lies this share of the way from the edge to the base point.
@@ -36,7 +36,11 @@ class WithCut(Functions):
 
 
 def cut_between(functions: Functions, inside: Floats, outside: Floats) -> WithCut | None:
-    """Cut along the plane that meets the edge on each axis through a point just inside it."""
+    """Return the functions with a cut that approximates the domain's edge between two points.
+
+    From a base point just inside the edge, bisection finds the edge along each axis. The cut is the
+    plane through those points. Returns None if no such point is found.
+    """
     box, step = functions.box, outside - inside
     units = box.units(inside)
     edge = inside + _share_with_values(functions, inside, step) * step
@@ -55,7 +59,7 @@ def cut_between(functions: Functions, inside: Floats, outside: Floats) -> WithCu
 
 
 def _share_with_values(functions: Functions, start: Floats, step: Floats) -> float:
-    """How much of the step can be taken, by bisection."""
+    """Return the share of `step` that stays inside the domain, found by bisection."""
     share = 0.0
     for level in range(1, _BISECTIONS + 1):
         if functions.evaluate(start + (share + 0.5**level) * step):

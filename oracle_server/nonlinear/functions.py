@@ -21,9 +21,9 @@ class Evaluation(NamedTuple):
     """The functions at one point, or their gradients, one in each row."""
 
     costs: Floats
-    # Of the inequalities, which hold where these are at least 0.
+    # The slacks of the inequalities, which hold where these are at least 0.
     slacks: Floats
-    # Of the equations, which hold where these are 0.
+    # The residuals of the equations, which hold where these are 0.
     residuals: Floats
 
     @property
@@ -66,7 +66,7 @@ class Box:
         return point + 0.0
 
     def units(self, x: Floats) -> Floats:
-        """A long step in each variable, near `x`."""
+        """Each variable's scale near `x`: its range, but at most `_REACH` times its size."""
         return np.minimum(self.upper - self.lower, _REACH * np.maximum(np.abs(x), self.sizes))
 
     def sample(self, random: "np.random.Generator") -> Floats:
@@ -93,7 +93,7 @@ class Functions(ABC):
 
     @abstractmethod
     def gradients(self, x: Floats) -> Evaluation:
-        """Their gradients, at a point where they have values."""
+        """The gradients of the functions at `x`, where they must have finite values."""
 
     @abstractmethod
     def feasible_costs(self, x: Floats) -> Floats | None:

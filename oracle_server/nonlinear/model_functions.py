@@ -1,4 +1,4 @@
-"""A model as functions for a local solver, and as a scaled program for a solver of programs."""
+"""Presents a model as functions for SLSQP, and as a scaled `Program` for other solvers."""
 
 import math
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ def box_of(model: Model) -> Box:
 def objective_sizes(model: Model, box: Box) -> Floats:
     """A low estimate of each objective's magnitude, from random points near and far."""
     random, sizes, centre = np.random.default_rng(0), box.sizes, box.centre
-    box = replace(box, start=None)  # What is declared must not depend on the last solve.
+    box = replace(box, start=None)  # The declared rounding must not depend on the start.
     near = replace(box, lower=box.inside(centre - sizes), upper=box.inside(centre + sizes))
     quartiles = np.full((2, len(model.objectives)), np.inf)
     for row, region in zip(quartiles, (box, near)):
@@ -59,7 +59,7 @@ class ModelFunctions(Functions):
         return Evaluation(self._signs * values, *sides(activities, self._lower, self._upper))
 
     def gradients(self, x: Floats) -> Evaluation:
-        """Their exact gradients, as dense rows."""
+        """The exact gradients of the costs and the constraints, as dense rows."""
         costs = self._signs[:, None] * [row.gradient(x) for row in self._objectives]
         linear = self._matrix.dense(np.arange(len(x)))
         rows = np.vstack([linear, *(row.gradient(x) for row in self._rows)])
@@ -75,7 +75,7 @@ class ModelFunctions(Functions):
 
 @dataclass(frozen=True, eq=False)
 class Epigraph:
-    """A model in scaled variables, followed by one variable for each cost, which bounds it.
+    """A scaled model in epigraph form: each cost has an extra variable that bounds it above.
 
     A query then changes only the bounds and the costs of those last variables.
     """
@@ -87,7 +87,7 @@ class Epigraph:
 
     @staticmethod
     def of(model: Model, near: Floats, units: Floats) -> "Epigraph":
-        """Scaled for solutions of about the size of `near`."""
+        """Build the epigraph form, scaled for solutions of about the size of `near`."""
         box, special, count = box_of(model), model.special, len(units)
         usual = np.maximum(box.sizes, np.abs(near) / _LARGEST_ROW)
         columns = np.where(model.integer, 1.0, _power_of_two(usual))
@@ -123,16 +123,16 @@ class Epigraph:
         return replace(program, costs=costs, upper=upper), scale
 
     def apply(self, x: Floats, costs: Floats) -> Floats:
-        """A point of the model, with its costs, as one of the program."""
+        """Convert a point of the model and its costs into a point of the program."""
         return np.append(x / self.columns, costs / self.units)
 
     def invert(self, point: Floats) -> Floats:
-        """A point of the program as one of the model."""
+        """Convert a point of the program back into a point of the model."""
         return point[: len(self.columns)] * self.columns
 
 
 def _bounding_row(objective: ModelObjective, column: int) -> Row:
-    """Says that the variable of this column is at least the objective's cost."""
+    """Return the row that keeps the variable in `column` at or above the objective's cost."""
     sign, limit = objective.sense.sign, -objective.constant
     row = objective.as_row(objective.name, *((-math.inf, limit) if sign > 0 else (limit, math.inf)))
     columns, values = np.append(row.columns, column), np.append(row.values, -sign)
@@ -149,5 +149,5 @@ def _row_scale(sizes: Floats | float) -> Floats:
 
 
 def _power_of_two(sizes: Floats) -> Floats:
-    """Scaling by it loses no digit."""
+    """Round each size to a power of two, so that scaling by it is exact."""
     return np.exp2(np.round(np.log2(sizes)))

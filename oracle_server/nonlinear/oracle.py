@@ -1,7 +1,7 @@
 """The oracle of a nonlinear model.
 
-A local solver finds the point. The global solver is then asked only to rule out what lies beyond
-the query's whole gap, as its effort grows steeply near the front.
+A local solver finds the point. The global solver then only has to rule out solutions that are
+better by more than the query's gap, because its effort grows steeply for tighter bounds.
 """
 
 import math
@@ -52,11 +52,12 @@ _MOST_DENSE = 300
 _PATIENCE, _PATIENCE_EACH = 10.0, 0.02
 # Each solve that stalls halves that time for the later ones, down to this share.
 _LEAST_PATIENCE = 1 / 8
-# A time limit among the user's options takes the place of that rule.
+# If the user sets one of these time limits, it replaces the limit on time without progress.
 _TIME_LIMITS = {"limits/time", "timelimit", "time_limit"}
 # A query is put to the global solver at most this often.
 _MOST_SOLVES = 3
-# When it finds a better solution it closes this share of the gap, as its point may yet move.
+# The global solver's MIP gap is this share of the query's gap. The rest allows for its point
+# changing when it is polished.
 _GAP_SHARE = 0.9
 # The unit of a cost is at least this share of its value.
 _LEAST_UNIT = 1e-3
@@ -134,7 +135,7 @@ class NonlinearOracle(Problem):
     solve_restrict = solve_gap
 
     def _prove(self, query: Query, goal: Goal, cancellation: Cancellation) -> Finding:
-        """Ask the global solver for anything that would leave the query undecided."""
+        """Run the global solver until a good enough point or a bound decides the query."""
         asked = goal if isinstance(query, RestrictQuery) else self._refutation(query)
         best, bound, strict = self._search.best(goal), -math.inf, False
         cushion = float(asked.weights @ self._roundings) / 4
@@ -165,7 +166,10 @@ class NonlinearOracle(Problem):
         return replace(goal, weights=weights)
 
     def _cutoff(self, goal: Goal, best: Point | None) -> float:
-        """The bound that decides the query. Without a solution, no score within the caps has it."""
+        """The lower bound that would decide the query.
+
+        If no solution is known, it lies just above the highest score within the caps.
+        """
         if best is None:
             used = goal.weights > 0
             beyond = goal.limits + self._roundings + tolerances.CUTOFF_MARGIN * np.abs(goal.limits)

@@ -11,7 +11,7 @@ _PROGRESS = 0.75
 
 
 class Patience(Cancellation):
-    """Counts as set once a solve has made no progress for so many seconds of the `clock`."""
+    """A cancellation that also fires after `seconds` on the `clock` without progress."""
 
     def __init__(
         self, seconds: float, parent: Cancellation, clock: Callable[[], float] = time.process_time
@@ -22,7 +22,7 @@ class Patience(Cancellation):
         self.is_lost = False
 
     def note(self, gap: float) -> None:
-        """Take the gap that remains."""
+        """Record the remaining gap, and restart the timer if it has shrunk enough."""
         if gap < _PROGRESS * self._gap:
             self._gap, self._since = gap, self._clock()
 

@@ -12,21 +12,25 @@ from oracle_server.nonlinear.domain import cut_between
 from oracle_server.nonlinear.functions import Evaluation, Functions, Goal
 
 _MOST_ITERATIONS = 100
-# A solve that has met a point without values is repeated with a cut, at most this often.
+# A solve that steps outside the functions' domain is repeated with a cut, at most this often.
 _MOST_CUTS = 2
-# An iterate makes progress if each earlier one has a worse score, or a violation that is larger by
-# this factor. A solve ends after so many that make none, as at a local minimum of the violation.
+# An iterate makes progress if each earlier one has a worse score, or a violation that is _PROGRESS
+# times larger. A solve ends after _MOST_IDLE iterates without progress, as happens at a local
+# minimum of the violation.
 _PROGRESS, _MOST_IDLE = 1.25, 4
-# A solve that has been feasible is at no such minimum, and may be following a curved constraint.
+# Replaces _MOST_IDLE once an iterate has been feasible. The solve is then not stuck in an
+# infeasible region, and may be following a curved constraint.
 _MOST_IDLE_IF_FEASIBLE = 12
-# In units of a function's change over a long step: how exactly constraints are met, how far inside
-# its cap an objective is kept at least, and the range of precisions for the score.
+# These are relative to a function's change over a step of one `Box.units`. They are the feasibility
+# tolerance, the least margin between an objective and its cap, and the finest and coarsest
+# precision of the score.
 _FEASIBILITY, _LEAST_MARGIN = 1e-11, 1e-8
 _FINEST, _COARSEST = 1e-11, 1e-3
-# In units. From a neighbouring solution, a longer step would often pass the nearest local optimum.
+# The length of the first step from a neighbouring solution, in `Box.units`. A longer step would
+# often pass the nearest local optimum.
 _SHORT_STEP = 0.04
-# The score may be off by this share of the query's gap. SLSQP stops when a step gains the second
-# share of that, as its steps can be short for a while.
+# The score may be off by _GAP_SHARE of the query's gap. SLSQP stops only when a step gains less
+# than _STEP_SHARE of that error, because its steps can be short for a while.
 _GAP_SHARE, _STEP_SHARE = 0.2, 0.05
 # Stands for the score where a function has no value, so that the line search steps back.
 _PENALTY = 1e10
@@ -146,13 +150,13 @@ class _Scaled:
         wanted = _GAP_SHARE * goal.gap(values.costs[0]) / size[0]
         self.error = error = float(np.clip(wanted, _FINEST, _COARSEST))
         self.precision = _STEP_SHARE * error * first_step
-        # A cap need only be met as exactly as the score, if the solve aims that far inside it.
+        # Aim inside each cap by the score's precision, so that caps need no finer tolerance.
         caps, costs = goal.caps[self._capped], first.costs[self._capped]
         room = np.where(costs <= caps, (caps - costs) / slacks[: len(caps)], np.inf)
         margins = np.minimum(room, max(error, _LEAST_MARGIN))
         inner = caps - margins * slacks[: len(caps)]
         self._offsets = 0.0, np.append(inner, np.zeros(len(first.slacks))), 0.0
-        # SLSQP has one tolerance, so each constraint is magnified to the one that it needs.
+        # SLSQP has a single tolerance, so each constraint is scaled to get the accuracy it needs.
         allowed = np.maximum(np.append(margins / 2, np.zeros(len(first.slacks))), _FEASIBILITY)
         self._factors = (
             first_step / size,
@@ -172,20 +176,20 @@ class _Scaled:
         return self.box.inside(x)
 
     def value(self, step: Floats, part: int) -> Floats:
-        """The values of one part of an `Evaluation`."""
+        """The scaled score (`part` 0), inequalities (1) or equations (2) after this step."""
         if (found := self._evaluate(step)) is None:
             return self.undefined[part]
         scaled: Floats = (self._combined(found)[part] + self._offsets[part]) * self._factors[part]
         return scaled
 
     def merits(self, step: Floats) -> tuple[float, float]:
-        """The score and the largest violation, in units of their change over a long step."""
+        """The score and the largest violation, relative to their change over a unit step."""
         parts = (self.value(step, k) / self._factors[k] / self._sizes[k] for k in range(3))
         merits = Evaluation(*parts)
         return float(merits.costs[0]), float(merits.violations.max(initial=0))
 
     def gradient(self, step: Floats, part: int) -> Floats:
-        """Their gradients."""
+        """The gradients of what `value` returns, with respect to the step."""
         if not np.array_equal(step, self._slopes[0]):
             if self._evaluate(step) is None:
                 raise _StopError
@@ -201,6 +205,6 @@ class _Scaled:
         return found
 
     def _combined(self, each: Evaluation) -> Evaluation:
-        """With the score in place of the costs, and the capped costs among the inequalities."""
+        """Replace the costs by the score, and add the capped costs to the inequalities."""
         slacks = np.concatenate([-each.costs[self._capped], each.slacks])
         return Evaluation(self._weights[None] @ each.costs, slacks, each.residuals)
