@@ -25,7 +25,7 @@ from oracle_server.model.base import Floats, Indices
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Method
 
-# A place in the tree: variables, each with a new bound and whether that is a lower one.
+# A node's position in the tree, as a set of (variable, new bound, whether it is a lower bound).
 Path = frozenset[tuple[int, int, bool]]
 
 _BASES_KEPT = 4
@@ -51,7 +51,7 @@ class _EarlierTrees:
     def __init__(self, history: History) -> None:
         self._most = min(4 * history.capacity, 4096)
         self._bases: dict[Path, tuple[tuple[Floats, Any], ...]] = {}
-        # The variable last branched on at each place. Taking it again leads to known bases.
+        # The variable last branched on at each node. Reusing it leads to nodes with known bases.
         self.branches: dict[Path, int] = {}
 
     def add_basis(self, path: Path, activities: Floats, basis: Any) -> None:
@@ -61,7 +61,7 @@ class _EarlierTrees:
         self._bases[path] = ((activities, basis), *self._bases.get(path, ()))[:_BASES_KEPT]
 
     def nearest_basis(self, path: Path, caps: Floats) -> Any:
-        """The basis at this place whose solution was nearest to the caps, or the latest."""
+        """The stored basis for this node whose solution was nearest to the caps, or None."""
         capped, known = np.isfinite(caps), self._bases.get(path, ())
         distances = [np.abs(activities[capped] - caps[capped]).sum() for activities, _ in known]
         return known[int(np.argmin(distances))][1] if known else None
@@ -156,7 +156,10 @@ class Tree:
             heapq.heappush(self._open, (node.bound, next(self._order), node))
 
     def _dive_limit(self, lowest: float) -> float:
-        """Dives find solutions and keep the basis, but visit nodes that might never be needed."""
+        """Return the highest bound at which a dive continues, given the lowest open bound.
+
+        Dives find solutions and reuse the basis, but visit nodes that best-first search might skip.
+        """
         if lowest == -math.inf:
             return math.inf
         if (cutoff := self._context.cutoff) < math.inf:

@@ -22,7 +22,7 @@ from oracle_server.solvers.base import Controls, Solver, SolverChoice, SolverRes
 
 log = logging.getLogger("oracle_server.progress")
 
-# Each loaded solver holds a copy of the matrix.
+# A thread keeps at most this many solvers loaded, because each holds a copy of the matrix.
 _MOST_LOADED = 3
 _REPORT_SECONDS = 5.0
 
@@ -60,12 +60,12 @@ class Context:
         self.solvers, self.history, self.cancellation = solvers, history, cancellation
         self.incumbent: Point | None = None
         self.cost = math.inf
-        # The new solutions that were met. Auxiliary contexts add to the same list.
+        # The new solutions found for this query. Auxiliary contexts add to the same list.
         self.met: list[Point] = []
         # The bound that would decide the query. It never rises.
         self.cutoff = subproblem.cutoff(math.inf)
         self.bound = subproblem.declared_bound
-        # The cost decreases without limit, if there is any solution.
+        # Whether the cost decreases without limit, provided that a solution exists.
         self.has_ray = False
         # What to tell the user if the query stays undecided.
         self.reason = self._failed_check = f"{self.title}'s answer failed a check against the model"
@@ -87,7 +87,7 @@ class Context:
         return self.decided or self.has_ray or self.cancellation.is_set()
 
     def follow(self, bounds: Iterator[float]) -> None:
-        """Take a method's bounds, each of which costs more work, until the work is over."""
+        """Consume a method's bounds until the work is over. Each bound is computed on demand."""
         while not self.is_over and (bound := next(bounds, None)) is not None:
             self.bound = max(self.bound, bound)
 
@@ -116,7 +116,7 @@ class Context:
         return Finding(solution, decided=True, shortfall=shortfall, further=further)
 
     def further_points(self) -> list[Point]:
-        """The solutions that were met, less the incumbent and those that another dominates."""
+        """The new solutions, without the incumbent and without dominated ones."""
         kept = [self.incumbent] if self.incumbent else []
         for point in sorted(self.met, key=lambda each: each.activities.tolist()):
             if not any((each.activities <= point.activities).all() for each in kept):
@@ -124,7 +124,7 @@ class Context:
         return [point for point in self.met if point in kept and point is not self.incumbent]
 
     def add(self, point: Point) -> None:
-        """Keep a new checked solution, and consider it."""
+        """Record a new checked solution, and make it the incumbent if it is better."""
         self.met.append(point)
         self.consider(point)
 
@@ -190,7 +190,10 @@ class Context:
         return True
 
     def _meets_opaque_constraints(self, candidate: Floats, found: Floats) -> bool:
-        """Their solver has accepted the point that it `found`, but must see any changed one."""
+        """Whether `candidate` meets the opaque constraints, which only the solver can check.
+
+        The solver has already accepted `found`, so it is asked only if `candidate` differs.
+        """
         program = self.model.program
         if not program.special.opaque or np.array_equal(candidate, found):
             return True

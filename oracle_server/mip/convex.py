@@ -24,11 +24,12 @@ from oracle_server.model.program import Program
 from oracle_server.solvers import solver_class
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status
 
-# Each retry moves the caps by this share of the room that the limits leave. Looser caps give an
-# interior to a cap at an objective's best value. Tighter ones keep an inexact solution inside.
-# The second half of the retries has strict settings, and goes to Clarabel if that is installed.
+# Each retry moves the caps by one of these multiples of the distance from cap to limit. Looser caps
+# give the feasible set an interior when a cap is at an objective's best value. Tighter caps keep an
+# inexact solution within the limits. The second half of the retries uses strict settings, and
+# Clarabel if it is installed.
 _CAP_MOVES = 0.0, 0.5, -1.0, 0.0, 0.5, -30.0
-# A bound this many times the size of the solution is left out of a retry, which it would spoil.
+# A retry drops bounds beyond this many times the solution's size, because they hurt its accuracy.
 _REMOTE = 1e6
 # After a solve that gives no point, the solution is assumed to be this many times as large.
 _GROWTH = 1e3

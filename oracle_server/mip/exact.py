@@ -13,8 +13,10 @@ Number = Fraction | float  # Only an infinity is a float.
 
 
 def solve_exactly(program: Program, stopped: Callable[[], bool]) -> tuple[float, Floats | None]:
-    """The least cost, rounded down, and its solution. It is inf if there is no solution, -inf if
-    the cost is unbounded, and NaN if the solve was stopped.
+    """Return the least cost, rounded down, and its solution.
+
+    The cost is inf if the program is infeasible, -inf if it is unbounded, and NaN if the solve was
+    stopped. The solution is then None.
     """
     if (program.lower > program.upper).any():
         return math.inf, None
@@ -33,7 +35,10 @@ def solve_exactly(program: Program, stopped: Callable[[], bool]) -> tuple[float,
 
 
 class _Tableau:
-    """The variables, then the rows' activities, then the cost. Bland's rule prevents cycling."""
+    """A simplex tableau in fractions, with Bland's rule to prevent cycling.
+
+    `values` holds the variables, then the rows' activities, then the cost.
+    """
 
     def __init__(self, program: Program) -> None:
         count = len(program.costs)
@@ -47,7 +52,10 @@ class _Tableau:
         self.values = start + sums
 
     def slopes(self) -> tuple[list[Fraction], bool]:
-        """How each nonbasic variable moves the infeasibility, or the cost once there is none."""
+        """Return the reduced costs, and whether the basis is feasible.
+
+        While it is infeasible, they are the reduced costs of the total infeasibility (phase one).
+        """
         broken = [
             row if self.values[k] > self._upper[k] else [-entry for entry in row]
             for k, row in zip(self._basic, self._rows)
@@ -66,7 +74,7 @@ class _Tableau:
         return min(improving, key=self._nonbasic.__getitem__, default=None)
 
     def advance(self, place: int, direction: int) -> bool:
-        """Move a nonbasic variable until a bound is met, if one ever is."""
+        """Move a nonbasic variable until a bound is reached. Return False if none blocks it."""
         entering = self._nonbasic[place]
         rates = {k: direction * row[place] for k, row in zip(self._basic, self._rows) if row[place]}
         rates[entering] = Fraction(direction)

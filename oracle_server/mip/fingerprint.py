@@ -1,4 +1,4 @@
-"""What tells one model from another: its meaning and names, not its file or its solver."""
+"""A model's fingerprint, which depends on its data and names but not on its file or solver."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from oracle_server.model.base import Model, Quadratic, Row
 
 
 def model_fingerprint(model: Model, identity: object) -> str:
-    """Results hold it, so the recipe must never change."""
+    """Return the model's fingerprint. Results store it, so the recipe must never change."""
     matrix = model.matrix
     return fingerprint(
         identity,

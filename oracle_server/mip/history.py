@@ -1,4 +1,4 @@
-"""What earlier queries leave for later ones. It affects their speed, and never their truth.
+"""Data that earlier queries leave for later ones. It affects speed, but never correctness.
 
 All threads share it without a lock: each change is atomic, and a lost one does no harm.
 """
@@ -16,7 +16,7 @@ from oracle_server.model.base import Floats
 
 T = TypeVar("T")
 
-# Solutions, vertices, bases and open nodes may each take about this many numbers.
+# The stores of solutions, vertices, bases and open nodes may each hold about this many numbers.
 _CAPACITY = 1 << 22
 
 

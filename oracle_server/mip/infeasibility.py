@@ -17,7 +17,7 @@ _MOST_NAMES = 6
 
 
 def empty_interval(model: Model) -> str:
-    """Names a variable or a row whose own two bounds leave it no value, if there is one."""
+    """Return a message naming a variable or row whose own bounds leave no value, or else ""."""
     for what, names, (lower, upper) in (
         ("variable", model.variables, variable_bounds(model)),
         ("row", model.rows, (model.row_lower, model.row_upper)),

@@ -22,8 +22,8 @@ from oracle_server.solvers.base import Feature, SolverResult, Status
 _MOST_BRANCHES = 200
 # A short search is limited in nodes, and in nodes times the number of rows and variables.
 _SHORT_NODES, _SHORT_WORK = 5000, 10_000_000
-# A primal heuristic's sub-MIP gets this many nodes, this share of the query's MIP gap, and at most
-# this relative one.
+# The limits of a primal heuristic's sub-MIP: its nodes, its MIP gap as a share of the query's, and
+# its largest relative MIP gap.
 _PART_NODES, _PART_MIP_GAP_SHARE, _PART_MIP_GAP = 200, 1 / 8, 1e-3
 # A cross-check gets as long as the first solve took, and at least this.
 _LEAST_CROSS_CHECK_SECONDS = 1.0
@@ -36,7 +36,7 @@ def bounds(
 ) -> Iterator[float]:
     """Run the solver, and again with strict settings if that does not decide the query.
 
-    The reduced costs of the `root` relaxation fix what they can before the first solve.
+    Before the first solve, the reduced costs of the `root` relaxation are used to fix variables.
     """
     program = context.subproblem.program
     if context.model.dropped_entries(program.matrix, context.solvers.choice.kind.smallest).any():
@@ -76,7 +76,7 @@ def search_part(context: Context, program: Program) -> None:
 
 
 def _first_solve(context: Context, program: Program, has_good_start: bool) -> float:
-    """Most queries need only a short search. If one does not, the solver searches as usual."""
+    """Try a short search, which decides most queries, and then a full one. Return the bound."""
     bound = -math.inf
     if context.solvers.choice.kind.heeds_short:
         nodes = 1 + min(_SHORT_NODES, _SHORT_WORK // context.history.size)
@@ -92,7 +92,10 @@ def _first_solve(context: Context, program: Program, has_good_start: bool) -> fl
 
 
 def _cross_check(context: Context, bound: float, seconds: float) -> float:
-    """With a big M, presolve or a start can cut off the best solution. Search without both."""
+    """Check `bound` by a second search without presolve or a start, and return the bound to use.
+
+    In a model with a big M, either of these can cut off the best solution.
+    """
     if bound < context.cutoff:
         return -math.inf  # The strict solve follows in any case.
     part = context.auxiliary(context.subproblem, max(seconds, _LEAST_CROSS_CHECK_SECONDS))
@@ -105,7 +108,10 @@ def _cross_check(context: Context, bound: float, seconds: float) -> float:
 
 
 def _solve(context: Context, program: Program, *, strict: bool) -> float:
-    """The integrality tolerance allows trickle flow in a big-M row, so branch on that integer."""
+    """Run branch and cut, branch on any integer that is only nearly whole, and return the bound.
+
+    The integrality tolerance lets such a variable leak flow through a big-M row (trickle flow).
+    """
     # Each waiting part has the bound of the part that it was split from.
     bound, waiting = math.inf, [(program, -math.inf)]
     for _ in range(_MOST_BRANCHES):
@@ -239,7 +245,7 @@ def _with_integers_bounded_by_cost(program: Program, cutoff: float) -> Program:
 
 
 def _is_unbounded(context: Context, program: Program, strict: bool) -> bool:
-    """Judge the solver's "unbounded". Only a linear model's relaxation has a ray to check."""
+    """Whether to accept the solver's claim of unboundedness. A ray is checked only for a MILP."""
     if context.bound > -math.inf:
         return False
     if _is_plain_milp(context):

@@ -1,9 +1,9 @@
 """The relaxation of a large model with one cap, by moving that row into the costs.
 
-An objective's row holds nearly every variable. While it binds, each pivot touches the whole model
-and takes many times as long. Moved into the costs, it leaves the model as sparse as it was
-written. Every multiplier gives a bound, and the LP's optimum is a mix of two vertices: one within
-the cap and one past it (Dantzig and Wolfe, 1960). Those vertices are often solutions themselves.
+The row of a cap contains nearly every variable. While it binds, each pivot touches the whole model
+and takes many times as long. Moving the row into the costs keeps the model sparse. Every multiplier
+gives a bound, and the LP's optimum is a mix (convex combination) of two vertices: one within the
+cap and one past it (Dantzig and Wolfe, 1960). Those vertices are often solutions themselves.
 """
 
 import math
@@ -25,7 +25,7 @@ from oracle_server.solvers.base import Method
 
 # A node gets at most this many LP solves.
 _MOST_MULTIPLIERS = 20
-# A mix is near enough to the optimum to branch on within this share of the query's MIP gap.
+# A mix is good enough to branch on if its cost is within this share of the MIP gap of the bound.
 _NEAR = 1 / 4
 
 
@@ -44,7 +44,10 @@ def _vertices(history: History) -> deque[_Vertex]:
 
 @dataclass(frozen=True)
 class _Mix:
-    """`share` of one vertex and the rest of another. At `multiplier`, the two cost the same."""
+    """A convex combination: `share` of the vertex `inside` the cap, and the rest of `outside`.
+
+    At `multiplier`, the two vertices have the same Lagrangian cost.
+    """
 
     cost: float
     multiplier: float = 0.0
@@ -82,7 +85,7 @@ class LagrangianRelaxation(Relaxation):
         return result
 
     def _by_multipliers(self, node: Node) -> LpResult | None:
-        """None if multipliers do not settle the relaxation."""
+        """Solve the node's relaxation by a search over the multiplier, or return None."""
         context, program, multiplier, bound = (
             self._context,
             node.program,
@@ -155,7 +158,7 @@ class LagrangianRelaxation(Relaxation):
         return cost < self._context.cutoff and cost - bound <= _NEAR * mip_gap
 
     def _dualised(self, program: Program, multiplier: float) -> Program:
-        """No solution within the cap costs more in it than it does in `program`."""
+        """Return the Lagrangian relaxation of `program`, with the cap moved into the costs."""
         credit = multiplier * self._cap
         return replace(
             program,
@@ -166,7 +169,7 @@ class LagrangianRelaxation(Relaxation):
 
 
 def _cheapest_mix(costs: Floats, excess: Floats) -> _Mix:
-    """Of vertices with these costs, which pass the cap by `excess`, the best mix within it."""
+    """Return the cheapest mix within the cap, given each vertex's cost and excess over the cap."""
     inside = np.flatnonzero(excess <= 0)
     if not len(inside):
         return _Mix(math.inf)
@@ -185,7 +188,10 @@ def _cheapest_mix(costs: Floats, excess: Floats) -> _Mix:
 
 
 def _nearest_multiplier(multiplier: float, rises: Floats, excess: Floats) -> float:
-    """The nearest multiplier that raises each vertex's cost enough. A far one costs pivots."""
+    """Return the multiplier nearest to the given one that raises each vertex's cost by `rises`.
+
+    A larger change of the multiplier would take more pivots.
+    """
     past, within = excess > 0, excess < 0
     lowest = (rises[past] / excess[past]).max(initial=0.0)
     highest = (rises[within] / excess[within]).min(initial=np.inf)

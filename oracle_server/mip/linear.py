@@ -37,7 +37,7 @@ _ROUNDING_MARGIN = 8
 
 @dataclass(frozen=True, eq=False)
 class LpResult:
-    """`x` is the solver's. The bound is checked, and holds where the integers are whole."""
+    """An LP's result. `x` is unchecked. The bound is checked, and holds for integer solutions."""
 
     bound: DualBound
     x: Floats | None = None
@@ -60,10 +60,10 @@ def solve_lp(context: Context, program: Program, **controls: Any) -> LpResult:
 
 
 def _bound_in_larger_units(program: Program, duals: Floats, claimed: float) -> DualBound:
-    """The bound where the duals are so large that their rounding alone fails the check.
+    """Return a bound from duals that are so large that their rounding error fails the check.
 
-    Solving again cannot help with that, and would end in the check at the coarse scale. So the cost
-    is rescaled at once, by only as much as the rounding needs.
+    A retry would have the same error, until the last one rescales the cost coarsely. So the cost is
+    rescaled here at once, and only by as much as the rounding error requires.
     """
     error = float(reduced_costs(program, duals)[2].max())
     needed = powers_of_two(np.array([_ROUNDING_MARGIN * error / tolerances.REDUCED_COST_NOISE]))[0]
@@ -99,7 +99,10 @@ def _retries(context: Context, program: Program) -> Iterator[LpResult]:
 def _solve_strictly(
     context: Context, choice: SolverChoice, program: Program, *, coarse: bool = False
 ) -> LpResult:
-    """Solve from scratch and rescaled, so that a variable that a cap pins down has no effect."""
+    """Solve from scratch with strict settings, after rescaling to the implied bounds.
+
+    A variable that a cap confines to a narrow range then no longer dominates the scaling.
+    """
     boxed = with_implied_bounds(program, tolerances.SUM_NOISE)
     columns = narrow_column_scales(boxed)
     rows, cost = linear_row_scales(program, columns), cost_scale(program.costs * columns)
@@ -157,7 +160,10 @@ def checked(
 
 
 def _best_bound(program: Program, duals: Floats, claimed: float) -> DualBound:
-    """If the duals fall short of the solver's claim, bound the variables by the cost itself."""
+    """Return the bound from the duals, and try to improve it if it is below the solver's claim.
+
+    The second try first tightens the variables' bounds, by propagating an upper limit on the cost.
+    """
     bound, margin = dual_bound(program, duals), abs(claimed) + 1
     if bound.value >= claimed - tolerances.AGREEMENT * margin:
         return bound

@@ -19,7 +19,10 @@ _LARGEST_WHOLE = 2**53
 
 @dataclass(frozen=True, eq=False)
 class ScaledObjective:
-    """Its value is `sign * (scale * activity + offset)`, and its activity is minimised."""
+    """An objective scaled for the solver, which minimises its activity.
+
+    The activity is the scaled sum of its terms. Its value is `sign * (scale * activity + offset)`.
+    """
 
     declared: Objective
     # The coefficients of the activity.
@@ -27,7 +30,7 @@ class ScaledObjective:
     quadratic: Quadratic | None
     scale: float
     offset: float
-    # Every activity is a multiple of it. 0 if there is no such step, or it is too fine to rely on.
+    # Every activity is a multiple of this step. It is 0 if there is none, or it is too fine to use.
     step: float
 
     @property
@@ -141,7 +144,7 @@ def common_step(costs: Floats) -> float:
 
 
 def _rounding(objective: ModelObjective, terms: Floats, curved: bool) -> float:
-    """The declared rounding. It follows the small terms, so a penalty costs no precision."""
+    """Return the rounding to declare. It is set by the small terms, and not by large penalties."""
     sizes, constant = np.abs(terms[terms != 0]), abs(objective.constant)
     if not len(sizes):
         return 0.0

@@ -101,7 +101,7 @@ class ModelOracle(Problem):
         self._idle: deque[LoadedSolvers] = deque()
 
     def __getstate__(self) -> dict[str, Any]:
-        """Loaded solvers and their bases stay in their process."""
+        """Leave out the loaded solvers and the history, which stay in their process."""
         history = History(self._history.size, self._history.strategy)
         return vars(self) | {"_idle": deque(), "_history": history}
 
@@ -159,7 +159,10 @@ class ModelOracle(Problem):
 
 
 def maximise(model: Model, gains: Floats, cancellation: Cancellation) -> Floats | None:
-    """The solution that gains most, for a kind that explains how near it came to being feasible."""
+    """Return the solution that maximises `gains @ x`, or None if none is proved optimal.
+
+    A kind of problem uses this to report how close an infeasible instance is to being feasible.
+    """
     model = replace(model, objectives=(ModelObjective("gain", Sense.MAX, gains),))
     oracle = ModelOracle("", model, detail=lambda x: {"x": x})
     answer = oracle.solve_restrict(RestrictQuery((-math.inf,), (1.0,)), {}, cancellation)
@@ -173,7 +176,7 @@ def variables(names: Any, x: Floats) -> dict[str, Any]:
 
 
 def without_noise(numbers: Floats) -> Floats:
-    """Rounded to fifteen digits, wherever the power of ten that this takes is exact in doubles."""
+    """Round to 15 significant digits, except where the power of ten needed is not exact."""
     with np.errstate(divide="ignore"):
         decimals = 14 - np.floor(np.log10(np.abs(numbers)))
     factors = 10.0 ** decimals.clip(0, 22)

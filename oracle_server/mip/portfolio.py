@@ -1,4 +1,4 @@
-"""The order of work on a query with integers: shortcuts that earn their time, and then the solver.
+"""Schedules the work on a query with integers: first the shortcuts, and then the solver.
 
 A bounding method succeeds if it decides the query, and a primal heuristic if it improves the
 incumbent. Each may spend the solver's usual work on this model, times its own rate of success.
@@ -21,10 +21,10 @@ from oracle_server.mip.shortcuts.feasibility_first import feasibility_problem
 from oracle_server.mip.work import Account, Average
 from oracle_server.solvers.base import Feature
 
-# The solver's work on a query until it has had one, for each of the model's rows and variables.
+# The initial estimate of the solver's work on a query, per row and variable. See `work` for units.
 _USUAL_WORK = 2e-4
-# Heuristics go first if the query's MIP gap is at least this share of the known one. Otherwise it
-# needs a better bound in any case.
+# The heuristics run early if the query's MIP gap is at least this share of the gap between
+# incumbent and bound. Otherwise the query needs a better bound in any case.
 _NEARLY_DECIDED = 0.4
 # Checked branching is not worth starting for fewer nodes.
 _FEWEST_CHECKED_NODES = 100
@@ -33,7 +33,7 @@ _FEWEST_CHECKED_NODES = 100
 class _Accounts:
     def __init__(self, history: History) -> None:
         self.solver = Average(_USUAL_WORK * history.size)
-        # The work that remains when the heuristics have their last turn.
+        # The usual work after the heuristics' last turn, which a good heuristic can save.
         self.search = Average(self.solver.value)
         self.shortcuts: defaultdict[object, Account] = defaultdict(Account)
 
@@ -46,7 +46,7 @@ class Portfolio:
         self._accounts = context.history.record(_Accounts)
         self._untried = list(shortcuts.primal_heuristics)
         self._root: LpResult | None = None
-        # A heuristic has searched around the incumbent.
+        # Whether a heuristic has searched around the incumbent.
         self._has_good_start = False
 
     def run(self) -> None:
@@ -103,7 +103,7 @@ class Portfolio:
         account.record(context.solvers.work - before, succeeded=context.decided)
 
     def _try_heuristics(self) -> None:
-        """One that does not apply yet stays untried."""
+        """Run the untried heuristics. Any that does not apply yet is kept for a later call."""
         for heuristic in list(self._untried):
             if not self._context.is_over and self._try_heuristic(heuristic):
                 self._untried.remove(heuristic)

@@ -1,6 +1,6 @@
 """The duals of a model under caps on its objectives, with its integers fixed.
 
-The reductions have no way back for duals, so the model is only scaled.
+Duals cannot be mapped back through the reductions, so the model is only scaled.
 """
 
 import math
@@ -32,11 +32,11 @@ _DUALITY_GAP = 1e-6
 class Duals:
     """The rates at which the optimised objective changes, in its own sense."""
 
-    # With the right-hand side of each linear row, and of each quadratic row. The model's own rows
-    # come first in both.
+    # The rates per unit of the right-hand side of each linear row, and of each quadratic row. The
+    # model's own rows come first in both.
     rows: Floats
     quadratic_rows: Floats
-    # With the active bound of each variable.
+    # The rates per unit of each variable's active bound.
     reduced_costs: Floats
 
 
@@ -136,7 +136,10 @@ def _with_duals(choice: SolverChoice, model: Model) -> SolverChoice:
 def _with_caps(
     program: Program, objective: ModelObjective, capped: list[ModelObjective]
 ) -> Program:
-    """With the objective as its cost, and a row for each cap, whose limit is set later."""
+    """Return the program with the objective as its cost and a row for each cap.
+
+    The caps' limits are set later.
+    """
     rows = program.special.quadratic_rows
     for each in capped:
         costs, used = each.sense.sign * each.costs, np.flatnonzero(each.costs)
@@ -170,8 +173,8 @@ def _scales(model: Model, program: Program, x: Floats) -> tuple[Floats, Floats, 
 def _is_optimal(program: Program, x: Floats, duals: Floats) -> bool:
     """Whether the bound from the duals meets the cost of `x`, in a wide box around it.
 
-    A convex program has no other local optimum. Without the box, noise in the reduced cost of an
-    unbounded variable would leave no bound.
+    In a convex program, an optimum within the box is also a global optimum. Without the box, noise
+    in the reduced cost of an unbounded variable would make the bound infinite.
     """
     terms = program.costs * x
     if program.quadratic:

@@ -22,7 +22,7 @@ class Function(NamedTuple):
 
 
 def of_variables(variables: Sequence[str], functions: Sequence[Function]) -> Measures | None:
-    """The measures for details that list the `variables` which are not zero."""
+    """Return the measures that evaluate `functions` on a solution's detail, or None if empty."""
     if not functions:
         return None
     declared = tuple(each.declared for each in functions)

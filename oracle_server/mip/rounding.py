@@ -1,4 +1,4 @@
-"""Tries many sets of moves from one point at once. A set is the bits of one integer."""
+"""Evaluates many sets of moves from one point at once. Each set is a bit mask over the moves."""
 
 import math
 

@@ -63,7 +63,7 @@ class ScaledModel:
 
     @cached_property
     def _pinned(self) -> Mask:
-        """The variables that the rows fix. Scaling shrinks their terms, which change nothing."""
+        """The variables that the rows fix. Their terms may be tiny without causing harm."""
         boxed = self.program
         if boxed.integer.any():
             with np.errstate(invalid="ignore"):  # An infinite side times the margin.
@@ -83,7 +83,7 @@ class ScaledModel:
         return dropped
 
     def capped(self, caps: dict[int, float]) -> Program:
-        """With one more row for each of these objectives. The others' dense rows are left out."""
+        """Return the program with a row for each cap. `caps` is keyed by the objective's index."""
         program = self.program
         linear = tuple(j for j in caps if self.objectives[j].quadratic is None)
         curved = [_quadratic_cap(self.objectives[j], caps[j]) for j in caps if j not in linear]
@@ -97,7 +97,7 @@ class ScaledModel:
         )
 
     def _matrix(self, capped: tuple[int, ...]) -> Matrix:
-        """The same object each time, by which a loaded solver is found again."""
+        """Return the matrix with these cap rows. It is cached, as it keys the loaded solvers."""
         if not capped:
             return self.program.matrix
         if (matrix := self._matrices.get(capped)) is None:

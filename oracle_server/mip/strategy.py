@@ -1,4 +1,4 @@
-"""The sizes at which the oracle changes its method. They affect its speed, and never its truth."""
+"""The sizes at which the oracle changes its method. They affect speed, but never correctness."""
 
 import time
 from collections.abc import Callable
@@ -12,7 +12,8 @@ class Strategy:
     # Rows times columns, up to which the rational simplex method is an LP's last resort. It then
     # takes a few seconds at worst.
     exact_size: int = 2500
-    # Nodes times rows and variables, which checked branching may spend on an ill-scaled model.
+    # The budget for branching with checked bounds on an ill-scaled model, as the number of nodes
+    # times the number of rows and variables.
     checked_work: int = 100_000
     # With fewer rows, pivots are cheap, and one LP solve beats a search for a multiplier.
     lagrangian_rows: int = 5000
@@ -23,7 +24,7 @@ class Strategy:
     # Until there are measurements, an interior-point solve is assumed to take as long as a simplex
     # step of this distance divided by the number of rows.
     usual_reach: float = 20_000
-    # Times the solves, in seconds.
+    # The clock that times the solves, in seconds.
     clock: Callable[[], float] = time.monotonic
 
 

@@ -56,7 +56,10 @@ class Subproblem:
 
     @staticmethod
     def of_gap(model: ScaledModel, query: GapQuery) -> "Subproblem":
-        """Any solution is enough. One objective is minimised, so that a bound can refute it."""
+        """The subproblem of a Gap query, which any solution within the limits decides.
+
+        One objective is still minimised, so that a bound on it can prove that there is no solution.
+        """
         accept, refute = _caps(model, query.accept), _caps(model, query.refute)
         caps, weights, ceiling = accept.copy(), np.zeros(len(accept)), math.inf
         limited = np.isfinite(accept) & np.isfinite(refute)
@@ -79,7 +82,7 @@ class Subproblem:
 
     @cached_property
     def relaxation(self) -> Program:
-        """With a row for every objective, so that one basis suits every query."""
+        """The program with a row for every objective, so that one basis suits every query."""
         return self._program(list(range(len(self.caps))))
 
     @property
@@ -93,7 +96,7 @@ class Subproblem:
         return np.where((activities <= self.limits).all(axis=1), activities @ self.weights, np.inf)
 
     def cutoff(self, cost: float) -> float:
-        """The bound that decides the query when the best solution costs `cost`, or is unknown."""
+        """The bound that decides the query if the incumbent costs `cost` (inf if there is none)."""
         if cost == math.inf:
             return self.ceiling
         mip_gap = self._mip_gap(cost)
@@ -116,7 +119,7 @@ class Subproblem:
         return self.scale * (shortfall + self._rounding / 8)
 
     def least_score(self, bound: float) -> float:
-        """A bound on the cost as one on the score, lowered by what tolerances may have added."""
+        """Convert a bound on the cost into one on the score, lowered to allow for tolerances."""
         error = tolerances.BOUND_CUSHION * (abs(bound) + abs(self.offset)) + self._rounding
         return self.scale * (bound + self.offset - error - tolerances.CUTOFF_MARGIN)
 

@@ -1,4 +1,4 @@
-"""Which method a linear program gets, and from which earlier basis.
+"""Chooses the algorithm for a linear program, and the earlier basis to start from.
 
 The number of pivots grows with the distance along the front. So the simplex method takes the short
 steps, from the nearest basis, and the interior-point method, which needs no basis, takes the long
@@ -21,11 +21,13 @@ from oracle_server.mip.subproblem import Subproblem
 from oracle_server.model.base import Floats
 from oracle_server.solvers.base import Method
 
-# One long step takes fewer pivots than the short ones that add up to it.
+# The simplex method's estimated reach is multiplied by this, because one long step takes fewer
+# pivots than the short steps that add up to it.
 _STRIDE = 1.5
-# A guess at the size of a solution does more harm when it is too small than too large.
+# The estimated size of a solution is multiplied by this, because an underestimate does more harm
+# than an overestimate.
 _SIZE_MARGIN = 48.0
-# A simplex run is given up once it has taken this many times as long as an interior point.
+# A simplex run is abandoned after this many times the duration of an interior-point solve.
 _PATIENCE = 2.0
 # Moving a cap by 1% changes the solution about as much as moving a weight by 5%.
 _CAP_DISTANCE = 5.0
@@ -53,7 +55,7 @@ class _EarlierSolves:
         self.simplex_seconds = self.simplex_distance = 0.0
 
     def reach(self, rows: int) -> float:
-        """The distance that the simplex method goes in the time of one interior point."""
+        """The distance that the simplex method covers in the time of one interior-point solve."""
         if self.interior_seconds == math.inf:
             return 0.0
         seconds = self.simplex_seconds + self.interior_seconds
@@ -107,7 +109,7 @@ def _warm(context: Context, start: _Solved, distance: float) -> Iterator[LpResul
 
 
 def _then_refactorised(context: Context, result: LpResult) -> Iterator[LpResult]:
-    """The result, and then that of a fresh factorisation, without the errors of many pivots."""
+    """Yield the result, and then a re-solve from its basis without the errors of many pivots."""
     yield result
     if result.basis:
         yield solve_lp(context, context.subproblem.program, basis=result.basis, strict=True)
@@ -136,7 +138,10 @@ def _solve(context: Context, method: Method, **controls: Any) -> LpResult:
 
 
 def _simplex_from(subproblem: Subproblem, start: _Solved | None) -> Method:
-    """New costs leave a basis primal feasible, and new caps leave it dual feasible."""
+    """Choose primal simplex if only the costs changed, and dual simplex if the caps did.
+
+    New costs leave a basis primal feasible, and new caps leave it dual feasible.
+    """
     if start is None:
         return Method.ANY
     same_caps = np.array_equal(start.caps, subproblem.caps)
@@ -144,7 +149,7 @@ def _simplex_from(subproblem: Subproblem, start: _Solved | None) -> Method:
 
 
 def _scales(solved: list[_Solved]) -> Floats | float:
-    """The usual size of each objective. Where it had no weight, its value is arbitrary."""
+    """The usual size of each objective, preferably from solves in which it had a weight."""
     if not solved:
         return 1.0
     sizes, weights = np.array([[each.sizes, each.weights] for each in solved]).transpose(1, 0, 2)
@@ -154,7 +159,10 @@ def _scales(solved: list[_Solved]) -> Floats | float:
 
 
 def _distance(subproblem: Subproblem, solved: _Solved, scales: Floats | float) -> float:
-    """Infinite if other objectives are capped, as the rows then differ."""
+    """Return how far the subproblem is from an earlier one, in its weights and caps.
+
+    The distance is infinite if they cap different objectives, because their rows then differ.
+    """
     capped = np.isfinite(subproblem.caps)
     if (capped != np.isfinite(solved.caps)).any():
         return math.inf

@@ -7,7 +7,8 @@ Its unit is about a second of one core. The rates were fitted on the corpus benc
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import SolverResult
 
-# A call with the checks of its result: a fixed part, and a part for each entry of the matrix.
+# The work of one solver call and of checking its result: a fixed part, and a part for each entry of
+# the matrix.
 _LP_CALL, _LP_ENTRY = 7e-4, 6e-8
 _MIP_CALL, _MIP_ENTRY = 1e-2, 5e-6
 _PIVOT, _PIVOT_ENTRY = 1.5e-5, 3e-9
@@ -52,7 +53,7 @@ class Account:
     def __init__(self) -> None:
         self._success, self._work = Average(0.0), Average(0.0)
         self._success.add(1 / 2)
-        # The allowances that it has not used, as they were too small for an attempt.
+        # The unused allowances, saved up until they pay for an attempt.
         self._saved = 0.0
 
     def allowance(self, solver_work: float) -> float:
@@ -60,9 +61,10 @@ class Account:
         return self._success.value * solver_work
 
     def is_due(self, solver_work: float) -> bool:
-        """Whether a heuristic should run. One that does not pay runs rarely.
+        """Save up one more allowance, and return whether that pays for a run of the heuristic.
 
-        Its successes have already lowered `solver_work`, so that is weighed by their odds.
+        A heuristic that seldom succeeds therefore runs seldom. Its successes have already lowered
+        `solver_work`, so the allowance is in effect weighted by the odds of success, not the rate.
         """
         self._saved += self.allowance(solver_work)
         return self._saved >= self._work.value * (1 - self._success.value)

@@ -1,4 +1,4 @@
-"""What may decide a query on an integer model before the solver's branch and cut does.
+"""Shortcuts: cheap methods that may decide an integer query before the solver's branch and cut.
 
 A bounding method returns a bound on the whole subproblem, and a primal heuristic only solutions.
 None is needed for a right answer, and ORACLE_SERVER_SHORTCUTS names those to keep, or `none`.
@@ -36,7 +36,8 @@ PRIMAL_HEURISTICS: dict[str, PrimalHeuristic] = {
 # These two restate the subproblem and its relaxation, for the methods above.
 FEASIBILITY_FIRST, LAGRANGIAN = "feasibility-first", "lagrangian"
 SHORTCUTS = (FEASIBILITY_FIRST, LAGRANGIAN, *BOUNDING_METHODS, *PRIMAL_HEURISTICS)
-# The others work on the LP relaxation. That pays only with HiGHS, whose own search starts slowly.
+# The shortcuts that suit any solver. The others work on the LP relaxation, which pays only with
+# HiGHS, whose own search starts slowly.
 _FOR_ANY_SOLVER = {"half-spaces", "neighbourhood"}
 _NEED_RELAXATION = {"flips", "short-tree", "core"}
 
@@ -52,7 +53,7 @@ class Shortcuts:
 
 
 def switched_on(*, on_relaxation: bool) -> Shortcuts:
-    """Those that the environment selects; by default, all that suit the solver and the model."""
+    """Return the shortcuts that the environment selects; by default, all that are suitable."""
     names = {name.strip() for name in (os.environ.get(SETTING) or ",".join(SHORTCUTS)).split(",")}
     if unknown := names - {"none", *SHORTCUTS}:
         known = ", ".join(SHORTCUTS)

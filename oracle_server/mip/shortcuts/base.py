@@ -37,7 +37,7 @@ class Bound:
     value: float = -math.inf
     solutions: Solutions = ()
     root: LpResult | None = None
-    # The cost decreases without limit, if there is any solution.
+    # Whether the cost decreases without limit, provided that a solution exists.
     has_ray: bool = False
 
 

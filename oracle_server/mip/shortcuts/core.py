@@ -13,9 +13,10 @@ from oracle_server.mip.shortcuts.base import Request, Solutions
 
 # The first core has this many integers for each row. Each further one grows by this factor.
 _INTEGERS_PER_ROW, _GROWTH = 2, 3
-# A core with a larger share of the integers that may still be needed saves too little.
+# A core is solved only if it has at most this share of the integers that reduced-cost fixing leaves
+# free. A larger core saves too little.
 _LARGEST_SHARE = 1 / 3
-# So many cores share the allowance.
+# The work allowance is divided among this many cores.
 _CORES = 2
 
 

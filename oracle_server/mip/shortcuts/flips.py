@@ -13,19 +13,20 @@ from oracle_server.mip.rounding import Sets, best_of
 from oracle_server.mip.shortcuts.base import Bound, Request
 from oracle_server.model.base import Floats, Indices
 
-# Each row can make one more variable free to flip, which doubles the number of sets.
+# Enumeration is used up to this many rows. Each row can add a variable with a reduced cost of 0,
+# which doubles the number of cheap sets.
 _MOST_ROWS = 16
 _ROUNDS = (1 << 10, 1 << 13, 1 << 16, 1 << 19)
 # The work of trying one set.
 _SET_WORK = 3e-7
-# A set is the bits of one integer.
+# A set of flips is a 64-bit mask, so only this many of the cheapest flips are used.
 _MOST_FLIPS = 64
-# The widest range of a variable.
+# Enumeration is used only if no variable has a wider range than this.
 _LONGEST = 1024
 
 
 def bound(request: Request) -> Bound | None:
-    """Try ever more sets. Each round offers its best, and bounds every solution."""
+    """Enumerate more sets of flips in each round, and return the bound and solutions found."""
     model = request.subproblem.model
     program, spans = model.program, model.program.upper - model.program.lower
     is_small = len(program.row_lower) <= _MOST_ROWS and (spans <= _LONGEST * program.integer).all()
@@ -55,14 +56,20 @@ def _enumerate(context: Context, root: DualBound, reduced: Floats, allowance: fl
 
 
 def _flips(spans: Floats) -> tuple[Indices, Floats]:
-    """Moves of 1, 2, 4, ... and the rest, whose sums make each whole number up to a span."""
+    """Split each variable's range into flips of size 1, 2, 4, ... and a remainder.
+
+    Their sums give every integer in the range. Returns each flip's column and size.
+    """
     powers = 2.0 ** np.arange(int(spans.max(initial=0)).bit_length())
     sizes = np.minimum(spans[:, None] - (powers - 1), powers)
     return np.nonzero(sizes > 0)[0], sizes[sizes > 0]
 
 
 def _cheapest_sets(costs: Floats, budget: float, most: int) -> tuple[Sets, float]:
-    """About `most` sets of the ascending `costs`, and a budget below which none is left out."""
+    """Return about `most` of the cheapest sets, and a cost below which no set is missing.
+
+    `costs` holds the cost of each flip, in ascending order.
+    """
     if len(costs) > _MOST_FLIPS:
         budget = min(budget, costs[_MOST_FLIPS])
     sets, spent = np.zeros(1, dtype=np.uint64), np.zeros(1)

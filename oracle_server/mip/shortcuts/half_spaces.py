@@ -1,4 +1,4 @@
-"""The bound that earlier queries' bounds give together: an LP with one variable per objective."""
+"""Combines earlier queries' bounds into a new one, by an LP with one variable per objective."""
 
 import math
 

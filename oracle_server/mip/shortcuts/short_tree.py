@@ -12,7 +12,8 @@ from oracle_server.mip.shortcuts.base import Bound, Request
 _MOST_WORK = 2
 # Where reduced costs leave at most this share of the variables, the LP is loaded without the rest.
 _LARGEST_CORE = 1 / 2
-# That LP starts without a basis, which is quick only with this many variables for each row.
+# That smaller LP starts without a basis, which is fast only with more than this many variables for
+# each row.
 _WIDE = 2
 
 
@@ -46,8 +47,9 @@ def _tree(request: Request, context: Context, root: LpResult) -> tuple[Tree, flo
 
 
 def _will_close(nodes: int, progress: float, growth: float) -> bool:
-    """Whether a tree that has closed the share `progress` of the gap ends within this growth.
+    """Predict whether the tree closes the gap within `growth` times its work so far.
 
-    A tree's size is exponential in the gap that it closes (Le Bodic and Nemhauser, 2017).
+    `progress` is the share of the gap that is closed. A tree's size is exponential in the gap that
+    it closes (Le Bodic and Nemhauser, 2017).
     """
     return progress * math.log((nodes + 1) * (1 + growth)) > math.log(nodes + 1)
