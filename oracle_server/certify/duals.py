@@ -93,9 +93,9 @@ def convex_bound(
 ) -> float:
     """The Lagrangian bound of a convex program, whose Lagrangian lies above its tangent at `x`.
 
-    The bound is valid for any `x` and duals, with one exception. If a variable's reduced cost is
-    within the noise of an interior-point method, the variable is assumed to lie within `radius *
-    (|x| + 1)` of its value in `x`.
+    The bound is valid for any `x` and duals, with one exception. If a variable's reduced cost
+    counts as the noise of an interior-point method, the variable is assumed to lie within `radius`
+    times its size of its value in `x`.
     """
     if not (np.isfinite(x).all() and np.isfinite(duals).all()):
         return -math.inf

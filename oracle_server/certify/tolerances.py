@@ -80,11 +80,12 @@ REDUCED_COST_NOISE = 1e-7
 # The duals of a nonlinear program come from an interior-point method. There, a reduced cost is
 # noise within this share of its terms, or within the second share of the largest column's terms.
 INTERIOR_DUAL_SHARE, INTERIOR_DUAL_NOISE = 1e-6, 1e-9
-# None is noise if, times their variables' sizes, they total over this share of the cost's terms.
-# That happens in a cone whose terms nearly cancel, where the optimum can be far from the solution.
+# No reduced cost counts as noise if those candidates, times their variables' sizes, add up to more
+# than this share of the cost's terms. That happens in a cone whose terms nearly cancel, where the
+# optimum can be far from the solver's solution.
 INTERIOR_DUAL_EFFECT = 1e-6
-# Noise is charged over this many times the variable's size on each side of the solution,
-# and not over the variable's whole range...
+# A variable whose reduced cost counts as noise is assumed to lie within this many times its size of
+# the solution, instead of anywhere between its bounds.
 NOISE_RADIUS = 2.0
 # Replaces NOISE_RADIUS for a Farkas ray that comes without a solution.
 FARKAS_NOISE_RADIUS = 1e6
