@@ -12,20 +12,23 @@ from gap_oracle import Cancellation
 from oracle_server.model.base import Floats, Mask
 from oracle_server.nonlinear.functions import Functions, Goal
 
-# Takes the goal, the start, the goal's known local optima, the cancellation, and whether the start
-# is a known solution. Gives its iterates.
+# A local solver takes the goal, the start, the goal's known local optima, the cancellation, and
+# whether the start is a known solution. It returns its iterates.
 LocalSolver = Callable[[Goal, Floats, Sequence[Floats], Cancellation, bool], Iterable[Floats]]
 
-# Each random start is the most promising of this many random points, or twice as many at an end.
+# Each random start is the most promising of this many random points. Twice as many are drawn for a
+# query at an end of the front or at a gap in it.
 _DRAWS = 4
 # A query that decides where the front ends gets this many times the usual random starts.
 _THOROUGH = 4
-# There, at most this many variables of the best solution are also tried on their bounds.
+# At an end or a gap, at most this many variables of the best solution are also tried at their
+# bounds.
 _MOST_AXES = 30
-# A random start that gains nothing lengthens the pause before the next by so many queries for each
-# variable, as the cost of a start grows with those.
+# After a random start that gains nothing, more queries skip their random start. The pause grows by
+# this many queries per variable, because a start costs more with more variables.
 _PAUSE_EACH = 1 / 4
-# Solutions that are this near, in units, are taken to lie on one piece of the front.
+# Solutions within this distance, in `Box.units`, are taken to lie on one connected piece of the
+# front.
 _NEAR = 0.1
 # A gain counts if it exceeds the query's gap and this share of the score.
 _LEAST_GAIN = 1e-6
@@ -61,12 +64,12 @@ class Multistart:
         # Their costs, one in each row.
         self._costs = np.zeros((0, 1))
         self._reported: set[Point] = set()
-        # How many queries are to go without a random start, and how many have.
+        # How many queries should skip their random start, and how many have done so.
         self._pause, self._paused = 0.0, 0
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A lock cannot be pickled."""
+        """Leave out the lock, which cannot be pickled."""
         return vars(self) | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -109,7 +112,10 @@ class Multistart:
     def _start_at_neighbours(
         self, goal: Goal, ends: list[Floats], cancellation: Cancellation
     ) -> None:
-        """One start is enough where it leads up to the other neighbour, as on a smooth front."""
+        """Run a local solve from each known solution next to the query.
+
+        The second solve is skipped if the first ends near the second start, as on a smooth front.
+        """
         neighbours = [each.x for each in self._neighbours(goal)]
         for start in neighbours:
             self._descend(goal, start, ends, cancellation)
@@ -120,7 +126,7 @@ class Multistart:
                     return
 
     def _start_at_random(self, goal: Goal, ends: list[Floats], cancellation: Cancellation) -> None:
-        """Start from random points until so many in a row have gained nothing."""
+        """Run local solves from random points, until `starts` in a row have gained nothing."""
         is_empty, caps = self.best(goal) is None, np.isfinite(goal.caps).sum()
         is_last = not self._known or bool(caps <= is_empty)
         is_end = is_last or self._is_at_gap(goal)
@@ -161,7 +167,7 @@ class Multistart:
         return [np.where(places == j, end, best.x) for j, end in moves if math.isfinite(end)]
 
     def _most_promising(self, goal: Goal, points: list[Floats]) -> Floats | None:
-        """Evaluate the points, and return the new one that comes nearest to a gain."""
+        """Evaluate the points, and return the new one that is closest to improving on the best."""
         old = [each.x.tobytes() for each in self._neighbours(goal)]
         new = (x for x in points if x.tobytes() not in old)
         if not (pairs := [(x, found) for x in new if (found := self._functions.evaluate(x))]):
@@ -199,7 +205,7 @@ class Multistart:
         return neighbours
 
     def _distances(self, goal: Goal, costs: Floats) -> Floats:
-        """How far each row of costs is from a gain, in shares of the objectives' known ranges."""
+        """How far each row of costs is from improving on the best, relative to the known ranges."""
         spans = np.ptp(np.vstack([self._table(goal)[1], costs]), axis=0)
         spans = np.where(spans > 0, spans, 1.0)
         excess: Floats = ((costs - goal.caps) / spans).max(axis=1)
