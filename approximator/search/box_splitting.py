@@ -11,7 +11,7 @@ from approximator.search import staircase
 from approximator.search.line import restrict_query, rough_ideal_point
 from approximator.search.shrinking import LEAST_GAIN, NARROWEST_MIP_GAP, known_mip_gap
 from approximator.search.staircase import Box, X, Y
-from approximator.search.steps import Step, ask
+from approximator.search.steps import MOST_GIVEN_UP, Step, ask, count_given_up
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, RestrictQuery, Vector
 
@@ -42,6 +42,7 @@ class BoxSplitting:
     # Whether to prefer many solves with a wide MIP gap to a few with a narrow one.
     easy: bool = False
     asked: set[Query] = field(default_factory=set)
+    given_up: int = 0
     _caps: int = 0
     _caps_met: float = 0.0
     # The rough corners of the boxes in which a cap has been tried. Rounding the corner means that a
@@ -54,7 +55,9 @@ class BoxSplitting:
         planned = self._plan(most)
         queries = list(planned)[: int(max(0, min(most, len(planned))))]
         self.asked.update(queries)
-        for query, reply in zip(queries, (yield from ask(self.task, queries))):
+        replies = yield from ask(self.task, queries)
+        self.given_up += count_given_up(replies)
+        for query, reply in zip(queries, replies):
             if isinstance(query, RestrictQuery) and 0.0 in query.weights:
                 axis, position = query.weights.index(0.0), self.task.position
                 self._caps += 1
@@ -166,7 +169,7 @@ def prove_coarse_cover(task: Task) -> Step[None]:
 def cover_with_easy_solves(task: Task) -> Step[None]:
     """Prove the task's tolerance everywhere, with up to the whole tolerance as the MIP gap."""
     splitting = BoxSplitting(task, units=1.0, easy=True)
-    while (yield from splitting.step(task.workers)):
+    while splitting.given_up < MOST_GIVEN_UP and (yield from splitting.step(task.workers)):
         pass
 
 

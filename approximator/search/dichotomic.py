@@ -11,15 +11,13 @@ from approximator.core.geometry import vectors
 from approximator.proof.hull import hull_vertices
 from approximator.search import staircase
 from approximator.search.staircase import Box
-from approximator.search.steps import Step, ask
+from approximator.search.steps import MOST_GIVEN_UP, Step, ask, count_given_up
 from approximator.search.task import Task
-from gap_oracle import Outcome, Query, Vector
+from gap_oracle import Query, Vector
 
 # Where an edge's depth is large, the MIP gap is this share of the depth, up to one unit. The depth
 # is how far below the edge a solution may lie.
 _GAP_SHARE = 1 / 16
-# A solver that gives up leaves its edge deep, and each new solution there makes another edge.
-_MOST_GIVEN_UP = 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ def approximate_hull(task: Task, precision: Precision) -> Step[None]:
     asked: set[Query] = set()
     stalled: set[Vector] = set()
     given_up = 0
-    while given_up < _MOST_GIVEN_UP:
+    while given_up < MOST_GIVEN_UP:
         depths = {edge: _depth(task, edge, precision.depth) for edge in _hull_edges(task)}
         deep = sorted((edge for edge in depths if depths[edge]), key=depths.__getitem__)
         sums = [
@@ -52,7 +50,7 @@ def approximate_hull(task: Task, precision: Precision) -> Step[None]:
         asked.update(queries)
         replies = yield from ask(task, queries)
         stalled.update(query.weights for query, reply in zip(queries, replies) if reply.stalled)
-        given_up += sum(each.outcome is Outcome.UNKNOWN and not each.stalled for each in replies)
+        given_up += count_given_up(replies)
 
 
 def _mip_gap(depth: float, precision: Precision) -> float:

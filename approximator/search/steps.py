@@ -8,9 +8,13 @@ from typing import TypeVar
 from approximator.core.ledger import Reply
 from approximator.search.guarantee import check_signs, within_guarantee
 from approximator.search.task import GapLimits, Task
-from gap_oracle import GapQuery, Query, RestrictQuery, Vector
+from gap_oracle import GapQuery, Outcome, Query, RestrictQuery, Vector
 
 T = TypeVar("T")
+
+# Where a solver gives up, each new solution leads to another query that it cannot decide. So a
+# search that splits at solutions ends after this many.
+MOST_GIVEN_UP = 5
 Step = Generator[list[Query], list[Reply], T]
 # The `run` of an algorithm.
 Procedure = Callable[[Task], Step[list[Vector]]]
@@ -43,6 +47,11 @@ def ask(task: Task, queries: Sequence[Query], *, wait: bool = True) -> Step[list
     if task.oracle.guarantee:
         check_signs(task)
     return [reply or next(fresh) for reply in known]
+
+
+def count_given_up(replies: Sequence[Reply]) -> int:
+    """Count the solves that ended undecided although they had time left."""
+    return sum(each.outcome is Outcome.UNKNOWN and not each.stalled for each in replies)
 
 
 def repeating_stalled(task: Task, steps: Step[T]) -> Step[T]:
