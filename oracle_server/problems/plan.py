@@ -12,6 +12,7 @@ from gap_oracle import InputError, Oracle, Sense
 from gap_oracle.text import abridged, did_you_mean, shell_word
 from oracle_server import solvers
 from oracle_server.formats.tables.cells import folded
+from oracle_server.formats.tables.numerals import is_currency
 from oracle_server.formats.tables.quantities import shown_columns
 from oracle_server.formats.tables.reading import read_table
 from oracle_server.formats.tables.selection import select
@@ -126,13 +127,14 @@ def _time_objective(
 def _may_be_time(table: Table, objective: ModelObjective, workflow: Workflow) -> bool:
     """Whether an objective may be a duration, judged by its name and unit.
 
-    If the plan has precedence constraints, any objective without a unit may also be a duration,
-    unless its name suggests an amount such as a cost.
+    If the plan has precedence constraints, any other objective may also be a duration, unless its
+    unit or name suggests an amount such as a cost.
     """
     name = folded(table.find(objective.name))
     if objective.unit == "s" or _TIME_WORD.search(name):
         return True
-    return any(workflow.after.values()) and not (objective.unit or _AMOUNT_WORD.search(name))
+    is_amount = objective.unit == "%" or is_currency(objective.unit) or _AMOUNT_WORD.search(name)
+    return any(workflow.after.values()) and not is_amount
 
 
 def _model(workflow: Workflow, durations: Floats, whole: bool) -> Model:

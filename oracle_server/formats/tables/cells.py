@@ -90,6 +90,7 @@ class Sheet:
     header: Row  # Its line is 0 if the source has no such line.
     body: Body
     omissions: tuple[Omission, ...] = ()
+    units: tuple[str, ...] = ()  # From a row of units, by position.
 
     # Of a text file:
     delimiter: str = ""

@@ -49,6 +49,7 @@ def read_delimited(text: str, path: Path, options: ReadOptions, wanted: Sequence
         header.row,
         plain or body_of(fitted, width, path, limits),
         header.omissions,
+        header.units,
         delimiter=delimiter,
         ends_mid_line=not text.endswith("\n"),
     )

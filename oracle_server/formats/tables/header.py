@@ -11,6 +11,10 @@ from oracle_server.formats.tables.numerals import is_currency, is_numeral
 HEAD_ROWS = 100  # The header is among this many rows that are not empty.
 _COMPARED_CELLS = 50
 _UNIT = re.compile(r"\[[^][]*\]|\([^()]*\)|%|-")
+_UNIT_SYMBOL = re.compile(
+    r"(?:[kMGTcm]?(?:Wh?|Hz|Pa|[gmlst])|[kMGT]B|h|min|dB|lbs?|(?:hour|day|week|month|year)s)"
+    r"[23²³]?(?:/\w+)?"
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class Header:
     row: Row
     start: int  # The position of the first row of data.
     omissions: tuple[Omission, ...]
+    units: tuple[str, ...]  # From a row of units, by position.
 
 
 def header_of(
@@ -44,13 +49,14 @@ def header_of(
                 f"{place}, line {row[0]}: the first row may be a header or a row of data; "
                 "give --header no, which calls the columns 0, 1 and so on, or --header yes"
             )
-    omissions = []
+    omissions, units = [], []
     if above := [line for line, _ in head[:position]]:
         omissions.append(omission("they stand above the table", "line", above, harmless=True))
     if start < len(head) - 1 and _holds_units(head[start]):
         omissions.append(omission("they hold units", "line", [head[start][0]], harmless=True))
+        units = list(map(_bare_unit, head[start][1]))
         start += 1
-    return Header(row, start, tuple(omissions))
+    return Header(row, start, tuple(omissions), tuple(units))
 
 
 def best_match(head: Sequence[Row], wanted: Sequence[str]) -> tuple[int, int]:
@@ -89,7 +95,19 @@ def _holds_units(row: Row) -> bool:
     """Whether a row such as `,$,[kWh]` has no name and no number, and some cell is a unit."""
     cells = row[1]
     units = [bool(_UNIT.fullmatch(cell)) or is_currency(cell) for cell in cells]
-    return (units[0] or not cells[0]) and any(units) and not any(map(is_numeral, cells))
+    is_unnamed = units[0] or folded(cells[0]) in ("", "unit", "units")
+    # A bare symbol may also be a cell of data, beside durations such as 10min.
+    symbols = any(map(_UNIT_SYMBOL.fullmatch, cells)) and not any(c[:1].isdigit() for c in cells)
+    return is_unnamed and (any(units) or symbols) and not any(map(is_numeral, cells))
+
+
+def _bare_unit(cell: str) -> str:
+    """Return a unit without its brackets, or "" for a dash or a multiple such as `1000 t`.
+
+    The digits of a multiple could not be told from those of a limit in --where.
+    """
+    unit = (cell[1:-1] if cell.startswith(("[", "(")) and _UNIT.fullmatch(cell) else cell).strip()
+    return "" if unit == "-" or re.match(r"[\d.,]", unit) else unit
 
 
 def _numbers_alike(one: Row, other: Row) -> bool:

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle_server.formats.tables.cells import BLOCK_ROWS, Column, folded
+from oracle_server.formats.tables.cells import BLOCK_ROWS, Column, RowMask, folded
 from oracle_server.formats.tables.notation import Unclear
 from oracle_server.formats.tables.numerals import is_numeral
 from oracle_server.formats.tables.table import Table
@@ -67,7 +67,19 @@ def settle_summaries(table: Table) -> None:
     else:
         hint = "give --summary-rows skip if it does, or else --summary-rows keep"
         table.doubt(doubts, "may summarise other rows", hint)
+    notes = _notes_below(columns, summaries)
     table.leave_out(summaries, "they summarise other rows", harmless=True)
+    table.leave_out(notes[~summaries], "they are notes below the table", harmless=True)
+
+
+def _notes_below(columns: Sequence[Column], summaries: RowMask) -> RowMask:
+    """Return the few rows after the last summary, if each holds only one text, perhaps merged."""
+    notes = np.zeros(len(summaries), bool)
+    if summaries[-_LAST_ROWS:].any():
+        below = range(np.flatnonzero(summaries)[-1] + 1, len(summaries))
+        texts = ({column[row] for column in columns} - {""} for row in below)
+        notes[below.start :] = all(len(each) == 1 and _is_word(*each) for each in texts)
+    return notes
 
 
 def _labels(columns: Sequence[Column], count: int) -> dict[int, str]:

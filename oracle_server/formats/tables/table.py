@@ -127,8 +127,9 @@ class Table:
         return self.notation.holds_quantities(self._columns[self.find(name)])
 
     def unit(self, name: str) -> str:
-        """Return the currency or percent sign of a column of numbers, or "s" for durations."""
-        return self._read(name).unit
+        """Return a column's unit: its cells' sign, "s" for durations, or that in a row of units."""
+        stated = dict(enumerate(self.sheet.units)).get(self.positions[self.find(name)], "")
+        return self._read(name).unit or stated
 
     def contents(self, name: str) -> NDArray[np.float64] | str:
         """Return a column for a fingerprint: as numbers if it is all numbers, or else as text."""

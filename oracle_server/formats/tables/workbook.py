@@ -61,6 +61,7 @@ def read_workbook(data: bytes, path: Path, options: ReadOptions, wanted: Sequenc
         (line, names + [""] * (width - len(names))),
         body_of(below, width, path, limits, workbook=True),
         header.omissions,
+        header.units,
         name=name if len(sheets) > 1 else "",
         has_formulas=bool(formulas[name]),
         hidden_lines=frozenset(layout.hidden_lines),
