@@ -56,6 +56,11 @@ def priced(
     else:
         hint = "; where a curved front ends, the price can be infinite" * fixed.is_curved
         raise no_duals(f"the solver found none that prove an optimum under these caps{hint}")
+    if objective != (first := next(iter(senses))):
+        message = (
+            "this solution optimises %s, so its duals and prices are in units of %s, not of %s"
+        )
+        log.warning(message, objective, objective, first)
     for name in caps:
         _warn_of_vertex(fixed, relaxed, name, senses[name], optimum.prices[name])
     # The duals hold for every optimum, and the point may have been chosen among them by a tie rule.

@@ -119,6 +119,15 @@ def test_a_vertex_has_a_notice_with_both_slopes(tool, caplog):
     assert f"{low:.6g} and {high:.6g}" in caplog.text
 
 
+def test_duals_of_another_objective_than_the_first_have_a_notice(caplog):
+    oracle, _ = loaded(pyomo)
+    cheapest, cleanest = approximator.approximate(oracle, ends=True, eps=0.5).requested
+    oracle.apply(cheapest, duals=True)
+    assert "in units of" not in caplog.text
+    oracle.apply(cleanest, duals=True)
+    assert "in units of co2, not of goal" in caplog.text
+
+
 def test_an_end_keeps_its_ties_broken():
     pyo = pytest.importorskip("pyomo.environ")
     m = pyo.ConcreteModel()
