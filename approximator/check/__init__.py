@@ -72,7 +72,7 @@ class _Check:
             answers = session.evidence.exchanges[of_other_replicas:]
         print(*findings.lines(), sep="\n")
         print(f"{findings.summary()}, in {caller.queries:,} queries")
-        _print_unknown(answers)
+        _print_unknown(answers, is_heuristic=bool(description and description.heuristic))
         decided = description is not None and any(_decides(e, description) for e in answers)
         if stopped:
             print(printable(f"Stopped early: {stopped}"))
@@ -138,9 +138,12 @@ def _decides(exchange: Exchange, description: Description) -> bool:
     return found_something or exchange.answer.outcome is Outcome.FOUND
 
 
-def _print_unknown(exchanges: Sequence[Exchange]) -> None:
+def _print_unknown(exchanges: Sequence[Exchange], *, is_heuristic: bool) -> None:
     reasons = Counter(e.answer.reason for e in exchanges if e.answer.outcome is Outcome.UNKNOWN)
-    del reasons[HEURISTIC_REASON]
+    if (
+        is_heuristic
+    ):  # All its answers are UNKNOWN, and only a failed solve has a reason of its own.
+        del reasons[HEURISTIC_REASON], reasons[""]
     if reasons:
         print(f"{reasons.total():,} of {len(exchanges):,} answers were UNKNOWN:")
     for reason, _ in reasons.most_common(_MOST_REASONS):

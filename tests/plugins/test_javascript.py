@@ -80,6 +80,7 @@ def test_it_can_solve_inexactly(flag):
     with serving(flag) as address, connect(address) as oracle:
         code, output = check_oracle(address)
         assert code == 0, output
+        assert "no reason given" not in output
         result = approximate(oracle, eps=0.1)
         verify(result, oracle)
     assert set(map(tuple, result.values)) <= within_budget(150)
