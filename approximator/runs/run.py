@@ -382,7 +382,7 @@ class _ActiveRun:
 
 
 def _without_claims(result: Result) -> Result:
-    """For an oracle that has broken the contract, or whose own check is still due."""
+    """Remove every claim, because the oracle broke the contract or has not been checked yet."""
     objectives = tuple(replace(each, proved=None) for each in result.objectives)
     rows = tuple(
         replace(row, status="unknown" if row.values is None else "found", bound=None)

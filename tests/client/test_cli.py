@@ -113,7 +113,7 @@ def test_an_unbounded_objective_exits_with_2_by_name(command, tmp_path):
         (["run", *TABLE, "--param", "source"], "KEY=VALUE"),
         (["run", *TABLE, "--algorithm", "three"], "use --algorithm sweep"),
         (["run", *TABLE, "--out", "options.csv"], "would overwrite the input"),
-        (["run", *TABLE, "--out", "a.txt"], ".json, .csv or .html"),
+        (["run", *TABLE, "--out", "a.txt"], ".json, .csv, .html, .png, .svg or .pdf"),
         (["run", *TABLE, "--out", "absent/a.json"], "cannot write"),
         (["run", *TABLE, "--resume", "options.csv"], "not a result"),
         (["run", "--oracle", "127.0.0.1:0", "--min", "cost"], "give it to oracle-server"),

@@ -170,7 +170,8 @@ def test_a_server_that_comes_back_with_another_problem(serve, reach, reserve, be
     with serve(Listed(**before), address):
         ask(remote, ANY)
     with pytest.raises(OracleUnavailableError, match=address):
-        ask(remote, ANY)
+        # A call that races with the stop of a server in this same process can get no reply at all.
+        eventually(lambda: list(remote.gap([ANY], {}, Cancellation(5))))
     impostor = Listed(**after)
     serve(impostor, address)
 
