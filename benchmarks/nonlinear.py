@@ -74,9 +74,11 @@ def searched(problem: Problem, seed: int) -> tuple[int, float]:
 def evaluations() -> Iterator[Row]:
     ratios = []
     for problem in PROBLEMS.values():
-        counts, errors = zip(*(searched(problem, seed) for seed in SEEDS))
+        # With three objectives, one run takes minutes.
+        seeds = SEEDS if problem.front.shape[1] == 2 else SEEDS[:1]
+        counts, errors = zip(*(searched(problem, seed) for seed in seeds))
         ours = statistics.median(counts)
-        theirs = statistics.median(nsga2(problem, seed) for seed in SEEDS)
+        theirs = statistics.median(nsga2(problem, seed) for seed in seeds)
         ratios.append(theirs / ours)
         stopped = theirs >= MOST_EVALUATIONS
         yield Row(
