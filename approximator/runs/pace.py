@@ -13,6 +13,8 @@ _FIRST_BUDGET_SECONDS = 4.0
 # The budget stays this many times as long as any solve that has finished, so only outliers stall.
 _BUDGET_HEADROOM = 2
 _BUDGET_GROWTH = 3
+# A weighted sum is cheap below this time, or below this share of the time of a solve under a cap.
+_CHEAP_SUM_SECONDS, _CHEAP_SUM_SHARE = 0.4, 0.5
 
 
 class Pace:
@@ -25,6 +27,9 @@ class Pace:
         self._stop, self._workers = stop, workers
         self._max_calls = math.inf if max_calls is None else max_calls
         self._recent: deque[float] = deque(maxlen=_RECENT_SOLVES)
+        self._recent_sums: deque[float] = deque(maxlen=_RECENT_SOLVES)
+        self._recent_capped: deque[float] = deque(maxlen=_RECENT_SOLVES)
+        self._sum_has_stalled = False
         self._first_seconds, self._first_calls = 0.0, 0
         # Seconds spent waiting for the oracle, in the rounds that have ended.
         self.waited = 0.0
@@ -35,21 +40,26 @@ class Pace:
         # counts those whose solves finished but took longer than the budget.
         self.stalls = self.overruns = 0
 
-    def record(self, seconds: float, queries: int, stalled: bool, saved: float = 0.0) -> None:
+    def record(
+        self, seconds: float, queries: int, stalled: bool, saved: float = 0.0, *, capped: bool
+    ) -> None:
         """Record a round's time. `queries` is 0 if the round did not wait for all its answers.
 
         The solve time that a server's cache has `saved` counts as spent. A repeated run then makes
-        the same decisions, so it asks the queries that are stored.
+        the same decisions, so it asks the queries that are stored. A round that is not `capped`
+        has only weighted sums.
         """
         seconds += saved / min(queries or self._workers, self._workers)
         each = seconds / math.ceil(queries / self._workers) if queries else 0.0
         self.waited += seconds
         self.stalls += stalled
         self.overruns += stalled or each > self.time_budget
+        self._sum_has_stalled |= stalled and not capped
         if not stalled:
             self.time_budget = max(self.time_budget, _BUDGET_HEADROOM * each)
         if self._first_calls:
             self._recent.extend([each] * queries)
+            (self._recent_capped if capped else self._recent_sums).extend([each] * queries)
         else:
             self._first_seconds, self._first_calls = seconds, queries
 
@@ -59,7 +69,12 @@ class Pace:
 
     def solve_seconds(self) -> float:
         """The mean time of the latest solves, or 0 if it is not known."""
-        return sum(self._recent) / max(1, len(self._recent))
+        return _mean(self._recent)
+
+    def sums_are_cheap(self) -> bool:
+        """Whether weighted sums are worth a narrow MIP gap, which saves solves under caps."""
+        cheap = max(_CHEAP_SUM_SECONDS, _CHEAP_SUM_SHARE * _mean(self._recent_capped))
+        return not self._sum_has_stalled and _mean(self._recent_sums) <= cheap
 
     def solves_are_quick(self) -> bool:
         """Return whether solves are so quick that extra planning would cost more than it saves."""
@@ -76,3 +91,7 @@ class Pace:
             calls, waited = calls - self._first_calls, waited - self._first_seconds
         by_time = seconds if seconds == math.inf else calls * seconds / (waited + 1e-9)
         return min(self._max_calls - sent, by_time)
+
+
+def _mean(seconds: deque[float]) -> float:
+    return sum(seconds) / max(1, len(seconds))

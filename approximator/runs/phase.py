@@ -1,6 +1,7 @@
 """One phase of a run, which can be paused and continued, and the sending of its rounds."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
@@ -11,7 +12,7 @@ from approximator.dispatch.driver import Driver
 from approximator.runs.pace import Pace
 from approximator.search.steps import Overlapping, Step
 from approximator.search.task import CallBudget
-from gap_oracle import Query
+from gap_oracle import Query, RestrictQuery
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +96,12 @@ class Runner:
         phase.replies = self._driver.send(queries, time_budget, wait=not overlaps)
         seconds, stalled = self._stop.elapsed() - start, self._driver.stalls > stalls
         saved = self._driver.saved_seconds - saved_before
-        self._pace.record(seconds, 0 if overlaps else len(queries), stalled, saved)
+        capped = any(map(_has_cap, queries))
+        self._pace.record(seconds, 0 if overlaps else len(queries), stalled, saved, capped=capped)
         self.call_budget.calls_left = self._pace.calls_left(self._driver.sent)
         if self._ledger.rounding_seen != rounding or self._is_outdated():
             raise RestartError
+
+
+def _has_cap(query: Query) -> bool:
+    return not isinstance(query, RestrictQuery) or min(query.limits) < math.inf

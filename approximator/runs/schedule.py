@@ -80,8 +80,6 @@ _HEURISTIC_PASSES = 3
 _SLOW_SOLVE_SECONDS = 1.0
 # The sweep is also paused if the time limit leaves fewer solves than this per missing point.
 _SOLVES_IN_RESERVE = 5
-# The hull is found at a narrow MIP gap only while solves take less than this.
-_SLOW_SUM_SECONDS = 0.4
 # A pass of "hull" and "cover" ends after so many stalls, and the next one has a longer budget.
 _STALLS_PER_PASS = 6
 
@@ -327,10 +325,7 @@ class Schedule:
             run(Phase("cover", coarse_to_fine.cover_with_wide_gaps(task)))
             return
         narrow = Phase("hull", dichotomic.approximate_hull(task, dichotomic.NARROW))
-        run(
-            narrow,
-            until=lambda: bool(self._pace.stalls) or self._pace.solve_seconds() > _SLOW_SUM_SECONDS,
-        )
+        run(narrow, until=lambda: not self._pace.sums_are_cheap())
         run(Phase("hull", dichotomic.approximate_hull(task, dichotomic.WIDE)))
         run(Phase("cover", box_splitting.cover_with_easy_solves(task)))
 

@@ -155,6 +155,23 @@ def test_with_slow_solves_and_a_wide_slack_easy_solves_prove_the_size_too(phases
     assert calls(result) <= 5 * len(result.points)
 
 
+def test_a_stall_under_a_cap_does_not_widen_the_mip_gap_of_cheap_weighted_sums():
+    def sums(seconds_of_a_sum):
+        asked = []
+
+        def seconds(query):
+            if np.isfinite(query.limits).any():
+                return 100 if query.relative_gap < 0.002 else 2
+            asked.append(query)
+            return seconds_of_a_sum
+
+        oracle = Stalling(DENSE["convex"], seconds)
+        truth.check(run_on(oracle.clock, oracle, eps=0.03), oracle)
+        return len(asked)
+
+    assert sums(0.6) > sums(3)
+
+
 @pytest.mark.parametrize("temper", TEMPERS)
 @pytest.mark.parametrize("shape", fronts.SHAPES)
 def test_with_slow_solves_the_promise_on_points_holds(shape, temper):
