@@ -75,7 +75,8 @@ class Portfolio:
         if not context.is_over:
             before, root = context.solvers.work, self._root.bound if self._root else NO_BOUND
             context.follow(integer.bounds(context, root, has_good_start=self._has_good_start))
-            self._accounts.solver.add(context.solvers.work - before)
+            work, stopped = context.solvers.work - before, context.cancellation.is_set()
+            self._accounts.solver.add(work, is_outlier=stopped)
 
     def _find_any(self) -> None:
         context = self._context

@@ -20,6 +20,8 @@ _LEAST_LEFT = 1 / 4
 _SLOW_SECONDS = 1.0
 # The weight of the latest query in an average. Those before it fade.
 _LATEST = 1 / 4
+# An outlier counts as at most this many times the average.
+_LARGEST_OUTLIER = 1.5
 
 
 def work_of(program: Program, result: SolverResult, seconds: float) -> float:
@@ -41,8 +43,10 @@ class Average:
     def __init__(self, prior: float) -> None:
         self.value, self._count = prior, 0
 
-    def add(self, value: float) -> None:
-        """Add a measurement."""
+    def add(self, value: float, *, is_outlier: bool = False) -> None:
+        """Add a measurement. An outlier, such as a stalled solve, says little about the next."""
+        if is_outlier and self._count:
+            value = min(value, _LARGEST_OUTLIER * self.value)
         self._count += 1
         self.value += (value - self.value) * max(1 / self._count, _LATEST)
 
