@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 GENERATED := protos
 LOCK := requirements.lock
 # The lock fixes every package, and the one that builds ours, so that no new release breaks a build.
-INSTALL := PIP_CONSTRAINT=$(LOCK) PIP_BUILD_CONSTRAINT=$(LOCK) $(BIN)/python -m pip install --quiet
+INSTALL := $(BIN)/uv pip install --quiet --python $(VENV) --compile-bytecode \
+	--constraints $(LOCK) --build-constraints $(LOCK)
 # An editable install leaves our modules uncompiled. Where Python may not write bytecode, as in many
 # containers, every command would compile them again, which takes a third of a short run.
 COMPILE := $(BIN)/python -m compileall -q approximator oracle_server $(GENERATED)
@@ -87,25 +88,25 @@ protos: $(VENV)/.installed-dev
 
 # Keeps the locked versions that still fit. ARGS=--upgrade takes the newest.
 lock: | $(BIN)/uv
-	printf 'hatchling\neditables\n' | $(BIN)/uv pip compile pyproject.toml - --quiet --all-extras --universal \
+	printf 'hatchling\neditables\nuv\n' | $(BIN)/uv pip compile pyproject.toml - --quiet --all-extras --universal \
 		--python-version 3.11 --no-header --no-annotate --output-file $(LOCK) $(ARGS)
 
 $(BIN)/uv: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python -m pip install --quiet --constraint $(LOCK) uv
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml $(LOCK) | $(BIN)/python
+$(VENV)/.installed: pyproject.toml $(LOCK) | $(BIN)/uv
 	$(INSTALL) --editable .
 	$(COMPILE)
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml $(LOCK) | $(BIN)/python
+$(VENV)/.installed-dev: pyproject.toml $(LOCK) | $(BIN)/uv
 	$(INSTALL) --editable '.[dev]'
 	$(COMPILE)
 	touch $@ $(VENV)/.installed
 
-$(VENV)/.installed-docs: pyproject.toml $(LOCK) | $(BIN)/python
+$(VENV)/.installed-docs: pyproject.toml $(LOCK) | $(BIN)/uv
 	$(INSTALL) --editable '.[docs]'
 	touch $@ $(VENV)/.installed

@@ -1,20 +1,23 @@
 """Users have written oracles and clients against the released contract, so it may only grow."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from google.protobuf import descriptor_pb2
-from grpc_tools import protoc
 
 from gap_oracle.v1 import oracle_pb2
 
 
 @pytest.fixture
 def released(tmp_path):
-    includes = Path(__file__).parent, Path(protoc.__file__).with_name("_proto")
+    """protoc runs in a process of its own, as OR-Tools crashes one that has loaded it."""
     out = tmp_path / "released.pb"
-    flags = [*(f"-I{folder}" for folder in includes), f"--descriptor_set_out={out}"]
-    assert protoc.main(["protoc", *flags, "released.proto"]) == 0
+    flags = [f"-I{Path(__file__).parent}", f"--descriptor_set_out={out}"]
+    subprocess.run(
+        [sys.executable, "-m", "grpc_tools.protoc", *flags, "released.proto"], check=True
+    )
     return descriptor_pb2.FileDescriptorSet.FromString(out.read_bytes()).file[0]
 
 
