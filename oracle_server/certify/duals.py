@@ -11,6 +11,11 @@ from oracle_server.model.bounds import least_terms
 from oracle_server.model.cones import into_dual
 from oracle_server.model.program import Program
 
+# One entry for each step of a repair: the share of the largest dual below which others are dropped.
+# Most repairs need two steps. The rest usually have duals that must be exactly 0, such as those of
+# the cones of an objective with no weight.
+_NEGLIGIBLE = 0.0, 1e-14, 1e-12, 1e-10, 1e-10, 1e-8, 1e-8, 1e-6, 1e-6, 0.0, 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class DualBound:
@@ -88,38 +93,58 @@ def reduced_costs(program: Program, duals: Floats) -> tuple[Floats, Floats, Floa
     return program.costs - matrix.column_sums(products), sizes, error
 
 
-def convex_bound(
-    program: Program, x: Floats, duals: Floats, radius: float = tolerances.NOISE_RADIUS
-) -> float:
+def convex_bound(program: Program, x: Floats, duals: Floats) -> float:
     """The Lagrangian bound of a convex program, whose Lagrangian lies above its tangent at `x`.
 
-    The bound is valid for any `x` and duals, with one exception. If a variable's reduced cost
-    counts as the noise of an interior-point method, the variable is assumed to lie within `radius`
-    times its size of its value in `x`.
+    The bound is valid for any `x` and duals. Each reduced cost is charged against its variable's
+    bounds, and the duals are repaired where that loses much. The one exception is rounding error:
+    on a variable without a bound, a reduced cost within `CONVEX_COST_SHARE` of its own terms counts
+    as 0. No scaling of variables, rows or cones changes that share.
     """
-    if not (np.isfinite(x).all() and np.isfinite(duals).all()):
-        return -math.inf
-    linear, quadratic, conic = program.by_kind(duals)
-    if cones := program.special.cones:
-        duals = np.concatenate([linear, quadratic, into_dual(cones, conic)])
-    tangent = _linearised(program, x)
-    matrix, duals = tangent.matrix, _signed(tangent, duals)
-    reduced = tangent.costs - matrix.transposed_times(duals)
-    sizes = np.abs(program.costs) + matrix.column_sums(np.abs(matrix.values * duals[matrix.rows]))
-    if squares := program.quadratic:
-        sizes += replace(squares, values=np.abs(squares.values)).gradient(np.abs(x))
-    largest, spans = sizes.max(initial=1.0), np.abs(x) + 1
-    noise = tolerances.INTERIOR_DUAL_SHARE * sizes + tolerances.INTERIOR_DUAL_NOISE * largest
-    is_noise, cost = np.abs(reduced) <= noise, np.abs(tangent.costs) @ spans
-    if (
-        cost
-        and np.abs(reduced[is_noise]) @ spans[is_noise] > tolerances.INTERIOR_DUAL_EFFECT * cost
-    ):
-        is_noise[:] = False
-    reach = np.where(is_noise, radius * spans, np.inf)
-    lower, upper = (np.clip(end, program.lower, program.upper) for end in (x - reach, x + reach))
-    # On a variable that is large at `x`, even the least reduced cost counts.
-    return dual_bound(tangent.within(lower, upper), duals, far_from=math.inf).value
+    # It imports SciPy, which is slow, and which linear models never need.
+    from oracle_server.certify.dual_repair import newton_step, without_negligible
+
+    best = -math.inf
+    for share in _NEGLIGIBLE:
+        if not (np.isfinite(x).all() and np.isfinite(duals).all()):
+            break
+        linear, quadratic, conic = program.by_kind(duals)
+        if cones := program.special.cones:
+            duals = np.concatenate([linear, quadratic, into_dual(cones, conic)])
+        tangent = _linearised(program, x)
+        duals = _signed(tangent, duals)
+        curvature = _curvature(program, duals)
+        bound = _tangent_bound(tangent, x, duals, curvature)
+        best = max(best, bound)
+        reach = np.abs(x) + 1
+        nearby = tangent.within(*np.clip([x - reach, x + reach], program.lower, program.upper))
+        attainable = dual_bound(nearby, duals, far_from=math.inf).value
+        if best >= attainable - tolerances.FINEST_GAP * abs(attainable):
+            break
+        with np.errstate(all="ignore"):
+            x, duals = newton_step(program, tangent, x, duals, curvature)
+            duals = without_negligible(program, tangent, x, duals, share)
+    return best
+
+
+def _tangent_bound(
+    tangent: Program, x: Floats, duals: Floats, curvature: Quadratic | None
+) -> float:
+    """The tangent's bound, with unbounded variables held at `x` if only rounding prices them."""
+    reduced, sizes, error = reduced_costs(tangent, duals)
+    if curvature:
+        sizes += replace(curvature, values=np.abs(curvature.values)).gradient(np.abs(x))
+    is_zero = np.abs(reduced) <= np.maximum(error, tolerances.CONVEX_COST_SHARE * sizes)
+    is_far = np.maximum(-tangent.lower, tangent.upper) > tolerances.FAR
+    held = tangent.fixing(is_zero & is_far, np.clip(x, tangent.lower, tangent.upper))
+    return dual_bound(held, duals, far_from=math.inf).value
+
+
+def _curvature(program: Program, duals: Floats) -> Quadratic | None:
+    """The quadratic part of the Lagrangian."""
+    pairs = zip(program.special.quadratic_rows, program.by_kind(duals)[1])
+    parts = [program.quadratic, *(row.quadratic and row.quadratic.times(-y) for row, y in pairs)]
+    return Quadratic.total([part for part in parts if part], len(program.costs))
 
 
 def _linearised(program: Program, x: Floats) -> Program:

@@ -22,10 +22,9 @@ def check_farkas_ray(program: Program, ray: Floats, x: Floats | None = None) -> 
         return False
     if program.is_linear:
         return dual_bound(program, ray / size).value > 0
-    if x is not None:
-        return convex_bound(program, x, ray / size) > 0
-    origin = np.clip(0.0, program.lower, program.upper)
-    return convex_bound(program, origin, ray / size, tolerances.FARKAS_NOISE_RADIUS) > 0
+    if x is None:
+        x = np.clip(0.0, program.lower, program.upper)
+    return convex_bound(program, x, ray / size) > 0
 
 
 def phase_one(program: Program, elastic: Mask | None = None) -> Program:

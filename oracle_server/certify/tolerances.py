@@ -77,18 +77,9 @@ SUM_NOISE = 1e-12
 REDUCED_COST_SHARE = 1e-11
 # This absolute limit keeps a true cost from being taken for the rounding error of a large penalty.
 REDUCED_COST_NOISE = 1e-7
-# The duals of a nonlinear program come from an interior-point method. There, a reduced cost is
-# noise within this share of its terms, or within the second share of the largest column's terms.
-INTERIOR_DUAL_SHARE, INTERIOR_DUAL_NOISE = 1e-6, 1e-9
-# No reduced cost counts as noise if those candidates, times their variables' sizes, add up to more
-# than this share of the cost's terms. That happens in a cone whose terms nearly cancel, where the
-# optimum can be far from the solver's solution.
-INTERIOR_DUAL_EFFECT = 1e-6
-# A variable whose reduced cost counts as noise is assumed to lie within this many times its size of
-# the solution, instead of anywhere between its bounds.
-NOISE_RADIUS = 2.0
-# Replaces NOISE_RADIUS for a Farkas ray that comes without a solution.
-FARKAS_NOISE_RADIUS = 1e6
+# Replaces both in a quadratic or conic program, whose duals are repaired until only rounding error
+# is left. It is smaller, because the terms of a badly scaled cone nearly cancel.
+CONVEX_COST_SHARE = 64 * EPSILON
 # A dual below this share of the largest may be noise. The bound is then also tried without it.
 NEAR_ZERO_DUAL = 1e-12
 # In dual bounds, a variable's bound past this size is taken to stand for infinity.

@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 
 from approximator import approximate
-from gap_oracle import GapQuery, Outcome, RestrictQuery, Sense
+from gap_oracle import Cancellation, GapQuery, Outcome, RestrictQuery, Sense
+from oracle_server.certify.duals import convex_bound
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.mip.scaled import scale
 from oracle_server.model.base import Cone, ConeKind, Cones, Matrix
 from oracle_server.model.builder import ModelBuilder
-from oracle_server.solvers.base import SolverChoice, SolverResult, Status
+from oracle_server.model.program import Program
+from oracle_server.solvers.base import Controls, SolverChoice, SolverResult, Status
 from tests.models.random_models import ask
 
 Clarabel = pytest.importorskip("oracle_server.solvers.clarabel").Clarabel
@@ -115,6 +117,53 @@ def test_a_solution_that_is_dominated_but_for_rounding_does_not_make_a_gain_reac
     builder.add_objective("gain", Sense.MAX, zip(assets, [0.02, -0.05, 0.09]))
     result = approximate(oracle_of(builder.build()).with_concurrency(1), eps=0.05)
     assert result.status == "complete" and result.objectives[1].asked == {"relative": 0.05}
+
+
+VARIANCES, RETURNS = np.array([0.01, 0.04, 0.09]), np.array([0.02, 0.06, 0.11])
+MOST_RISK = 14000
+# The budget is slack, so this follows from the Cauchy-Schwarz inequality.
+BEST_GAIN = math.sqrt(MOST_RISK * (RETURNS**2 / VARIANCES).sum())
+
+
+def portfolio_of_cones(units, columns):
+    """Each square is the cone |(2 x / unit, t - 1)| <= t + 1, which nearly cancels for large t."""
+    builder = ModelBuilder()
+    assets = [builder.add_variable(f"x{j}") for j in range(3)]
+    squares = [builder.add_variable(f"t{j}", -INF) for j in range(3)]
+    builder.add_row("budget", zip(assets, columns), -INF, 2000)
+    builder.add_objective("gain", Sense.MAX, zip(assets, RETURNS * columns[:3]))
+    builder.add_objective("risk", Sense.MIN, zip(squares, VARIANCES * units**2 * columns[3:]))
+    used = np.column_stack([squares, squares, assets]).ravel()
+    values = np.column_stack([np.ones(3), np.ones(3), 2 / units]).ravel() * columns[used]
+    parts = tuple(Cone(f"square{j}", ConeKind.SECOND_ORDER, 3) for j in range(3))
+    cones = Cones(Matrix.of((9, 6), np.arange(9), used, values), np.tile([1.0, -1, 0], 3), parts)
+    model = builder.build()
+    return replace(model, special=replace(model.special, cones=cones))
+
+
+@pytest.mark.parametrize("units", [(512, 512, 512), (1e-6, 1e-6, 512), (1e-4, 1e-3, 512)])
+def test_badly_scaled_cones_give_no_false_bound(units):
+    draw, bounds = np.random.default_rng(0), []
+    for _ in range(20):
+        model = portfolio_of_cones(np.array(units), 10 ** draw.uniform(-6, 6, 6))
+        gain, risk = model.objectives
+        program = replace(Program.of(model), costs=-gain.costs).with_row(risk.costs, MOST_RISK)
+        result = Clarabel(program, {}, 1).solve(program, Controls(Cancellation()))
+        if result.duals is not None:
+            bounds.append(convex_bound(program, result.x, result.duals))
+    assert max(bounds) <= -BEST_GAIN * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("unit", [1e-6, 1e-3, 512])
+def test_badly_scaled_cones_give_no_false_proof(unit, seed):
+    columns = 10 ** np.random.default_rng(seed).uniform(-6, 6, 6)
+    oracle = oracle_of(portfolio_of_cones(np.array([unit, unit, 512]), columns))
+    answer = ask(oracle, RestrictQuery((-INF, MOST_RISK), (1, 0), 1e-4))
+    if unit == 512:
+        assert_best(answer, -BEST_GAIN)
+    assert answer.outcome in (Outcome.FOUND, Outcome.UNKNOWN)
+    assert answer.bound <= -BEST_GAIN * (1 - 1e-12)
 
 
 LIES = {
