@@ -51,15 +51,12 @@ def newton_step(
     return _moved(x, shift), _moved(duals, moves @ amounts[: moves.shape[1]])
 
 
-def without_negligible(
-    program: Program, tangent: Program, x: Floats, duals: Floats, share: float
-) -> Floats:
-    """Zero the duals of rows and cones whose terms are below `share` of the largest."""
+def without_negligible(tangent: Program, x: Floats, duals: Floats, share: float) -> Floats:
+    """Zero the duals whose terms are below `share` of the largest."""
     matrix, spans = tangent.matrix, np.abs(x) + 1
     terms = np.abs(duals) * matrix.row_sums(np.abs(matrix.values) * spans[matrix.columns])
-    if cones := program.special.cones:
-        first = len(duals) - len(cones.constants)
-        terms[first:] = cones.maxima(terms[first:])[cones.owners]
+    is_equation = tangent.row_lower == tangent.row_upper  # A cone's row may be only a constant.
+    terms += np.abs(duals * np.where(is_equation, tangent.row_lower, 0.0))
     largest = terms.max(initial=np.abs(tangent.costs) @ spans)
     return np.where(terms < share * largest, 0.0, duals)
 

@@ -14,7 +14,7 @@ from oracle_server.model.program import Program
 # One entry for each step of a repair: the share of the largest dual below which others are dropped.
 # Most repairs need two steps. The rest usually have duals that must be exactly 0, such as those of
 # the cones of an objective with no weight.
-_NEGLIGIBLE = 0.0, 1e-14, 1e-12, 1e-10, 1e-10, 1e-8, 1e-8, 1e-6, 1e-6, 0.0, 0.0
+_NEGLIGIBLE = 0.0, 1e-14, 1e-12, 1e-10, 1e-10, 1e-8, 1e-8, 1e-6, 1e-6, 1e-14, 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,9 @@ def convex_bound(program: Program, x: Floats, duals: Floats) -> float:
     # It imports SciPy, which is slow, and which linear models never need.
     from oracle_server.certify.dual_repair import newton_step, without_negligible
 
-    best = -math.inf
+    if not np.isfinite(x).all():
+        return -math.inf
+    best = dual_bound(_linearised(program, x), np.zeros_like(duals), far_from=math.inf).value
     for share in _NEGLIGIBLE:
         if not (np.isfinite(x).all() and np.isfinite(duals).all()):
             break
@@ -123,7 +125,7 @@ def convex_bound(program: Program, x: Floats, duals: Floats) -> float:
             break
         with np.errstate(all="ignore"):
             x, duals = newton_step(program, tangent, x, duals, curvature)
-            duals = without_negligible(program, tangent, x, duals, share)
+            duals = without_negligible(tangent, x, duals, share)
     return best
 
 

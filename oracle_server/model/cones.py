@@ -31,8 +31,10 @@ def into_dual(cones: Cones, duals: Floats) -> Floats:
             u, v, w = duals[rows].T
             x, y, z = _into_cone(kind, exponent, np.column_stack([u - v, -u, w])).T
             inside[rows] = np.column_stack([-y, -y - x, z])
+        elif kind is ConeKind.SEMIDEFINITE:
+            inside[rows] = _into_semidefinite_with_zeros(duals[rows])
         else:
-            # The dual power cone is the cone with two axes stretched. The others are self-dual.
+            # The dual power cone is the cone with two axes stretched. The other is self-dual.
             stretch = np.array([exponent, 1 - exponent, 1.0]) if kind is ConeKind.POWER else 1.0
             inside[rows] = _into_cone(kind, exponent, duals[rows] / stretch) * stretch
     return inside
@@ -103,11 +105,29 @@ def _nearest(points: Floats, *candidates: tuple[Floats, Floats, Floats]) -> Floa
 
 def _into_semidefinite(points: Floats) -> Floats:
     rows, columns, factors = triangle(points.shape[1])
-    order = int(rows[-1]) + 1
-    matrices = np.zeros((len(points), order, order))
-    matrices[:, rows, columns] = matrices[:, columns, rows] = np.nan_to_num(points) / factors
-    values, vectors = np.linalg.eigh(matrices)
+    values, vectors = np.linalg.eigh(_symmetric(points))
+    order = values.shape[1]
     least = (_MARGIN - 1) * order * np.abs(values).max(axis=1, keepdims=True)
     added = (vectors * (least - values).clip(min=0)[:, None, :]) @ vectors.transpose(0, 2, 1)
     inside: Floats = points + added[:, rows, columns] * factors
     return inside
+
+
+def _into_semidefinite_with_zeros(points: Floats) -> Floats:
+    """Like `_into_semidefinite`, but zeros stay exact, as the duals of free variables must."""
+    rows, columns, _ = triangle(points.shape[1])
+    used = points[:, rows == columns] > 0
+    kept = (points != 0) & used[:, rows] & used[:, columns]
+    inside = np.where(kept, _into_semidefinite(points * kept), 0.0)
+    values = np.linalg.eigvalsh(_symmetric(inside))
+    least = (_MARGIN - 1) * values.shape[1] * np.abs(values).max(axis=1)
+    inside[:, rows == columns] += used * (least - values[:, 0]).clip(min=0)[:, None]
+    return inside
+
+
+def _symmetric(points: Floats) -> Floats:
+    rows, columns, factors = triangle(points.shape[1])
+    order = int(rows[-1]) + 1
+    matrices = np.zeros((len(points), order, order))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = np.nan_to_num(points) / factors
+    return matrices
