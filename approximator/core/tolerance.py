@@ -50,7 +50,7 @@ class Tolerance:
         return Tolerance(self.amount * level, self.relative)
 
     def width(self, value: float) -> float:
-        """Return the size of the tolerance near `value`, on the objective's own scale."""
+        """Return the size of the tolerance near `value`, in the objective's units."""
         return self.amount * abs(value) if self.relative else self.amount
 
     def reach(self, value: float) -> float:

@@ -77,7 +77,11 @@ class Replay:
         return RestrictQuery(within, weights, 0.0, _GAP_SHARE * room) if 0 < room < inf else None
 
     def _distance(self, limits: Vector, axis: int) -> float:
-        """Return the distance along `axis`, in tolerances, from `limits` to a stored solution."""
+        """Return by how many tolerances the limit on `axis` must rise to admit a stored solution.
+
+        The other limits stay as they are. The distance is infinite if no solution meets them, or if
+        `axis` has no limit.
+        """
         best = self._stored.solutions.best(replaced(limits, axis, inf), axis)
         if best is None or limits[axis] == inf:
             return inf

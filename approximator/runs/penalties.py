@@ -71,7 +71,11 @@ def _jump(values: list[float], objective: ObjectiveResult) -> int:
 
 
 def _responsible(before: Sequence[Point], after: Sequence[Point], rises: Floats) -> list[str]:
-    """The variables, or families of them, whose sum explains the `rises` best."""
+    """Name the variables, or families of them, that most likely cause an objective's jump.
+
+    `rises` holds the objective's increase at each point of `after`. A family is named if the sum of
+    its variables is nearly proportional to those increases.
+    """
     amounts = _new_variables(before, after)
     families = defaultdict[str, list[str]](list)
     for name in amounts:

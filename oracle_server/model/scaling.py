@@ -84,7 +84,10 @@ def nonlinear_column_scales(program: Program, bounds: tuple[Floats, Floats]) -> 
 
 
 def _forcing_entries(program: Program) -> Mask:
-    """The entries whose row can force their variable away from zero."""
+    """Mark the matrix entries whose row may force their variable away from zero.
+
+    Such a row has a finite side that pushes the variable in a direction that its bounds allow.
+    """
     matrix, positive = program.matrix, program.matrix.values > 0
     floor, ceiling = np.isfinite([program.row_lower, program.row_upper])[:, matrix.rows]
     upward = np.where(positive, floor, ceiling) & (program.upper[matrix.columns] > 0)

@@ -155,7 +155,11 @@ class EdgeBranch:
         return [without, holding] if shares[edge] >= 0.5 else [holding, without]
 
     def _try_swaps(self, tree: SpanningTree, state: QueryState) -> Floats:
-        """Offer the best tree that is one swap away, and return each edge's penalty."""
+        """Offer `state` the best tree that differs by one exchange of edges.
+
+        Return, for each edge, a lower bound on the increase in length if it enters or leaves the
+        tree.
+        """
         penalties = np.full(len(self.free), math.inf)
         graph = (self.ends, self.nodes, tree.chosen, tree.lengths, self.costs)
         room = state.accept - tree.values

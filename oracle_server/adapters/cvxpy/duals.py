@@ -26,7 +26,10 @@ _FLOOR = 0.01
 
 
 class FixedProblem:
-    """A statement with its `integer` entries fixed at `x`. `check` may refuse a solution."""
+    """The continuous problem that remains once the integer variables are fixed as in `x`.
+
+    `check` raises an error for a solution that is not feasible.
+    """
 
     def __init__(
         self,

@@ -90,7 +90,7 @@ class OddWords:
         )
 
     def marked(self, names: set[str]) -> str:
-        """Return the text with a mark before each of these words, which makes it one name."""
+        """Return the text with `MARK` before each of `names`, so that each is read as one name."""
         words, numbers = names - self._numbers, names & self._numbers
         text = _WORD.sub(lambda word: MARK * (word[1] in words) + word[0], self._text)
         if not numbers:

@@ -84,7 +84,11 @@ def holds_only_numbers(row: Row) -> bool:
 
 
 def _matches_as_data(row: Row, wanted: Sequence[str]) -> bool:
-    """Whether the wanted names in a row such as `a,1,2` are also positions of its numbers."""
+    """Whether a row may be data although it holds wanted column names.
+
+    With `--min 1 --min 2`, the row `a,1,2` may be a header. It may also be data in a table without
+    one, whose columns are called 0, 1 and 2.
+    """
     cells = row[1]
     positions = {str(i) for i, cell in enumerate(cells[:_COMPARED_CELLS]) if is_numeral(cell)}
     matches = set(map(folded, wanted)).intersection(map(folded, cells))
