@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _EXIT_CODES = {"complete": 0, "partial": 3, "infeasible": 4}
 # An argument with one of these endings is a mistyped file name, and not an address.
 _SUFFIXES = (
-    *(".py", ".lp", ".mps", ".mop", ".nl", ".csv", ".tsv", ".xlsx", ".parquet", ".tntp"),
+    *(".py", ".lp", ".mps", ".mop", ".nl", ".csv", ".tsv", ".xlsx", ".parquet", ".tntp", ".gr"),
     *(".gz", ".bz2", ".xz", ".zst"),
 )
 

@@ -80,9 +80,10 @@ def verify(
         return verdict
     half_spaces = ledger.half_spaces.unlimited() if result.covers == "blends" else None
     with session(oracle, [result.problem.fingerprint]) as own:
-        confirmed = confirm(result, ledger, uncached(own), points, corners, half_spaces, progress)
-    if result.requested:
-        confirm(result, ledger, oracle, more_points, more_corners, None, progress)
+        solver = uncached(own)
+        confirmed = confirm(result, ledger, solver, points, corners, half_spaces, progress)
+        if result.requested:
+            confirm(result, ledger, solver, more_points, more_corners, None, progress)
     return replace(
         verdict,
         confirmed=(confirmed.points, len(corners)),

@@ -301,3 +301,16 @@ def test_one_callers_budget_does_not_end_the_others_query(serve, reach, pool, fi
         assert [each.outcome for each in call.result(PATIENCE)] == [
             "unknown" if budget else "found"
         ]
+
+
+def test_verifying_asks_the_solver_about_requested_solutions_each_time(serve, reach):
+    oracle = Listed(**COMPLETE)
+    remote = reach(serve(oracle).address)
+    result, solves = approximate(remote, eps=0.1, ends=True), []
+    for _ in range(2):
+        before = len(oracle.seen)
+        verify(result, remote)
+        solves.append(len(oracle.seen) - before)
+    direct = Listed(**COMPLETE)
+    verify(result, direct)
+    assert solves == [len(direct.seen)] * 2
