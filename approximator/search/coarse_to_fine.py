@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from approximator.search import staircase
 from approximator.search.box_splitting import BoxSplitting, units_of_level
-from approximator.search.counterexamples import BoxSearch, any_cover
+from approximator.search.counterexamples import BoxSearch
 from approximator.search.covering import Covering, Thresholds
 from approximator.search.levels import proved_level
 from approximator.search.line import rough_ideal_point
@@ -14,6 +14,9 @@ from approximator.search.task import Task
 
 _LOOSE_SLACK = 0.25
 _FALLBACK_LEVEL = 3.99
+# Undecided solves often give solutions and bounds, so one finer level is still worth a try after
+# the search at a level has given up.
+_LEVELS_GIVEN_UP = 2
 _JUST_UNDER = 0.999  # Rounding could otherwise report a level of 4 as 4.000000000000006.
 
 
@@ -62,7 +65,10 @@ def _halve_the_level(task: Task) -> Step[None]:
             if finer > level / 1.2:
                 return
         slack = task.slack if task.oracle.supports_restrict else _LOOSE_SLACK
-        task.offer((yield from any_cover(task.at_level(_JUST_UNDER * finer, slack))))
+        search = BoxSearch(task.at_level(_JUST_UNDER * finer, slack))
+        task.offer((yield from search.cover()))
+        if search.has_given_up:
+            return
         level = min(finer, _level_reached(task))
 
 
@@ -71,7 +77,10 @@ def cover_with_wide_gaps(task: Task) -> Step[None]:
     level, loose = _level_reached(task), max(task.slack, _LOOSE_SLACK)
     while level > 1:
         level = _power_of_two_below(level)
-        task.offer((yield from any_cover(task.at_level(level, loose))))
+        search = BoxSearch(task.at_level(level, loose))
+        task.offer((yield from search.cover()))
+        if search.has_given_up:
+            return
 
 
 def cover_around_open_queries(task: Task) -> Step[None]:
@@ -79,10 +88,13 @@ def cover_around_open_queries(task: Task) -> Step[None]:
     with suppress(UndecidedError):
         yield from rough_ideal_point(task)
     level, points = _level_reached(task), list(task.start)
-    while level > 1:
+    given_up = 0
+    while level > 1 and given_up < _LEVELS_GIVEN_UP:
         level = _power_of_two_below(level)
-        points = yield from any_cover(task.at_level(level), points)
+        search = BoxSearch(task.at_level(level))
+        points = yield from search.cover(points)
         task.offer(points)
+        given_up += search.has_given_up
         if not task.ledger.why_unknown and _level_reached(task) > level:
             return  # The oracle's rounding blocks the proof, so a finer level will not help.
     yield from _narrow_open_boxes(task)

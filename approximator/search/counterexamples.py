@@ -13,7 +13,15 @@ from approximator.core.space import replaced
 from approximator.core.tolerance import Floats
 from approximator.search.covering import Covering, Thresholds
 from approximator.search.line import restrict_query
-from approximator.search.steps import Step, ask, balanced_query, gap_query, together
+from approximator.search.steps import (
+    MOST_GIVEN_UP,
+    Step,
+    ask,
+    balanced_query,
+    count_given_up,
+    gap_query,
+    together,
+)
 from approximator.search.task import Task
 from gap_oracle import Outcome, Query, Vector
 
@@ -38,8 +46,24 @@ class BoxSearch:
         self.thresholds = Thresholds(task, task.limit_slack(_QUERY_SLACK_SHARE * task.slack_units))
         self._tries: Counter[Vector] = Counter()
         self._under_way: dict[Vector, Query] = {}
-        self.examined = 0
+        self.examined = self._undecided = 0
         self._improving = not task.oracle.supports_restrict
+
+    @property
+    def has_given_up(self) -> bool:
+        """Whether the solver has left more than a few queries undecided, and over a third of all.
+
+        A solver that only fails now and then stays under this share, and its queries are retried.
+        """
+        return self._undecided > max(2 * MOST_GIVEN_UP, self.examined / 3)
+
+    def cover(self, start: Sequence[Vector] = ()) -> Step[list[Vector]]:
+        """Extend `start` until no box is left to ask about."""
+        points = list(start)
+        while True:
+            points = Covering(self.thresholds, points, any_known=False).points
+            if not (yield from self.examine(self.open_boxes(points))):
+                return points
 
     def open_boxes(self, points: Sequence[Vector]) -> list[Vector]:
         """The boxes that `points` leave uncovered and that are not known to be empty."""
@@ -54,17 +78,19 @@ class BoxSearch:
         return vectors(self._outermost(boxes) if tied else boxes)
 
     def examine(self, boxes: Sequence[Vector], optional: Iterable[Query] = ()) -> Step[bool]:
-        """Ask about `boxes`. Returns False if each has already used up its tries.
+        """Ask about `boxes`. Returns False if each has used up its tries, or `has_given_up`.
 
         Workers that would be idle get `optional` queries.
         """
+        if self.has_given_up:
+            return False
         task = self.task
         most = _TRIES_PER_BOX + (task.dimensions if task.ledger.why_unknown else 0)
         boxes = [box for box in boxes if self._tries[box] < most or box in self._under_way]
         size, found, before = _batch_size(task, len(boxes)), [], self.examined
         # Neighbouring boxes often hold the same solution, so the order is random.
         left = table(boxes, task.dimensions)[np.random.default_rng(0).permutation(len(boxes))]
-        while len(left):
+        while len(left) and not self.has_given_up:
             task.stop.heed()
             batch, left = self._next_batch(left, size)
             idle = -len(batch) % task.workers if task.oracle.supports_restrict else 0
@@ -79,6 +105,7 @@ class BoxSearch:
                 else:
                     self._under_way.pop(box, None)
                     self.examined += 1
+                    self._undecided += count_given_up([reply])
             new = [reply.point for reply in replies if reply.point is not None]
             found += new
             # A box with a solution in it will be split, so there is nothing left to ask of it.
@@ -115,15 +142,17 @@ class BoxSearch:
     def _past_the_box(self, box: Vector, corners: Floats) -> Query | None:
         """Return a query that minimises one objective with the others limited to `box`.
 
-        Return None unless the box is probably empty and the harder solve is worthwhile. A NONE
-        answer would settle only this box. A minimum gives a solution and an empty corner that
-        touches the front, and both stay useful when the cover changes. `corners` has a column for
-        each empty corner.
+        Return None unless the box is probably empty and the harder solve is worthwhile, or the
+        oracle is a heuristic. A NONE answer would settle only this box. A minimum gives a solution
+        and an empty corner that touches the front, and both stay useful when the cover changes.
+        `corners` has a column for each empty corner.
         """
         task, limits = self.task, self.task.space.below(box)
         inner = tuple([t.shift(value, -_SHALLOW) for t, value in zip(task.tolerances, limits)])
         pays = len(task.ledger.solutions) <= _SMALL_FRONT or task.workers > _FEW_WORKERS
-        if not pays or task.ledger.why_unknown or not task.ledger.is_empty(inner):
+        is_worthwhile = pays and not task.ledger.why_unknown and task.ledger.is_empty(inner)
+        # A heuristic gives no half-spaces, so its weighted sums settle no other box.
+        if not (is_worthwhile or task.oracle.heuristic):
             return None
         # Choose the objective by empty corners alone. Half-spaces would take several times as long.
         wide = corners >= np.array(box)[:, None]
@@ -185,8 +214,4 @@ def _batch_size(task: Task, boxes: int) -> int:
 
 def any_cover(task: Task, start: Sequence[Vector] = ()) -> Step[list[Vector]]:
     """A cover, with no effort spent on its size. It skips boxes that the oracle cannot decide."""
-    search, points = BoxSearch(task), list(start)
-    while True:
-        points = Covering(search.thresholds, points, any_known=False).points
-        if not (yield from search.examine(search.open_boxes(points))):
-            return points
+    return BoxSearch(task).cover(start)
