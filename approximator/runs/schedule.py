@@ -18,8 +18,9 @@ repeated with longer budgets. The algorithm then continues. If the sweep stalls 
 
 The solves of --ends and --at come before all these, in `Schedule.answer`.
 
-For a heuristic, steps 1 to 3 are repeated while its answers disprove earlier ones, a few times at
-most. "search again" then covers the parts that are still open.
+For a heuristic on two objectives, steps 1 to 3 are repeated while its answers disprove earlier
+ones, a few times at most. With any number of objectives, "search again" then covers the parts that
+are still open.
 
 Under a limit on calls or time, "ends" and "cover within the limit" come before step 2, and again
 whenever the oracle slows down. If a needed query stays UNKNOWN, "cover around open queries" comes
@@ -200,7 +201,7 @@ class Schedule:
         self.tolerances.settle()
 
     def _search_with_heuristic(self, ledger: Assumptions) -> list[Vector]:
-        # Only with two objectives does a pass repeat the queries that the last has answered.
+        # With more objectives a new pass builds another cover, which takes many new solves.
         for _ in range(_HEURISTIC_PASSES if len(ledger.space.axes) <= 2 else 1):
             retractions = ledger.retractions
             with suppress(UndecidedError):

@@ -36,7 +36,8 @@ _LEAST_GAIN = 1e-6
 # dropped. Otherwise each solve would move a point a little, and the client would ask again.
 _SAME_COSTS, _SAME_SCORE = 1e-4, 0.01
 # A cap does not bind if the solution is this share of the objective's known range inside it.
-_CLEAR = 1e-3
+# It has to exceed the margin that a local solve keeps from a cap that binds.
+_CLEAR = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
