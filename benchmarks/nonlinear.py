@@ -2,8 +2,9 @@
 
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +18,40 @@ TOLERANCE = 0.02
 ALLOWED_ERROR = 1.5 * TOLERANCE
 MOST_EVALUATIONS = 100_000
 SEEDS = range(3)
+# A run gets `RUN_SECONDS`, or what is left of `TOTAL_SECONDS`, but at least `LEAST_SECONDS`.
+RUN_SECONDS, TOTAL_SECONDS, LEAST_SECONDS = 60, 200, 0.5
+
+
+class TimeLimits:
+    """Shares `TOTAL_SECONDS` among the runs, from the start of the first."""
+
+    def __init__(self) -> None:
+        self._end: float | None = None
+
+    def next_limit(self) -> float:
+        self._end = self._end or time.perf_counter() + TOTAL_SECONDS
+        return max(LEAST_SECONDS, min(RUN_SECONDS, self._end - time.perf_counter()))
+
+
+class Count(NamedTuple):
+    evaluations: int
+    # The run reached a limit, so it would have needed more evaluations.
+    stopped: bool
+
+    def __str__(self) -> str:
+        return f"{'stopped at ' * self.stopped}{self.evaluations:,}"
 
 
 def error(problem: Problem, result: approximator.Result) -> float:
     return problem.misses([point.values for point in result.points]).max()
 
 
-def proved(problem: Problem) -> Row:
+def proved(problem: Problem, limits: TimeLimits) -> Row:
     started = time.perf_counter()
     oracle = oracle_server.load(problem.pyomo(), solver="scip")
-    result = approximator.approximate(oracle, within=problem.tolerances(TOLERANCE), time_limit=60)
+    result = approximator.approximate(
+        oracle, within=problem.tolerances(TOLERANCE), time_limit=limits.next_limit()
+    )
     seconds, finished = time.perf_counter() - started, result.status == "complete"
     cells = {
         "In Pyomo, on SCIP": problem.name,
@@ -38,7 +63,7 @@ def proved(problem: Problem) -> Row:
     return Row(cells, {"proved within 60 s": finished, "the proof holds": holds})
 
 
-def nsga2(problem: Problem, seed: int) -> int:
+def nsga2(problem: Problem, seed: int, limits: TimeLimits) -> Count:
     """The evaluations until all the points that NSGA-II has evaluated have the allowed error."""
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem as PymooProblem
@@ -59,49 +84,62 @@ def nsga2(problem: Problem, seed: int) -> int:
 
     counted = Counted(len(lower), reach.shape[1], rows, xl=lower, xu=upper)
     algorithm = NSGA2().setup(counted, seed=seed)
+    end = time.perf_counter() + limits.next_limit()
     while len(counted.uncovered) and counted.evaluations < MOST_EVALUATIONS:
+        if time.perf_counter() > end:
+            break
         algorithm.next()
-    return counted.evaluations
+    return Count(counted.evaluations, len(counted.uncovered) > 0)
 
 
-def searched(problem: Problem, seed: int) -> tuple[int, float]:
+def searched(problem: Problem, seed: int, limits: TimeLimits) -> tuple[Count, float]:
     """The evaluations and the true error of `from_callables`."""
     oracle = problem.callables(seed=seed)
-    result = approximator.approximate(oracle, within=problem.tolerances(TOLERANCE))
-    return oracle.evaluations, error(problem, result)
+    result = approximator.approximate(
+        oracle, within=problem.tolerances(TOLERANCE), time_limit=limits.next_limit()
+    )
+    return Count(oracle.evaluations, result.status != "complete"), error(problem, result)
 
 
-def evaluations() -> Iterator[Row]:
-    ratios = []
+def evaluations(limits: TimeLimits) -> Iterator[Row]:
+    pairs = []
     for problem in PROBLEMS.values():
         # With three objectives, one run takes minutes.
         seeds = SEEDS if problem.front.shape[1] == 2 else SEEDS[:1]
-        counts, errors = zip(*(searched(problem, seed) for seed in seeds))
-        ours = statistics.median(counts)
-        theirs = statistics.median(nsga2(problem, seed) for seed in seeds)
-        ratios.append(theirs / ours)
-        stopped = theirs >= MOST_EVALUATIONS
+        theirs = combined([nsga2(problem, seed, limits) for seed in seeds], statistics.median)
+        counts, errors = zip(*(searched(problem, seed, limits) for seed in seeds))
+        ours = combined(counts, statistics.median)
+        pairs.append((ours, theirs))
+        is_accurate = not ours.stopped and max(errors) <= ALLOWED_ERROR
         yield Row(
-            _cells(problem.name, f"{max(errors):.2%}", ours, theirs, ratios[-1], stopped),
-            {"the true error is at most 1.5 times the tolerance": max(errors) <= ALLOWED_ERROR},
+            _cells(problem.name, f"{max(errors):.2%}", ours, theirs),
+            {"the true error is at most 1.5 times the tolerance": is_accurate},
         )
-    mean = statistics.geometric_mean(ratios)
-    yield Row(_cells("Geometric mean", "", "", "", mean, False), {"fewer evaluations": mean > 1})
+    ours, theirs = (combined(each, statistics.geometric_mean) for each in zip(*pairs))
+    is_fewer = not ours.stopped and ours.evaluations < theirs.evaluations
+    yield Row(_cells("Geometric mean", "", ours, theirs), {"fewer evaluations": is_fewer})
 
 
-def _cells(
-    name: str, error: str, ours: object, theirs: object, ratio: float, stopped: bool
-) -> dict:
-    figure = f"{ratio:.2g}×" if ratio >= 1 else f"**{ratio:.2g}×, we lose**"
+def combined(counts: Sequence[Count], average: Callable) -> Count:
+    evaluations = round(average(max(each.evaluations, 1) for each in counts))
+    return Count(evaluations, any(each.stopped for each in counts))
+
+
+def _cells(name: str, error: str, ours: Count, theirs: Count) -> dict:
+    ratio = theirs.evaluations / ours.evaluations
+    figure = f"{'under ' * ours.stopped}{'over ' * theirs.stopped}{ratio:.2g}×"
+    if ratio < 1 and not theirs.stopped:
+        figure = f"**{figure}, we lose**"
     return {
         "Through `from_callables`": name,
         "Largest true error": error,
-        "Evaluations": ours,
-        "Those of NSGA-II": f"stopped at {theirs:,}" if stopped else theirs,
-        "Ratio": f"over {figure}" if stopped else figure,
+        "Evaluations": str(ours),
+        "Those of NSGA-II": str(theirs),
+        "Ratio": "unknown" if ours.stopped and theirs.stopped else figure,
     }
 
 
 def jobs() -> list[Job]:
-    small = [each for each in PROBLEMS.values() if len(each.bounds) <= 6]
-    return [*(partial(proved, each) for each in small), evaluations]
+    small, limits = [each for each in PROBLEMS.values() if len(each.bounds) <= 6], TimeLimits()
+    proofs = [partial(proved, each, limits=limits) for each in small]
+    return [*proofs, partial(evaluations, limits=limits)]
