@@ -294,6 +294,11 @@ def _set(highs: Any, name: str, value: object) -> bool:
     return bool(highs.setOptionValue(name, str(value)) != HighsStatus.kError)
 
 
+def _first_values(values: Any, count: int) -> Floats:
+    """Copy the start of a callback's solution. In highspy 1.10 it is a pointer with no length."""
+    return np.array(values.to_array(count) if hasattr(values, "to_array") else values[:count])
+
+
 def _run(highs: Any, controls: Controls, incumbents: deque[Floats] | None) -> SolverResult:
     """Run HiGHS. Branch and cut adds each of its solutions to `incumbents`; an LP has None."""
     branches, columns = incumbents is not None, highs.getNumCol()
@@ -303,7 +308,7 @@ def _run(highs: Any, controls: Controls, incumbents: deque[Floats] | None) -> So
         nonlocal polled, due, proved
         if incumbents is not None and kind == int(_SOLUTION):
             # While it runs, HiGHS has a further column for each semi-continuous variable.
-            incumbents.append(np.array(state.mip_solution[:columns]))
+            incumbents.append(_first_values(state.mip_solution, columns))
             return
         # Simplex and crossover call back several times a pivot.
         if (now := time.monotonic()) < polled + _POLL_SECONDS and not branches:
