@@ -18,7 +18,7 @@ from oracle_server.mip.linear import LpResult
 from oracle_server.mip.shortcuts import SEARCHES, Shortcuts
 from oracle_server.mip.shortcuts.base import BoundingMethod, PrimalHeuristic, Request
 from oracle_server.mip.shortcuts.feasibility_first import feasibility_problem
-from oracle_server.mip.work import Account, Average
+from oracle_server.mip.work import Account, Average, SolverWork
 from oracle_server.solvers.base import Feature
 
 # The initial estimate of the solver's work on a query, per row and variable. See `work` for units.
@@ -32,7 +32,7 @@ _FEWEST_CHECKED_NODES = 100
 
 class _Accounts:
     def __init__(self, history: History) -> None:
-        self.solver = Average(_USUAL_WORK * history.size)
+        self.solver = SolverWork(_USUAL_WORK * history.size)
         # The usual work after the heuristics' last turn, which a good heuristic can save.
         self.search = Average(self.solver.value)
         self.shortcuts: defaultdict[object, Account] = defaultdict(Account)
@@ -76,7 +76,7 @@ class Portfolio:
             before, root = context.solvers.work, self._root.bound if self._root else NO_BOUND
             context.follow(integer.bounds(context, root, has_good_start=self._has_good_start))
             work, stopped = context.solvers.work - before, context.cancellation.is_set()
-            self._accounts.solver.add(work, is_outlier=stopped)
+            self._accounts.solver.record(work, stalled=stopped)
 
     def _find_any(self) -> None:
         context = self._context

@@ -22,6 +22,8 @@ _SLOW_SECONDS = 1.0
 _LATEST = 1 / 4
 # An outlier counts as at most this many times the average.
 _LARGEST_OUTLIER = 1.5
+# Where stalls are the rule, each multiplies the estimate of the solver's work by this factor.
+_STALL_GROWTH = 2
 
 
 def work_of(program: Program, result: SolverResult, seconds: float) -> float:
@@ -43,12 +45,32 @@ class Average:
     def __init__(self, prior: float) -> None:
         self.value, self._count = prior, 0
 
-    def add(self, value: float, *, is_outlier: bool = False) -> None:
-        """Add a measurement. An outlier, such as a stalled solve, says little about the next."""
-        if is_outlier and self._count:
-            value = min(value, _LARGEST_OUTLIER * self.value)
+    def add(self, value: float) -> None:
+        """Add a measurement."""
         self._count += 1
         self.value += (value - self.value) * max(1 / self._count, _LATEST)
+
+
+class SolverWork(Average):
+    """The solver's usual work on a query, from solves that have finished or stalled."""
+
+    def __init__(self, prior: float) -> None:
+        super().__init__(prior)
+        self._last_finished = False
+
+    def record(self, work: float, *, stalled: bool) -> None:
+        """Record a solve. One that stalled would have needed more than its `work`.
+
+        A stall that follows a finished solve is an outlier, and says little about the next solve.
+        Any other shows that the solver is slower than estimated.
+        """
+        if not stalled:
+            self.add(work)
+        elif self._last_finished:
+            self.add(min(work, _LARGEST_OUTLIER * self.value))
+        else:
+            self.value = _STALL_GROWTH * max(self.value, work)
+        self._last_finished = not stalled
 
 
 class Account:

@@ -9,7 +9,7 @@ import pytest
 from gap_oracle import InputError, Outcome, RestrictQuery, Sense
 from oracle_server.mip import integer, shortcuts
 from oracle_server.mip.scaled import scale
-from oracle_server.mip.work import Account
+from oracle_server.mip.work import Account, SolverWork
 from oracle_server.model.builder import ModelBuilder
 from oracle_server.solvers.highs import Highs
 from tests.models.random_models import ask, build, check, integer_model
@@ -94,6 +94,25 @@ def test_a_shortcut_that_fails_runs_ever_more_rarely_and_one_that_pays_every_tim
 
     assert all(attempts(True))
     assert sum(attempts(False)[:20]) > sum(attempts(False)[20:]) > 0
+
+
+def test_a_solver_that_only_stalls_is_taken_to_be_ever_slower():
+    usual = SolverWork(prior=8.0)
+    for _ in range(3):
+        before = usual.value
+        usual.record(1.0, stalled=True)
+        assert usual.value > before
+    usual.record(3.0, stalled=False)
+    assert usual.value == 3.0
+
+
+def test_one_stall_is_an_outlier_and_a_second_in_a_row_is_not():
+    usual = SolverWork(prior=8.0)
+    usual.record(0.1, stalled=False)
+    usual.record(4.0, stalled=True)
+    assert usual.value < 0.2
+    usual.record(4.0, stalled=True)
+    assert usual.value > 4.0
 
 
 def test_a_removed_shortcut_is_refused(monkeypatch):
