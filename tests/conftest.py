@@ -7,8 +7,11 @@ import pytest
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NO_DATA = "../shared is absent; see CONTRIBUTING.md"
 
-# A shell starts a background job with Ctrl-C ignored, which tests and their children would inherit.
-signal.signal(signal.SIGINT, signal.default_int_handler)
+
+@pytest.fixture(autouse=True)
+def _usual_ctrl_c():
+    """A shell's background job ignores Ctrl-C, and importing dask-jobqueue replaces its handler."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)
