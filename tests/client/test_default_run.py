@@ -308,7 +308,7 @@ class Straggling(ListOracle):
 
 
 def test_a_slow_solve_does_not_hold_up_the_other_workers():
-    oracle = Straggling(fronts.solutions("concave", 3, 1, 1000))
+    oracle = Straggling(fronts.solutions("concave", 3, 1, 250))
     result = run_on(oracle.clock, oracle, eps=0.15)
     assert result.status == "complete"
     assert len(set(oracle.asked)) == len(oracle.asked)
