@@ -76,8 +76,13 @@ def test_watch_stop_go_on_refine_and_save(open_page, tmp_path):
         page.add_style_tag(content="#live { position: static }")
         expect(page.locator("#activity")).to_contain_text("Searching whole front")
         expect(page.locator("#main-chart .point").first).to_be_visible()
+        # Both best values are known, and the oracle waits before they can be checked.
+        for name in ("cost", "co2"):
+            expect(page.locator("#partial")).to_contain_text(f"{name} anywhere below 100")
         page.click("#stop")
-        expect(page.locator("#partial")).to_contain_text("It was stopped by hand.")
+        expect(page.locator("#partial")).to_contain_text(
+            "It was stopped by hand before the solver's best values were checked."
+        )
         row(page, 1).click()
         (tmp_path / "go").touch()
         page.click("#go-on")
@@ -90,6 +95,7 @@ def test_watch_stop_go_on_refine_and_save(open_page, tmp_path):
         server.kill()
         drag(page, (170, 250), (240, 160))
         expect(page.locator("h1")).to_contain_text(", within 5%.")
+        expect(page.locator("#activity")).to_contain_text("Finished")
         part = Result.load(downloaded(page, page.get_by_role("button", name="result", exact=True)))
         assert part.region == pytest.approx({"cost": 240, "co2": 250}, rel=0.02)
         limits = [part.region["cost"], part.region["co2"]]
@@ -135,6 +141,7 @@ def test_a_box_in_one_panel_of_three_objectives(open_page, tmp_path):
         panel = {"chart": "matrix-chart", "axes": ("xaxis2", "yaxis2")}
         drag(page, (135, -135), (155, -160), **panel)
         expect(page.locator("h1")).to_contain_text(", within 5%.")
+        expect(page.locator("#activity")).to_contain_text("Finished")
         part = Result.load(downloaded(page, page.get_by_role("button", name="result", exact=True)))
         page.close()
     assert part.region == pytest.approx({"b": 155, "c": -160}, rel=0.01)

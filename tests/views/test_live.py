@@ -22,6 +22,12 @@ from tests.views.driving import drag, expect, picked, ranges, row, settled, show
 
 ALL = 10**9
 PLANS = [(1000.4537 * cost, 40_000 / cost) for cost in range(100, 401)]
+VIEW_FETCHED = """async () => {
+    for (let tries = 0; view.version !== view.fetchedVersion; tries++) {
+        if (tries > 3000) throw new Error("the view was not fetched");
+        await new Promise((resolve) => setTimeout(resolve, 20));
+    }
+}"""
 
 
 class GatedOracle:
@@ -169,7 +175,8 @@ def test_regions_have_the_limits_shown_and_one_tab_each(start):
     page.add_style_tag(content="#live { position: static }")
 
     def region():
-        expect(page.locator("h1")).to_contain_text(" with ")
+        # Only a region's heading has these words, so the explorer has taken the order by then.
+        expect(page.locator("h1")).to_contain_text("with cost at most")
         finished(page)
         return [*explorer.exploration.parts.values()][-1].result.region
 
@@ -179,6 +186,7 @@ def test_regions_have_the_limits_shown_and_one_tab_each(start):
         assert region() == pytest.approx({"cost": 330_000, "co2": 350}, rel=0.01)
         expect(tabs).to_have_text(["Whole front", "Region 1", "All together"])
         tabs.first.click()
+        page.evaluate(VIEW_FETCHED)  # The region's answers have changed the whole front's view.
         assert picked(page) == ["3"]
     page.get_by_label("Close Region 1").click()
     expect(tabs).to_have_count(0)
