@@ -18,6 +18,7 @@ from approximator import InputError, algorithms, approximate, verify
 from approximator.core.stop import NEVER
 from approximator.search.centres import asymmetric_centres, centres_for
 from tests.client import fronts, truth
+from tests.client.clock import run_untimed
 from tests.client.oracles import TEMPERS, ListOracle
 
 EPS, SLACK = 0.1, 0.1
@@ -121,7 +122,7 @@ def test_sweep_stays_within_its_call_budgets(temper, concurrency):
     values = fronts.curve(4000) * np.random.default_rng(1).uniform(1, 1.001, (4000, 2))
     for restrict, budget in ((True, lambda k: 2 * k + 6), (False, lambda k: 12 * k + 60)):
         oracle = ListOracle(values, None, temper, restrict, "loose", concurrency=concurrency)
-        result = approximate(oracle, eps=0.02, algorithm="sweep")
+        result = run_untimed(oracle, eps=0.02, algorithm="sweep")
         assert len(oracle.asked) <= budget(len(result.points))
 
 
@@ -160,7 +161,7 @@ def test_with_restrict_zig_and_zag_take_one_call_each(name):
 def test_spare_workers_trade_calls_for_rounds(name, dimensions):
     values = fronts.solutions("convex", dimensions, 2, 3000)
     alone, eight = (
-        approximate(ListOracle(values, concurrency=workers), eps=0.02 * (dimensions - 1) ** 2)
+        run_untimed(ListOracle(values, concurrency=workers), eps=0.02 * (dimensions - 1) ** 2)
         for workers in (1, 8)
     )
     assert eight.algorithm == name
@@ -172,7 +173,7 @@ def test_spare_workers_trade_calls_for_rounds(name, dimensions):
 def test_the_same_input_gives_the_same_result(name):
     values = fronts.solutions("ties", ALGORITHMS[name].objectives or 3, 5, span=2)
     first, second = (
-        approximate(ListOracle(values, temper="erratic", concurrency=3), eps=0.2, algorithm=name)
+        run_untimed(ListOracle(values, temper="erratic", concurrency=3), eps=0.2, algorithm=name)
         for _ in range(2)
     )
     assert (first.values.tolist(), first.calls) == (second.values.tolist(), second.calls)

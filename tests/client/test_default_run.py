@@ -12,7 +12,7 @@ import pytest
 from approximator import OracleError, approximate, verify
 from gap_oracle import Answer, Outcome, Solution
 from tests.client import fronts, truth
-from tests.client.clock import FakeClock, run_on
+from tests.client.clock import FakeClock, run_on, run_untimed
 from tests.client.faults import Faulty
 from tests.client.oracles import TEMPERS, ListOracle
 
@@ -62,7 +62,7 @@ def test_spreading_first_keeps_the_promises_on_points_and_calls(shape, temper):
     for seed, (count, eps) in enumerate([(20, 0.01), (100, 0.02), (400, 0.02)]):
         values = fronts.solutions(shape, 2, seed, count, eps)
         oracle = ListOracle(values, None, temper, True, "none", concurrency=1 + seed % 2)
-        result = approximate(oracle, eps=eps)
+        result = run_untimed(oracle, eps=eps)
         truth.check(result, oracle)
         assert len(result.points) <= smallest(oracle, 0.95 * eps)
         assert result.smallest_at >= 0.95

@@ -1,5 +1,6 @@
 """Work that follows the number of points, and stops that end every phase. Nothing here is timed."""
 
+import gc
 import threading
 import tracemalloc
 
@@ -20,6 +21,8 @@ LINE = np.array([[1.0, 3.0], [3.0, 1.0]])
 
 
 def peak_bytes(work):
+    # A full collection empties Python's free lists, whose objects would be reused without a trace.
+    gc.collect()
     tracemalloc.start()
     try:
         return work(), tracemalloc.get_traced_memory()[1]

@@ -2,7 +2,6 @@
 
 import math
 
-from approximator import approximate
 from approximator.core.ledger import Ledger
 from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance
@@ -10,13 +9,14 @@ from approximator.search.line import Bisection, ideal_point
 from approximator.search.task import Task
 from gap_oracle import Answer, GapQuery, Outcome, Solution
 from tests.client import fronts
+from tests.client.clock import run_untimed
 from tests.client.oracles import ListOracle
 
 
 def test_each_worker_gets_many_requests_a_round():
-    """So that a slow query holds up few others."""
-    oracle = ListOracle(fronts.solutions("convex", 3, 1), restrict=True, concurrency=4)
-    calls = approximate(oracle, eps=0.1).calls
+    """So that a slow query holds up few others. Only a large front has such rounds."""
+    oracle = ListOracle(fronts.solutions("convex", 3, 1, 1000), restrict=True, concurrency=4)
+    calls = run_untimed(oracle, eps=0.05).calls
     assert calls.rpcs == calls.restrict + calls.gap > 4 * calls.rounds
 
 

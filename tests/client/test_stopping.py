@@ -9,7 +9,7 @@ from approximator import InputError, OracleError, Result, approximate, verify
 from approximator.core.stop import Stop
 from gap_oracle import Answer, Outcome
 from tests.client import fronts, truth
-from tests.client.clock import FakeClock, run_on, run_until
+from tests.client.clock import FakeClock, run_on, run_until, run_untimed
 from tests.client.faults import Faulty
 from tests.client.oracles import ListOracle
 
@@ -32,9 +32,9 @@ def test_half_the_calls_prove_four_times_the_tolerance(eps, restrict, concurrenc
     def oracle():
         return ListOracle(CURVE, None, "erratic", restrict, "loose", concurrency=concurrency)
 
-    full = approximate(oracle(), eps=eps)
+    full = run_untimed(oracle(), eps=eps)
     assert len(full.points) >= 40
-    half = approximate(stopped := oracle(), eps=eps, max_calls=calls(full) // 2)
+    half = run_untimed(stopped := oracle(), eps=eps, max_calls=calls(full) // 2)
     assert half.status == "partial"
     assert level(half) <= 4
     assert calls(half) == len(stopped.asked) <= calls(full) // 2

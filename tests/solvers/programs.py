@@ -38,8 +38,8 @@ _BROAD = _SPECIAL | _LINEAR | Feature.BASIS | _QUADRATIC
 # What the docs promise. Stated here so that the tests are known without importing any solver.
 FEATURES = {
     "highs": _LINEAR | Feature.INTEGERS | Feature.BASIS | Feature.SEMICONTINUOUS,
-    "scip": _BROAD | Feature.NONCONVEX_QUADRATIC,
-    "gurobi": _BROAD | Feature.NONCONVEX_QUADRATIC,
+    "scip": _BROAD | Feature.NONCONVEX_QUADRATIC | Feature.NONLINEAR,
+    "gurobi": _BROAD | Feature.NONCONVEX_QUADRATIC | Feature.NONLINEAR,
     "cplex": _BROAD | Feature.QUADRATIC_DUALS,
     "cpsat": _SPECIAL,
     "clarabel": _LINEAR | _QUADRATIC | Feature.OTHER_CONES | Feature.QUADRATIC_DUALS,
