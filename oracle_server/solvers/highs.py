@@ -49,6 +49,9 @@ _ALWAYS: Options = {
     "large_matrix_value": 1e30,
     # Finding the analytic centre can take long, and nothing interrupts it.
     "mip_find_analytic_centre": False,
+    # HiGHS can give a false bound if a solution violates a cap by less than this tolerance. Queries
+    # keep clear of known values by an objective's rounding, so the tolerance must not exceed that.
+    "mip_feasibility_tolerance": 1e-7,
 }
 _STRICT: Options = {
     "presolve": "off",
@@ -97,7 +100,7 @@ _OPTION_RULES = OptionRules(
         "ipm_optimality_tolerance": 1e-8,
         "pdlp_optimality_tolerance": 1e-7,
         # Branch and bound also prunes nodes by this one.
-        "mip_feasibility_tolerance": 1e-6,
+        "mip_feasibility_tolerance": 1e-7,
     },
     harmless="""
         presolve presolve_mode solver parallel threads run_crossover random_seed ranging
