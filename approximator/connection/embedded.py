@@ -1,6 +1,6 @@
 """The private server of `approximator run FILE`: a process of its own, reached over gRPC.
 
-This module imports nothing heavy, so that the two processes do their imports side by side.
+This module imports nothing heavy, so that the server can start before the client's own imports.
 """
 
 import json
@@ -9,11 +9,12 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from approximator.connection import forking
 from gap_oracle import (
     Answer,
     Cancellation,
@@ -32,6 +33,7 @@ from gap_oracle.common.processes import OWN_SESSION, how_it_ended
 if TYPE_CHECKING:
     from approximator.connection.remote import RemoteOracle
 
+_SERVER_MODULE = "oracle_server.serving.private"
 _SERVER_PREFIX = "ORACLE_SERVER_"
 # The only server variable that is passed on. The others configure a public server.
 _SOLVING_VARIABLE = f"{_SERVER_PREFIX}SHORTCUTS"
@@ -42,13 +44,19 @@ _progress = logging.getLogger("oracle_server.progress")
 class PrivateServer:
     """A server process that is loading its problem, or serving it."""
 
-    def __init__(self, process: "subprocess.Popen[bytes]", token: str, stack: ExitStack) -> None:
+    def __init__(
+        self, process: "subprocess.Popen[bytes] | forking.Fork", token: str, stack: ExitStack
+    ) -> None:
         self._process = process
         self._token = token
         self._stack = stack
         self._report: dict[str, Any] = {}
         self._reported = threading.Event()
         threading.Thread(target=self._read_reports, daemon=True).start()
+        # Joining a thread notices the end at once, whereas a wait with a time-out would poll.
+        self._waiter = threading.Thread(target=process.wait, daemon=True)
+        self._waiter.start()
+        stack.callback(self._end)
 
     def connect(
         self, cancellation: Cancellation, call_timeout: float | None = None
@@ -66,7 +74,7 @@ class PrivateServer:
         """As `connect`, but return the bare connection, whose errors name the address."""
         from approximator.connection.remote import connect
 
-        while not self._reported.wait(0.02) and self._process.poll() is None:
+        while not self._reported.wait(0.02) and self._waiter.is_alive():
             if cancellation.is_set():
                 return None
         self._reported.wait(1.0)
@@ -74,7 +82,8 @@ class PrivateServer:
             bad_input = self._report["exit_code"] == InputError.exit_code
             raise (InputError if bad_input else OracleError)(self._report["error"])
         if "address" not in self._report:
-            raise OracleError(f"the oracle's process {_fate(self._process)} while loading")
+            death = self._death(1.0) or "the oracle's process stopped responding"
+            raise OracleError(f"{death} while loading")
         address = self._report["address"]
         remote = connect(address, token=self._token, call_timeout=call_timeout, keepalive=0)
         return self._stack.enter_context(remote)
@@ -93,10 +102,21 @@ class PrivateServer:
 
     def _death(self, patience: float) -> str | None:
         """Wait up to `patience` seconds for the server to end. Return how it ended, or None."""
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(patience)
-            return self._report.get("error") or f"the oracle's process {_fate(self._process)}"
-        return None
+        self._waiter.join(patience)
+        if (code := self._process.returncode) is None:
+            return None
+        return self._report.get("error") or f"the oracle's process {how_it_ended(code)}"
+
+    def _end(self) -> None:
+        """End the server by closing its input, and kill it if it does not exit in time.
+
+        The server ends its workers when its input closes. If it is killed, its reaper ends them.
+        """
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+        self._waiter.join(_END_SECONDS)
+        self._process.kill()
+        self._waiter.join()
 
 
 class _PrivateOracle:
@@ -134,12 +154,6 @@ class _PrivateOracle:
             raise type(error)(message.replace(f" at {self._address}", "")) from None
 
 
-def _fate(process: "subprocess.Popen[bytes]") -> str:
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(1.0)
-    return "stopped responding" if process.returncode is None else how_it_ended(process.returncode)
-
-
 @contextmanager
 def private_server(
     paths: Sequence[str | os.PathLike[str]],
@@ -153,22 +167,35 @@ def private_server(
         for name, value in os.environ.items()
         if not name.startswith(_SERVER_PREFIX) or name == _SOLVING_VARIABLE
     }
-    # -P: no file in the working directory shadows an import.
-    command = [sys.executable, "-P", "-m", "oracle_server.serving.private"]
-    command += private_arguments(problem_flags)
-    command += [] if workers is None else [f"--workers={workers}"]
+    environment[f"{_SERVER_PREFIX}TOKEN"] = token
+    arguments = private_arguments(problem_flags)
+    arguments += [] if workers is None else [f"--workers={workers}"]
     with ExitStack() as stack:
-        process = subprocess.Popen(
-            [*command, *(_as_argument(os.fspath(path), stack) for path in paths)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment | {f"{_SERVER_PREFIX}TOKEN": token},
-            # Keep descriptors open: a path from a shell's <(...) refers to one.
-            close_fds=os.name != "posix",
-            **OWN_SESSION,  # Ctrl-C is for the client, which then writes its result.
-        )
-        stack.callback(_end, process)
+        arguments += [_as_argument(os.fspath(path), stack) for path in paths]
+        forks = forking.is_forkable() and not _is_python(paths, problem_flags)
+        process = (forking.Fork if forks else _spawn)(_SERVER_MODULE, arguments, environment)
         yield PrivateServer(process, token, stack)
+
+
+def _is_python(paths: Sequence[str | os.PathLike[str]], flags: Sequence[tuple[str, str]]) -> bool:
+    """Whether the problem is the user's Python, which may configure NumPy before importing it."""
+    kind = dict(flags).get("--kind", "").lower()
+    return kind == "python" or any(".py" in Path(path).name.lower() for path in paths)
+
+
+def _spawn(
+    module: str, arguments: Sequence[str], environment: Mapping[str, str]
+) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        # -P: no file in the working directory shadows an import.
+        [sys.executable, "-P", "-m", module, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=environment,
+        # Keep descriptors open: a path from a shell's <(...) refers to one.
+        close_fds=os.name != "posix",
+        **OWN_SESSION,  # Ctrl-C is for the client, which then writes its result.
+    )
 
 
 def _as_argument(path: str, stack: ExitStack) -> str:
@@ -188,18 +215,3 @@ def _path_of_stdin(stack: ExitStack) -> str:
     stack.callback(os.close, descriptor)
     os.set_inheritable(descriptor, True)
     return f"/dev/fd/{descriptor}"
-
-
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    """End the server by closing its input, and kill it if it does not exit in time.
-
-    The server ends its workers when its input closes. If it is killed, its reaper ends them.
-    """
-    assert process.stdin is not None
-    process.stdin.close()
-    # Popen.wait with a time-out would poll, which is slower than joining a thread.
-    waiter = threading.Thread(target=process.wait, daemon=True)
-    waiter.start()
-    waiter.join(_END_SECONDS)
-    process.kill()
-    waiter.join()

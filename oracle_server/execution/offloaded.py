@@ -20,12 +20,13 @@ from gap_oracle import (
     Parameters,
     Query,
 )
+from gap_oracle.common.processes import can_fork
 from gap_oracle.text import abridged
 from oracle_server.base import Problem
 from oracle_server.execution.batch import Batch
 from oracle_server.execution.dispatcher import Dispatcher
 from oracle_server.execution.executor import Executor, InProcess
-from oracle_server.execution.pool import Pool, can_fork
+from oracle_server.execution.pool import Pool
 
 log = logging.getLogger(__name__)
 

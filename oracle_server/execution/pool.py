@@ -33,7 +33,7 @@ from gap_oracle import (
     Query,
     Vector,
 )
-from gap_oracle.common.processes import how_it_ended
+from gap_oracle.common.processes import can_fork, how_it_ended
 from oracle_server.base import usable_cores
 from oracle_server.execution import reaper, worker
 from oracle_server.execution.executor import (
@@ -58,11 +58,6 @@ _SOLVING_MODULES = ("oracle_server.mip.oracle", "oracle_server.solvers.highs")
 
 _changed = threading.Condition()
 _workers: list["Worker"] = []  # All workers of this process, oldest first.
-
-
-def can_fork() -> bool:
-    """Whether forking is safe. Windows cannot fork, and macOS libraries may crash in a fork."""
-    return sys.platform == "linux" and hasattr(os, "fork")
 
 
 def relay(record: logging.LogRecord) -> None:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from functools import partial
 
 from gap_oracle import InputError, OracleError, ParetoError
-from gap_oracle.common.settings import quiet_grpc
+from gap_oracle.common.processes import can_fork
+from gap_oracle.common.settings import allow_forking, quiet_grpc
 from oracle_server.execution.executor import Executor, explain
 from oracle_server.execution.offloaded import Offloaded, executor_of
-from oracle_server.execution.pool import Pool, can_fork
+from oracle_server.execution.pool import Pool
 from oracle_server.loading import kind_from_flags, load_from_flags
-from oracle_server.serving.settings import allow_forking
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from gap_oracle import Cancellation, InputError, Oracle, wire
-from gap_oracle.common.settings import File, join_address, quiet_grpc
+from gap_oracle.common.settings import File, allow_forking, join_address, quiet_grpc
 from oracle_server.execution.cache import Cache
 from oracle_server.execution.dispatcher import MAX_WORKERS, Dispatcher, overview
 from oracle_server.execution.executor import POLL_SECONDS, Executor
@@ -22,7 +22,7 @@ from oracle_server.serving.credentials import Credentials
 from oracle_server.serving.metrics import Gauges, PrometheusMetrics
 from oracle_server.serving.security import TokenCheck, server_credentials
 from oracle_server.serving.service import MAX_CALLS, Service
-from oracle_server.serving.settings import allow_forking, host_and_port
+from oracle_server.serving.settings import host_and_port
 
 MAX_QUEUE = 32_768
 CACHE_MIB = 256

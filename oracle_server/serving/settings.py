@@ -26,14 +26,6 @@ def version() -> str:
     return metadata.version("succinct-pareto")
 
 
-def allow_forking() -> None:
-    """Turn off gRPC's fork handlers, which crash the children of a `multiprocessing.Pool`.
-
-    This has an effect only before gRPC is first used.
-    """
-    os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
-
-
 def check_listen(listen: str, *, tls: bool, authenticates: bool, insecure: bool) -> None:
     """Refuse a malformed address, and one beyond loopback that lacks TLS or authentication."""
     if listen.startswith("unix:"):

@@ -1,5 +1,6 @@
 """Starting child processes and reporting their end, in the same way on every system."""
 
+import os
 import shlex
 import signal
 import subprocess
@@ -12,6 +13,11 @@ OWN_SESSION: dict[str, Any] = {
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
 }
 _WINDOWS_EXCEPTIONS = 0xC0000000
+
+
+def can_fork() -> bool:
+    """Whether forking is safe. Windows cannot fork, and macOS libraries may crash in a fork."""
+    return sys.platform == "linux" and hasattr(os, "fork")
 
 
 def split_words(command: str) -> list[str]:

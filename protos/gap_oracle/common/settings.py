@@ -183,3 +183,11 @@ def is_loopback(host: str) -> bool:
 def quiet_grpc() -> None:
     """Keep gRPC's own log off standard error, unless GRPC_VERBOSITY asks for it."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+
+
+def allow_forking() -> None:
+    """Turn off gRPC's fork handlers, which crash the children of a `multiprocessing.Pool`.
+
+    This has an effect only before gRPC is first used.
+    """
+    os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
