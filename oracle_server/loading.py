@@ -361,6 +361,8 @@ def _kind_of(path: Path) -> str:
     for kind, endings in KINDS.items():
         if name.endswith(endings):
             return kind
+    if name.endswith((".xls", ".xlsb", ".ods")):
+        raise InputError(f"{path}: this kind of workbook cannot be read; save it as .xlsx or CSV")
     known = ", ".join(ending for endings in KINDS.values() for ending in endings)
     raise InputError(
         f"{path}: its ending does not tell the kind of problem, as {known} do\n"

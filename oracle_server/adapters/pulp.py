@@ -58,7 +58,7 @@ class PulpAdapter(Adapter):
     title = "PuLP"
     takes_solutions = True
 
-    def __init__(self, problem: Any, request: Request) -> None:
+    def __init__(self, problem: Any, request: Request, objective_name: str = "") -> None:
         self._problem, self._request, self.name = problem, request, str(problem.name)
         names, rows = _rows(problem)
         entries = [row.keys() for row in rows]
@@ -75,6 +75,7 @@ class PulpAdapter(Adapter):
         upper = bounds([variable.upBound for variable in variables], math.inf)
         sense = Sense.MAX if problem.sense == pulp.LpMaximize else Sense.MIN
         own = [] if problem.objective is None else [problem.objective]
+        self._objective_name = objective_name or (own and own[0].name) or "objective"
         self.model = Model(
             variables=distinct(variable.name for variable in variables),
             lower=np.where(binary, lower.clip(min=0), lower),
@@ -90,7 +91,7 @@ class PulpAdapter(Adapter):
                 np.fromiter(chain.from_iterable(row.values() for row in rows), np.float64),
             ),
             objectives=tuple(
-                self.expression(each).objective(each.name or "objective", sense, len(variables))
+                self.expression(each).objective(self._objective_name, sense, len(variables))
                 for each in own
             ),
             special=Special(sos=tuple(self._sos(*each) for each in sets)),
@@ -132,8 +133,8 @@ class PulpAdapter(Adapter):
         return None if is_unused else self.value(member, x)
 
     def reread(self) -> Adapter:
-        """Read the problem again."""
-        return PulpAdapter(self._problem, self._request)
+        """Read the problem again. The objective keeps its name, which a solve changes to OBJ."""
+        return PulpAdapter(self._problem, self._request, self._objective_name)
 
     def apply(self, x: Floats) -> None:
         """Set the variables, the slacks and the status, and clear the duals."""

@@ -151,7 +151,11 @@ class _NoCandidates(Problem):
         self.scope = table.scope
         self._description = Description(
             name,
-            tuple(Objective(each, sense, unit=table.unit(each)) for each, sense in senses.items()),
+            # Without a row, no value is fractional. So --exact reports "infeasible" too.
+            tuple(
+                Objective(each, sense, integral=True, unit=table.unit(each))
+                for each, sense in senses.items()
+            ),
             fingerprint("table", [(folded(column), sense) for column, sense in senses.items()]),
             supports_restrict=True,
             supports_zero_slack=True,

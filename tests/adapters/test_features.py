@@ -243,6 +243,16 @@ def test_pulps_sets_lone_variables_and_status(pulp, scip):
     assert getattr(problem, "status", 1) == 1
 
 
+def test_pulps_renaming_of_its_objective_is_no_change_of_the_model(pulp, tmp_path):
+    problem = pulp.LpProblem("renamed")
+    x = pulp_variable(problem, "x", 1, 3)
+    problem += 2 * x, "cost"
+    oracle = load(problem, objectives={"cost": "min"}, workers=0)
+    problem.writeMPS(str(tmp_path / "for_cbc.mps"), rename=True)  # As its solve by CBC does.
+    oracle.apply(optimum(oracle))
+    assert x.value() == 1
+
+
 def test_pulps_categories_mean_what_they_do_in_its_own_solve(pulp, caplog):
     if not hasattr(pulp, "LpStatus"):
         pytest.skip("PuLP 4 has only its own categories")

@@ -117,6 +117,7 @@ def test_fixed_columns_with_spaces_in_names(tmp_path):
         ("ENDATA", "INDICATORS\n IF gain binary 1!\nENDATA", "no indicator"),
         ("ENDATA", "INDICATORS\n IF most binary 1\n IF most plain 0!\nENDATA", "two indicators"),
         ("ENDATA", "CSECTION k!\nENDATA", "cones"),
+        ("ENDATA", "CSECTION k 0.0 QUAD!\n up\nENDATA", "cones"),
         ("RHS       gain  -10  waste 4", "*RHS* mots 8!", "did you mean 'most'"),
         ("ENDATA", "ENDATA\n UP BND up 3!", "after ENDATA"),
         ("ENDATA", " SC BND up 5!\nENDATA", "add an LO bound"),

@@ -142,8 +142,9 @@ def test_bad_filters(load, where, words):
     ("where", "words"),
     [("state = COMPLET", "did you mean 'COMPLETE'"), ("number >= 9", "holds 0 to 4")],
 )
-def test_a_filter_that_no_row_passes_leaves_no_solution(load, where, words):
-    result = approximate(load(TRIALS, VALUES, where=where))
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_filter_that_no_row_passes_leaves_no_solution(load, where, words, exact):
+    result = approximate(load(TRIALS, VALUES, where=where), exact=exact)
     assert result.status == "infeasible" and words in result.to_json()
 
 

@@ -60,3 +60,10 @@ def test_a_hidden_column_is_shown_only_if_a_flag_names_it(load):
     assert shown() == ["offer", "price", "days"]
     assert shown(where="margin >= 0") == OFFERS[0]
     assert load(OFFERS, hidden="D").describe({}) == load(OFFERS).describe({})
+
+
+@pytest.mark.parametrize("name", ["t.xls", "t.ods"])
+def test_another_kind_of_workbook_is_refused_with_the_cure(tmp_path, name):
+    (tmp_path / name).write_bytes(b"any")
+    with pytest.raises(InputError, match=r"save it as \.xlsx"):
+        oracle_server.load(tmp_path / name, objectives=BOTH)

@@ -220,9 +220,9 @@ def _is_header(fields: list[str], *, first: bool) -> bool:
     keyword = fields[0].upper()
     if keyword in _SETTINGS:
         return len(fields) <= 2 or first
-    if keyword in QUADRATIC_SECTIONS:
+    if keyword in QUADRATIC_SECTIONS or keyword in _UNSUPPORTED:
         return len(fields) <= 2 or math.isnan(mps_number(fields[-1]))
-    return len(fields) <= (2 if keyword in _UNSUPPORTED or keyword == "LAZYCONS" else 1)
+    return len(fields) <= (2 if keyword == "LAZYCONS" else 1)
 
 
 def _after_end(fields: list[str], line: int) -> LineError:
