@@ -9,14 +9,22 @@ import sys
 import threading
 import traceback
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from types import ModuleType
 from typing import NoReturn
 
 from gap_oracle.common.processes import can_fork
 from gap_oracle.common.settings import allow_forking, quiet_grpc
 
 # Importing these takes longer than many runs. They start no thread until they are used.
-_COMMON_MODULES = ("numpy", "grpc", "gap_oracle.wire")
+_COMMON_MODULES = ("numpy", "grpc", "grpc_health.v1.health", "gap_oracle.wire")
+# They import these, for gRPC's asynchronous API and for protobuf in pure Python. We use neither.
+_UNUSED_MODULES = (
+    "asyncio",
+    "grpc.aio",
+    "grpc_health.v1._async",
+    "google.protobuf.internal.python_message",
+)
 
 
 def is_forkable() -> bool:
@@ -60,14 +68,33 @@ class Fork:
                 os.kill(self.pid, signal.SIGKILL)
 
 
+class _Deferred(ModuleType):
+    """Stands for a module, and imports it when one of its attributes is first read."""
+
+    def __getattr__(self, name: str) -> object:
+        self.withdraw()
+        return getattr(importlib.import_module(self.__name__), name)
+
+    def withdraw(self) -> None:
+        """Let later imports get the real module."""
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+
+
 def _import_common_modules() -> None:
     quiet_grpc()
     allow_forking()
     # Neither side has a use for BLAS threads, which would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for name in _COMMON_MODULES:
-        importlib.import_module(name)
-    gc.freeze()  # A collection would write to the pages that both processes share, and copy them.
+    with ExitStack() as stack:
+        gc.disable()  # Imports make many objects and no garbage.
+        stack.callback(gc.enable)
+        for name in set(_UNUSED_MODULES) - sys.modules.keys():
+            sys.modules[name] = deferred = _Deferred(name)
+            stack.callback(deferred.withdraw)
+        for name in _COMMON_MODULES:
+            importlib.import_module(name)
+        gc.freeze()  # A collection would write to the pages that both processes share.
 
 
 def _run(

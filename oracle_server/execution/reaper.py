@@ -6,11 +6,12 @@ children. Windows has job objects for this, and needs no reaper.
 """
 
 import os
+import signal
 import subprocess
 import sys
 import threading
 from contextlib import suppress
-from typing import Any
+from glob import glob
 
 from gap_oracle.common.processes import OWN_SESSION
 
@@ -32,6 +33,9 @@ if running:
     from oracle_server.execution.reaper import kill_families
     kill_families(running)
 """
+
+# Where it does, reading /proc takes a tenth of the time that importing and asking psutil takes.
+_PROC_LISTS_CHILDREN = os.path.exists("/proc/thread-self/children")
 
 _lock = threading.RLock()
 _watched: set[int] = set()
@@ -86,26 +90,48 @@ def kill_families(leaders: set[int]) -> None:
 
     Killing process groups is not enough: `timeout` and `mpirun` move their children to new groups.
     """
+    family: set[int] = set()
+    found = _sessions(leaders)
+    while found:
+        # A stopped process cannot start another between the search and the kill.
+        _signal_all(found, "SIGSTOP")
+        family |= found
+        found = (_children(found) | _sessions(leaders)) - family
+    _signal_all(family, "SIGKILL")
+
+
+def _signal_all(pids: set[int], name: str) -> None:
+    for pid in pids:
+        with suppress(OSError):
+            os.kill(pid, signal.Signals[name])
+
+
+def _children(parents: set[int]) -> set[int]:
+    children: set[int] = set()
+    if _PROC_LISTS_CHILDREN:
+        for parent in parents:
+            for path in glob(f"/proc/{parent}/task/*/children"):
+                with suppress(OSError), open(path, "rb") as file:
+                    children.update(map(int, file.read().split()))
+        return children
     import psutil
 
-    family: dict[int, Any] = {}
-    # A suspended process cannot start another between the search and the kill.
-    while members := _sessions(leaders, psutil.pids()) - family.keys():
-        for pid in members:
-            family.setdefault(pid, None)
-            with suppress(psutil.Error):
-                family[pid] = process = psutil.Process(pid)
-                process.suspend()
-                family |= {child.pid: child for child in process.children(recursive=True)}
-    for process in filter(None, family.values()):
-        with suppress(psutil.Error):
-            process.kill()
+    return {each.pid for each in psutil.process_iter(["ppid"]) if each.info["ppid"] in parents}
 
 
-def _sessions(leaders: set[int], pids: list[int]) -> set[int]:
+def _all_pids() -> list[int]:
+    if _PROC_LISTS_CHILDREN:
+        return [int(name) for name in os.listdir("/proc") if name.isdigit()]
+    import psutil
+
+    pids: list[int] = psutil.pids()
+    return pids
+
+
+def _sessions(leaders: set[int]) -> set[int]:
     """The members of the leaders' sessions."""
     members = set()
-    for pid in pids:
+    for pid in _all_pids():
         with suppress(OSError):
             if os.getsid(pid) in leaders:
                 members.add(pid)

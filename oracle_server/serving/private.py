@@ -5,7 +5,6 @@ has the server's `address`, or an `error` and its `exit_code`. Any number of lin
 `progress`. The server runs until its standard input is closed.
 """
 
-import importlib
 import json
 import logging
 import os
@@ -64,8 +63,6 @@ def main() -> None:
         client.tell(error=str(error), exit_code=error.exit_code)
         _exit()
     client.tell(address=server.address)
-    # Import psutil early: ending the workers needs it, and the client waits for the exit.
-    importlib.import_module("psutil")
     while not (failure := executor.failure()):
         time.sleep(_TICK_SECONDS)
     client.tell(error=failure, exit_code=ParetoError.exit_code)

@@ -4,28 +4,37 @@
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import grpc
-from google.protobuf import descriptor_pb2, descriptor_pool
-from grpc_reflection.v1alpha import reflection, reflection_pb2
+from google.protobuf import descriptor_pool
 
 _PACKAGES = "grpc.reflection.v1", "grpc.reflection.v1alpha"
 _SERVICES = [f"{package}.ServerReflection" for package in _PACKAGES]
+_METHODS = [f"/{service}/ServerReflectionInfo" for service in _SERVICES]
 
 
-def enable(server: grpc.Server, services: Sequence[str]) -> None:
-    """Add reflection for `services` to a server that has not started."""
-    servicer = reflection.ReflectionServicer([*services, *_SERVICES], _pool(services))
-    method: grpc.RpcMethodHandler[Any, Any] = grpc.stream_stream_rpc_method_handler(
-        servicer.ServerReflectionInfo,
-        request_deserializer=reflection_pb2.ServerReflectionRequest.FromString,
-        response_serializer=reflection_pb2.ServerReflectionResponse.SerializeToString,
-    )
-    methods = {"ServerReflectionInfo": method}
-    server.add_generic_rpc_handlers(
-        [grpc.method_handlers_generic_handler(name, methods) for name in _SERVICES]
-    )
+class Reflection(grpc.GenericRpcHandler):
+    """Reflection for `services`. It is set up at its first call, which most servers never get."""
+
+    def __init__(self, services: Sequence[str]) -> None:
+        self._services = services
+
+    def service(self, call: grpc.HandlerCallDetails) -> "grpc.RpcMethodHandler[Any, Any] | None":
+        """Return the handler of a call, or None if the call is for another service."""
+        return self._handler if call.method in _METHODS else None
+
+    @cached_property
+    def _handler(self) -> "grpc.RpcMethodHandler[Any, Any]":
+        from grpc_reflection.v1alpha import reflection, reflection_pb2
+
+        names = [*self._services, *_SERVICES]
+        return grpc.stream_stream_rpc_method_handler(
+            reflection.ReflectionServicer(names, _pool(self._services)).ServerReflectionInfo,
+            request_deserializer=reflection_pb2.ServerReflectionRequest.FromString,
+            response_serializer=reflection_pb2.ServerReflectionResponse.SerializeToString,
+        )
 
 
 def _pool(services: Sequence[str]) -> descriptor_pool.DescriptorPool:
@@ -34,6 +43,9 @@ def _pool(services: Sequence[str]) -> descriptor_pool.DescriptorPool:
     Tools ask for the descriptor of each listed service, so one for `v1` is derived from `v1alpha`.
     A separate pool cannot clash with a `v1` that the user's program imports.
     """
+    from google.protobuf import descriptor_pb2
+    from grpc_reflection.v1alpha import reflection_pb2
+
     pool, known = descriptor_pool.DescriptorPool(), descriptor_pool.Default()
     for service in (*services, _SERVICES[1]):
         file = known.FindServiceByName(service).file

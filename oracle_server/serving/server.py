@@ -17,9 +17,9 @@ from oracle_server.execution.cache import Cache
 from oracle_server.execution.dispatcher import MAX_WORKERS, Dispatcher, overview
 from oracle_server.execution.executor import POLL_SECONDS, Executor
 from oracle_server.execution.offloaded import executor_of
-from oracle_server.serving import reflection
 from oracle_server.serving.credentials import Credentials
 from oracle_server.serving.metrics import Gauges, PrometheusMetrics
+from oracle_server.serving.reflection import Reflection
 from oracle_server.serving.security import TokenCheck, server_credentials
 from oracle_server.serving.service import MAX_CALLS, Service
 from oracle_server.serving.settings import host_and_port
@@ -182,8 +182,8 @@ def serve(
 
         checks = [TokenCheck(credentials, service.refuse_token)] if credentials.has_tokens else []
         server = _grpc_server(status, checks)
-        server.add_generic_rpc_handlers([service.handler()])
-        reflection.enable(server, [wire.SERVICE, health.SERVICE_NAME])
+        reflection = Reflection([wire.SERVICE, health.SERVICE_NAME])
+        server.add_generic_rpc_handlers([service.handler(), reflection])
         address = _start(server, listen, "--listen", server_credentials(credentials), resources)
         return Server(
             address,
