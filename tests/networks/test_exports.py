@@ -65,7 +65,9 @@ def test_names_that_look_or_count_alike_are_one_node(load, one, other):
     assert trips(load(f"from,to,cost x,{one},1 {other},y,2 x,y,9"), "x", "y") == [(3,)]
 
 
-@pytest.mark.parametrize(("one", "other"), [("Basel", "basel"), ("7", "07")])
+@pytest.mark.parametrize(
+    ("one", "other"), [("Basel", "basel"), ("7", "07"), ("Basel", "Basel."), ("A7", "\uff21\uff17")]
+)
 def test_other_similar_names_need_the_flag(load, one, other):
     roads = f"from,to,cost x,{one},1 {other},y,2 x,y,9"
     with pytest.raises(InputError, match=f"line 3: '{other}' and '{one}' .* --similar-nodes same"):

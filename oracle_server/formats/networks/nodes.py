@@ -1,6 +1,7 @@
 """Numbers the nodes of an edge list, and decides whether similar names are one node."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -71,14 +72,20 @@ def _as_shown(name: str) -> str:
     return whole[1] if (whole := _WHOLE_FLOAT.fullmatch(name)) else name
 
 
+def _plain(name: str) -> str:
+    """Remove the differences of case, width, spacing, leading zeros and a final full stop."""
+    name = unicodedata.normalize("NFKC", name)
+    if not name.isdigit():
+        name = _OPTIONAL_SPACE.sub("", _as_shown(name).casefold()).removesuffix(".")
+    return name.lstrip("0") if name.isdigit() else name
+
+
 def _similar_groups(names: Sequence[str]) -> list[list[int]]:
-    """Return the nodes whose names differ only in case, spacing or zeros, as 7, 07 and 7.0 do."""
+    """Return the groups of nodes whose names may be spellings of one name, such as 7 and 07."""
     first: dict[str, int] = {}
     groups: dict[int, list[int]] = {}
     for number, name in enumerate(names):
-        plain = name if name.isdigit() else _OPTIONAL_SPACE.sub("", _as_shown(name).casefold())
-        plain = plain.lstrip("0") if plain.isdigit() else plain
-        if (leader := first.setdefault(plain, number)) != number:
+        if (leader := first.setdefault(_plain(name), number)) != number:
             groups.setdefault(leader, [leader]).append(number)
     return list(groups.values())
 
