@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, Context
+from itertools import chain, compress, repeat
 
 import numpy as np
 
@@ -98,13 +99,21 @@ def _responsible(before: Sequence[Point], after: Sequence[Point], rises: Floats)
 def _new_variables(before: Sequence[Point], after: Sequence[Point]) -> dict[str, Floats]:
     """Return the magnitudes `after` the jump of each variable that is negligible `before` it."""
     earlier, later = ([_sizes(each.detail[SPARSE]) for each in side] for side in (before, after))
-    amounts = {}
-    for name in dict.fromkeys(name for sizes in later for name in sizes):
-        row = [sizes.get(name, 0.0) for sizes in later]
-        if all(sizes.get(name, 0.0) <= _NEGLIGIBLE * max(row) for sizes in earlier):
-            amounts[name] = np.array(row)
-    return amounts
+    names = list(dict.fromkeys(chain.from_iterable(later)))
+    is_new = _largest(earlier, names) <= _NEGLIGIBLE * _largest(later, names)
+    return {
+        name: np.array([sizes.get(name, 0.0) for sizes in later])
+        for name in compress(names, is_new)
+    }
+
+
+def _largest(solutions: Sequence[Mapping[str, float]], names: Sequence[str]) -> Floats:
+    """Return the largest magnitude that each of the variables has in the solutions."""
+    largest = np.zeros(len(names))
+    for sizes in solutions:
+        largest = np.maximum(largest, np.fromiter(map(sizes.get, names, repeat(0.0)), float))
+    return largest
 
 
 def _sizes(variables: Mapping[str, object]) -> dict[str, float]:
-    return {name: abs(v) for name, v in variables.items() if isinstance(v, int | float) and v}
+    return {name: abs(v) for name, v in variables.items() if isinstance(v, (int, float)) and v}

@@ -119,5 +119,10 @@ def _keys(mapping: Mapping[Any, Any]) -> Iterable[str]:
 def _items(items: Iterable[Any], levels: int) -> list[Any]:
     if not levels:
         raise NestingError
-    # Finite fractions, the bulk of a large detail, need no conversion.
-    return [v if type(v) is float and v % 1 > 0 else _convert(v, levels - 1) for v in items]
+    # Finite fractions and small integers, the bulk of a large detail, need no conversion.
+    return [
+        v
+        if (type(v) is float and v % 1 > 0) or (type(v) is int and v.bit_length() < 64)
+        else _convert(v, levels - 1)
+        for v in items
+    ]
