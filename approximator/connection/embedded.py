@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 
 _SERVER_MODULE = "oracle_server.serving.private"
 _SERVER_PREFIX = "ORACLE_SERVER_"
-# The only server variable that is passed on. The others configure a public server.
-_SOLVING_VARIABLE = f"{_SERVER_PREFIX}SHORTCUTS"
+# The only server variables that are passed on. The others configure a public server.
+_SOLVING_VARIABLES = f"{_SERVER_PREFIX}SHORTCUTS", f"{_SERVER_PREFIX}REDUCTIONS"
 _END_SECONDS = 1.0
 _progress = logging.getLogger("oracle_server.progress")
 
@@ -165,7 +165,7 @@ def private_server(
     environment = {
         name: value
         for name, value in os.environ.items()
-        if not name.startswith(_SERVER_PREFIX) or name == _SOLVING_VARIABLE
+        if not name.startswith(_SERVER_PREFIX) or name in _SOLVING_VARIABLES
     }
     environment[f"{_SERVER_PREFIX}TOKEN"] = token
     arguments = private_arguments(problem_flags)

@@ -46,6 +46,15 @@ def test_the_private_server_gets_each_round_as_one_request(command):
     assert calls["rpcs"] == calls["rounds"] < calls["restrict"]
 
 
+@pytest.mark.parametrize("variable", ["ORACLE_SERVER_REDUCTIONS", "ORACLE_SERVER_SHORTCUTS"])
+def test_the_private_server_reads_the_solving_variables(command, tmp_path, monkeypatch, variable):
+    model = MODEL.format(risk="y", least=3).replace("End", "Generals\n x\nEnd")
+    (tmp_path / "m.lp").write_text(model)
+    monkeypatch.setenv(variable, "misspelt")
+    code, _, err = command("run", "m.lp", "--within", "1")
+    assert code == 2 and variable in err
+
+
 def test_objectives_keep_the_order_in_which_they_were_typed(command):
     _, out, _ = command("run", "--max", "range", "options.csv", "--min", "cost", "--json")
     assert values(out)[0] == [120, 300]

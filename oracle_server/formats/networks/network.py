@@ -128,7 +128,10 @@ def _shown(table: Table, quantities: Sequence[QuantitySpec]) -> ShownColumns:
 def whole_number(text: str, what: str, path: Path, line: int) -> int:
     """Parse a node or a count in a TNTP or DIMACS file."""
     if not (text.isascii() and text.isdigit() and len(text) <= 18):
-        raise InputError(f"{path}, line {line}: {what} must be a whole number, not {quoted(text)}")
+        raise InputError(
+            f"{path}, line {line}: {what} must be a whole number of at most 18 digits, "
+            f"not {quoted(text)}"
+        )
     return int(text)
 
 
