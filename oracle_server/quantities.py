@@ -4,17 +4,18 @@ A quantity is computed from a solution's detail, so a convex combination of solu
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from gap_oracle import Answer, Description, InputError, Quantity, Solution
 from gap_oracle.details import known_quantities
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import did_you_mean
 
 Detail = Mapping[str, Any]
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Measures:
     """The quantities of a problem, and how their values follow from a detail."""
 

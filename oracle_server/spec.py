@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from gap_oracle import InputError, Quantity, Sense
 from gap_oracle.common.where import Where
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import shell_word
 from gap_oracle.validation import check_objective_count
 
@@ -50,7 +51,7 @@ class Reference:
         return [(None, self.text), *filter(all, splits)]
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class ObjectiveSpec(Reference):
     """One objective as the user asked for it, by a flag or by an entry of `objectives`."""
 
@@ -76,7 +77,7 @@ class ObjectiveSpec(Reference):
         return self if self.target is None else replace(self, target=str(self.target))
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class QuantitySpec(Reference):
     """One quantity as the user asked for it, by --show or by an entry of `quantities`."""
 
@@ -178,7 +179,7 @@ def sense_of(name: str, word: object) -> Sense:
     raise InputError(f"the sense of {name} must be 'min' or 'max', not {word!r}")
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class InputLimits:
     """The largest input that is read. docs/limits.md lists these values."""
 
@@ -228,7 +229,7 @@ _CHOICES = {
 }
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class ReadOptions:
     """Options for reading a file. An option that is None is inferred from the file."""
 
@@ -258,7 +259,7 @@ class ReadOptions:
         return any(getattr(self, name) for name in ("decimal", "delimiter", "sheet", *_CHOICES))
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class ProblemSpec:
     """The argument of each kind's `load`: the problem's files and the user's flags."""
 

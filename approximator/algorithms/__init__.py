@@ -5,17 +5,17 @@ queries and returns its points.
 """
 
 import importlib
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from gap_oracle import InputError
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import did_you_mean
 
 if TYPE_CHECKING:
     from approximator.search.steps import Procedure
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Algorithm:
     """The requests that an algorithm accepts."""
 

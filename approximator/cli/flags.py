@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from approximator.algorithms import ALGORITHMS
@@ -11,6 +10,7 @@ from approximator.connection.flags import add_connection_flags
 from gap_oracle import InputError
 from gap_oracle.common.flags import Parser, add_problem_flags, declare_problem_flags
 from gap_oracle.common.settings import count
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import did_you_mean
 
 _ABOUT = """\
@@ -49,7 +49,7 @@ _FILES = "a model, table, network or script"
 _COMMON_PROBLEM_FLAGS = "--min", "--max", "--where", "--solver"
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class CommandLine:
     """Holds a parser for each command, since argparse's subparsers allow no files after a flag."""
 

@@ -5,7 +5,7 @@ import re
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import grpc
@@ -24,6 +24,7 @@ from gap_oracle import (
     ParetoError,
     wire,
 )
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.v1 import oracle_pb2 as pb
 
 Code = grpc.StatusCode
@@ -93,7 +94,7 @@ class OtherProblemServedError(OracleUnavailableError):
     """A replica does not serve the run's problem. Behind a proxy, a later call may find one."""
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class ChannelSettings:
     """How to reach and authenticate to every replica of one oracle."""
 

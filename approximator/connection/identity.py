@@ -1,16 +1,16 @@
 """Which problem a run is about, when its replicas may serve different ones."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from gap_oracle import Description, InputError, OracleError, ParetoError
+from gap_oracle.light_dataclass import light_dataclass
 
 _SHORTEST_PREFIX = 8
 _SHOWN_DIGITS = 12
 _SHOWN_REPLICAS = 5
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Expectation:
     """The fingerprints that decide which problem a run means.
 

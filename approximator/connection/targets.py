@@ -6,10 +6,10 @@ import re
 import socket
 import threading
 from contextlib import suppress
-from dataclasses import dataclass
 
 from gap_oracle import InputError
 from gap_oracle.common.settings import is_loopback, join_address, split_address
+from gap_oracle.light_dataclass import light_dataclass
 
 DNS_SECONDS = 3.0
 _PROBED_ADDRESSES, _PROBE_SECONDS = 3, 0.4
@@ -18,7 +18,7 @@ _SOCKET_FILES = "unix:", "unix-abstract:"
 _HOST = re.compile(r"[\w.-]+")
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Target:
     """One replica, or one proxy, as gRPC dials it."""
 

@@ -1,15 +1,15 @@
 """A query with its answer, and how both are shown: in the proto's words, with every digit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from gap_oracle import Answer, GapQuery, Query, Vector
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import abridged
 
 _LONGEST_TEXT = 300
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Exchange:
     """A query and its answer, as they crossed the wire."""
 

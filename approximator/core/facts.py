@@ -1,7 +1,7 @@
 """A store of solutions, empty corners and half-spaces, and what follows from them."""
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from math import inf
 from typing import Any, Self, TypeVar
@@ -18,11 +18,12 @@ from approximator.core.rounding import Rounding
 from approximator.core.space import Space, replaced
 from approximator.core.tolerance import Floats
 from gap_oracle import Quantity, Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Known:
     """A solution in the oracle's units: one that it gave, or a blend of `parts` by their shares."""
 

@@ -1,13 +1,13 @@
 """What --ends and --at ask for, and the best answer to it that a set of facts gives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from math import inf
 
 from approximator.core.facts import Facts
 from approximator.core.result_data import Number, Requested, RequestedStatus, plain_number
 from approximator.core.space import Axis, Space, replaced
 from gap_oracle import Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 # A value that is not integral counts as optimal within this share of its bound. It is the
 # precision that solvers reach at their default tolerances.
@@ -17,7 +17,7 @@ OPTIMAL_GAP = 1e-6
 _ALLOWANCES = 8
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Target:
     """The best solution in `objective` under `caps`, with ties broken by the others in order."""
 

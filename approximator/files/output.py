@@ -4,7 +4,6 @@ import hashlib
 import os
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +15,7 @@ from approximator.files.state import prune, state_folder
 from approximator.files.summary import Summary
 from gap_oracle import InputError
 from gap_oracle.common.inputs import input_digests
+from gap_oracle.light_dataclass import light_dataclass
 
 if TYPE_CHECKING:
     from approximator.core.result_data import ResultData
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _MOST_RECORDS = 2000
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class _Record:
     """A record of what was last written to a path, since a table or picture holds no summary."""
 

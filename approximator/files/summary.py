@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from gap_oracle import FingerprintKind
+from gap_oracle.light_dataclass import light_dataclass
 
 if TYPE_CHECKING:
     from approximator.core.result_data import ResultData
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _OUTCOME_KEYS = "became", "finished"
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Summary:
     """A result in a few numbers and digests."""
 

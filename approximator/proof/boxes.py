@@ -6,7 +6,6 @@ v < c, so v cannot exist. A corner is empty because the oracle said so, or becau
 excludes it.
 """
 
-from dataclasses import dataclass
 from math import inf
 from typing import Any
 
@@ -23,13 +22,14 @@ from approximator.core.half_spaces import HalfSpaces
 from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.tolerance import Floats, Tolerances, reaches, scaled, thresholds
 from gap_oracle import Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 _LEVELS = np.geomspace(1e-20, 1e100, 121)
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _STEPS = np.linspace(0, 1, 33)[1:]
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Proof:
     """What a set of points is proved to cover."""
 

@@ -8,7 +8,6 @@ of the outer one lies in the inner one. The *reach* of a vector is the worst one
 import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from math import inf
 
@@ -18,6 +17,7 @@ from approximator.core.geometry import Indices, slices
 from approximator.core.interrupt import NO_INTERRUPT, Interrupt, interruptibly
 from approximator.core.tolerance import Floats, Tolerances
 from approximator.proof.boxes import Proof
+from gap_oracle.light_dataclass import light_dataclass
 
 # A coordinate of a unit vector from Qhull that is smaller than this is zero.
 _QHULL_NOISE = 1e-12
@@ -33,7 +33,7 @@ class HullError(Exception):
     """The hull cannot be built. The message continues a sentence that starts "the hull"."""
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Facets:
     """The inner polyhedron: a vector v lies in it if `weights @ v >= offsets`."""
 
@@ -41,7 +41,7 @@ class Facets:
     offsets: Floats
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Errors:
     """For each outer vertex, the level at which blends cover it, and the facet that decides it."""
 

@@ -5,7 +5,6 @@ are solutions that are all apart from each other, so a cover needs a point for e
 """
 
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
 from math import inf, isfinite
 from typing import Any
 
@@ -18,12 +17,13 @@ from approximator.core.interrupt import NO_INTERRUPT, Interrupt
 from approximator.core.space import Space
 from approximator.core.tolerance import Floats, Tolerances, reaches, scaled
 from approximator.proof.hull import Curve, hull_vertices
+from gap_oracle.light_dataclass import light_dataclass
 
 # Interpolating along an edge of the hull errs by less than this share of its ends.
 _BLEND_ERROR = 1e-14
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class SizeProof:
     """Finds and checks witnesses, given the empty corners and the half-spaces."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -34,11 +34,12 @@ from approximator.proof.size import SizeProof
 from approximator.result import Result
 from approximator.runs.selection import with_all_found
 from gap_oracle import Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 _EXACT = Tolerance(0.0, relative=False)
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class RunMetadata:
     """What a result says about the run, apart from what the run found."""
 
@@ -65,7 +66,7 @@ class RunMetadata:
         return (_EXACT,) * len(self.tolerances) if self.exact else self.tolerances
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class _Size:
     witnesses: Floats
     # Empty corners that keep the witnesses apart, for a reader that knows no half-spaces.

@@ -4,7 +4,7 @@ import logging
 import math
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from approximator import algorithms
@@ -13,6 +13,7 @@ from approximator.core.tolerance import DEFAULT_EPS, FINEST_RELATIVE, Tolerance,
 from approximator.dispatch.driver import RETRY_SECONDS
 from gap_oracle import Description, InputError, Objective, Parameters
 from gap_oracle.common.where import Condition
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import did_you_mean, printable, shell_word
 from gap_oracle.validation import check_objective_count
 
@@ -24,7 +25,7 @@ MAX_CAPS = 1000
 _LEAST_HEADROOM = 10
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Request:
     """The options of a run. Most fields are the flags of the same name."""
 

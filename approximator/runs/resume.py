@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,13 @@ from approximator.core.tolerance import Tolerance, Tolerances
 from approximator.result import Result
 from approximator.runs.outputs import read_if_there, sidecar
 from gap_oracle import Description, FingerprintKind, InputError, Scope, Vector
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import shell_word
 
 FINGERPRINT_HINT = "give --command a --fingerprint TEXT, or from_function a fingerprint="
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Earlier:
     """A result to resume."""
 

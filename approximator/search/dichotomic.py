@@ -4,7 +4,6 @@ A weighted sum has no cap, so it is the easiest solve, and its bound is a half-s
 half-spaces lie near the front, the oracle can later answer a cap with any good solution.
 """
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 from approximator.core.geometry import vectors
@@ -14,13 +13,14 @@ from approximator.search.staircase import Box
 from approximator.search.steps import MOST_GIVEN_UP, Step, ask, count_given_up
 from approximator.search.task import Task
 from gap_oracle import Query, Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 # Where an edge's depth is large, the MIP gap is this share of the depth, up to one unit. The depth
 # is how far below the edge a solution may lie.
 _GAP_SHARE = 1 / 16
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Precision:
     """The MIP gap of a weighted sum and the edge depth at which the search ends, both in units."""
 

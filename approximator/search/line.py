@@ -4,7 +4,6 @@ It takes one Restrict call where the oracle has that, and otherwise a bisection 
 """
 
 import math
-from dataclasses import dataclass
 from math import inf
 from typing import Protocol
 
@@ -13,6 +12,7 @@ from approximator.core.space import replaced
 from approximator.search.steps import Step, UndecidedError, ask, gap_query, together
 from approximator.search.task import GapLimits, Task
 from gap_oracle import GapQuery, Outcome, RestrictQuery, Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 JUST_WITHIN = 0.999  # The share of a precision to ask for, so that rounding cannot exceed it.
 _MOST_STALLS = 3  # Rounds in a row that may leave the bracket unchanged.
@@ -21,7 +21,7 @@ _MOST_PROBES = 32
 _FINEST_BRACKET = 1e-11
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Bracket:
     """The state of a minimisation: a lower bound and the best solution found.
 
@@ -33,7 +33,7 @@ class Bracket:
     best: Vector | None
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Guess:
     """Where the least value probably is, and how far off that may be, in units."""
 
@@ -57,7 +57,7 @@ class SearchRule(Protocol):
         """Return `accept` and `refute` limits near `position` for which any answer is progress."""
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Bisection:
     """Probes anywhere, until the bracket is `precision` units wide."""
 

@@ -1,20 +1,20 @@
 """Two objectives: the boxes between neighbouring solutions, and the queries that split one."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 
 from approximator.core.space import replaced
 from approximator.search.steps import gap_query
 from approximator.search.task import GapLimits, Task
 from gap_oracle import GapQuery, RestrictQuery, Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 X, Y = 0, 1
 
 _HALVINGS = 5
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Box:
     """The region between two neighbouring solutions: below `left` in y and below `right` in x."""
 

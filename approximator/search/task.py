@@ -10,12 +10,13 @@ from approximator.core.ledger import Ledger
 from approximator.core.space import Axis, Space
 from approximator.core.tolerance import Tolerance, scaled
 from gap_oracle import Description, Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 # A tolerance has to be this many times a solver's guarantee, in units, to leave room for progress.
 GUARANTEE_HEADROOM = 1.001
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class GapLimits:
     """The two limits of a Gap query.
 
@@ -34,7 +35,7 @@ class CallBudget:
     calls_left: float = inf
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Task:
     """All that an algorithm is given. `core.tolerance` defines units, levels and positions."""
 

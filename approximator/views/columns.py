@@ -2,20 +2,20 @@
 
 import math
 import re
-from dataclasses import dataclass
 from functools import lru_cache
 
 from approximator.core.result_data import Claim, Point, ResultData
 from approximator.views.numerals import column_format
 from approximator.views.text import shortened
 from gap_oracle import Sense
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import printable
 
 # Cached, because choosing a format is slow and each part of a view builds its own columns.
 _cached_format = lru_cache(maxsize=16)(column_format)
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Column:
     """An objective with its value at each point. The name and the unit are printable."""
 
@@ -50,7 +50,7 @@ class Column:
         return f"{amount} {'percentage points' if self.unit == '%' else self.unit}".rstrip()
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class QuantityColumn:
     """A quantity as it is shown. The label, which includes the unit, is printable."""
 

@@ -1,11 +1,12 @@
 """The rows of a result's table: its points, and then the solutions of --ends and --at."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from approximator.core.result_data import Point, Requested, ResultData
+from gap_oracle.light_dataclass import light_dataclass
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Row:
     """One option of the table."""
 

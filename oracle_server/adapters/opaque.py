@@ -4,12 +4,12 @@ An opaque constraint cannot be stated in our arrays, so it stays in the tool's o
 """
 
 import hashlib
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from gap_oracle import InputError
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server import solvers
 from oracle_server.adapters.base import Request
 from oracle_server.adapters.matrices import Adapter
@@ -30,7 +30,7 @@ class Holder(Solver):
         solver.__init__(program, options, threads)
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class _OpaqueChoice(SolverChoice):
     rest: Any = None
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from gap_oracle import Answer, Objective, Outcome, Query, RestrictQuery, Solution, Vector, rules
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify.solutions import SolutionCheck
 from oracle_server.model.base import Floats, Model, ModelObjective
 
@@ -19,7 +20,7 @@ _DIGITS = 15
 _FURTHER_NONZEROS = 10_000
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Declaration:
     """What is known about an objective's values."""
 
@@ -29,7 +30,7 @@ class Declaration:
     constant: float
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class CheckedSolution:
     """A solution of the user's model. Only `Certifier.check` makes one."""
 
@@ -40,7 +41,7 @@ class CheckedSolution:
     found_values: Vector
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Finding:
     """What the work on one query has established."""
 
@@ -60,7 +61,7 @@ class Finding:
     further: tuple[CheckedSolution, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Certifier:
     """Checks solutions against the model as the user gave it, and turns findings into answers.
 

@@ -1,10 +1,11 @@
 """Bounds from duals. They are computed here, so they do not depend on a solver's tolerances."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify import tolerances
 from oracle_server.model.base import Floats, Matrix, Quadratic
 from oracle_server.model.bounds import least_terms
@@ -17,7 +18,7 @@ from oracle_server.model.program import Program
 _NEGLIGIBLE = 0.0, 1e-14, 1e-12, 1e-10, 1e-10, 1e-8, 1e-8, 1e-6, 1e-6, 1e-14, 1e-14
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class DualBound:
     """A lower bound, `value`, on the cost of every solution, with the reduced costs behind it.
 

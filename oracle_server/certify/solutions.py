@@ -1,17 +1,17 @@
 """The one test of whether a point meets every constraint of a model."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify import tolerances
 from oracle_server.model.base import Cones, Floats, Mask, Model, Row
 from oracle_server.model.bounds import variable_bounds
 from oracle_server.model.cones import distances
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Violation:
     """A broken constraint. Its name is looked up only for a message, as that can be slow."""
 

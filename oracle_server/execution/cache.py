@@ -23,6 +23,7 @@ from gap_oracle import (
     Solution,
     rules,
 )
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.execution.sharing import SharedTurn
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ class Cache:
                 self.forget(name)
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class InstanceCache:
     """A view of the cache that holds only the answers of one instance."""
 

@@ -7,7 +7,7 @@ import pickle
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from gap_oracle import (
     Query,
 )
 from gap_oracle.common.processes import can_fork
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import abridged
 from oracle_server.base import Problem
 from oracle_server.execution.batch import Batch
@@ -136,7 +137,7 @@ class OffloadedFunction(Offloaded):
             return self._running().describe(parameters)
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class _Capped:
     """Wraps a user's own oracle, and caps the concurrency that it describes at `workers`."""
 

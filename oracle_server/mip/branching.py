@@ -9,11 +9,11 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify import tolerances
 from oracle_server.certify.solver_claims import padded
 from oracle_server.mip.context import Context
@@ -31,7 +31,7 @@ Path = frozenset[tuple[int, int, bool]]
 _BASES_KEPT = 4
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Node:
     """A node of the tree: the program with the bounds of its path."""
 

@@ -5,11 +5,11 @@ All threads share it without a lock: each change is atomic, and a lost one does 
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify.answers import CheckedSolution
 from oracle_server.mip.strategy import Strategy
 from oracle_server.model.base import Floats
@@ -20,7 +20,7 @@ T = TypeVar("T")
 _CAPACITY = 1 << 22
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Point:
     """A point of the scaled model, and the solution of the user's model that it stands for."""
 
@@ -29,7 +29,7 @@ class Point:
     solution: CheckedSolution
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class HalfSpace:
     """Every solution within `caps` has `weights @ activities >= bound`."""
 

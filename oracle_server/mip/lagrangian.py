@@ -8,11 +8,12 @@ cap and one past it (Dantzig and Wolfe, 1960). Those vertices are often solution
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify import tolerances
 from oracle_server.certify.solver_claims import padded
 from oracle_server.mip.branching import Node, Relaxation
@@ -29,7 +30,7 @@ _MOST_MULTIPLIERS = 20
 _NEAR = 1 / 4
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class _Vertex:
     x: Floats
     activities: Floats
@@ -42,7 +43,7 @@ def _vertices(history: History) -> deque[_Vertex]:
     return deque(maxlen=min(4 * history.capacity, 256))
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class _Mix:
     """A convex combination: `share` of the vertex `inside` the cap, and the rest of `outside`.
 

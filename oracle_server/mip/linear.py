@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify import tolerances
 from oracle_server.certify.duals import NO_BOUND, DualBound, dual_bound, reduced_costs
 from oracle_server.certify.rays import (
@@ -35,7 +36,7 @@ INFEASIBLE = DualBound(math.inf)
 _ROUNDING_MARGIN = 8
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class LpResult:
     """An LP's result. `x` is unchecked. The bound is checked, and holds for integer solutions."""
 

@@ -1,11 +1,11 @@
 """An objective as the solver sees it, and what can be declared about its values."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from gap_oracle import Objective
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify import tolerances
 from oracle_server.certify.answers import Declaration
 from oracle_server.model.base import Floats, ModelObjective, Quadratic
@@ -17,7 +17,7 @@ _MOST_DECIMALS = 6
 _LARGEST_WHOLE = 2**53
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class ScaledObjective:
     """An objective scaled for the solver, which minimises its activity.
 

@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+
+from gap_oracle.light_dataclass import light_dataclass
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Strategy:
     """The defaults suit real models. Tests lower them to reach each method with a small model."""
 

@@ -1,12 +1,13 @@
 """A query as a program to minimise, and the rule that says when it is decided."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from gap_oracle import GapQuery, RestrictQuery, Vector
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.certify import tolerances
 from oracle_server.mip.scaled import ScaledModel
 from oracle_server.model.base import Floats, Quadratic
@@ -14,7 +15,7 @@ from oracle_server.model.program import Program
 from oracle_server.model.scaling import objective_scale
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Subproblem:
     """Minimise the cost `weights @ activities`. The score is `scale * (cost + offset)`."""
 

@@ -8,12 +8,12 @@ ones. The solve times so far decide which steps count as short.
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gap_oracle import Cancellation
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.mip.context import Context
 from oracle_server.mip.history import History
 from oracle_server.mip.linear import LpResult, solve_lp
@@ -37,7 +37,7 @@ _LEAST_SHARE = 0.01
 _NEAR_ZERO = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class _Solved:
     weights: Floats
     caps: Floats

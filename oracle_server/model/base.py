@@ -1,7 +1,7 @@
 """An optimisation model as plain arrays: what the readers, the adapters and the builder make."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import Enum, auto
 from fractions import Fraction
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gap_oracle import Sense
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.formulas import Formula
 
 Floats = NDArray[np.float64]
@@ -21,7 +22,7 @@ INFINITE = 1e20
 LARGEST_COEFFICIENT = 1e15
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Matrix:
     """The non-zero entries of a matrix, sorted by column. It avoids the import of SciPy."""
 
@@ -134,7 +135,7 @@ def _sums(groups: Indices, entries: Floats | Mask, count: int) -> Floats:
     return np.bincount(groups, entries, count).astype(np.float64, copy=False)
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Quadratic:
     """The sum of `values * x[first] * x[second]`, with `first <= second` and no factor of 1/2."""
 
@@ -174,7 +175,7 @@ class Quadratic:
         return Quadratic(merged.rows, merged.columns, merged.values)
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Row:
     """`lower <= values @ x[columns] + quadratic(x) + formula(x) <= upper`, outside the matrix."""
 
@@ -216,7 +217,7 @@ def with_curved_terms(linear: Floats, x: Floats, *parts: Quadratic | Formula | N
     return np.concatenate([linear, *curved]) if curved else linear
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Indicator:
     """The linear `row` must hold where the binary variable `column` is `active`."""
 
@@ -225,7 +226,7 @@ class Indicator:
     row: Row
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Sos:
     """A special ordered set: at most `kind` of `columns` are nonzero, and they are adjacent."""
 
@@ -234,7 +235,7 @@ class Sos:
     columns: Indices
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Semicontinuous:
     """The variable is zero or within these bounds. Its bounds in the model span both cases."""
 
@@ -256,7 +257,7 @@ class ConeKind(Enum):
     SEMIDEFINITE = auto()
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Cone:
     """One conic constraint, on `size` consecutive rows of `Cones`."""
 
@@ -266,7 +267,7 @@ class Cone:
     exponent: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Cones:
     """`matrix @ x + constants` lies in the Cartesian product of `parts`."""
 
@@ -297,7 +298,7 @@ class Cones:
         return Cones(self.matrix.scaled(columns, rows), self.constants / rows, self.parts)
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Special:
     """The constraints other than bounds and linear rows. Dropping them relaxes the model.
 
@@ -335,7 +336,7 @@ class Special:
         return not replace(self, quadratic_rows=(), cones=None)
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class ModelObjective:
     """`costs @ x + quadratic(x) + formula(x) + constant`. `unit` is shown beside its values."""
 
@@ -362,7 +363,7 @@ class ModelObjective:
         return Row(name, used, self.costs[used], lower, upper, self.quadratic, self.formula)
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Model:
     """`row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`, with some x integer."""
 

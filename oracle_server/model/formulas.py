@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gap_oracle import InputError
+from gap_oracle.light_dataclass import light_dataclass
 
 # The limit on the total number of nodes in the formulas of one graph. A shared node counts once for
 # each formula that uses it.
@@ -43,7 +43,7 @@ class Node(NamedTuple):
     number: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Formula:
     """A function of the variables. Its value is that of the last node."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from gap_oracle import InputError, Sense
 from gap_oracle.common.where import Where
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import INFINITE, Model, ModelObjective, quoted
 from oracle_server.spec import ObjectiveSpec, Reference, check_labels, names_in
@@ -80,7 +81,7 @@ def _decimal_difference(limit: float, constant: float) -> float:
     return float(Fraction(repr(float(limit))) - Fraction(repr(float(constant))))
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Names:
     """Finds what a name refers to: an objective, or else a variable, or else a row."""
 

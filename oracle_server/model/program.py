@@ -1,10 +1,11 @@
 """One problem for a solver: a model with a single cost to minimise."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.base import Floats, Mask, Matrix, Model, Quadratic, Special
 
 # Large terms lose digits when they cancel, so fixed variables are substituted in exact arithmetic
@@ -13,7 +14,7 @@ _LARGE_TERM = 1e4
 _FEW_ROWS = 100
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Program:
     """Minimise `costs @ x + quadratic(x) + offset` within the bounds on `x` and `matrix @ x`."""
 

@@ -3,12 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gap_oracle import Objective, Query, RestrictQuery
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.base import Floats, Mask
 
 # A variable's range is wide if it is this many times the variable's size.
@@ -40,7 +40,7 @@ def sides(activities: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Flo
     return slacks, (activities - lower)[equal]
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Box:
     """The bounds of the variables, and the user's initial point, if there is one."""
 
@@ -100,7 +100,7 @@ class Functions(ABC):
         """The costs at `x`, or None if it is no solution."""
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Goal:
     """Minimise the score `weights @ costs` subject to `costs <= caps`."""
 

@@ -3,12 +3,12 @@
 import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gap_oracle import Cancellation
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.base import Floats, Mask
 from oracle_server.nonlinear.functions import Functions, Goal
 
@@ -40,7 +40,7 @@ _SAME_COSTS, _SAME_SCORE = 1e-4, 0.01
 _CLEAR = 5e-3
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Point:
     """A solution and its costs."""
 

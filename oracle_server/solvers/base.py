@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import Enum, Flag, auto
 from typing import Any, ClassVar
 
 from gap_oracle import Cancellation, InputError
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.base import Floats, Model
 from oracle_server.model.program import Program
 from oracle_server.solvers.lifting import Lifting
@@ -63,7 +64,7 @@ class Status(Enum):
     FAILED = auto()
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Controls:
     """How to solve one program. A solver may ignore all but the cancellation and the gaps."""
 
@@ -99,7 +100,7 @@ class Controls:
         return cost < self.cutoff and cost - bound <= allowed
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class SolverResult:
     """What a solver reports. Nothing in it has been checked."""
 
@@ -198,7 +199,7 @@ class Solver(ABC):
         )
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class SolverChoice:
     """A solver with the user's options."""
 

@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from fnmatch import fnmatchcase
 
 from gap_oracle import InputError
+from gap_oracle.light_dataclass import light_dataclass
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +19,7 @@ DISCARDS_SOLUTIONS = "it makes the solver discard solutions that the proof must 
 CHANGES_MODEL = "it makes the solver read the model's numbers differently"
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class OptionRules:
     """Classifies a solver's options by whether they can invalidate its bounds or infeasibility.
 

@@ -1,6 +1,5 @@
 """The inner and the outer approximation of a convex front, as a ledger knows them."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from approximator.core.tolerance import Floats
 from approximator.proof import hull
 from approximator.search.task import Task
 from gap_oracle import Vector
+from gap_oracle.light_dataclass import light_dataclass
 
 # Known solutions, and the share of each.
 Blend = dict[Vector, float]
@@ -19,7 +19,7 @@ _ROUNDING_FLOOR = 4
 _LARGE_DETAIL = 1000
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Enclosure:
     """The inner and outer approximations of a convex front.
 

@@ -3,13 +3,14 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gap_oracle import MAX_OBJECTIVES, Sense
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.formats.models.errors import LineError, raise_first
 from oracle_server.formats.models.words import INNER_SPACE
 from oracle_server.formats.models.writers import Writer
@@ -22,7 +23,7 @@ MOST_OBJECTIVES = 10 * MAX_OBJECTIVES
 SOS_KINDS = {"S1": 1, "S2": 2}
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Choice:
     """Tells whether the user's flags use a name in the file, and with which sense.
 
@@ -33,7 +34,7 @@ class Choice:
     sense_of: Callable[[str], Sense | None] = lambda name: None
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class _Set:
     line: int
     name: str

@@ -3,11 +3,11 @@
 import math
 from array import array
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import did_you_mean
 from oracle_server.formats.models.contents import Contents, check_coefficients
 from oracle_server.formats.models.errors import LineError, raise_first
@@ -47,7 +47,7 @@ def unknown_name(line: int, what: str, name: str, known: Iterable[str]) -> LineE
     return LineError(line, f"there is no {what} {quoted(name)}{hint}")
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Lines:
     """A set of lines: for each, the index of its first word, its word count and its number."""
 

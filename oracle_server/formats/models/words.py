@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.formats.models.errors import LineError, raise_first
 from oracle_server.model.base import Floats, Indices, Mask
 from oracle_server.spec import InputLimits
@@ -26,7 +26,7 @@ _TO_SLOT = np.uint64(64 - _SLOT_BITS)
 _WIDE_SPACE = re.compile(r"[^\S\x00-\x7f]")
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Block:
     """A part of a text, which is not copied until it is needed."""
 

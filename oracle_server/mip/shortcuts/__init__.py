@@ -5,9 +5,9 @@ None is needed for a right answer, and ORACLE_SERVER_SHORTCUTS names those to ke
 """
 
 import os
-from dataclasses import dataclass
 
 from gap_oracle import InputError
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.mip.shortcuts import (
     core,
     flips,
@@ -42,7 +42,7 @@ _FOR_ANY_SOLVER = {"half-spaces", "neighbourhood"}
 _NEED_RELAXATION = {"flips", "short-tree", "core"}
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Shortcuts:
     """The shortcuts that are switched on for one model."""
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.mip.branching import Relaxation
 from oracle_server.mip.context import Context
 from oracle_server.mip.history import Point
@@ -13,7 +13,7 @@ from oracle_server.mip.subproblem import Subproblem
 Solutions = tuple[Point, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Request:
     """A subproblem, and what is known about it."""
 
@@ -29,7 +29,7 @@ class Request:
     relaxation: Callable[[Context], Relaxation]
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Bound:
     """What a bounding method has established."""
 

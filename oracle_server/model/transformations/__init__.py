@@ -5,11 +5,11 @@ A solver's own presolve depends on the costs, and is skipped on a warm start.
 """
 
 import os
-from dataclasses import dataclass
 
 import numpy as np
 
 from gap_oracle import InputError
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.base import Floats, Model
 from oracle_server.model.bounds import with_implied_bounds
 from oracle_server.model.program import Program
@@ -47,7 +47,7 @@ _REDUCTIONS = (
 TRANSFORMATIONS: tuple[type[Transformation], ...] = (RoundIntegerBounds, *_REDUCTIONS, Scale)
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Chain:
     """A transformed model, and the steps that led to it."""
 

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.base import Floats, Indices, Mask, Model
 from oracle_server.model.program import Program
 
@@ -60,7 +61,7 @@ def with_rows(model: Model, kept: Mask) -> Model:
     )
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class _Selection(Sequence[str]):
     """A lazy view of some names. An adapter generates names only when they are first used."""
 

@@ -1,11 +1,12 @@
 """Reductions for variables that an equation defines, as in `cost = 3 x + 5 y`."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.base import Floats, Indices, Mask, Model, ModelObjective
 from oracle_server.model.program import Program
 from oracle_server.model.transformations.base import Transformation, with_rows
@@ -21,7 +22,7 @@ _DENSE = 100
 _MOST_DEFINITIONS = 20
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class _Definition:
     """`x[column] = values @ x[columns] + constant`, and the bounds of that variable."""
 
@@ -39,7 +40,7 @@ class _Definition:
         return min(max(total, self.lower), self.upper)
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class EliminateDefinedVariables(Transformation):
     """Substitutes the column singletons that stand for an objective or a long sum.
 

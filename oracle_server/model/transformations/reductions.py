@@ -1,12 +1,13 @@
 """The simple reductions of a presolve (Andersen and Andersen, 1995)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from typing import Self
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model.base import INFINITE, Floats, Mask, Model, ModelObjective, Special
 from oracle_server.model.bounds import row_ranges, variable_bounds, with_implied_bounds
 from oracle_server.model.program import Program
@@ -97,7 +98,7 @@ class FixedTermsToConstants(Transformation):
         return replace(model, objectives=objectives), cls()
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class RemoveFixedVariables(Transformation):
     """Removes the fixed variables that occur only in linear rows and linear costs."""
 

@@ -1,10 +1,11 @@
 """The transformation that scales a model's continuous variables and its constraints."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
+from gap_oracle.light_dataclass import light_dataclass
 from oracle_server.model import scaling
 from oracle_server.model.base import Floats, Model, ModelObjective
 from oracle_server.model.bounds import with_implied_bounds
@@ -16,7 +17,7 @@ from oracle_server.model.transformations.base import Transformation, with_constr
 _WIDENING = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
+@light_dataclass(eq=False)
 class Scale(Transformation):
     """Scales by powers of two. The objectives keep their values."""
 

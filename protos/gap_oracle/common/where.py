@@ -10,12 +10,13 @@ import math
 import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 from gap_oracle.common import durations
 from gap_oracle.errors import InputError
+from gap_oracle.light_dataclass import light_dataclass
 from gap_oracle.text import did_you_mean
 from gap_oracle.values import Scope, Sense
 
@@ -35,7 +36,7 @@ _JOINING_COMMA = re.compile(r",(?!\d{3}\b)")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Condition:
     """One condition, as it was typed and in its three parts."""
 
@@ -124,7 +125,7 @@ class Condition:
         return number
 
 
-@dataclass(frozen=True)
+@light_dataclass()
 class Where:
     """The conditions that a problem is loaded with."""
 
