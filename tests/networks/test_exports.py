@@ -60,6 +60,11 @@ def test_a_two_way_road_is_one_row_or_two(load):
     assert trips(load("u,v,oneway,cost a,b,False,1 b,c,True,1 c,a,True,9"), "b", "a") == [(1,)]
 
 
+def test_two_roads_between_the_same_junctions_leave_the_others_two_way(load):
+    roads = "u,v,oneway,cost a,b,False,1 b,a,False,5 b,c,False,1 c,a,True,9"
+    assert trips(load(roads), "c", "a") == [(2,)]
+
+
 @pytest.mark.parametrize(("one", "other"), [("7", "7.0"), ("Basel", "Basel\u200b")])
 def test_names_that_look_or_count_alike_are_one_node(load, one, other):
     assert trips(load(f"from,to,cost x,{one},1 {other},y,2 x,y,9"), "x", "y") == [(3,)]

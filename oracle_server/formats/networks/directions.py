@@ -6,6 +6,7 @@ a negative cost. Other tools have a column `oneway`. An undirected graph needs n
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -28,14 +29,16 @@ class Directions:
 def lists_two_way_links_once(table: Table, ends: Sequence[str]) -> bool:
     """Whether a row whose `oneway` is false stands for both directions of its link.
 
-    It does unless the table also lists the reverse of such a row, as OSMnx does.
+    It does unless the table lists most such links in both directions, as OSMnx does. A few
+    reverse rows show nothing, since two roads may join the same junctions.
     """
     if not table.has("oneway"):
         return False
     links = list(zip(*map(table.column, ends)))
     known = set(links)
-    two_way = [link for link, marked in zip(links, _marked_two_way(table)) if marked]
-    return not any((head, tail) in known for tail, head in two_way if head != tail)
+    two_way = compress(links, _marked_two_way(table))
+    has_reverse = {frozenset((u, v)): (v, u) in known for u, v in two_way if u != v}
+    return 2 * sum(has_reverse.values()) <= len(has_reverse)
 
 
 def directions_of(table: Table, used: Sequence[str], by_oneway: bool) -> Directions:
