@@ -180,7 +180,7 @@ def private_server(
 def _is_python(paths: Sequence[str | os.PathLike[str]], flags: Sequence[tuple[str, str]]) -> bool:
     """Whether the problem is the user's Python, which may configure NumPy before importing it."""
     kind = dict(flags).get("--kind", "").lower()
-    return kind == "python" or any(".py" in Path(path).name.lower() for path in paths)
+    return kind == "python" or any(".py" in map(str.lower, Path(p).suffixes) for p in paths)
 
 
 def _spawn(

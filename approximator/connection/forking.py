@@ -25,6 +25,7 @@ _UNUSED_MODULES = (
     "grpc_health.v1._async",
     "google.protobuf.internal.python_message",
 )
+_BLAS_THREADS = "OPENBLAS_NUM_THREADS"
 
 
 def is_forkable() -> bool:
@@ -84,9 +85,10 @@ class _Deferred(ModuleType):
 def _import_common_modules() -> None:
     quiet_grpc()
     allow_forking()
-    # Neither side has a use for BLAS threads, which would only slow the start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with ExitStack() as stack:
+        if _BLAS_THREADS not in os.environ:  # Neither side gains from them, and they start slowly.
+            os.environ[_BLAS_THREADS] = "1"
+            stack.callback(os.environ.pop, _BLAS_THREADS)
         gc.disable()  # Imports make many objects and no garbage.
         stack.callback(gc.enable)
         for name in set(_UNUSED_MODULES) - sys.modules.keys():
