@@ -286,7 +286,7 @@ class Replicas:
         if served and wanted and not same_problem(served, wanted):
             replica.description = None
             replica.failure = OtherProblemServedError(
-                f"the oracle at {replica.channel.target.label} now serves another problem: "
+                f"the oracle at {replica.channel.target.label} serves another problem: "
                 f"{summary(served)}, not {summary(wanted)}"
             )
 

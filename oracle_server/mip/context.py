@@ -143,7 +143,7 @@ class Context:
         if x is None or not np.isfinite(x).all():
             return False
         model = self.model
-        for candidate in _with_exact_zeros(rounded(model.program, x), model):
+        for candidate in _candidates(x, model):
             activities = model.activities(candidate)
             if not least <= self.subproblem.costs(activities[None])[0] < self.cost:
                 continue
@@ -155,7 +155,7 @@ class Context:
     def collect(self, x: Floats) -> None:
         """Keep a solver's earlier incumbent, if it is feasible and no known one dominates it."""
         if np.isfinite(x).all():
-            candidate = _with_exact_zeros(rounded(self.model.program, x), self.model)[0]
+            candidate = _candidates(x, self.model)[0]
             activities = self.model.activities(candidate)
             dominated = any((each.activities <= activities).all() for each in self.met)
             if not dominated and not self.history.dominates(activities):
@@ -216,10 +216,12 @@ def rounded(program: Program, x: Floats) -> Floats:
     return x
 
 
-def _with_exact_zeros(x: Floats, model: ScaledModel) -> list[Floats]:
-    """The point with 0 in place of its near-zero values, and then the point as it is."""
+def _candidates(x: Floats, model: ScaledModel) -> list[Floats]:
+    """The roundings of a solver's point: first with 0 in place of its near-zero values."""
     program, is_curved = model.program, model.chain.model.is_curved
+    x = rounded(program, x)
     noise = tolerances.INTERIOR_NEAR_ZERO if is_curved else tolerances.NEAR_ZERO
     near_zero = (x != 0) & (np.abs(x) < noise)
     near_zero &= (program.lower <= 0) & (program.upper >= 0)
-    return [np.where(near_zero, 0.0, x), x] if near_zero.any() else [x]
+    points = [np.where(near_zero, 0.0, x), x] if near_zero.any() else [x]
+    return [model.defined.recomputed(point) for point in points]

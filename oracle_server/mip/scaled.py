@@ -10,6 +10,7 @@ from oracle_server.certify import tolerances
 from oracle_server.mip.objectives import ScaledObjective, scale_objective
 from oracle_server.model.base import Floats, Mask, Matrix, Model, Row, quoted
 from oracle_server.model.bounds import with_implied_bounds
+from oracle_server.model.defined import DefinedVariables
 from oracle_server.model.program import Program
 from oracle_server.model.transformations import Chain, transform
 from oracle_server.solvers.base import Feature, Solver
@@ -36,6 +37,12 @@ class ScaledModel:
     def is_linear(self) -> bool:
         """Whether it is an LP or a MILP with no special constraint."""
         return self.chain.model.is_linear
+
+    @cached_property
+    def defined(self) -> DefinedVariables:
+        """The variables that stand for a quadratic part of an objective."""
+        roundings = [each.declared.rounding for each in self.objectives]
+        return DefinedVariables(self.chain.model, roundings)
 
     @cached_property
     def has_big_m(self) -> bool:

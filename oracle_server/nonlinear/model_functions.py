@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle_server.certify.answers import Certifier
+from oracle_server.certify.answers import Certifier, CheckedSolution
 from oracle_server.model.base import Floats, Model, ModelObjective, Row
 from oracle_server.model.bounds import variable_bounds
+from oracle_server.model.defined import DefinedVariables
 from oracle_server.model.program import Program
 from oracle_server.nonlinear.functions import Box, Evaluation, Functions, sides
 
@@ -43,6 +44,8 @@ class ModelFunctions(Functions):
 
     def __init__(self, model: Model, certifier: Certifier) -> None:
         self.box, self._certifier, self._matrix = box_of(model), certifier, model.matrix
+        roundings = [each.objective.rounding for each in certifier.declarations]
+        self._defined = DefinedVariables(model, roundings)
         self._signs = np.array([each.sense.sign for each in model.objectives])
         self._constants = np.array([each.constant for each in model.objectives])
         self._objectives = [each.as_row(each.name) for each in model.objectives]
@@ -69,8 +72,12 @@ class ModelFunctions(Functions):
 
     def feasible_costs(self, x: Floats) -> Floats | None:
         """The costs at `x`, if it passes the check."""
-        solution = self._certifier.check(x)
+        solution = self.check(x)
         return None if solution is None else self._signs * solution.values
+
+    def check(self, x: Floats) -> CheckedSolution | None:
+        """The solution that `x` stands for, or None if it breaks a constraint."""
+        return self._certifier.check(self._defined.recomputed(x))
 
 
 @dataclass(frozen=True, eq=False)

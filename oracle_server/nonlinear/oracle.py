@@ -234,7 +234,7 @@ class NonlinearOracle(Problem):
         return Epigraph.of(self._model, near.x, units)
 
     def _checked(self, point: Point | None) -> CheckedSolution | None:
-        return self._certifier.check(point.x) if point else None
+        return self._functions.check(point.x) if point else None
 
 
 class _LoadedLocalSolver:

@@ -178,7 +178,7 @@ def test_a_server_that_comes_back_with_another_problem(serve, reach, reserve, be
     def refusal():
         with pytest.raises(OracleError) as caught:
             ask(remote, ANY)
-        return "now serves another problem" in str(caught.value)
+        return "serves another problem" in str(caught.value)
 
     eventually(refusal)
     assert not impostor.seen
