@@ -94,16 +94,16 @@ def kill_families(leaders: set[int]) -> None:
     found = _sessions(leaders)
     while found:
         # A stopped process cannot start another between the search and the kill.
-        _signal_all(found, "SIGSTOP")
+        _signal_all(found, signal.SIGSTOP)
         family |= found
         found = (_children(found) | _sessions(leaders)) - family
-    _signal_all(family, "SIGKILL")
+    _signal_all(family, signal.SIGKILL)
 
 
-def _signal_all(pids: set[int], name: str) -> None:
+def _signal_all(pids: set[int], number: int) -> None:
     for pid in pids:
         with suppress(OSError):
-            os.kill(pid, signal.Signals[name])
+            os.kill(pid, number)
 
 
 def _children(parents: set[int]) -> set[int]:
