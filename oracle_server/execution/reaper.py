@@ -34,7 +34,7 @@ if running:
     kill_families(running)
 """
 
-# Where it does, reading /proc takes a tenth of the time that importing and asking psutil takes.
+# Reading /proc is much quicker than importing psutil, which then reads every process's status.
 _PROC_LISTS_CHILDREN = os.path.exists("/proc/thread-self/children")
 
 _lock = threading.RLock()
@@ -96,7 +96,7 @@ def kill_families(leaders: set[int]) -> None:
         # A stopped process cannot start another between the search and the kill.
         _signal_all(found, signal.SIGSTOP)
         family |= found
-        found = (_children(found) | _sessions(leaders)) - family
+        found = (_children(family) | _sessions(leaders)) - family
     _signal_all(family, signal.SIGKILL)
 
 
