@@ -280,7 +280,7 @@ class Gurobi(Solver):
         model, self._barrier_bound = self._model, -math.inf
         # The model keeps its callback, which must not keep this solver and its licence alive.
         callback = weakref.proxy(report)
-        interruptible(lambda: model.optimize(callback), model.terminate, controls.cancellation)
+        interruptible(lambda: _run(model, callback), model.terminate, controls.cancellation)
 
     def _result(self, program: Program) -> SolverResult:
         model = self._model
@@ -319,6 +319,19 @@ class Gurobi(Solver):
         values = self._read(attribute, self._rows)
         height = len(program.row_lower) + len(program.special.quadratic_rows)
         return None if values is None else np.bincount(self._origins, values, height).astype(float)
+
+
+def _run(model: Any, callback: Any) -> None:
+    """Solve on the thread that `interruptible` provides, and leave Ctrl-C to Python.
+
+    Before Gurobi 14, `optimize` takes Ctrl-C on any thread, so it would stop only one solve. An
+    asynchronous solve never takes it, but costs about 3 ms more.
+    """
+    if gp.gurobi.version() >= (14,):
+        model.optimize(callback)
+    else:
+        model.optimizeAsync(callback)
+        model.sync()
 
 
 class _Factorable(Factorable):
