@@ -30,7 +30,8 @@ kernel.SetConsoleCtrlHandler(None, True)
 assert kernel.GenerateConsoleCtrlEvent(0, 0)
 """
 
-posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs signals, forks or a shell")
+needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+needs_signals = pytest.mark.skipif(os.name == "nt", reason="Windows cannot send SIGTERM or SIGHUP")
 
 
 def eventually(condition, what="the condition"):

@@ -22,7 +22,7 @@ from oracle_server.execution.offloaded import offloaded
 from oracle_server.mip.oracle import ModelOracle
 from tests.wire import front, unruly
 from tests.wire.oracles import ANY, OBJECTIVES, ask, outcomes
-from tests.wire.processes import ROOT, eventually
+from tests.wire.processes import ROOT, eventually, needs_fork
 from tests.wire.test_processes import (
     CRASH,
     FILE,
@@ -118,7 +118,7 @@ def test_load_takes_a_number_of_workers():
             load(MODEL, workers=workers)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+@needs_fork
 @pytest.mark.filterwarnings("ignore:.*multi-threaded")
 def test_a_fork_of_the_program_gets_workers_of_its_own():
     oracle, context = offloaded(Unruly(), 1), multiprocessing.get_context("fork")

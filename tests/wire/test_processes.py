@@ -18,11 +18,19 @@ from oracle_server import from_function
 from oracle_server.execution.offloaded import OffloadedFunction
 from tests.wire import front, unruly
 from tests.wire.oracles import OBJECTIVES, ask, outcomes
-from tests.wire.processes import PATIENCE, ROOT, eventually, is_running, metrics, posix_only
+from tests.wire.processes import (
+    PATIENCE,
+    ROOT,
+    eventually,
+    is_running,
+    metrics,
+    needs_fork,
+    needs_signals,
+)
 
 FILE = unruly.__file__
 PATH = os.pathsep.join([str(ROOT), *sys.path])
-ABORTED = "died (Aborted)" if os.name == "posix" else "ended with exit code 3"
+ABORTED = "died (Aborted)" if os.name == "posix" else "died (exception 0xC0000409)"
 SOUND, CRASH, EXIT, MEMORY, HANG, LOCK, PROGRESS, BRIEF = (
     GapQuery((what, 1), (what, 1)) for what in range(1, 9)
 )
@@ -43,6 +51,15 @@ def family(process):
 
 def all_end(pids):
     eventually(lambda: not any(map(is_running, pids)), "the end of every process")
+
+
+def start_workers(remote, count):
+    """Ask until that many workers answer, since a new interpreter starts slower than a solve."""
+
+    def pids():
+        return {answer.solution.detail["pid"] for answer in ask(remote, *[BRIEF] * count)}
+
+    eventually(lambda: len(pids()) == count, f"{count} workers")
 
 
 def test_a_crash_costs_its_query_alone(processes, reach):
@@ -127,10 +144,9 @@ def test_a_cancelled_call_replaces_a_stuck_worker(processes, reach):
     all_end(pids)
 
 
-@posix_only
-@pytest.mark.parametrize("stop", ["SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("stop", [pytest.param("SIGTERM", marks=needs_signals), "kill"])
 def test_a_held_lock_delays_neither_probes_nor_the_end(processes, reach, dial, reserve, stop):
-    stop, page = signal.Signals[stop], reserve()
+    page = reserve()
     server = processes.server(FILE, "--drain", 0.1, "--metrics-listen", page)
     with ThreadPoolExecutor() as pool:
         call = pool.submit(ask, reach(server.address), LOCK)
@@ -139,21 +155,28 @@ def test_a_held_lock_delays_neither_probes_nor_the_end(processes, reach, dial, r
         reply = check(health_pb2.HealthCheckRequest(), timeout=PATIENCE)
         assert reply.status == reply.SERVING
         assert metrics(page)["oracle_busy_workers"] == 1
-        server.send_signal(stop)
-        assert server.wait() == (0 if stop == signal.SIGTERM else -stop)
+        if stop == "kill":
+            server.kill()
+        else:
+            server.send_signal(signal.SIGTERM)
+        assert (server.wait() == 0) == (stop == "SIGTERM")
         assert isinstance(call.exception(PATIENCE), OracleUnavailableError)
     all_end(pids)
 
 
-@posix_only
 def test_a_worker_that_dies_while_idle_costs_nothing(processes, reach):
     remote = reach(processes.server(FILE).address)
-    os.kill(first := pid_of(remote), signal.SIGKILL)
-    eventually(lambda: psutil.Process(first).num_threads() == 1 and not is_running(first))
-    assert pid_of(remote) != first
+    worker = psutil.Process(pid_of(remote))
+    parent = worker.parent()
+    worker.kill()
+    if os.name == "nt":  # The virtual environment's launcher also holds the worker's pipe.
+        all_end([worker.pid, parent.pid])
+    else:
+        eventually(lambda: worker.num_threads() == 1 and not is_running(worker.pid))
+    assert pid_of(remote) != worker.pid
 
 
-@posix_only
+@needs_fork
 def test_a_server_that_can_start_no_worker_exits(processes, reach):
     server = processes.server(FILE)
     worker = pid_of(reach(server.address))
@@ -162,7 +185,7 @@ def test_a_server_that_can_start_no_worker_exits(processes, reach):
     all_end([worker])
 
 
-@posix_only
+@needs_fork
 def test_workers_start_only_when_needed_and_the_last_one_is_used_again(processes, reach):
     server = processes.server(FILE, "--workers", 3)
     remote = reach(server.address)
@@ -173,6 +196,7 @@ def test_workers_start_only_when_needed_and_the_last_one_is_used_again(processes
 
 def test_a_query_goes_to_the_worker_whose_last_one_was_most_like_it(processes, reach):
     remote = reach(processes.server(FILE, "--workers", 2).address)
+    start_workers(remote, 2)
     ends = [GapQuery((8, limit), (8, limit)) for limit in (10, 1000)]
     pids = {a.index: a.solution.detail["pid"] for a in ask(remote, *ends)}
     assert pids[0] != pids[1]
@@ -190,7 +214,7 @@ LOADING = {
 }
 
 
-@posix_only
+@needs_fork
 @pytest.mark.parametrize("leaves", LOADING)
 def test_a_file_runs_once_unless_it_leaves_what_a_fork_breaks(processes, reach, tmp_path, leaves):
     file = tmp_path / "solver.py"
@@ -218,7 +242,7 @@ def test_a_crash_while_loading_is_named(processes, tmp_path):
     assert f"{ABORTED} while loading" in processes.client(tmp_path / "bad.py").error()
 
 
-@posix_only
+@needs_fork
 def test_a_model_is_read_outside_the_server_and_a_table_within(processes, table):
     model, quick = processes.server(ROOT / "examples/depots.lp"), processes.server(*table)
     assert model.address != quick.address
@@ -284,6 +308,7 @@ def test_slow_queries_after_quick_ones_still_spread(serve, reach):
         return (0, 0), {"pid": os.getpid()}
 
     remote = reach(serve(from_function(OBJECTIVES, gap=gap, processes=True), workers=2).address)
+    start_workers(remote, 2)
     answers = ask(remote, *[SOUND] * 200, *[BRIEF] * 12, *[SOUND] * 200)
     pids = [answer.solution.detail["pid"] for answer in answers[200:212]]
     assert max(map(pids.count, pids)) <= 9

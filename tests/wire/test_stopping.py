@@ -1,6 +1,7 @@
 """Runs that are cut short, and the private server that must end with them."""
 
 import json
+import os
 import signal
 import socket
 
@@ -9,7 +10,8 @@ import pytest
 
 from tests.wire import front
 from tests.wire.oracles import ANY, outcomes
-from tests.wire.processes import eventually, is_running, posix_only
+from tests.wire.processes import eventually, is_running, needs_signals
+from tests.wire.test_processes import PATH, stuck
 
 
 def holder(process):
@@ -29,7 +31,7 @@ def on_hangup(stack):
     )
 
 
-@posix_only
+@needs_signals
 def test_a_run_under_nohup_outlives_its_terminal(processes, gated, on_hangup):
     on_hangup(signal.SIG_IGN)
     client = processes.client(gated.file, env=gated.closed_at(6))
@@ -40,7 +42,7 @@ def test_a_run_under_nohup_outlives_its_terminal(processes, gated, on_hangup):
 
 
 @pytest.mark.parametrize(
-    "stop", ["Ctrl-C", *(pytest.param(name, marks=posix_only) for name in ("SIGTERM", "SIGHUP"))]
+    "stop", ["Ctrl-C", *(pytest.param(name, marks=needs_signals) for name in ("SIGTERM", "SIGHUP"))]
 )
 def test_a_signal_gives_a_partial_result_and_ends_the_server(
     processes, gated, tmp_path, on_hangup, stop
@@ -103,29 +105,25 @@ def test_a_killed_client_takes_its_server_along_and_can_resume(processes, gated,
     assert resumed["calls"]["restrict"] < fresh["calls"]["restrict"]
 
 
-@posix_only
 def test_a_killed_client_ends_a_solver_that_holds_the_interpreter(processes, tmp_path):
-    (tmp_path / "greedy.py").write_text(
-        "import ctypes, os, subprocess\n"
-        "solver = subprocess.Popen(['sleep', '120'])\n"
-        "os.write(2, f'processes {os.getpid()} {solver.pid}\\n'.encode())\n"
-        "ctypes.PyDLL(None).sleep(120)\n"
-    )
-    client = processes.client(tmp_path / "greedy.py")
-    pids = client.line("processes").split()[1:]
+    (tmp_path / "greedy.py").write_text("from tests.wire.unruly import LOCK, gap\ngap([LOCK])\n")
+    client = processes.client(tmp_path / "greedy.py", env={"PYTHONPATH": PATH})
+    pids = stuck(client)
     assert all(map(is_running, pids))
     client.kill()
     eventually(lambda: not any(map(is_running, pids)))
 
 
-@posix_only
 def test_a_private_server_that_dies_is_not_waited_for(processes, gated, tmp_path):
     out = tmp_path / "out.json"
     client = processes.client(gated.file, "--out", out, "--retry-for", 600, env=gated.closed_at(6))
-    holder(client)
-    [server] = psutil.Process(client.pid).children()
+    worker = psutil.Process(holder(client))
+    if os.name == "nt":  # Each Python is a child of the virtual environment's launcher.
+        server, fate = worker.parent().parent(), "ended with exit code 15"
+    else:
+        [server], fate = psutil.Process(client.pid).children(), "was killed"
     server.kill()
-    assert "the oracle's process was killed" in client.error()
+    assert f"the oracle's process {fate}" in client.error()
     assert solutions_in(out)
 
 
