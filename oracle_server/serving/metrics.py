@@ -116,7 +116,8 @@ class _WorkerUsage:
                     times = process.cpu_times()
                     seconds[process] = times.user + times.system
                     # Forked workers share pages, which the proportional size counts once.
-                    usage = process.memory_full_info()
+                    # Only Linux has it, and elsewhere the full report may be refused.
+                    usage = process.memory_full_info() if psutil.LINUX else process.memory_info()
                     memory += getattr(usage, "pss", usage.rss)
             self._ended_seconds += sum(v for k, v in self._seconds.items() if k not in seconds)
             self._seconds = seconds
