@@ -154,6 +154,17 @@ def test_a_large_model_gets_short_steps_and_no_cap(workers):
     assert result.status == "complete" and result.calls.rounds <= 50 / workers
 
 
+@pytest.mark.parametrize("power", [1.3, 2, 4])
+def test_a_walk_passes_over_a_curve_once_though_its_far_end_is_dominated(power):
+    shares = np.linspace(0, 1, 2000)
+    oracle = LargeModel(np.vstack([np.c_[1 + shares**power, 1.1 - shares], [20, 0.1]]))
+    assert run(oracle, eps=0.01).status == "complete"
+    places = [shares[(oracle.values[:-1] @ query.weights).argmin()] for query in oracle.asked]
+    del places[1]  # The far end is solved from scratch.
+    steps = [np.abs(np.subtract(places[:i], places[i])).min() for i in range(1, len(places))]
+    assert sum(steps) <= 1.2
+
+
 def test_sixteen_workers_take_a_sixth_of_the_rounds():
     one, many = (run(HullOracle(ball(2, 1000), concurrency=n), eps=0.01) for n in (1, 16))
     assert 6 * many.calls.rounds <= one.calls.restrict

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,16 +17,18 @@ _JITTER = 1e-3
 # Recomputing the hull is expensive, so the batch size grows with its number of vertices.
 _VERTICES_PER_QUERY_2D = 64
 _VERTICES_PER_QUERY = 10
-# A walk (see `_Walker`) sizes its steps for an error of `_AIM` times the target. It visits only
+# A walk (see `_step`) sizes its steps for an error of `_AIM` times the target. It visits only
 # facets whose error is over `_MISS` times the target.
-_AIM = 0.8
-_MISS = 6.0
+_AIM = 1.1
+_MISS = 5.0
 # With --points, the target error is an estimate. It is unreliable while the actual error is over
 # this many times the target.
 _UNSURE = 30.0
 # A walk's slope grows by at most this factor per step, because a weakly dominated far end can
 # suggest too large a step.
 _MOST_TURN = 2.5
+# A facet that remains after this many steps is probably part of the front, so the walk skips it.
+_MOST_STEPS = 3
 
 # A facet, and the weights to ask for it.
 Plan = list[tuple[int, Floats]]
@@ -41,7 +42,6 @@ class Planner:
         # a query along its normal.
         self._rounds: Counter[bytes] = Counter()
         self._tries: Counter[bytes] = Counter()
-        self._walkers = _Walker(from_left=True), _Walker(from_left=False)
 
     def queries(self, known: Enclosure, target: float) -> list[RestrictQuery]:
         """Return the next round of queries, which aim to reduce the error to `target`.
@@ -64,16 +64,18 @@ class Planner:
             count = max(task.workers, vertices // _VERTICES_PER_QUERY)
             return [(facet, known.inner.weights[facet]) for facet in facets[:count]]
         far = [f for f in facets if _MISS * target < errors[f] < np.inf and 0 < f < vertices]
-        # A facet that remains after two queries is probably part of the front, so the walk skips
-        # it.
-        far = [f for f in far if self._rounds[_key(known, f)] + self._tries[_key(known, f)] < 2]
+        far = [f for f in far if self._may_walk(_key(known, f))]
         if far and _walking_pays(known, target):
             if task.max_points is not None and errors[far[0]] > _UNSURE * target:
                 target /= 2  # The level that the points will reach is still overestimated.
-            return [each.step(known, far, target) for each in self._walkers[: task.workers]]
+            starts = [min(far), max(far)][: task.workers]
+            return [(facet, _step(known, facet, own, target)) for own, facet in enumerate(starts)]
         count = max(task.workers, vertices // _VERTICES_PER_QUERY_2D)
         whole = {f for f in facets[:count] if self._rounds[_key(known, f)] or not 0 < f < vertices}
         return _widest_first(known, facets[:count], whole, target, count)
+
+    def _may_walk(self, key: bytes) -> bool:
+        return self._rounds[key] < _MOST_STEPS and not self._tries[key]
 
     def _query(self, known: Enclosure, facet: int, weights: Floats, target: float) -> RestrictQuery:
         if tries := self._tries[_key(known, facet)]:
@@ -111,63 +113,63 @@ def _widest_first(
 def _walking_pays(known: Enclosure, target: float) -> bool:
     """Return whether to walk along the curve in short steps instead of splitting facets.
 
-    Short steps halve the simplex pivots, but prove little until the walk ends.
+    Short steps pass over the front only once, which saves simplex pivots. But they prove little
+    until the walk ends.
     """
     task, calls = known.task, np.sqrt(known.facet_errors / max(target, 1e-9)).sum()
     suits = task.workers <= 2 and not task.blend and known.large_model
     return suits and 3 * calls < task.budget.calls_left
 
 
-@dataclass
-class _Walker:
-    """Walks along a curve from one end, and adapts the length of its steps."""
+def _step(known: Enclosure, facet: int, own: int, target: float) -> Floats:
+    """Return the weights of a walk's next step into `facet`, from the end that is best in `own`.
 
-    from_left: bool
-    step_factor: float = 1.0
-    # The weight of the other objective in the last step, relative to a weight of 1 on the objective
-    # that is best at the starting end.
-    slope: float = 0.0
-    # The x value at which the last step started, and the weights of that step.
-    last: tuple[float, Floats] | None = None
+    A step that is too long has to be split later, which walks that part of the front twice.
+    """
+    normal = _slopes(known.inner.weights[facet], own)
+    asked = _slopes(known.task.ledger.outer()[0], own)
+    last = float(asked[asked < normal].max(initial=0.0))
+    slope = max(_MOST_TURN * last, _first_slope(known, facet, own, target))
+    behind = facet + 1 if own else facet - 1
+    if last and 0 < behind < len(known.points):
+        slope = min(slope, last + _turn(known, behind, facet, own, last, target))
+    if not 0 < slope < normal:
+        return np.array(known.inner.weights[facet])
+    weights: Floats = np.roll([1.0, slope], own) / max(1.0, slope)
+    return weights
 
-    def step(self, known: Enclosure, facets: list[int], target: float) -> tuple[int, Floats]:
-        """The facet nearest to the starting end, and the weights of the next query within it."""
-        self._learn(known, target)
-        facet = min(facets) if self.from_left else max(facets)
-        share = min(0.5, self.step_factor * math.sqrt(_AIM * target / known.facet_errors[facet]))
-        weights = _tangent(known, facet, share if self.from_left else 1 - share)
-        own, other = (0, 1) if self.from_left else (1, 0)
-        steepest = max(_MOST_TURN * self.slope, _first_slope(known, facet, own, target))
-        normal = known.inner.weights[facet]
-        # The starting end may be weakly dominated too, which would waste the first step.
-        first = not self.slope and 0 < steepest * normal[own] < normal[other]
-        if capped := first or weights[other] > steepest * weights[own] > 0:
-            weights[other] = steepest * weights[own]
-        self.slope = weights[other] / max(weights[own], 1e-300)
-        start = known.points[facet - self.from_left, 0]
-        self.last = (start, weights) if share < 0.5 and not capped else None
-        return facet, weights
 
-    def _learn(self, known: Enclosure, target: float) -> None:
-        if self.last is not None:
-            start, weights = self.last
-            vertex = int((known.points @ weights).argmin())
-            moved = known.points[vertex, 0] != start
-            error = known.facet_errors[vertex + (not self.from_left)] if moved else 0.0
-            # The error grows as the square of the step. A power under 1/2 damps the changes.
-            self.step_factor *= min(max(_AIM * target / max(error, 1e-300), 0.1), 10) ** 0.4
+def _turn(known: Enclosure, behind: int, ahead: int, own: int, last: float, target: float) -> float:
+    """Return by how much a step may raise the slope `last`, at the vertex between two facets.
+
+    On a parabola, a step leaves a gap of a quarter of its turn times its gain in the other
+    objective. The facet behind shows the gain per turn, and the facet ahead limits the gain.
+    """
+    widths = known.widths(known.points[min(behind, ahead)])
+    product = 4 * _AIM * target * (widths[own] + last * widths[1 - own])
+    gained, most = (np.ptp(known.points[f - 1 : f + 1, 1 - own]) for f in (behind, ahead))
+    turned = 2 * max(last - float(_slopes(known.inner.weights[behind], own)), 0.0)
+    return float(max(math.sqrt(product * turned / gained), product / most))
+
+
+def _slopes(weights: Floats, own: int) -> Floats:
+    """The other objective's weight, relative to a weight of 1 on the objective `own`."""
+    with np.errstate(divide="ignore", over="ignore"):
+        slopes: Floats = weights[..., 1 - own] / weights[..., own]
+    return slopes
 
 
 def _first_slope(known: Enclosure, facet: int, own: int, target: float) -> float:
     """Estimate the slope for a walk's first step.
 
-    The estimate assumes that the front is a parabola on which each objective at most doubles.
+    The estimate assumes that the front is a parabola on which the objective `own` at most doubles,
+    because the far end may be weakly dominated.
     """
     ends = known.points[facet - 1 : facet + 1]
-    relative = [each.relative for each in known.task.tolerances]
-    sizes = np.minimum(np.ptp(ends, axis=0), np.where(relative, np.abs(ends.diagonal()), np.inf))
-    step = math.sqrt(16 * sizes[own] * target * known.widths(ends[own])[own])
-    return step / float(sizes[1 - own] or np.inf)
+    loss, gain = np.roll(np.ptp(ends, axis=0), own)
+    if known.task.tolerances[own].relative:
+        loss = min(loss, abs(ends[own, own]))
+    return math.sqrt(16 * loss * target * known.widths(ends[own])[own]) / float(gain)
 
 
 def _tangent(known: Enclosure, facet: int, share: float) -> Floats:
