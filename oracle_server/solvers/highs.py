@@ -148,6 +148,8 @@ class Highs(Solver):
         self._program = program
         self._settings: Options = {}
         self._basis: Any = None
+        # The method of the loaded instance's first solve.
+        self._first_method = Method.ANY
 
     @classmethod
     def check(cls, model: Model, options: Options) -> None:
@@ -165,7 +167,12 @@ class Highs(Solver):
                 )
 
     def _solve(self, program: Program, controls: Controls) -> SolverResult:
-        if self._highs is None or controls.strict or program.special:
+        # HiGHS keeps the scaling and the refactorisation interval of an instance's first solve.
+        # Those of another method make the primal simplex method take up to twice as long.
+        primal = Method.PRIMAL_SIMPLEX
+        unsuited = controls.method is primal and self._first_method is not primal
+        if self._highs is None or controls.strict or program.special or unsuited:
+            self._first_method = controls.method
             if not self._load(program):
                 return SolverResult(Status.FAILED, "the model was refused")
         else:
