@@ -24,7 +24,7 @@ class Strategy:
     costly_crossover_rows: int = 10_000
     # Until there are measurements, an interior-point solve is assumed to take as long as a simplex
     # step of this distance divided by the number of rows.
-    usual_reach: float = 20_000
+    usual_reach: float = 13_000
     # The clock that times the solves, in seconds.
     clock: Callable[[], float] = time.monotonic
 

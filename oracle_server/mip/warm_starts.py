@@ -29,10 +29,12 @@ _STRIDE = 1.5
 _SIZE_MARGIN = 48.0
 # A simplex run is abandoned after this many times the duration of an interior-point solve.
 _PATIENCE = 2.0
-# Moving a cap by 1% changes the solution about as much as moving a weight by 5%.
-_CAP_DISTANCE = 5.0
-# An objective with less than this share of the cost hardly changes the solution.
-_LEAST_SHARE = 0.01
+# Moving a cap by 1% changes the solution about as much as moving a weight by 5%, which is a
+# distance of about 0.03.
+_CAP_DISTANCE = 3.0
+# This is added to each objective's share of the cost, because the pivots of a step grow with the
+# change in a small share, and not with its ratio.
+_BASE_SHARE = 0.25
 # An objective below this share of its largest value is at 0, which says nothing about its size.
 _NEAR_ZERO = 1e-6
 
@@ -82,8 +84,9 @@ def solve_by_the_quickest_method(context: Context) -> Iterator[LpResult]:
     if start and distances[start] <= reach:
         yield from _warm(context, start, distances[start])
     size = _SIZE_MARGIN * math.sqrt(math.prod(each.largest for each in (nearest * 2)[:2]))
-    # A crossover pays only once the steps are short enough to use its basis.
-    if rows >= strategy.costly_crossover_rows and not (nearest and distances[nearest[0]] <= reach):
+    # A crossover pays only if short steps follow. That is likely after the first solve, and after a
+    # short step.
+    if rows >= strategy.costly_crossover_rows and nearest and distances[nearest[0]] > reach:
         # With far too small a size the solve stalls, but its point shows the right size.
         for _ in range(2):
             yield (result := _cold(context, Method.INTERIOR_POINT, size))
@@ -173,5 +176,5 @@ def _distance(subproblem: Subproblem, solved: _Solved, scales: Floats | float) -
 
 
 def _log_shares(parts: Floats) -> Floats:
-    logs: Floats = np.log(parts / (parts.sum() or 1.0) + _LEAST_SHARE)
+    logs: Floats = np.log(parts / (parts.sum() or 1.0) + _BASE_SHARE)
     return logs

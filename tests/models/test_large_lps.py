@@ -72,7 +72,7 @@ def as_a_large_model(model):
             return super().solve(program, controls)
 
     strategy = Strategy(
-        interior_rows=0, costly_crossover_rows=0, usual_reach=80, clock=lambda: next(ticks)
+        interior_rows=0, costly_crossover_rows=0, usual_reach=50, clock=lambda: next(ticks)
     )
     return ModelOracle("", model, solver=SolverChoice(Recording), strategy=strategy), methods
 
@@ -80,15 +80,15 @@ def as_a_large_model(model):
 def test_long_steps_go_by_interior_point_and_short_ones_from_a_basis():
     model = energy_system()
     oracle, methods = as_a_large_model(model)
-    for weights in (1, 10), (1, 11), (1, 12), (1, 900), (1, 13):
+    for weights in (1, 10), (1, 11), (1, 900), (1, 950), (1, 990), (1, 12):
         answer = ask(oracle, RestrictQuery((INF, INF), weights, 1e-6))
         best, variables = least(model, weights), answer.solution.detail["variables"]
         assert best * (1 - 2e-6) <= answer.bound <= best * (1 + 1e-12)
         assert answer.solution.values == pytest.approx(
             [variables["cost"], variables.get("co2", 0) + 100]
         )
-    interior, primal = Method.INTERIOR_POINT, Method.PRIMAL_SIMPLEX
-    assert methods == [interior, Method.CROSSOVER, primal, interior, primal]
+    interior, crossover, primal = Method.INTERIOR_POINT, Method.CROSSOVER, Method.PRIMAL_SIMPLEX
+    assert methods == [crossover, primal, interior, crossover, primal, primal]
 
 
 @pytest.mark.parametrize("algorithm", ["sandwich", "sweep"])
