@@ -10,6 +10,7 @@ import numpy as np
 from oracle_server.certify import tolerances
 from oracle_server.certify.duals import NO_BOUND, DualBound
 from oracle_server.certify.solver_claims import accepted_bound, may_be_unbounded, padded
+from oracle_server.mip import near_misses
 from oracle_server.mip.context import Context, rounded
 from oracle_server.mip.linear import has_ray, solve_again
 from oracle_server.model.base import Floats
@@ -47,7 +48,10 @@ def bounds(
     core, rest = root.reduced_cost_fixing(program, context.cutoff)
     clock = context.history.strategy.clock
     began = clock()
-    bound = min(rest, _first_solve(context, core, has_good_start))
+    margins = near_misses.margins(context)
+    bound = min(rest, _first_solve(context, core, has_good_start, margins=margins))
+    if len(margins) and bound < context.cutoff and near_misses.is_slightly_short(context, bound):
+        bound = max(bound, min(rest, _first_solve(context, core, has_good_start=True)))
     if _is_plain_milp(context) and context.model.has_big_m and not context.decided:
         bound = _cross_check(context, bound, clock() - began)
     yield bound
@@ -75,20 +79,19 @@ def search_part(context: Context, program: Program) -> None:
         context.consider(part.incumbent)
 
 
-def _first_solve(context: Context, program: Program, has_good_start: bool) -> float:
+def _first_solve(
+    context: Context, program: Program, has_good_start: bool, **controls: Any
+) -> float:
     """Try a short search, which decides most queries, and then a full one. Return the bound."""
     bound = -math.inf
     if context.solvers.choice.kind.heeds_short:
         nodes = 1 + min(_SHORT_NODES, _SHORT_WORK // context.history.size)
-        controls: dict[str, Any] = {
-            "node_limit": nodes,
-            "short": True,
-            "bound_only": has_good_start,
-        }
-        bound = branch_and_cut(context, program, **controls).bound
+        bound = branch_and_cut(
+            context, program, node_limit=nodes, short=True, bound_only=has_good_start, **controls
+        ).bound
         if max(bound, context.bound) >= context.cutoff or context.cancellation.is_set():
             return bound
-    return max(bound, _solve(context, program, strict=False))
+    return max(bound, _solve(context, program, strict=False, **controls))
 
 
 def _cross_check(context: Context, bound: float, seconds: float) -> float:
@@ -107,7 +110,7 @@ def _cross_check(context: Context, bound: float, seconds: float) -> float:
     return bound if second == -math.inf else min(bound, second)
 
 
-def _solve(context: Context, program: Program, *, strict: bool) -> float:
+def _solve(context: Context, program: Program, *, strict: bool, **controls: Any) -> float:
     """Run branch and cut, branch on any integer that is only nearly whole, and return the bound.
 
     The integrality tolerance lets such a variable leak flow through a big-M row (trickle flow).
@@ -116,7 +119,7 @@ def _solve(context: Context, program: Program, *, strict: bool) -> float:
     bound, waiting = math.inf, [(program, -math.inf)]
     for _ in range(_MOST_BRANCHES):
         part, known = waiting.pop()
-        result = branch_and_cut(context, part, strict=strict)
+        result = branch_and_cut(context, part, strict=strict, **controls)
         if result.status is Status.UNBOUNDED_OR_INFEASIBLE:
             context.has_ray = _is_unbounded(context, part, strict)
         column = None if result.x is None else most_sensitive_integer(part, result.x)
@@ -131,13 +134,22 @@ def _solve(context: Context, program: Program, *, strict: bool) -> float:
 
 
 def branch_and_cut(
-    context: Context, program: Program, *, strict: bool = False, **controls: Any
+    context: Context,
+    program: Program,
+    *,
+    strict: bool = False,
+    margins: Floats | None = None,
+    **controls: Any,
 ) -> SolverResult:
-    """Offer the best solution of a part of the subproblem, found within the query's gap."""
+    """Offer the best solution of a part of the subproblem, found within the query's gap.
+
+    The solver's caps are loosened by `margins`.
+    """
     cutoff, rest = context.cutoff, math.inf
     if context.model.ill_scaled and _is_plain_milp(context) and cutoff < math.inf:
         program, rest = _with_integers_bounded_by_cost(program, padded(cutoff)), padded(cutoff)
-    result = _run(context, program, strict, **controls)
+    loose = program if margins is None else near_misses.loosened(program, margins)
+    result = _run(context, loose, strict, **controls)
     if result.x is not None:
         refit(context, program, result.x)
     for x in reversed(result.incumbents):

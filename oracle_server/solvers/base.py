@@ -133,6 +133,9 @@ class Solver(ABC):
     option_rules: ClassVar[OptionRules]
     # The solver treats a matrix coefficient of at most this size as zero.
     smallest: ClassVar[float] = 1e-12
+    # Caps are loosened by this share of their largest coefficient; see `mip.near_misses`. It is
+    # about ten times the largest miss of a cap at which the solver has given a false bound.
+    cap_margin: ClassVar[float] = 1e-6
     # Whether `Controls.short` makes the solver faster.
     heeds_short: ClassVar[bool] = False
     # Whether `_solve` needs cones in the form that `Lifting` gives them.

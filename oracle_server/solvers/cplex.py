@@ -89,6 +89,7 @@ class Cplex(Solver):
     features = ~(Feature.NONCONVEX_QUADRATIC | Feature.NONLINEAR | Feature.OTHER_CONES)
     option_rules = _OPTION_RULES
     smallest = 1e-13
+    cap_margin = 5e-5
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
         super().__init__(program, {_key(name): v for name, v in options.items()}, threads)

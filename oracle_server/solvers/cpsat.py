@@ -51,7 +51,7 @@ class CpSat(Solver):
     """CP-SAT. The model is kept as a protocol buffer, whose domains change between solves."""
 
     title = "CP-SAT"
-    smallest = 0.0
+    smallest = cap_margin = 0.0
     features = Feature.INTEGERS | Feature.SOS | Feature.INDICATORS | Feature.SEMICONTINUOUS
     option_rules = _OPTION_RULES
 

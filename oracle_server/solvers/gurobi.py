@@ -79,6 +79,7 @@ class Gurobi(Solver):
     features = ~(Feature.OTHER_CONES | Feature.QUADRATIC_DUALS)
     option_rules = _OPTION_RULES
     smallest = 1e-10  # Gurobi's presolve drops smaller coefficients.
+    cap_margin = 1e-5
 
     def __init__(self, program: Program, options: Options, threads: int) -> None:
         super().__init__(program, options, threads)

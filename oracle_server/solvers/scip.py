@@ -143,6 +143,7 @@ class _BranchAndBound:
             _hide_errors()
         scip.setParams({**_ALWAYS, **options})
         self._usual_symmetry = scip.getParam("misc/usesymmetry")
+        self._usual_aggregation = scip.getParam("separating/aggregation/freq")
         self._stopper = _Stopper()
         _STOPPERS.add(self._stopper)
         scip.includeEventhdlr(self._stopper, "stopper", "stops at the gap")
@@ -230,6 +231,8 @@ class _BranchAndBound:
             "lp/checkprimfeas": not strict,
             # Symmetry detection can crash on a program that has not been presolved.
             "misc/usesymmetry": 0 if strict else self._usual_symmetry,
+            # At the strict tolerance, its flow cover cuts can cut off solutions.
+            "separating/aggregation/freq": -1 if strict else self._usual_aggregation,
         }
         scip.setParams({name: v for name, v in settings.items() if name not in self._options})
         scip.setObjlimit(min(controls.cutoff, INFINITE))
