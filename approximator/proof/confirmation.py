@@ -38,6 +38,18 @@ _BORDER = 1e-3
 
 
 @dataclass(frozen=True)
+class Claims:
+    """What a result's proof rests on."""
+
+    points: list[Vector]
+    # The solutions of --ends and --at.
+    requested: list[Vector]
+    corners: list[Vector]
+    # Given for a cover by blends, which also rests on blends being solutions.
+    half_spaces: HalfSpaces[Any] | None
+
+
+@dataclass(frozen=True)
 class Confirmation:
     """How many points the oracle found again, and the relative precision of its confirmation."""
 
@@ -55,16 +67,15 @@ def confirm(
     result: ResultData,
     stored: Ledger,
     oracle: Oracle,
-    points: list[Vector],
-    corners: list[Vector],
-    half_spaces: HalfSpaces[Any] | None,
+    claims: Claims,
     progress: Callable[[int], None],
 ) -> Confirmation:
-    """Raise OracleError unless `oracle` confirms the points, the corners and the half-spaces.
+    """Raise OracleError unless `oracle` confirms the claims.
 
-    `stored` holds the result's facts. `half_spaces` are given for a cover by blends, which also
-    rests on blends being solutions. `progress` is given the number of answers so far.
+    `stored` holds the result's facts. `progress` is given the number of answers so far.
     """
+    points, corners, half_spaces = claims.points, claims.corners, claims.half_spaces
+    solutions = points + claims.requested
     description = describe(oracle, result.problem.parameters, NEVER)
     _check_description(result, description)
     space = stored.space.with_objectives(_credible(result, description))
@@ -73,7 +84,7 @@ def confirm(
     ledger.rounding.inexact = frozenset(
         j
         for j, axis in enumerate(space.axes)
-        if not axis.integral or any(axis.allowance(row[j]) >= 1 for row in points + corners)
+        if not axis.integral or any(axis.allowance(row[j]) >= 1 for row in solutions + corners)
     )
     stop = Stop()
     stop.chore = lambda: progress(ledger.recorded)
@@ -82,8 +93,9 @@ def confirm(
     try:
         if half_spaces is not None:
             examination.check_bounds(half_spaces, points)
-        examination.replay(stored, points, corners)
+        examination.replay(stored, solutions, corners)
         found = examination.find_points(points)
+        examination.find_points(claims.requested)
         examination.find_empty(corners)
         if half_spaces is not None:
             examination.find_points(

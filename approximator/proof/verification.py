@@ -14,7 +14,7 @@ from approximator.core.space import Space
 from approximator.core.tolerance import Tolerance, Tolerances, reaches, scaled
 from approximator.dispatch.sessions import session, uncached
 from approximator.proof import boxes, cover, size
-from approximator.proof.confirmation import confirm, require
+from approximator.proof.confirmation import Claims, confirm, require
 from approximator.proof.requested import check_requested
 from gap_oracle import Description, Oracle, Vector
 from gap_oracle.rules import description_fault
@@ -74,16 +74,14 @@ def verify(
     least = _check_size(result, ledger)
     _check_smallest_at(result, ledger)
     _check_best(result, ledger)
-    more_points, more_corners = check_requested(result, ledger)
+    requested, more_corners = check_requested(result, ledger)
     verdict = Verdict(proved, least, smallest_at=result.smallest_at)
     if oracle is None:
         return verdict
     half_spaces = ledger.half_spaces.unlimited() if result.covers == "blends" else None
     with session(oracle, [result.problem.fingerprint]) as own:
-        solver = uncached(own)
-        confirmed = confirm(result, ledger, solver, points, corners, half_spaces, progress)
-        if result.requested:
-            confirm(result, ledger, solver, more_points, more_corners, None, progress)
+        facts = Claims(points, requested, corners + more_corners, half_spaces)
+        confirmed = confirm(result, ledger, uncached(own), facts, progress)
     return replace(
         verdict,
         confirmed=(confirmed.points, len(corners)),
