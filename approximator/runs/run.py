@@ -229,7 +229,9 @@ class _ActiveRun:
             return self._result(points, reason)
         result = self._result(points, "")
         if result.status == "complete":
-            notice = f"{reason}. The tolerance is proved, but fewer points may be enough."
+            is_smallest = result.size_lower_bound == len(result.points)
+            doubt = "" if is_smallest else ", but fewer points may be enough"
+            notice = f"{reason}. The tolerance is proved{doubt}."
             return replace(result, notices=(*result.notices, notice))
         return replace(result, reason=reason) if result.status == "partial" else result
 
