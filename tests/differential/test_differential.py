@@ -25,6 +25,10 @@ def test_a_cap_just_short_of_a_solution_gives_no_false_bound():
     assert compare("reductions", 9807).faults == []
 
 
+def test_an_objective_has_the_value_of_its_quadratic_equation():
+    assert compare("enumeration", 9657).faults == []
+
+
 def supply(demand=2, square=0):
     model = SmallModel()
     plants = [model.variable(0, 10, costs=costs) for costs in [(1, 1), (3, 0.1)]]
