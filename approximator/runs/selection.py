@@ -19,8 +19,9 @@ from approximator.core.tolerance import (
     scaled,
     thresholds,
 )
-from approximator.proof import boxes, cover
+from approximator.proof import boxes
 from approximator.search.covering import greedy_cover
+from approximator.search.levels import proved_level
 from approximator.search.task import Task
 from gap_oracle import Vector
 
@@ -56,18 +57,14 @@ def quickly_proved(task: Task) -> list[Vector]:
     with suppress(StoppedError):
         while len(points) < (most := min(len(known), task.max_points or len(known))):
             more = _farthest_first(task, known, min(2 * len(points), most), points)
-            _level(task, more)
+            proved_level(task, more)
             points = more
     return vectors(points)
 
 
-def _level(task: Task, points: Floats) -> float:
-    return cover.prove(task.ledger, points, task.tolerances, task.stop, task.blend).level
-
-
 def _full_sets(task: Task, known: Floats, sets: list[Floats]) -> Iterator[Floats]:
     """Yield ever better sets of `task.max_points` points, or of all known ones if fewer."""
-    count, level = task.max_points or 1, partial(_level, task)
+    count, level = task.max_points or 1, partial(proved_level, task)
     offered = min(sets, key=level, default=known[:0])
     yield (filled := _farthest_first(task, known, count, offered))
     yield min(filled, _farthest_first(task, known, count, known[:0]), key=level)
@@ -77,7 +74,7 @@ def _small_covers(task: Task, known: Floats, sets: list[Floats]) -> Iterator[Flo
     """Yield ever better point sets, ending with a small one that proves as much as all `known`."""
 
     def rank(points: Floats) -> tuple[float, int]:
-        return max(_level(task, points), 1.0), len(points)
+        return max(proved_level(task, points), 1.0), len(points)
 
     offered = min(sets, key=rank, default=known[:1])
     offered_level = rank(offered)[0]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
-from approximator.core.tolerance import FINEST_RELATIVE
+from approximator.core.tolerance import FINEST_RELATIVE, Floats
 from approximator.proof import cover
 from approximator.search.line import Bisection, ideal_point
 from approximator.search.steps import Procedure, Step, TooManyPointsError
@@ -19,7 +19,7 @@ NEAREST_TO_GUARANTEE = 1.1
 _FINEST_STEP = 1e-7
 
 
-def proved_level(task: Task, points: Sequence[Vector]) -> float:
+def proved_level(task: Task, points: Sequence[Vector] | Floats) -> float:
     """The level within which the ledger proves that `points` cover every solution."""
     return cover.prove(task.ledger, points, task.tolerances, task.stop, task.blend).level
 

@@ -13,15 +13,21 @@ from numpy.typing import ArrayLike
 from gap_oracle import InputError
 from oracle_server.adapters.base import Point
 from oracle_server.certify.stored import mismatch
-from oracle_server.model.base import INFINITE, Floats, Indices, Matrix, Quadratic, Sos
+from oracle_server.model.base import (
+    Floats,
+    Indices,
+    Matrix,
+    Quadratic,
+    Sos,
+    with_infinities,
+)
 
 
 def bounds(values: ArrayLike, absent: float | None = None) -> Floats:
     """Convert to an array, with `absent` for None, and infinity for 1e20 and beyond."""
     if absent is not None:
         values = [absent if value is None else value for value in cast(list[Any], values)]
-    numbers = np.asarray(values, dtype=np.float64)
-    return np.where(np.abs(numbers) >= INFINITE, np.copysign(np.inf, numbers), numbers)
+    return with_infinities(np.asarray(values, dtype=np.float64))
 
 
 def by_rows(width: int, starts: ArrayLike, columns: ArrayLike, values: ArrayLike) -> Matrix:

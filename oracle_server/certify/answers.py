@@ -132,8 +132,7 @@ class Certifier:
 
 def _value(objective: ModelObjective, declared: Declaration, x: Floats) -> float:
     """The objective at `x`, without the noise of floating-point arithmetic."""
-    terms = objective.terms(x)
-    value = math.fsum([*terms[terms != 0].tolist(), objective.constant])
+    value = objective.value(x)
     if not math.isfinite(value):  # The point is outside the domain of a formula.
         return value
     if declared.objective.integral:

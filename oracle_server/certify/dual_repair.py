@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from oracle_server.model.base import Floats, Matrix, Quadratic
+from oracle_server.model.base import Floats, Quadratic
 from oracle_server.model.program import Program
 
 # A bound this many times a variable's size away makes its residual too costly to keep.
@@ -31,7 +31,7 @@ def newton_step(
     `tangent` is the program linearised at `x`, and `curvature` is the Lagrangian's quadratic part.
     The step is the least in a norm that weighs each dual by its size, so that it keeps its sign.
     """
-    matrix = _sparse(tangent.matrix)
+    matrix = tangent.matrix.sparse().tocsc()
     reduced = tangent.costs - matrix.T @ duals
     reach = _REMOTE * (np.abs(x) + 1)
     no_lower, no_upper = program.lower < x - reach, program.upper > x + reach
@@ -104,11 +104,4 @@ def _moved(values: Floats, step: Floats) -> Floats:
 
 
 def _hessian(quadratic: Quadratic | None, size: int) -> sparse.csc_array:
-    if quadratic is None:
-        return sparse.csc_array((size, size))
-    half = sparse.csc_array((quadratic.values, (quadratic.first, quadratic.second)), (size, size))
-    return sparse.csc_array(half + half.T)
-
-
-def _sparse(matrix: Matrix) -> sparse.csc_array:
-    return sparse.csc_array((matrix.values, (matrix.rows, matrix.columns)), matrix.shape)
+    return quadratic.hessian(size) if quadratic else sparse.csc_array((size, size))

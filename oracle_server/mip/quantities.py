@@ -1,6 +1,5 @@
 """Quantities that are functions of a model's variables."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import repeat
@@ -52,6 +51,5 @@ def _values(
 
 
 def _value(expression: ModelObjective, x: Floats) -> float:
-    terms = expression.terms(x)
     # Fifteen digits turn 0.1 + 0.2 into 0.3.
-    return float(f"{math.fsum([*terms[terms != 0].tolist(), expression.constant]):.15g}")
+    return float(f"{expression.value(x):.15g}")

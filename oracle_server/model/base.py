@@ -1,9 +1,11 @@
 """An optimisation model as plain arrays: what the readers, the adapters and the builder make."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import field, replace
 from enum import Enum, auto
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +51,12 @@ class Matrix:
         """One column as a dense vector."""
         inside = slice(*np.searchsorted(self.columns, [index, index + 1]))
         return _sums(self.rows[inside], self.values[inside], self.shape[0])
+
+    def sparse(self) -> Any:
+        """The matrix as a SciPy array in compressed rows."""
+        from scipy import sparse  # HiGHS runs without it, and the import is slow.
+
+        return sparse.csr_array((self.values, (self.rows, self.columns)), self.shape)
 
     def dense(self, columns: Indices) -> Floats:
         """These columns as a dense array."""
@@ -151,6 +159,13 @@ class Quadratic:
         """The gradient at `x`."""
         first = _sums(self.first, self.values * x[self.second], len(x))
         return first + _sums(self.second, self.values * x[self.first], len(x))
+
+    def hessian(self, size: int) -> Any:
+        """The Hessian in `size` variables, as a SciPy array in compressed columns."""
+        from scipy import sparse
+
+        half = sparse.csc_array((self.values, (self.first, self.second)), shape=(size, size))
+        return sparse.csc_array(half + half.T)
 
     def times(self, factor: float) -> "Quadratic":
         """Return the quadratic multiplied by `factor`."""
@@ -357,6 +372,11 @@ class ModelObjective:
         """The terms that add up to the value at `x`, without the constant."""
         return with_curved_terms(self.costs * x, x, self.quadratic, self.formula)
 
+    def value(self, x: Floats) -> float:
+        """The value at `x`, with no rounding error from the sum."""
+        terms = self.terms(x)
+        return math.fsum([*terms[terms != 0].tolist(), self.constant])
+
     def as_row(self, name: str, lower: float = -np.inf, upper: float = np.inf) -> Row:
         """Return the objective's terms, without the constant, as a row with these sides."""
         used = np.flatnonzero(self.costs)
@@ -395,6 +415,11 @@ class Model:
     def is_nonlinear(self) -> bool:
         """Whether a row or an objective has a formula."""
         return bool(self.special.nonlinear_rows) or any(each.formula for each in self.objectives)
+
+
+def with_infinities(bounds: Floats) -> Floats:
+    """The bounds, with infinity in place of 1e20 and beyond."""
+    return np.where(np.abs(bounds) >= INFINITE, np.copysign(np.inf, bounds), bounds)
 
 
 def quoted(text: str) -> str:

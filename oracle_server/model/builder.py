@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from gap_oracle import Sense
 from oracle_server.model.base import (
-    INFINITE,
     Floats,
     Indicator,
     Mask,
@@ -23,6 +22,7 @@ from oracle_server.model.base import (
     Semicontinuous,
     Sos,
     Special,
+    with_infinities,
 )
 from oracle_server.model.formulas import Formula
 
@@ -128,14 +128,6 @@ class ModelBuilder:
         """Add the term `value * x[first] * x[second]` to a row."""
         self.products.setdefault(row, []).append((min(first, second), max(first, second), value))
 
-    def add_objective(
-        self, name: str, sense: Sense, terms: Iterable[tuple[int, float]], constant: float = 0.0
-    ) -> int:
-        """Return the index of the row that holds the new objective."""
-        row = self.add_row(name, terms)
-        self.objectives[row] = (sense, constant)
-        return row
-
     def is_binary(self, column: int) -> bool:
         """Whether the variable is an integer between 0 and 1."""
         return bool(self.integer[column]) and self.lower[column] >= 0 and self.upper[column] <= 1
@@ -237,5 +229,4 @@ def _sorted(
 
 
 def _bounds(values: "array[float]") -> Floats:
-    bounds = view(values)
-    return np.where(np.abs(bounds) >= INFINITE, np.copysign(np.inf, bounds), bounds)
+    return with_infinities(view(values))

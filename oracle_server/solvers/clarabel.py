@@ -11,9 +11,8 @@ from scipy import sparse
 from gap_oracle.text import did_you_mean
 from oracle_server.model.base import Cone, ConeKind, Cones, Floats, Model, Row
 from oracle_server.model.program import Program
-from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Solver, SolverResult, Status
-from oracle_server.solvers.convexity import square_root, symmetric
+from oracle_server.solvers.convexity import square_root
 from oracle_server.solvers.options import (
     OptionRules,
     Options,
@@ -60,7 +59,7 @@ class Clarabel(Solver):
     def __init__(self, program: Program, options: Options, threads: int) -> None:
         super().__init__(program, options, threads)
         # Clarabel has no variable bounds, so they become rows.
-        rows = [programs.as_sparse(program.matrix), sparse.eye_array(len(program.costs))]
+        rows = [program.matrix.sparse(), sparse.eye_array(len(program.costs))]
         self._matrix = sparse.vstack(rows, format="csr")
         cones = program.special.cones
         self._height = len(program.row_lower) + len(program.special.quadratic_rows)
@@ -117,7 +116,7 @@ class Clarabel(Solver):
     def _cone_block(self, cones: Cones) -> _Block:
         count = len(cones.constants)
         duals = sparse.eye_array(self._height, count, k=count - self._height)
-        matrix = -programs.as_sparse(cones.matrix)
+        matrix = -cones.matrix.sparse()
         return _Block(list(map(_cone, cones.parts)), matrix, cones.constants, duals)
 
     def _quadratic_block(self, place: int, row: Row, sign: float, limit: float) -> _Block:
@@ -156,7 +155,7 @@ class Clarabel(Solver):
         ]
         blocks += self._cone_blocks
         width = len(program.costs)
-        squares = 2 * symmetric(program.quadratic, width) if program.quadratic else (width, width)
+        squares = program.quadratic.hessian(width) if program.quadratic else (width, width)
         solver = clarabel.DefaultSolver(
             sparse.triu(sparse.csc_matrix(squares), format="csc"),
             program.costs,

@@ -12,21 +12,12 @@ from oracle_server.model.base import Model, Quadratic, Row
 _SHIFT = 1e-10
 
 
-def symmetric(quadratic: Quadratic, size: int) -> Any:
-    """The sparse symmetric Q with `x @ Q @ x == quadratic(x)`."""
-    from scipy import sparse
-
-    entries = (quadratic.values / 2, (quadratic.first, quadratic.second))
-    half = sparse.csc_array(entries, shape=(size, size))
-    return half + half.T
-
-
 def square_root(quadratic: Quadratic, size: int) -> Any | None:
     """A sparse R with `|R @ x|² == quadratic(x)`, or None if the terms are not convex."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    matrix = symmetric(quadratic, size)
+    matrix = quadratic.hessian(size) / 2
     used = np.unique(matrix.nonzero()[0])
     diagonal = matrix.diagonal()[used]
     if (diagonal <= 0).any():

@@ -11,13 +11,11 @@ import numpy as np
 from cplex._internal import _procedural
 from cplex.callbacks import MIPInfoCallback
 from cplex.exceptions import CplexError, CplexSolverError, error_codes
-from scipy import sparse
 
 from oracle_server.model.base import Floats, Model, Quadratic, Row
 from oracle_server.model.program import Program
 from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Method, Solver, SolverResult, Status
-from oracle_server.solvers.convexity import symmetric
 from oracle_server.solvers.interrupts import interruptible
 from oracle_server.solvers.options import (
     DISCARDS_SOLUTIONS,
@@ -196,7 +194,7 @@ class Cplex(Solver):
             if types := [(j, "B" if j in binary else "I") for j in integers]:
                 model.variables.set_types(types)
         if program.quadratic:
-            matrix = sparse.csc_array(2 * symmetric(program.quadratic, model.variables.get_num()))
+            matrix = program.quadratic.hessian(model.variables.get_num())
             parts = (np.split(a, matrix.indptr[1:-1]) for a in (matrix.indices, matrix.data))
             model.objective.set_quadratic([[i.tolist(), v.tolist()] for i, v in zip(*parts)])
         for row in program.special.quadratic_rows:

@@ -88,7 +88,7 @@ class _Stated:
 
     def __init__(self, program: Program) -> None:
         self.x = x = cp.Variable(len(program.costs))
-        rows = sparse.vstack([programs.as_sparse(program.matrix), sparse.eye_array(x.size)], "csr")
+        rows = sparse.vstack([program.matrix.sparse(), sparse.eye_array(x.size)], "csr")
         lower = np.append(program.row_lower, program.lower)
         upper = np.append(program.row_upper, program.upper)
         self._height, self._count = len(program.row_lower), len(lower)
@@ -111,7 +111,7 @@ class _Stated:
         An equation ties that variable to `x`. Its duals are the cones' duals, in our order.
         """
         point = cp.Variable(len(cones.constants))
-        equation = point == programs.as_sparse(cones.matrix) @ self.x + cones.constants
+        equation = point == cones.matrix.sparse() @ self.x + cones.constants
         self._blocks.append((equation, self._count + np.arange(point.size), 1.0))
         memberships = []
         for kind, exponent, rows in groups(cones):

@@ -112,7 +112,7 @@ class Gurobi(Solver):
         self._discard_model = weakref.finalize(self, environment.discarded.append, self._model)
         self._set({"Threads": self._threads, "InfUnbdInfo": 1})
         self._x = self._model.getVars()
-        self._matrix = sparse.csr_matrix(programs.as_sparse(program.matrix))
+        self._matrix = sparse.csr_matrix(program.matrix.sparse())
         # For each of Gurobi's rows, the index of the program's row. A ranged row gets a second
         # Gurobi row for its lower side.
         self._origins = np.arange(len(program.row_lower))

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from oracle_server.model.base import Model
 from oracle_server.model.program import Program
-from oracle_server.solvers import programs
 from oracle_server.solvers.base import Controls, Feature, Solver, SolverResult, Status
 from oracle_server.solvers.factorable import Expressions
 from oracle_server.solvers.options import OptionRules, Options, parsed, rejection
@@ -39,7 +38,7 @@ class Ipopt(Solver):
         super().__init__(program, options, threads)
         x, costs = (casadi.SX.sym(name, len(program.costs)) for name in ("x", "costs"))
         expressions = _Casadi(casadi.vertsplit(x))
-        linear = casadi.DM(sparse.csc_matrix(programs.as_sparse(program.matrix))) @ x
+        linear = casadi.DM(sparse.csc_matrix(program.matrix.sparse())) @ x
         rows = casadi.vertcat(linear, *map(expressions.activity, program.special.nonlinear_rows))
         self._stopper = _Stopper(x.numel(), rows.numel())
         problem = {"x": x, "p": costs, "f": casadi.dot(costs, x), "g": casadi.densify(rows)}

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -82,13 +81,6 @@ def by_row(matrix: Matrix) -> list[tuple[Indices, Floats]]:
     columns, values = matrix.columns[order], matrix.values[order]
     starts = np.searchsorted(matrix.rows[order], np.arange(matrix.shape[0] + 1)).tolist()
     return [(columns[a:b], values[a:b]) for a, b in pairwise(starts)]
-
-
-def as_sparse(matrix: Matrix) -> Any:
-    """The matrix as a SciPy array in compressed rows."""
-    from scipy import sparse  # HiGHS runs without it, and the import is slow.
-
-    return sparse.csr_array((matrix.values, (matrix.rows, matrix.columns)), matrix.shape)
 
 
 def program_of(model: Model) -> Program:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from gap_oracle import Sense
-from oracle_server.model.builder import ModelBuilder
+from tests.models.building import Builder
 
 INF = math.inf
 
@@ -51,7 +51,7 @@ class SmallModel:
 
     def build(self):
         """The linear rows and objectives as the product's own model."""
-        builder = ModelBuilder()
+        builder = Builder()
         for j, (lower, upper, integer) in enumerate(self.variables):
             builder.add_variable(f"x{j}", lower, upper, integer=integer)
         for i, (terms, lower, upper) in enumerate(self.rows):

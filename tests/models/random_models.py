@@ -8,18 +8,18 @@ from scipy.optimize import linprog
 
 from gap_oracle import Cancellation, GapQuery, RestrictQuery, Sense
 from oracle_server.mip.oracle import ModelOracle
-from oracle_server.model.builder import ModelBuilder
 from tests.conformance.instance import Instance
 from tests.conformance.queries import Queries
 from tests.conformance.truth import Truth, check_declaration
 from tests.models import drawing
+from tests.models.building import Builder
 
 SIZES = [1, 1, 1e-4, 1e9]
 
 
 def build(costs, senses, matrix, sides, boxes, integer, **options):
     """The last column of `costs` holds the constants."""
-    builder = ModelBuilder()
+    builder = Builder()
     for j, ((lower, upper), whole) in enumerate(zip(boxes, integer)):
         builder.add_variable(f"x{j}", lower, upper, integer=bool(whole))
     for i, (row, (lower, upper)) in enumerate(zip(matrix, sides)):

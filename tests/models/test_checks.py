@@ -16,7 +16,6 @@ from oracle_server.mip import exact
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.mip.strategy import Strategy
 from oracle_server.model.base import Cone, ConeKind, Cones, Matrix, Sos, Special
-from oracle_server.model.builder import ModelBuilder
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import SolverChoice, SolverResult, Status
 from oracle_server.solvers.highs import Highs
@@ -25,6 +24,7 @@ from tests.differential.generator import random_model
 from tests.differential.judge import false_claims
 from tests.differential.model import SmallModel
 from tests.differential.truth import truth_of
+from tests.models.building import Builder
 from tests.models.random_models import ask
 
 INF = math.inf
@@ -96,7 +96,7 @@ def test_a_costly_variable_gains_nothing_by_missing_a_big_m_row(big):
 
 
 def every_kind_of_constraint():
-    builder = ModelBuilder()
+    builder = Builder()
     on = builder.add_variable("on", 0, 1, integer=True)
     x, y, z = (builder.add_variable(name, -9, 9) for name in "xyz")
     builder.semicontinuous.add(builder.add_variable("lot", 2, 5))
@@ -140,7 +140,7 @@ def test_a_rounded_solution_goes_back_to_the_solver_that_knows_the_opaque_constr
             x = np.clip([1.0, 1e-7], program.lower, program.upper)
             return SolverResult(Status.OPTIMAL, "", x, bound=float(program.costs @ x))
 
-    builder = ModelBuilder()
+    builder = Builder()
     builder.add_variable("flow", 1, 1)
     valve = builder.add_variable("open", 0, 1, integer=True)
     builder.add_objective("cost", Sense.MIN, [(valve, 1)])

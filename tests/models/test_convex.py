@@ -12,9 +12,9 @@ from oracle_server.certify.duals import convex_bound
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.mip.scaled import scale
 from oracle_server.model.base import Cone, ConeKind, Cones, Matrix
-from oracle_server.model.builder import ModelBuilder
 from oracle_server.model.program import Program
 from oracle_server.solvers.base import Controls, SolverChoice, SolverResult, Status
+from tests.models.building import Builder
 from tests.models.random_models import ask
 
 Clarabel = pytest.importorskip("oracle_server.solvers.clarabel").Clarabel
@@ -25,7 +25,7 @@ SIZES = [1e-4, 1, 1e7]
 
 def split(lower, upper=INF, most=INF):
     """Minimise x² + 3 y² and maximise x, with x + y in a range. Alone, the least is 3/4 lower²."""
-    builder = ModelBuilder()
+    builder = Builder()
     x, y = builder.add_variable("x", upper=most), builder.add_variable("y")
     builder.add_row("total", [(x, 1), (y, 1)], lower, upper)
     risk = builder.add_objective("risk", Sense.MIN, [])
@@ -37,7 +37,7 @@ def split(lower, upper=INF, most=INF):
 
 def norm(lower):
     """Minimise t >= |(x, y)| and maximise x, with x + y >= lower."""
-    builder = ModelBuilder()
+    builder = Builder()
     t, x, y = (builder.add_variable(name, -INF) for name in "txy")
     builder.add_row("total", [(x, 1), (y, 1)], lower)
     builder.add_objective("length", Sense.MIN, [(t, 1)])
@@ -110,7 +110,7 @@ def test_an_infeasible_model_says_why():
 
 def test_a_solution_that_is_dominated_but_for_rounding_does_not_make_a_gain_reach_zero():
     """Any mix of the first two assets is riskless, but only the first belongs on the front."""
-    builder = ModelBuilder()
+    builder = Builder()
     assets = [builder.add_variable(name) for name in "abc"]
     builder.add_row("budget", zip(assets, [1, 1, 1]), 1, 1)
     builder.add_product(builder.add_objective("risk", Sense.MIN, []), 2, 2, 0.04)
@@ -127,7 +127,7 @@ BEST_GAIN = math.sqrt(MOST_RISK * (RETURNS**2 / VARIANCES).sum())
 
 def portfolio_of_cones(units, columns):
     """Each square is the cone |(2 x / unit, t - 1)| <= t + 1, which nearly cancels for large t."""
-    builder = ModelBuilder()
+    builder = Builder()
     assets = [builder.add_variable(f"x{j}") for j in range(3)]
     squares = [builder.add_variable(f"t{j}", -INF) for j in range(3)]
     builder.add_row("budget", zip(assets, columns), -INF, 2000)

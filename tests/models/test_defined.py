@@ -6,23 +6,23 @@ from dataclasses import replace
 import pytest
 
 from gap_oracle import Cancellation, Outcome, RestrictQuery, Sense
-from oracle_server.model.builder import ModelBuilder
 from oracle_server.model.formulas import Formula, Node
 from oracle_server.nonlinear.oracle import oracle_class
 from oracle_server.solvers.base import SolverChoice
+from tests.models.building import Builder
 from tests.solvers.programs import installed
-
-# Smaller than the check allows in a row with terms of 1e4, and far above the declared rounding.
-MISS = 2e-5
 
 
 def cancelling(*, upper, formula):
     """`f = x * x - 10000`, or `f >=` that, for a whole x from 100 to 102."""
-    builder = ModelBuilder()
+    builder = Builder()
     f, x = builder.add_variable("f", -math.inf), builder.add_variable("x", 100, 102, integer=True)
     row = builder.add_row("definition", [(f, -1)], -math.inf if upper else 1e4, 1e4)
     if formula:
         builder.formulas[row] = Formula((Node("variable", (), x), Node("power", (0,), 2)))
+        # In a model this large, no local solve polishes the solver's point.
+        for j in range(300):
+            builder.add_variable(f"idle{j}", 0, 0)
     else:
         builder.add_product(row, x, x, 1)
     builder.add_objective("f", Sense.MIN, [(f, 1)])
@@ -37,7 +37,7 @@ def test_a_solver_that_misses_the_row_gains_nothing(formula, upper):
         def solve(self, program, controls):
             result = super().solve(program, controls)
             if result.x is not None and program.special:
-                result.x[0] -= 1e-9 * abs(result.x[0]) + MISS / 1e4
+                result.x[0] -= 1e-9 * abs(result.x[0]) + 2e-9  # The check allows this much.
             return replace(result, incumbents=())
 
     model, solver = cancelling(upper=upper, formula=formula), SolverChoice(Sloppy)

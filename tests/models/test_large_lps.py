@@ -12,10 +12,10 @@ from approximator import approximate
 from gap_oracle import RestrictQuery, Sense
 from oracle_server.mip.oracle import ModelOracle
 from oracle_server.mip.strategy import Strategy
-from oracle_server.model.builder import ModelBuilder
 from oracle_server.model.transformations import transform
 from oracle_server.solvers.base import Method, SolverChoice
 from oracle_server.solvers.highs import Highs
+from tests.models.building import Builder
 from tests.models.random_models import ask
 
 INF, HOURS = math.inf, 60
@@ -23,7 +23,7 @@ INF, HOURS = math.inf, 60
 
 def energy_system(penalty=1e3):
     """As modelling tools write it: bounds as rows, and each sum as a variable of its own."""
-    draw, builder = np.random.default_rng(0), ModelBuilder()
+    draw, builder = np.random.default_rng(0), Builder()
     sizes = [builder.add_variable(f"size[{plant}]") for plant in range(3)]
     running, emitted = [], []
     for hour in range(HOURS):
@@ -105,7 +105,7 @@ def test_a_penalty_that_no_solution_uses_changes_nothing(algorithm, penalty):
 
 def test_a_solution_that_pays_a_penalty_is_proved_without_a_cold_solve():
     """Lines of any size join two towns. The demand that the plant cannot meet costs 1e9."""
-    builder, costs, demands = ModelBuilder(), [], np.linspace(5, 9, HOURS)
+    builder, costs, demands = Builder(), [], np.linspace(5, 9, HOURS)
     size = builder.add_variable("size")
     for hour, demand in enumerate(demands):
         names = "made", "sent", "returned", "unmet", "dumped"

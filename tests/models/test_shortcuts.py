@@ -10,8 +10,8 @@ from gap_oracle import InputError, Outcome, RestrictQuery, Sense
 from oracle_server.mip import integer, shortcuts
 from oracle_server.mip.scaled import scale
 from oracle_server.mip.work import Account, SolverWork
-from oracle_server.model.builder import ModelBuilder
 from oracle_server.solvers.highs import Highs
+from tests.models.building import Builder
 from tests.models.random_models import ask, build, check, integer_model
 
 ITEMS = 14
@@ -125,7 +125,7 @@ def test_variables_that_the_rows_fix_do_not_make_a_model_ill_scaled():
     """The first row leaves `x` no room, and `z` has the coefficient `size` beside a binary."""
 
     def scaled(size):
-        builder = ModelBuilder()
+        builder = Builder()
         for name, lower, upper in ("x", 0, 1), ("y", 1, 2), ("z", 0, 1), ("open", 0, 1):
             builder.add_variable(name, lower, upper, integer=name == "open")
         builder.add_row("full", [(0, 1.0), (1, 1.0)], -math.inf, 1)

@@ -11,15 +11,15 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from gap_oracle import InputError, Sense
 from oracle_server.certify.solutions import SolutionCheck
 from oracle_server.model.base import Cone, ConeKind, Cones, Matrix, Sos, Special
-from oracle_server.model.builder import ModelBuilder
 from oracle_server.model.transformations import SETTING, TRANSFORMATIONS, transform
+from tests.models.building import Builder
 
 INF = math.inf
 
 
 def written_by_hand(seed, curved):
     """A model with something for each transformation, and for `curved` with squares and a cone."""
-    draw, builder = np.random.default_rng(seed), ModelBuilder()
+    draw, builder = np.random.default_rng(seed), Builder()
     size = 10.0 ** draw.choice([-4, 7])
     one = builder.add_variable("one", 1, 1)
     counts = [builder.add_variable(f"n{j}", -0.5, 9.5, integer=True) for j in range(3)]

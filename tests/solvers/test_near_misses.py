@@ -8,8 +8,8 @@ import pytest
 
 from gap_oracle import Cancellation, Outcome, RestrictQuery, Sense
 from oracle_server.mip.oracle import ModelOracle
-from oracle_server.model.builder import ModelBuilder
 from oracle_server.solvers.base import SolverChoice
+from tests.models.building import Builder
 from tests.solvers.programs import installed
 
 STYLES = "defined", "irrational", "continuous", "irrational defined", "random", "decimal"
@@ -22,7 +22,7 @@ SEEDS = {"highs": [0, 12], "scip": [9, 21], "gurobi": [126], "cplex": [113, 139]
 
 def knapsack(seed):
     """A knapsack with a gain and a cost, and the values of all its solutions."""
-    draw, style, builder = np.random.default_rng(seed), STYLES[seed % 6], ModelBuilder()
+    draw, style, builder = np.random.default_rng(seed), STYLES[seed % 6], Builder()
     top = [1, 1, 3][draw.integers(3)]
     count = 8 if top == 1 else 4
     (gains, costs), weights = draw.integers(1, 7, (2, count)), draw.integers(1, 15, count)
