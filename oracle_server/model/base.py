@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gap_oracle import Sense
 from gap_oracle.light_dataclass import light_dataclass
+from gap_oracle.text import abridged
 from oracle_server.model.formulas import Formula
 
 Floats = NDArray[np.float64]
@@ -424,4 +425,4 @@ def with_infinities(bounds: Floats) -> Floats:
 
 def quoted(text: str) -> str:
     """A name or a piece of a file in quotes, shortened for a message."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(abridged(text, 40))
