@@ -133,7 +133,9 @@ def _step(known: Enclosure, facet: int, own: int, target: float) -> Floats:
     behind = facet + 1 if own else facet - 1
     if last and 0 < behind < len(known.points):
         slope = min(slope, last + _turn(known, behind, facet, own, last, target))
-    if not 0 < slope < normal:
+    # Steps that stay at one vertex show a kink, which the facet's own normal passes at once.
+    visits = ((_slopes(known.inner.weights[behind], own) < asked) & (asked < normal)).sum()
+    if visits >= _MOST_STEPS or not 0 < slope < normal:
         return np.array(known.inner.weights[facet])
     weights: Floats = np.roll([1.0, slope], own) / max(1.0, slope)
     return weights
