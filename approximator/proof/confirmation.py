@@ -219,8 +219,8 @@ class _Examination:
 
 
 def _slope(query: RestrictQuery) -> Vector:
-    """Return the normalised weights. Sorted by these, each solve starts from a nearby basis."""
-    return tuple([weight / sum(query.weights) for weight in query.weights])
+    """A key by which each solve starts from a nearby basis, and the first is that of the run."""
+    return tuple([-weight / sum(query.weights) for weight in query.weights])
 
 
 def _tolerances(result: ResultData) -> Tolerances:
