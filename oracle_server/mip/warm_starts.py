@@ -35,6 +35,8 @@ _CAP_DISTANCE = 3.0
 # This is added to each objective's share of the cost, because the pivots of a step grow with the
 # change in a small share, and not with its ratio.
 _BASE_SHARE = 0.25
+# The distance from one end of a front to another.
+_END_TO_END = 2 * math.log1p(1 / _BASE_SHARE)
 # An objective below this share of its largest value is at 0, which says nothing about its size.
 _NEAR_ZERO = 1e-6
 
@@ -171,8 +173,14 @@ def _distance(subproblem: Subproblem, solved: _Solved, scales: Floats | float) -
         return math.inf
     ours, theirs = subproblem.caps[capped], solved.caps[capped]
     moves = np.abs(ours - theirs) / (1 + np.maximum(np.abs(ours), np.abs(theirs)))
-    turns = _log_shares(subproblem.weights * scales) - _log_shares(solved.weights * scales)
-    return float(np.ptp(turns) + _CAP_DISTANCE * moves.sum())
+    return _turn(subproblem.weights, solved, scales) + _CAP_DISTANCE * float(moves.sum())
+
+
+def _turn(weights: Floats, solved: _Solved, scales: Floats | float) -> float:
+    # Very many solutions reach a cost of 0, so the one that was found is near no other optimum.
+    if solved.weights @ solved.sizes < _NEAR_ZERO and not np.array_equal(weights, solved.weights):
+        return _END_TO_END
+    return float(np.ptp(_log_shares(weights * scales) - _log_shares(solved.weights * scales)))
 
 
 def _log_shares(parts: Floats) -> Floats:

@@ -91,6 +91,13 @@ def test_long_steps_go_by_interior_point_and_short_ones_from_a_basis():
     assert methods == [crossover, primal, interior, crossover, primal, primal]
 
 
+def test_the_basis_of_a_cost_of_zero_is_no_start_for_other_weights():
+    oracle, methods = as_a_large_model(energy_system())
+    for weights in (0, 1), (1, 0), (1e-6, 1):
+        ask(oracle, RestrictQuery((INF, INF), weights, 1e-6))
+    assert Method.PRIMAL_SIMPLEX not in methods and methods[-1] is Method.INTERIOR_POINT
+
+
 @pytest.mark.parametrize("algorithm", ["sandwich", "sweep"])
 @pytest.mark.parametrize("penalty", [1e9, 1e12])
 def test_a_penalty_that_no_solution_uses_changes_nothing(algorithm, penalty):
