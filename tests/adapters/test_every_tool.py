@@ -12,6 +12,7 @@ from gap_oracle import Cancellation, InputError, Outcome, RestrictQuery, Solutio
 from oracle_server import load
 from tests.adapters import tools
 from tests.adapters.tools import Spec
+from tests.client.clock import run_untimed
 from tests.plugins.covering import assert_covers
 
 NOISE = 1e-5
@@ -185,9 +186,11 @@ def test_an_interrupted_run_leaves_the_model_and_a_second_run_is_the_same(tool):
     with pytest.raises(InputError):
         load(live.model, objectives=live.objectives() | {"nothing": "min"})
     assert live.state() == before
+    # CP-SAT's threads race, so they may stop at different solutions within the MIP gap.
+    options = {"solver_options": {"num_workers": 1}} if tool is tools.cpsat else {}
     for _ in range(2):
-        oracle = load(live.model, objectives=live.objectives()).with_concurrency(1)
-        results.append(approximator.approximate(oracle, eps=0.2).points)
+        oracle = load(live.model, objectives=live.objectives(), **options).with_concurrency(1)
+        results.append(run_untimed(oracle, eps=0.2).points)
         if live.held:
             oracle.apply(results[-1][0])
     assert results[0] == results[1]
