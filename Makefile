@@ -10,7 +10,8 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(VENV) --compile-bytecode \
 # containers, every command would compile them again, which takes a third of a short run.
 COMPILE := $(BIN)/python -m compileall -q approximator oracle_server $(GENERATED)
 RELEASE_TESTS ?= tests/adapters tests/solvers
-SHORT_TESTS := tests/adapters/test_own_solves.py tests/solvers/test_runs.py -k "own_solve or leak"
+SHORT_TESTS := tests/adapters/test_own_solves.py $(addprefix tests/solvers/test_,interface.py runs.py) \
+	-k "own_solve or leak or ctrl_c"
 # The trial licence in gurobipy 12 has expired. With a licence of your own, give GUROBIPY=gurobipy.
 GUROBIPY ?= gurobipy>=13.0.0
 PYTHON_oldest = $(PYTHON)
