@@ -14,7 +14,14 @@ from approximator.core.space import replaced
 from approximator.core.tolerance import Tolerance
 from approximator.search.cuts import cutting_points
 from approximator.search.extrapolation import Extrapolation
-from approximator.search.line import ROUGH, Bisection, ideal_point, minimise, open_ends
+from approximator.search.line import (
+    ROUGH,
+    Bisection,
+    ideal_point,
+    minimise,
+    open_ends,
+    restrict_query,
+)
 from approximator.search.steps import (
     Step,
     TooManyPointsError,
@@ -75,9 +82,8 @@ def _advance(task: Task, sweep: _Sweep, x: int, limit_slack: float, rule: Bisect
     y, trend = 1 - x, Extrapolation(task, rule.precision)
     while True:
         rest = task.around(replaced(sweep.uncovered, y, inf), limit_slack)
-        # Once the rest is one tolerance wide, any solution with nearly the best y covers it.
         if rest.accept[x] <= _reach_of_rest(task, sweep, x):
-            yield from minimise(task, y, rest, ROUGH)
+            yield from _search_last_point(task, sweep, x, rest)
         if (pick := _covering_the_rest(task, sweep)) is None:
             lowest = yield from minimise(task, y, rest, rule, trend.guess(y, rest))
             if lowest.bound >= sweep.uncovered[y] or not (
@@ -93,6 +99,18 @@ def _advance(task: Task, sweep: _Sweep, x: int, limit_slack: float, rule: Bisect
             raise UndecidedError  # The oracle's rounding exceeds the tolerance.
         sweep.points.append(pick)
         sweep.uncovered = replaced(sweep.uncovered, x, threshold)
+
+
+def _search_last_point(task: Task, sweep: _Sweep, x: int, rest: GapLimits) -> Step[None]:
+    """Search for one point that covers the `rest`, which is at most one tolerance wide.
+
+    A cap near the best x makes it hard to minimise y. So x itself is minimised to learn whether
+    anything is left, and y is then minimised under the widest cap that still covers the rest.
+    """
+    if task.oracle.supports_restrict and not task.ledger.solutions.best(rest.accept):
+        yield from ask(task, [restrict_query(task, x, rest, ROUGH.precision)])
+    widest = replaced(rest.accept, x, _reach_of_rest(task, sweep, x))
+    yield from minimise(task, 1 - x, GapLimits(widest, rest.refute), ROUGH)
 
 
 def _pick(
