@@ -23,7 +23,8 @@ PACKAGES_newest-python := --upgrade --extra scip --extra gurobi --extra clarabel
 # The newest Python for which CPLEX, OR-Tools, CVXPY and PyPSA have wheels.
 PYTHON_newest-solvers = $$(scripts/python-of 3.14)
 PACKAGES_newest-solvers := --upgrade --extra integrations
-WINDOWS_TESTS ?= $(addprefix tests/wire/test_,portable.py pool.py processes.py stopping.py)
+WINDOWS_TESTS ?= $(addprefix tests/wire/test_,portable.py pool.py processes.py stopping.py) \
+	tests/client/test_outputs.py
 WITH_UV := PATH="$$PATH:$(abspath $(BIN))"
 
 .PHONY: demo test test-oldest test-oldest-short test-newest test-newest-python test-newest-solvers

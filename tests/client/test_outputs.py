@@ -4,6 +4,7 @@ import logging
 import os
 import shlex
 import stat
+import sys
 import time
 
 import pytest
@@ -17,6 +18,8 @@ from tests.client.clock import FakeClock, run_on
 from tests.client.faults import Faulty
 from tests.client.oracles import ListOracle
 
+STATE = "WIN_PD_OVERRIDE_LOCAL_APPDATA" if os.name == "nt" else "XDG_STATE_HOME"
+PRIVATE = 0o666 if os.name == "nt" else 0o600  # A mode on Windows says only whether it is writable.
 BOTH = {"cost": "min", "co2": "min"}
 TABLE = "cost,co2\n" + "".join(f"{100 + 10 * i},{1000 - 30 * i}\n" for i in range(20))
 SOLVER = """
@@ -32,10 +35,10 @@ oracle = from_function({"cost": "min", "co2": "min"}, gap=gap)
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     (work := tmp_path / "work").mkdir()
-    (work / "options.csv").write_text(TABLE)
+    (work / "options.csv").write_bytes(TABLE.encode())
     monkeypatch.chdir(work)
     monkeypatch.syspath_prepend(work)
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    monkeypatch.setenv(STATE, str(tmp_path / "state"))
     return work
 
 
@@ -49,7 +52,10 @@ def contents(folder, pattern):
 
 @pytest.mark.parametrize("name", ["options.csv", "link.csv"])
 def test_an_input_is_never_written(folder, name):
-    (folder / "link.csv").symlink_to("options.csv")
+    if name == "link.csv":
+        if os.name == "nt":
+            pytest.skip("a symbolic link needs a privilege on Windows, and Wine makes none")
+        (folder / name).symlink_to("options.csv")
     (folder / "problem.py").write_text(SOLVER)
     with pytest.raises(InputError, match="overwrite the input"):
         solve(out=name)
@@ -62,7 +68,8 @@ def test_an_input_is_never_written(folder, name):
 
 
 def test_a_served_problem_identifies_its_input(folder):
-    assert main(["run", "--command", "cat options.csv", "--min", "a", "--out", "options.csv"]) == 2
+    command = f'"{sys.executable}" options.csv'
+    assert main(["run", "--command", command, "--min", "a", "--out", "options.csv"]) == 2
     assert contents(folder, "options*") == {"options.csv": TABLE.encode()}
 
 
@@ -75,7 +82,7 @@ def test_a_better_or_different_result_is_copied(folder, name, worse):
     result = solve(out=name, **worse)
     copy = folder / name.replace(".", ".previous.")
     assert copy.read_bytes() == good and copy.name in result.notices[-1]
-    assert {stat.S_IMODE(path.stat().st_mode) for path in folder.glob("a.*")} == {0o600}
+    assert {stat.S_IMODE(path.stat().st_mode) for path in folder.glob("a.*")} == {PRIVATE}
 
 
 def test_running_again_leaves_no_copies(folder):
@@ -131,13 +138,13 @@ def test_a_long_run_has_a_checkpoint_in_the_state_folder(folder, caplog):
     result = run_on_a_clock(2, lambda: seen.extend(checkpoints.glob("*.json")))
     (path,) = checkpoints.iterdir()
     assert path in seen and Result.load(path) == result
-    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+    assert stat.S_IMODE(path.stat().st_mode) == PRIVATE
     (record,) = [each for each in caplog.records if each.levelno == logging.WARNING]
     assert f"--resume {path}" in record.getMessage()
 
 
 def test_checkpoints_leave_no_copies_without_a_state_folder(folder, monkeypatch):
-    monkeypatch.setenv("XDG_STATE_HOME", str(folder / "options.csv"))
+    monkeypatch.setenv(STATE, str(folder / "options.csv"))
     result = run_on_a_clock(2, out=["a.json"])
     assert list(contents(folder, "a.*")) == ["a.json"] and Result.load("a.json") == result
 
