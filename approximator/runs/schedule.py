@@ -80,7 +80,7 @@ _HEURISTIC_PASSES = 3
 # this.
 _SLOW_SOLVE_SECONDS = 1.0
 # The sweep is also paused if the time limit leaves fewer solves than this per missing point.
-_SOLVES_IN_RESERVE = 5
+_SOLVES_IN_RESERVE = 3
 # A pass of "hull" and "cover" ends after so many stalls, and the next one has a longer budget.
 _STALLS_PER_PASS = 6
 

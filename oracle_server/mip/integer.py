@@ -22,7 +22,7 @@ from oracle_server.solvers.base import Feature, SolverResult, Status
 # At most this many solves go into branching on integers that the solver leaves nearly whole.
 _MOST_BRANCHES = 200
 # A short search is limited in nodes, and in nodes times the number of rows and variables.
-_SHORT_NODES, _SHORT_WORK = 5000, 10_000_000
+_SHORT_NODES, _SHORT_WORK = 1000, 10_000_000
 # The limits of a primal heuristic's sub-MIP: its nodes, its MIP gap as a share of the query's, and
 # its largest relative MIP gap.
 _PART_NODES, _PART_MIP_GAP_SHARE, _PART_MIP_GAP = 200, 1 / 8, 1e-3

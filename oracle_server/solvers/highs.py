@@ -66,9 +66,8 @@ _BOUND_ONLY: Options = {
 }
 _SHORT: Options = {
     "mip_allow_restart": False,
-    # No strong branching, and few cuts.
-    "mip_pscost_minreliable": 0,
-    "mip_allow_cut_separation_at_nodes": False,
+    # Little strong branching, and a small pool of cuts.
+    "mip_pscost_minreliable": 2,
     "mip_pool_soft_limit": 100,
     "mip_heuristic_run_feasibility_jump": False,
 }
