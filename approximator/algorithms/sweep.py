@@ -107,7 +107,8 @@ def _search_last_point(task: Task, sweep: _Sweep, x: int, rest: GapLimits) -> St
     A cap near the best x makes it hard to minimise y. So x itself is minimised to learn whether
     anything is left, and y is then minimised under the widest cap that still covers the rest.
     """
-    if task.oracle.supports_restrict and not task.ledger.solutions.best(rest.accept):
+    is_open = not (task.ledger.is_empty(rest.refute) or task.ledger.solutions.best(rest.accept))
+    if is_open and task.oracle.supports_restrict:
         yield from ask(task, [restrict_query(task, x, rest, ROUGH.precision)])
     widest = replaced(rest.accept, x, _reach_of_rest(task, sweep, x))
     yield from minimise(task, 1 - x, GapLimits(widest, rest.refute), ROUGH)
