@@ -298,7 +298,7 @@ class Schedule:
         self._cover_first(task)
         # The phases that shrink use one worker, so they are skipped where cuts keep many busy.
         if not cuts:
-            if not self._pace.stalls:
+            if not (self._pace.stalls or shrinking.can_prove_size(task)):
                 self._run(sweeping, until=self._next_overrun(), budgeted=True)
             if not sweeping.finished and (points := self._shrink(task)):
                 return points
@@ -326,7 +326,10 @@ class Schedule:
             run(Phase("cover", coarse_to_fine.cover_with_wide_gaps(task)))
             return
         narrow = Phase("hull", dichotomic.approximate_hull(task, dichotomic.NARROW))
-        run(narrow, until=lambda: not self._pace.sums_are_cheap())
+        if shrinking.can_prove_size(task):
+            run(narrow)
+        else:
+            run(narrow, until=lambda: not self._pace.sums_are_cheap())
         run(Phase("hull", dichotomic.approximate_hull(task, dichotomic.WIDE)))
         run(Phase("cover", box_splitting.cover_with_easy_solves(task)))
 
@@ -371,10 +374,13 @@ class Schedule:
         if self._pace.stalls or task.dimensions != 2:
             return bool(self._pace.stalls)
         each, remaining = self._pace.solve_seconds(), self._stop.remaining()
-        if self._pace.solves_are_quick() or remaining == math.inf:
-            return each > _SLOW_SOLVE_SECONDS
-        reserve = _SOLVES_IN_RESERVE * each * staircase.points_missing(task)
-        return each > _SLOW_SOLVE_SECONDS or remaining < reserve
+        if self._pace.solves_are_quick():
+            return False
+        if each > _SLOW_SOLVE_SECONDS or shrinking.can_prove_size(task):
+            return True
+        return remaining < math.inf and (
+            remaining < _SOLVES_IN_RESERVE * each * staircase.points_missing(task)
+        )
 
     def _keep_within_limit(self, task: Task, until: Callable[[], bool]) -> None:
         """Run "cover within the limit" at the start, and whenever the expected calls have halved.

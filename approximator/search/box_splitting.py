@@ -159,10 +159,11 @@ def prove_coarse_cover(task: Task) -> Step[None]:
     splitting = BoxSplitting(task, units_of_level(task, _COARSE_LEVEL))
     free = _FREE_CALLS + exact + min(task.workers, 2 * task.extra_points)
     while True:
-        allowed = (
-            free + splitting.expected_points() / 4 if task.oracle.supports_restrict else math.inf
-        )
-        if not (yield from splitting.step(allowed - len(splitting.asked))):
+        most = math.inf
+        if task.oracle.supports_restrict:
+            # With one query for each worker, the phase can be paused after the first slow solve.
+            most = min(free + splitting.expected_points() / 4 - len(splitting.asked), task.workers)
+        if not (yield from splitting.step(most)):
             return
 
 

@@ -38,16 +38,21 @@ def shrink(task: Task) -> Step[list[Vector] | None]:
     return points
 
 
+def can_prove_size(task: Task) -> bool:
+    """Whether the slack is wide enough for the bounds of weighted sums to prove a cover's size."""
+    return task.slack_units >= dichotomic.NARROW.mip_gap
+
+
 def prove_size(task: Task, count: int) -> Step[bool]:
     """Search for `count` witnesses, which prove that a cover needs that many points.
 
     Return whether they were found.
     """
-    if task.slack_units < dichotomic.NARROW.mip_gap:  # The known bounds are too loose.
+    if not can_prove_size(task):
         return False
     finer = [each.in_units(1 - task.slack_units) for each in task.tolerances]
     threshold = inf
-    for _ in range(count):
+    for _ in range(count - 1):
         witness = yield from _improved(task, Y, task.inside((threshold, inf), 0.0))
         if witness is None:
             return False
@@ -56,7 +61,7 @@ def prove_size(task: Task, count: int) -> Step[bool]:
         leftmost = task.ledger.bound(X, (inf, height + 2 * task.ledger.margin(Y, height)))
         threshold = finer[X].threshold(leftmost - 2 * task.ledger.margin(X, leftmost))
         threshold = task.axes[X].below(threshold)
-    return True
+    return task.ledger.solutions.best(task.inside((threshold, inf), 0.0).accept) is not None
 
 
 def known_mip_gap(task: Task, axis: int, limits: GapLimits) -> float:

@@ -85,6 +85,13 @@ class LagrangianRelaxation(Relaxation):
             self._remember(result)
         return result
 
+    def _start_for(self, node: Node) -> Any:
+        vertices = self._vertices.copy()
+        if node.path or self._cap < math.inf or not vertices:
+            return super()._start_for(node)
+        weights = self._context.subproblem.weights
+        return min(vertices, key=lambda vertex: vertex.activities @ weights).basis
+
     def _by_multipliers(self, node: Node) -> LpResult | None:
         """Solve the node's relaxation by a search over the multiplier, or return None."""
         context, program, multiplier, bound = (
