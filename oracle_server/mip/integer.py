@@ -22,7 +22,7 @@ from oracle_server.solvers.base import Feature, SolverResult, Status
 # At most this many solves go into branching on integers that the solver leaves nearly whole.
 _MOST_BRANCHES = 200
 # A short search is limited in nodes, and in nodes times the number of rows and variables.
-_SHORT_NODES, _SHORT_WORK = 1000, 10_000_000
+_SHORT_NODES, _SHORT_WORK = 300, 10_000_000
 # The limits of a primal heuristic's sub-MIP: its nodes, its MIP gap as a share of the query's, and
 # its largest relative MIP gap.
 _PART_NODES, _PART_MIP_GAP_SHARE, _PART_MIP_GAP = 200, 1 / 8, 1e-3
@@ -32,9 +32,7 @@ _LEAST_CROSS_CHECK_SECONDS = 1.0
 _REFIT_MIP_GAP_SHARE = 0.1
 
 
-def bounds(
-    context: Context, root: DualBound = NO_BOUND, *, has_good_start: bool = False
-) -> Iterator[float]:
+def bounds(context: Context, root: DualBound = NO_BOUND) -> Iterator[float]:
     """Run the solver, and again with strict settings if that does not decide the query.
 
     Before the first solve, the reduced costs of the `root` relaxation are used to fix variables.
@@ -49,9 +47,9 @@ def bounds(
     clock = context.history.strategy.clock
     began = clock()
     margins = near_misses.margins(context)
-    bound = min(rest, _first_solve(context, core, has_good_start, margins=margins))
+    bound = min(rest, _first_solve(context, core, margins=margins))
     if len(margins) and bound < context.cutoff and near_misses.is_slightly_short(context, bound):
-        bound = max(bound, min(rest, _first_solve(context, core, has_good_start=True)))
+        bound = max(bound, min(rest, _first_solve(context, core)))
     if _is_plain_milp(context) and context.model.has_big_m and not context.decided:
         bound = _cross_check(context, bound, clock() - began)
     yield bound
@@ -74,21 +72,17 @@ def search_part(context: Context, program: Program) -> None:
     part.bound = context.bound
     if context.incumbent:
         part.consider(context.incumbent)
-    branch_and_cut(part, program, node_limit=_PART_NODES, short=True, bound_only=True)
+    branch_and_cut(part, program, node_limit=_PART_NODES, short=True, sub_mips=False)
     if part.incumbent:
         context.consider(part.incumbent)
 
 
-def _first_solve(
-    context: Context, program: Program, has_good_start: bool, **controls: Any
-) -> float:
+def _first_solve(context: Context, program: Program, **controls: Any) -> float:
     """Try a short search, which decides most queries, and then a full one. Return the bound."""
     bound = -math.inf
     if context.solvers.choice.kind.heeds_short:
         nodes = 1 + min(_SHORT_NODES, _SHORT_WORK // context.history.size)
-        bound = branch_and_cut(
-            context, program, node_limit=nodes, short=True, bound_only=has_good_start, **controls
-        ).bound
+        bound = branch_and_cut(context, program, node_limit=nodes, short=True, **controls).bound
         if max(bound, context.bound) >= context.cutoff or context.cancellation.is_set():
             return bound
     return max(bound, _solve(context, program, strict=False, **controls))

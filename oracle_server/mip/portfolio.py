@@ -46,8 +46,6 @@ class Portfolio:
         self._accounts = context.history.record(_Accounts)
         self._untried = list(shortcuts.primal_heuristics)
         self._root: LpResult | None = None
-        # Whether a heuristic has searched around the incumbent.
-        self._has_good_start = False
 
     def run(self) -> None:
         """Work until the subproblem is decided or no method is left."""
@@ -74,7 +72,7 @@ class Portfolio:
             self._branch_with_checks()
         if not context.is_over:
             before, root = context.solvers.work, self._root.bound if self._root else NO_BOUND
-            context.follow(integer.bounds(context, root, has_good_start=self._has_good_start))
+            context.follow(integer.bounds(context, root))
             work, stopped = context.solvers.work - before, context.cancellation.is_set()
             self._accounts.solver.record(work, stalled=stopped)
 
@@ -119,7 +117,6 @@ class Portfolio:
         for point in solutions:
             context.add(point)
         account.record(context.solvers.work - before, succeeded=context.cost < cost)
-        self._has_good_start = context.incumbent is not None
         return True
 
     def _request(self, account: Account) -> Request:

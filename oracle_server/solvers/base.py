@@ -84,8 +84,8 @@ class Controls:
     strict: bool = False
     # The tree will probably be small, so skip what pays only in a large one, such as restarts.
     short: bool = False
-    # The start is probably good enough, so skip primal heuristics.
-    bound_only: bool = False
+    # Whether a short search may run heuristics that solve a sub-MIP.
+    sub_mips: bool = True
     method: Method = Method.ANY
     # An estimate of the largest absolute value in the solution.
     size: float = 1.0

@@ -59,16 +59,14 @@ _STRICT: Options = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
-_BOUND_ONLY: Options = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 _SHORT: Options = {
     "mip_allow_restart": False,
     # Little strong branching, and a small pool of cuts.
     "mip_pscost_minreliable": 2,
-    "mip_pool_soft_limit": 100,
+    "mip_pool_soft_limit": 20,
+    # Of the heuristics that solve a sub-MIP, only RINS saves time on the corpus.
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
 _METHODS: dict[Method, Options] = {
@@ -240,7 +238,7 @@ class Highs(Solver):
             **({} if self._branches else _METHODS[controls.method]),
             **_interior_scales(self._program, controls),
             **(_SHORT if controls.short else {}),
-            **(_BOUND_ONLY if controls.bound_only else {}),
+            **({} if controls.sub_mips else {"mip_heuristic_run_rins": False}),
             **(_STRICT if controls.strict else {}),
             **self._options,
         }
