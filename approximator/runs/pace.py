@@ -33,6 +33,8 @@ class Pace:
         self._first_seconds, self._first_calls = 0.0, 0
         # Seconds spent waiting for the oracle, in the rounds that have ended.
         self.waited = 0.0
+        # The seconds of the slowest solve so far.
+        self.slowest = 0.0
         # The seconds after which a budgeted solve is stopped. Under a time limit it is short enough
         # to try each objective's end of the front.
         self.time_budget = min(_FIRST_BUDGET_SECONDS, stop.remaining() / (objectives + 0.5))
@@ -51,7 +53,7 @@ class Pace:
         """
         seconds += saved / min(queries or self._workers, self._workers)
         each = seconds / math.ceil(queries / self._workers) if queries else 0.0
-        self.waited += seconds
+        self.waited, self.slowest = self.waited + seconds, max(self.slowest, each)
         self.stalls += stalled
         self.overruns += stalled or each > self.time_budget
         self._sum_has_stalled |= stalled and not capped

@@ -13,8 +13,8 @@ Each phase is a plain algorithm from `algorithms` or `search`. `Schedule.search`
 In the default run, each solve has a time budget until the cover is proved. The algorithm is paused
 if a solve stalls, or on two objectives if solves are slow or the time limit is near. "hull" and
 "cover" then prove the tolerance at wide MIP gaps. They set aside each solve that stalls, and are
-repeated with longer budgets. The algorithm then continues. If the sweep stalls again, "shrink" and
-"prove the size" try easier solves, before it goes on without budgets.
+repeated with longer budgets. The algorithm then continues. If the slack is wide or the sweep has
+stalled, "shrink" and "prove the size" first try to finish with easier solves.
 
 The solves of --ends and --at come before all these, in `Schedule.answer`.
 
@@ -79,6 +79,8 @@ _HEURISTIC_PASSES = 3
 # On two objectives, the sweep is paused for `_cover_first` once the mean solve takes longer than
 # this.
 _SLOW_SOLVE_SECONDS = 1.0
+# A wide slack may make the sweep unnecessary, so then one solve of this length is enough.
+_SLOW_WITH_WIDE_SLACK_SECONDS = 0.5
 # The sweep is also paused if the time limit leaves fewer solves than this per missing point.
 _SOLVES_IN_RESERVE = 3
 # A pass of "hull" and "cover" ends after so many stalls, and the next one has a longer budget.
@@ -373,14 +375,16 @@ class Schedule:
     def _should_cover_first(self, task: Task) -> bool:
         if self._pace.stalls or task.dimensions != 2:
             return bool(self._pace.stalls)
-        each, remaining = self._pace.solve_seconds(), self._stop.remaining()
         if self._pace.solves_are_quick():
             return False
-        if each > _SLOW_SOLVE_SECONDS or shrinking.can_prove_size(task):
+        if self._pace.solve_seconds() > _SLOW_SOLVE_SECONDS:
             return True
-        return remaining < math.inf and (
-            remaining < _SOLVES_IN_RESERVE * each * staircase.points_missing(task)
-        )
+        if shrinking.can_prove_size(task) and self._pace.slowest > _SLOW_WITH_WIDE_SLACK_SECONDS:
+            return True
+        if (remaining := self._stop.remaining()) == math.inf:
+            return False
+        reserve = _SOLVES_IN_RESERVE * staircase.points_missing(task)
+        return remaining < reserve * self._pace.solve_seconds()
 
     def _keep_within_limit(self, task: Task, until: Callable[[], bool]) -> None:
         """Run "cover within the limit" at the start, and whenever the expected calls have halved.

@@ -155,6 +155,32 @@ def test_with_slow_solves_and_a_wide_slack_easy_solves_prove_the_size_too(phases
     assert calls(result) <= 5 * len(result.points)
 
 
+@pytest.mark.parametrize(
+    ("seconds", "expected"),
+    [(0.7, ["hull", "cover", "shrink", "prove the size"]), (0.2, ["coarse cover", "sweep"])],
+)
+def test_with_a_wide_slack_the_cover_comes_first_sooner(phases, seconds, expected):
+    oracle = Stalling(CURVE, lambda query: seconds)
+    result = run_on(oracle.clock, oracle, eps=0.04, slack=0.5)
+    assert phases() == ["ends", *expected]
+    assert len(result.points) <= smallest(oracle, 0.02)
+
+
+def test_the_sweep_never_minimises_under_a_cap_near_the_best_value():
+    """Such a cap leaves few solutions, so a MIP solver takes far longer than at any other."""
+    best, shares = CURVE.min(axis=0), []
+
+    def seconds(query):
+        caps = np.array(query.limits) / best - 1
+        shares.extend(caps[np.array(query.weights) == 0] / eps)
+        return 0.001
+
+    for eps in np.linspace(0.03, 0.06, 12).tolist():
+        oracle = Stalling(CURVE, seconds)
+        truth.check(run_on(oracle.clock, oracle, eps=eps, algorithm="sweep"), oracle)
+    assert 0.9 < min(shares) < 1
+
+
 def test_a_stall_under_a_cap_does_not_widen_the_mip_gap_of_cheap_weighted_sums():
     def sums(seconds_of_a_sum):
         asked = []
