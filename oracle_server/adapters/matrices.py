@@ -38,7 +38,8 @@ from oracle_server.model.base import (
 )
 from oracle_server.model.formulas import Formula
 from oracle_server.model.posing import Names, constrained
-from oracle_server.nonlinear.oracle import NonlinearOracle, oracle_class
+from oracle_server.nonlinear.choice import oracle_class
+from oracle_server.nonlinear.oracle import NonlinearOracle
 from oracle_server.solvers.base import SolverChoice
 from oracle_server.spec import ObjectiveSpec, QuantitySpec, check_labels
 

@@ -31,7 +31,7 @@ from oracle_server.certify.solutions import SolutionCheck
 from oracle_server.mip import infeasibility
 from oracle_server.mip.context import rounded
 from oracle_server.mip.fingerprint import model_fingerprint
-from oracle_server.mip.oracle import ModelOracle, variables
+from oracle_server.mip.oracle import variables
 from oracle_server.model.base import Floats, Model
 from oracle_server.model.program import Program
 from oracle_server.nonlinear.functions import Goal
@@ -68,11 +68,6 @@ _STALLED = (
     "or give it longer with its own time limit in --solver-option"
 )
 _UNBOUNDED = "{} finds no bound, so the model may be unbounded; give its variables bounds"
-
-
-def oracle_class(model: Model, solver: SolverChoice) -> "type[ModelOracle | NonlinearOracle]":
-    """The kind of oracle that takes the model with this solver."""
-    return NonlinearOracle if model.is_nonlinear or solvers.is_local(solver) else ModelOracle
 
 
 class NonlinearOracle(Problem):

@@ -5,7 +5,7 @@ from gap_oracle.common.where import Where
 from oracle_server.formats.models import Choice, read_model
 from oracle_server.mip.quantities import function_of, of_variables
 from oracle_server.model.posing import Names, mentioned_by, posed
-from oracle_server.nonlinear.oracle import oracle_class
+from oracle_server.nonlinear.choice import oracle_class
 from oracle_server.solvers import choose
 from oracle_server.spec import ProblemSpec
 

@@ -7,7 +7,7 @@ import pytest
 
 from gap_oracle import Cancellation, Outcome, RestrictQuery, Sense
 from oracle_server.model.formulas import Formula, Node
-from oracle_server.nonlinear.oracle import oracle_class
+from oracle_server.nonlinear.choice import oracle_class
 from oracle_server.solvers.base import SolverChoice
 from tests.models.building import Builder
 from tests.solvers.programs import installed
