@@ -14,8 +14,8 @@ import grpc
 
 from approximator.connection import targets
 from approximator.connection.channel import CallTimeoutError, Channel, ChannelSettings, Request
-from approximator.connection.identity import Expectation
 from approximator.connection.replicas import Replicas
+from approximator.core.identity import Expectation
 from gap_oracle import (
     Answer,
     Cancellation,

@@ -18,7 +18,7 @@ from approximator.connection.channel import (
     ChannelSettings,
     OtherProblemServedError,
 )
-from approximator.connection.identity import Expectation, same_problem, summary
+from approximator.core.identity import Expectation, same_problem, summary
 from gap_oracle import (
     Cancellation,
     Description,

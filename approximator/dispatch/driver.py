@@ -10,6 +10,7 @@ from functools import partial
 
 from approximator.core.exchange import Exchange, shown
 from approximator.core.faults import ContractError, described
+from approximator.core.identity import same_problem, summary
 from approximator.core.ledger import UNDER_WAY, Ledger, Reply
 from approximator.core.result_data import Calls
 from approximator.core.stop import Stop, StoppedError
@@ -303,10 +304,10 @@ class Driver:
     def _check_identity(self, pause: float) -> list[Answer]:
         if not self._stop.clock.sleep(pause, self._cancellation):
             now, first = self._oracle.describe(self._parameters), self._description
-            if _identity(now) != _identity(first):
+            if not same_problem(now, first):
                 raise OracleError(
-                    f"the oracle came back serving another problem: {now.name!r} with fingerprint "
-                    f"{now.fingerprint[:12]!r}, not {first.name!r} with {first.fingerprint[:12]!r}"
+                    f"the oracle came back serving another problem: {summary(now)}, "
+                    f"not {summary(first)}"
                 )
         return []
 
@@ -315,7 +316,3 @@ def _unanswered(call: _Call | None) -> list[tuple[Query, Query]]:
     if call is None or len(call.answers) == len(call.sent):
         return []
     return [pair for i, pair in enumerate(zip(call.queries, call.sent)) if i not in call.answers]
-
-
-def _identity(description: Description) -> object:
-    return description.fingerprint, [(each.name, each.sense) for each in description.objectives]
