@@ -95,7 +95,7 @@ def measured(words: Sequence[object], limit: float, cpu: bool = False) -> Proces
         return Process(
             seconds,
             usage.ru_utime + usage.ru_stime,
-            max(peak.bytes, 1024 * usage.ru_maxrss),
+            peak.bytes,
             process.returncode == -signal.SIGKILL,
             output.read(),
             errors.read(),
@@ -164,13 +164,14 @@ def is_finished(result: dict) -> bool:
 def row(each: Comparison) -> Row:
     (theirs, own), finished = each.seconds, is_finished(each.result)
     proved = proved_tolerance(each.result)
+    peaks = f"{each.loop.peak_bytes >> 20}; {each.ours.peak_bytes >> 20}"
     cells = {
         "Model": f"`{each.name}`, {100 * each.eps:g}%",
         "Loop, s": duration(theirs, not each.loop.killed),
         "Ours, s": duration(own, finished),
         "Speed-up": speed_up(own, theirs, not each.loop.killed) if finished else "",
         "Processor, s": f"{each.loop.cpu_seconds:.2f}; {each.ours.cpu_seconds:.2f}",
-        "Peak MiB": f"{each.loop.peak_bytes >> 20}; {each.ours.peak_bytes >> 20}",
+        "Peak MiB": "" if each.group == QUICK else peaks,  # A quick run has too few samples.
         "Points": f"{len(points_of(each.loop))}; {len(each.result['points'])}",
         "Our calls": calls(each.result),
         "Proved": f"{proved:.2%}" if proved < math.inf else "nothing",
@@ -208,14 +209,27 @@ def summary(done: list[Comparison], limit: float) -> Iterator[Row]:
     yield from share("all", f"a finite tolerance after {EARLY_SECONDS} s", rough, "all", 1)
 
 
+def comparisons(settings: Settings, chosen: dict[str, float]) -> Iterator[Comparison]:
+    """A quick model is measured again alone, because another run beside it distorts start-up."""
+    quick = []
+    with ThreadPoolExecutor(settings.parallel) as pool:
+        for file, each in zip(
+            chosen, pool.map(partial(compare, settings), chosen, chosen.values())
+        ):
+            if each.group == QUICK and settings.parallel > 1:
+                quick.append(file)
+            else:
+                yield each
+    yield from (compare(settings, file, chosen[file]) for file in quick)
+
+
 def rows(settings: Settings, names: Sequence[str] = ()) -> Iterator[Row]:
     index = json.loads(judge.instance("corpus/index.json").read_text())
     chosen = {f: eps for f, eps in index.items() if not names or any(n in f for n in names)}
     done = []
-    with ThreadPoolExecutor(settings.parallel) as pool:
-        for each in pool.map(partial(compare, settings), chosen, chosen.values()):
-            done.append(each)
-            yield row(each)
+    for each in comparisons(settings, chosen):
+        done.append(each)
+        yield row(each)
     yield from summary(done, settings.limit)
 
 
