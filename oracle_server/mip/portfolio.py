@@ -92,8 +92,10 @@ class Portfolio:
 
     def _try_bound(self, method: BoundingMethod) -> None:
         context, account = self._context, self._accounts.shortcuts[method]
-        before = context.solvers.work
-        if context.is_over or (bound := method(self._request(account))) is None:
+        before, solver = context.solvers.work, self._accounts.solver
+        # Giving up on a method that has decided queries gains nothing if the solver decides none.
+        usual = math.inf if solver.always_stalls and account.has_succeeded else solver.value
+        if context.is_over or (bound := method(self._request(account, usual))) is None:
             return
         for point in bound.solutions:
             context.add(point)
@@ -112,19 +114,18 @@ class Portfolio:
         if not account.is_due(self._accounts.search.value):
             return True
         before, cost = context.solvers.work, context.cost
-        if (solutions := heuristic(self._request(account))) is None:
+        if (solutions := heuristic(self._request(account, self._accounts.solver.value))) is None:
             return False
         for point in solutions:
             context.add(point)
         account.record(context.solvers.work - before, succeeded=context.cost < cost)
         return True
 
-    def _request(self, account: Account) -> Request:
+    def _request(self, account: Account, solver_work: float) -> Request:
         context = self._context
         is_large = len(context.model.program.row_lower) >= context.history.strategy.lagrangian_rows
         relaxation = LagrangianRelaxation if self._shortcuts.lagrangian and is_large else Relaxation
-        usual = self._accounts.solver.value
-        work = usual, account.allowance(usual)
+        work = solver_work, account.allowance(solver_work)
         return Request(context.subproblem, self._root, *work, context.fork, relaxation)
 
     def _branch_with_checks(self) -> None:

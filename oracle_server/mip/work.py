@@ -56,7 +56,12 @@ class SolverWork(Average):
 
     def __init__(self, prior: float) -> None:
         super().__init__(prior)
-        self._last_finished = False
+        self._last_finished = self._has_finished = self._has_stalled = False
+
+    @property
+    def always_stalls(self) -> bool:
+        """Whether every solve so far has stalled, so that nothing limits the solver's work."""
+        return self._has_stalled and not self._has_finished
 
     def record(self, work: float, *, stalled: bool) -> None:
         """Record a solve. One that stalled would have needed more than its `work`.
@@ -71,6 +76,8 @@ class SolverWork(Average):
         else:
             self.value = _STALL_GROWTH * max(self.value, work)
         self._last_finished = not stalled
+        self._has_finished |= not stalled
+        self._has_stalled |= stalled
 
 
 class Account:
@@ -81,6 +88,7 @@ class Account:
         self._success.add(1 / 2)
         # The unused allowances, saved up until they pay for an attempt.
         self._saved = 0.0
+        self.has_succeeded = False
 
     def allowance(self, solver_work: float) -> float:
         """The work that an attempt is worth: the solver's, times the chance of saving it."""
@@ -97,6 +105,7 @@ class Account:
 
     def record(self, work: float, *, succeeded: bool) -> None:
         """Record an attempt."""
+        self.has_succeeded |= succeeded
         self._success.add(succeeded)
         self._work.add(work)
         self._saved = 0.0
