@@ -106,6 +106,14 @@ def test_a_solver_that_only_stalls_is_taken_to_be_ever_slower():
     assert usual.value == 3.0
 
 
+@pytest.mark.parametrize("stalls", [(), (True,), (True, True), (True, False), (False, True)])
+def test_a_solver_always_stalls_from_its_first_stall_until_it_finishes_a_solve(stalls):
+    usual = SolverWork(prior=8.0)
+    for stalled in stalls:
+        usual.record(1.0, stalled=stalled)
+    assert usual.always_stalls == (set(stalls) == {True})
+
+
 def test_one_stall_is_an_outlier_and_a_second_in_a_row_is_not():
     usual = SolverWork(prior=8.0)
     usual.record(0.1, stalled=False)
