@@ -60,7 +60,7 @@ class SolverWork(Average):
 
     @property
     def always_stalls(self) -> bool:
-        """Whether every solve so far has stalled, so that nothing limits the solver's work."""
+        """Whether the solver has stalled on this model, and has never finished a solve."""
         return self._has_stalled and not self._has_finished
 
     def record(self, work: float, *, stalled: bool) -> None:
