@@ -161,8 +161,10 @@ def prove_coarse_cover(task: Task) -> Step[None]:
     while True:
         most = math.inf
         if task.oracle.supports_restrict:
-            # With one query for each worker, the phase can be paused after the first slow solve.
-            most = min(free + splitting.expected_points() / 4 - len(splitting.asked), task.workers)
+            most = free + splitting.expected_points() / 4 - len(splitting.asked)
+            # With one query for each worker, the phase can be paused after the first slow solve. A
+            # heuristic gets whole rounds, which spread its first solutions more evenly.
+            most = most if task.oracle.heuristic else min(most, task.workers)
         if not (yield from splitting.step(most)):
             return
 
