@@ -162,9 +162,10 @@ def prove_coarse_cover(task: Task) -> Step[None]:
         most = math.inf
         if task.oracle.supports_restrict:
             most = free + splitting.expected_points() / 4 - len(splitting.asked)
-            # With one query for each worker, the phase can be paused after the first slow solve. A
-            # heuristic gets whole rounds, which spread its first solutions more evenly.
-            most = most if task.oracle.heuristic else min(most, task.workers)
+            # Rounds start small and double, so the phase can be paused after the first slow solve.
+            # A heuristic gets whole rounds, which spread its first solutions more evenly.
+            if not task.oracle.heuristic:
+                most = min(most, max(task.workers, len(splitting.asked)))
         if not (yield from splitting.step(most)):
             return
 
